@@ -1,0 +1,311 @@
+"""Read FROSTT's ``.tns`` and pyttb's ``sptensor`` text."""
+
+import codecs
+import contextlib
+import dataclasses
+import gzip
+import io
+import itertools
+import re
+import reprlib
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Literal, TextIO, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graph_tc.datasets._files import PathLike
+
+_Entries = tuple[NDArray[np.int64], NDArray[np.float64]]
+_EntriesAndShape = tuple[NDArray[np.int64], NDArray[np.float64], tuple[int, ...]]
+
+_LINES_PER_BLOCK = 2**16
+_INDEX_LIMIT = 2**63
+_EXACT_FLOAT_LIMIT = 2**53
+# The little-endian mark of UTF-32 begins with that of UTF-16, so it is tried first.
+_BYTE_ORDER_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A)
+
+
+class _FormatError(Exception):
+    """A fault in the text, which `load_tns` reports with the file's name."""
+
+
+@dataclasses.dataclass(frozen=True)
+class _Layout:
+    """What every entry must obey. Only a header gives `shape` and `n_entries`."""
+
+    order: int
+    index_base: int
+    shape: tuple[int, ...] | None = None
+    n_entries: int | None = None
+
+    @property
+    def limits(self) -> tuple[int, ...]:
+        return self.shape or (_INDEX_LIMIT,) * self.order
+
+
+class _Lines:
+    """The lines of a text file, counted, in blocks or one at a time."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        self.count = 0
+        self.last = ""
+
+    def read_block(self, size: int) -> list[str]:
+        block = list(itertools.islice(self._file, size))
+        if block:
+            self.count += len(block)
+            self.last = block[-1]
+        return block
+
+    def next_fields(self, expected: str) -> list[str]:
+        """The fields of the next line that is neither blank nor a comment."""
+        while self.read_block(1):
+            if fields := _fields(self.last):
+                return fields
+        raise _FormatError(f"the file ends at line {self.count}, before {expected}.")
+
+
+@overload
+def load_tns(
+    path: PathLike, *, index_base: int = ..., return_shape: Literal[False] = ...
+) -> _Entries: ...
+@overload
+def load_tns(
+    path: PathLike, *, index_base: int = ..., return_shape: Literal[True]
+) -> _EntriesAndShape: ...
+def load_tns(
+    path: PathLike, *, index_base: int = 1, return_shape: bool = False
+) -> _Entries | _EntriesAndShape:
+    """Read a sparse tensor from a FROSTT or SPLATT ``.tns`` file, or pyttb's ``sptensor`` text.
+
+    Each line holds an entry's indices and then its value, with spaces or tabs between them.
+    Blank lines are skipped, and ``#`` starts a comment. Compression (gzip), the encoding (UTF-8,
+    UTF-16 or UTF-32) and the ``sptensor`` header are recognized from the content.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+    index_base : {0, 1}, default=1
+        The number that the file gives to the first index of a mode. It is never guessed.
+    return_shape : bool, default=False
+        Whether to return the shape too.
+
+    Returns
+    -------
+    X : ndarray of int64, of shape (n_entries, n_modes)
+        The indices, from 0, in the file's order. Repeated cells are kept.
+    y : ndarray of float64, of shape (n_entries,)
+        The values. Zeros are kept.
+    shape : tuple of int
+        Only if `return_shape`: the header's shape, or else the smallest that holds the entries.
+
+    Raises
+    ------
+    ValueError
+        If a line is malformed (the message gives its number), the file is cut short, or the
+        header disagrees with the entries.
+
+    Warns
+    -----
+    UserWarning
+        If no line break follows the last entry, whose value may then have lost digits.
+
+    See Also
+    --------
+    dump_tns : Write such a file.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from graph_tc.datasets import load_tns
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "small.tns")
+    ...     _ = path.write_text("1 1 1 0.5\\n2 3 1 -4\\n")
+    ...     X, y, shape = load_tns(path, return_shape=True)
+    >>> X.tolist(), y.tolist(), shape
+    ([[0, 0, 0], [1, 2, 0]], [0.5, -4.0], (2, 3, 1))
+    """
+    if index_base not in (0, 1):
+        raise ValueError(f"index_base must be 0 or 1, not {index_base!r}.")
+    try:
+        with _open_text(Path(path).expanduser()) as file:
+            lines = _Lines(file)
+            X, y, shape = _read(lines, int(index_base))
+    except _FormatError as error:
+        raise ValueError(f"{path}: {error}") from None
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise ValueError(f"{path}: the gzip data is truncated or damaged ({error}).") from error
+    if len(y) and "#" not in lines.last and not lines.last[-1].isspace():
+        warnings.warn(
+            f"{path}: line {lines.count} ends without a line break, so the file may be truncated.",
+            stacklevel=2,
+        )
+    return (X, y, shape) if return_shape else (X, y)
+
+
+@contextlib.contextmanager
+def _open_text(path: Path) -> Iterator[TextIO]:
+    with path.open("rb") as file:
+        stream: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+        encoding = _detect_encoding(stream.peek(4)[:4])
+        # A comment may be in any code page. In an entry, a replaced byte fails as a number.
+        with io.TextIOWrapper(stream, encoding=encoding, errors="replace") as text:
+            yield text
+
+
+def _detect_encoding(start: bytes) -> str:
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
+        if start.startswith(marks):
+            return encoding
+    # With no mark, the zero bytes that pad the first character, which is ASCII, tell them apart.
+    match list(start):
+        case [0, 0, 0, _]:
+            return "utf-32-be"
+        case [_, 0, 0, 0]:
+            return "utf-32-le"
+        case [0, *_]:
+            return "utf-16-be"
+        case [_, 0, *_]:
+            return "utf-16-le"
+    return "utf-8-sig"
+
+
+def _fields(line: str) -> list[str]:
+    return line.partition("#")[0].split()
+
+
+def _read(lines: _Lines, index_base: int) -> _EntriesAndShape:
+    fields = lines.next_fields("any entry")
+    if fields[0].lower() == "sptensor":
+        layout, block = _read_header(lines, index_base), []
+    else:
+        _check_first_entry(fields, lines.count)
+        layout, block = _Layout(len(fields) - 1, index_base), [lines.last]
+    parts = [_parse(block, lines.count, layout)]
+    while block := lines.read_block(_LINES_PER_BLOCK):
+        parts.append(_parse(block, lines.count - len(block) + 1, layout))
+    X, y = _concatenate(parts)
+    if layout.n_entries not in (None, len(y)):
+        raise _FormatError(
+            f"the header declares {layout.n_entries} entries, but there are {len(y)} when the "
+            f"file ends at line {lines.count}. The file is truncated, or its header is wrong."
+        )
+    return X, y, layout.shape or tuple(int(column.max()) + 1 for column in X.T)
+
+
+def _check_first_entry(fields: list[str], number: int) -> None:
+    if fields[0] in ("tensor", "ktensor", "matrix"):
+        raise _FormatError(
+            f"line {number} starts a pyttb {fields[0]}, and only an sptensor can be read. For a "
+            "dense tensor, use pyttb.import_data and then to_entries."
+        )
+    if len(fields) < 3:
+        raise _FormatError(
+            f"line {number} should hold two or more indices and a value, separated by spaces or "
+            f"tabs, but it is {reprlib.repr(' '.join(fields))}. A comment starts with '#'."
+        )
+
+
+def _read_header(lines: _Lines, index_base: int) -> _Layout:
+    (order,) = _read_integers(lines, "the number of modes", count=1, minimum=2)
+    shape = _read_integers(lines, f"the sizes of {order} modes", count=order, minimum=1)
+    (n_entries,) = _read_integers(lines, "the number of entries", count=1, minimum=0)
+    return _Layout(order, index_base, shape, n_entries)
+
+
+def _read_integers(lines: _Lines, what: str, *, count: int, minimum: int) -> tuple[int, ...]:
+    fields = lines.next_fields(f"the header gives {what}")
+    with contextlib.suppress(ValueError):
+        integers = tuple(map(int, fields))
+        if len(integers) == count and minimum <= min(integers) <= max(integers) <= _INDEX_LIMIT:
+            return integers
+    raise _FormatError(
+        f"line {lines.count} of the sptensor header should give {what} (from {minimum} to 2**63), "
+        f"but it is {reprlib.repr(' '.join(fields))}."
+    )
+
+
+def _parse(block: list[str], first_number: int, layout: _Layout) -> _Entries:
+    """Parse a block of lines. Halving a bad block finds its first bad line at the same speed."""
+    if not any(map(_fields, block)):
+        return np.empty((0, layout.order), dtype=np.int64), np.empty(0)
+    # Integers keep every digit of a large id; floats admit numpy.savetxt's 1.000e+00.
+    for index_type in (np.uint64, np.float64):
+        with contextlib.suppress(ValueError, DeprecationWarning):
+            return _parse_as(index_type, block, layout)
+    if len(block) == 1:
+        raise _FormatError(f"line {first_number} {_explain(_fields(block[0]), layout)}")
+    half = len(block) // 2
+    first_half = _parse(block[:half], first_number, layout)
+    return _concatenate([first_half, _parse(block[half:], first_number + half, layout)])
+
+
+def _parse_as(index_type: type, block: list[str], layout: _Layout) -> _Entries:
+    record = np.dtype([("indices", index_type, (layout.order,)), ("value", np.float64)])
+    # Older NumPy reads 1.5 as the integer 1, and only warns.
+    with warnings.catch_warnings(action="error", category=DeprecationWarning):
+        records = np.loadtxt(block, dtype=record, ndmin=1)
+    indices, values = records["indices"], records["value"]
+    if indices.dtype.kind == "f" and not _are_exact_integers(indices):
+        raise ValueError("An index is not a whole number.")
+    for column, limit in zip(indices.T, layout.limits, strict=True):
+        if column.min() < layout.index_base or int(column.max()) - layout.index_base >= limit:
+            raise ValueError("An index is out of range.")
+    if not np.isfinite(values).all():
+        raise ValueError("A value is not finite.")
+    return (indices - layout.index_base).astype(np.int64), values.copy()
+
+
+def _are_exact_integers(numbers: NDArray[np.float64]) -> bool:
+    return bool(((np.abs(numbers) < _EXACT_FLOAT_LIMIT) & (numbers == np.floor(numbers))).all())
+
+
+def _concatenate(parts: list[_Entries]) -> _Entries:
+    return np.concatenate([X for X, _ in parts]), np.concatenate([y for _, y in parts])
+
+
+def _explain(fields: list[str], layout: _Layout) -> str:
+    """Say what is wrong with a line that failed to parse."""
+    if len(fields) != layout.order + 1:
+        source = "header" if layout.shape else "first entry"
+        return (
+            f"should have {layout.order} indices and a value, going by the {source}, but it has "
+            f"{len(fields)} field(s): {reprlib.repr(' '.join(fields))}."
+        )
+    for field in fields:
+        if not _NUMBER.fullmatch(field):
+            return (
+                f"has {reprlib.repr(field)}, which is not a number. Use a decimal point, with no "
+                "quotes, commas or units, and start a comment or a title with '#'."
+            )
+    for mode, field in enumerate(fields[:-1]):
+        if fault := _index_fault(field, mode, layout):
+            return f"has the index {field} in mode {mode}, {fault}"
+    if not np.isfinite(float(fields[-1])):
+        return f"has the value {fields[-1]}, which is not finite. Leave a missing entry out."
+    return "has an index of 2**53 or more, which is exact only if every index is plain digits."
+
+
+def _index_fault(field: str, mode: int, layout: _Layout) -> str | None:
+    if not float(field).is_integer():
+        return "which is not a whole number."
+    index = int(field) if field.isdigit() else int(float(field))
+    if index < 0:
+        return "which is negative."
+    if index < layout.index_base:
+        return "but indices start at 1. If this file counts from 0, pass index_base=0."
+    if index - layout.index_base < layout.limits[mode]:
+        return None
+    if layout.shape:
+        return f"outside the header's shape {layout.shape} with index_base={layout.index_base}."
+    return "which is too large for a 64-bit integer."
