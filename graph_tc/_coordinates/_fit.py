@@ -1,0 +1,153 @@
+"""Decide each mode's index set, and encode the training labels in it."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from graph_tc._coordinates._adjacency import permute
+from graph_tc._coordinates._column import Column
+from graph_tc._coordinates._factorize import factorize, renumber
+from graph_tc._coordinates._kinds import NUMBER, TEXT, conversion_advice, show
+from graph_tc._coordinates._mode import Mode
+from graph_tc._coordinates._parameters import graph_for_each_mode, size_for_each_mode
+from graph_tc._coordinates._read_graph import read_graph
+from graph_tc._coordinates._search import LabelIndex
+from graph_tc._coordinates._sources import GraphSource, check_recipe
+
+_LABEL_THE_GRAPH = "Give the graph its labels, with graph_tc.graphs.LabelledGraph(matrix, labels)."
+_LEAVE_SHAPE_OUT = "Put None in shape for this mode, and its labels become the index set."
+
+
+def fit_modes(
+    columns: Sequence[Column], graphs: Any, shape: Any
+) -> tuple[list[Mode], list[np.ndarray], list[GraphSource]]:
+    """For each column: its mode, its int32 codes, and where its graph comes from."""
+    names = [column.name for column in columns]
+    sizes = size_for_each_mode(shape, names)
+    items = graph_for_each_mode(graphs, names)
+    modes, codes, sources = zip(*map(_fit_mode, columns, items, sizes), strict=True)
+    for mode in modes:
+        _warn_of_lookalikes(mode)
+    return list(modes), list(codes), list(sources)
+
+
+def _fit_mode(column: Column, graph: Any, size: int | None) -> tuple[Mode, np.ndarray, GraphSource]:
+    labels, codes = column.sorted_labels()
+    seen = Mode(
+        column.name, column.kind, labels, categories=column.categories if column.ordered else None
+    )
+    source: GraphSource
+    if graph is None or isinstance(graph, str):
+        mode, source = seen, graph
+        if size is not None:
+            mode = _index_range(seen, size, f"shape gives it {size} indices", _LEAVE_SHAPE_OUT)
+        if graph is not None:
+            check_recipe(graph, mode)
+            mode = replace(mode, layout=None if graph == "similarity" else str(graph))
+    else:
+        mode, source = _declare_by_graph(seen, graph, size)
+    if mode.declared:
+        table = mode.find(labels)
+        _check_all_are_nodes(seen, mode, table)
+        if not np.array_equal(table, np.arange(len(table))):
+            renumber(codes, table)
+    return mode, codes, source
+
+
+def _declare_by_graph(seen: Mode, graph: Any, size: int | None) -> tuple[Mode, GraphSource]:
+    adjacency, nodes = read_graph(graph, f"the graph of mode {seen.name!r}")
+    n_nodes = adjacency.shape[0]
+    if size not in (None, n_nodes):
+        raise ValueError(
+            f"Mode {seen.name!r} has size {size} in shape, but its graph has {n_nodes} nodes. "
+            "Check that both list the modes in the order of X's columns, or put None in shape."
+        )
+    if nodes is None:
+        origin = f"its graph is a bare {n_nodes} x {n_nodes} matrix"
+        return _index_range(seen, n_nodes, origin, _LABEL_THE_GRAPH), adjacency
+    if not nodes.kind.compares_with(seen.kind):
+        raise ValueError(
+            f"Mode {seen.name!r} holds {seen.kind}, such as {show(seen.labels[:1], seen.kind)}, "
+            f"but the nodes of its graph are {nodes.kind}, such as "
+            f"{show(nodes[:1].to_array(), nodes.kind)}. {conversion_advice(seen.kind, nodes.kind)}"
+        )
+    labels, new_positions = _order_nodes(nodes, seen.categories)
+    return replace(seen, labels=labels, declared=True), permute(adjacency, new_positions)
+
+
+def _order_nodes(nodes: Column, categories: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes, sorted or in category order with any others last, and where each one went."""
+    labels, codes = factorize(nodes.to_array())
+    if categories is None:
+        return labels, codes
+    ranks = LabelIndex(categories, is_sorted=False).find(labels)
+    order = np.argsort(np.where(ranks < 0, len(categories), ranks), kind="stable")
+    return labels[order], np.argsort(order)[codes]
+
+
+def _index_range(seen: Mode, size: int, origin: str, advice: str) -> Mode:
+    """The mode with indices 0 to ``size - 1``, if the labels in X are among them."""
+    if problem := _why_not_indices(seen, size):
+        raise ValueError(
+            f"Mode {seen.name!r} must hold indices from 0 to {size - 1}, because {origin}, but "
+            f"{problem}. If these are labels rather than indices: {advice[0].lower()}{advice[1:]}"
+        )
+    return Mode(seen.name, NUMBER, np.arange(size), declared=True)
+
+
+def _why_not_indices(seen: Mode, size: int) -> str | None:
+    if seen.kind != NUMBER:
+        return f"it holds {seen.kind}, such as {show(seen.labels[:1], seen.kind)}"
+    if seen.labels.dtype.kind in "fO" and (fractional := seen.labels % 1 != 0).any():
+        return f"it holds fractions, such as {show(seen.labels[fractional][:1], NUMBER)}"
+    low, high = int(seen.labels.min()), int(seen.labels.max())
+    if low < 0:
+        return (
+            f"it holds the negative index {low}. Indices do not count from the end, and -1 is "
+            "often an encoder's mark for an unknown label"
+        )
+    if high == size and low >= 1:
+        return f"it runs from {low} to {high}. The indices look 1-based: subtract 1"
+    if high >= size:
+        return (
+            f"it runs from {low} to {high}, which needs a size of at least {high + 1}. The size "
+            "may be wrong, or meant for another mode"
+        )
+    return None
+
+
+def _check_all_are_nodes(seen: Mode, mode: Mode, table: np.ndarray) -> None:
+    strangers = seen.labels[table < 0]
+    if len(strangers) == 0:
+        return
+    advice = "Add them to the graph, as isolated nodes if need be (from_edges takes nodes=)."
+    if seen.kind == NUMBER and (mode.find(seen.labels.astype(np.float64) - 1) >= 0).all():
+        advice = f"X may be 1-based where the graph is 0-based. If not: {advice}"
+    raise ValueError(
+        f"Mode {mode.name!r} has {len(strangers)} label(s) that are not nodes of its graph: "
+        f"{show(strangers, seen.kind)}. The graph has {mode.size} nodes "
+        f"({show(mode.labels, mode.kind)}). {advice}"
+    )
+
+
+def _warn_of_lookalikes(mode: Mode) -> None:
+    if mode.kind != TEXT:
+        return
+    keys = [" ".join(label.split()).casefold() for label in mode.labels]
+    if len(set(keys)) == mode.size:
+        return
+    spellings = defaultdict(list)
+    for key, label in zip(keys, mode.labels, strict=True):
+        spellings[key].append(label)
+    groups = [" / ".join(map(repr, group[:4])) for group in spellings.values() if len(group) > 1]
+    more = f" and {len(groups) - 3} more groups" if len(groups) > 3 else ""
+    warnings.warn(
+        f"Mode {mode.name!r} has labels that differ only in case or spacing, and they are kept "
+        f"apart: {', '.join(groups[:3])}{more}. If they mean the same, clean the column first.",
+        UserWarning,
+        stacklevel=3,
+    )

@@ -1,0 +1,129 @@
+"""A fitted mode: its index set, and where new labels fall in it."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graph_tc._coordinates._axis import bracket, cycle_length, difference
+from graph_tc._coordinates._column import Column
+from graph_tc._coordinates._factorize import renumber
+from graph_tc._coordinates._kinds import Kind, conversion_advice, display, show
+from graph_tc._coordinates._search import LabelIndex
+
+
+class Location(NamedTuple):
+    """Where the rows of a column lie in a mode.
+
+    A code of ``size + u`` stands for unseen label u, whose factor row is
+    ``(1 - fraction[u]) * row[left[u]] + fraction[u] * row[right[u]]``, or the mode's average
+    row where ``left[u] == right[u] == -1``.
+    """
+
+    codes: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
+    fraction: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """The index set of one mode.
+
+    `labels` are sorted, or follow `categories` if the column was an ordered categorical. A
+    `declared` set came from a graph or a shape, and admits no other label. `layout` is "chain" or
+    "cycle" if the labels lie along one.
+    """
+
+    name: str | int
+    kind: Kind
+    labels: np.ndarray
+    declared: bool = False
+    categories: np.ndarray | None = None
+    layout: str | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+    @functools.cached_property
+    def positions(self) -> np.ndarray:
+        """Where each label lies along a chain or a cycle."""
+        return self.labels if self.categories is None else self._category_index.find(self.labels)
+
+    def display_labels(self) -> Any:
+        """Labels for a pandas or xarray index, with zones, periods and times of day restored."""
+        return display(self.labels, self.kind)
+
+    def to_state(self) -> dict[str, Any]:
+        """Builtins and plain arrays only. Pickles hold this, so no key can ever change."""
+        return {
+            "name": self.name,
+            "kind": tuple(self.kind),
+            "labels": self.labels,
+            "declared": self.declared,
+            "categories": self.categories,
+            "layout": self.layout,
+        }
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Mode":
+        return cls(**{**state, "kind": Kind(*state["kind"])})
+
+    def find(self, labels: np.ndarray) -> np.ndarray:
+        """The code of each label, or -1."""
+        return self._index.find(labels)
+
+    def locate(self, column: Column) -> Location:
+        labels, codes = column.used_labels()
+        self._check_kind(labels, column.kind)
+        table = self.find(labels)
+        is_unseen = table < 0
+        unseen = labels[is_unseen]
+        if self.declared and len(unseen):
+            raise ValueError(
+                f"Mode {self.name!r} has no index for {show(unseen, column.kind)}. Its graph or "
+                f"its shape declared {self.size} labels ({show(self.labels, self.kind)}). To "
+                "predict another, add it to the graph or enlarge the shape, and fit again."
+            )
+        table[is_unseen] = self.size + np.arange(len(unseen))
+        return Location(renumber(codes, table), *self._neighbours(unseen))
+
+    def _check_kind(self, labels: np.ndarray, kind: Kind) -> None:
+        if len(labels) and not self.kind.compares_with(kind):
+            raise ValueError(
+                f"Mode {self.name!r} was fitted on {self.kind}, such as "
+                f"{show(self.labels[:1], self.kind)}, but X now holds {kind}, such as "
+                f"{show(labels[:1], kind)}. {conversion_advice(self.kind, kind)}"
+            )
+
+    def _neighbours(self, unseen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if self.layout is None or len(unseen) == 0:
+            nowhere = np.full(len(unseen), -1, np.int32)
+            return nowhere, nowhere.copy(), np.zeros(len(unseen))
+        positions = unseen if self.categories is None else self._category_index.find(unseen)
+        wanted = difference(positions, self.positions[:1])
+        left, right, fraction = bracket(self._offsets, wanted, self._period)
+        if self.categories is not None:
+            unknown = positions < 0
+            left[unknown], right[unknown], fraction[unknown] = -1, -1, 0.0
+        return left, right, fraction
+
+    @functools.cached_property
+    def _offsets(self) -> np.ndarray:
+        return difference(self.positions, self.positions[:1])
+
+    @functools.cached_property
+    def _period(self) -> float | None:
+        if self.layout != "cycle":
+            return None
+        return cycle_length(self._offsets) if self.categories is None else len(self.categories)
+
+    @functools.cached_property
+    def _index(self) -> LabelIndex:
+        return LabelIndex(self.labels, is_sorted=self.categories is None)
+
+    @functools.cached_property
+    def _category_index(self) -> LabelIndex:
+        return LabelIndex(np.asarray(self.categories), is_sorted=False)

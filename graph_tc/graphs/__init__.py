@@ -1,0 +1,28 @@
+"""Build the graphs that tie the indices of a mode together.
+
+Every builder returns a symmetric :class:`scipy.sparse.csr_array` of float64 with an empty
+diagonal, or a :class:`LabelledGraph` that holds one when the nodes have labels.
+
+Wherever the package takes a graph, the same rules hold. A directed graph is made symmetric by the
+elementwise maximum of the matrix and its transpose. Self-loops are dropped, and isolated nodes are
+allowed. Weights must be finite and not negative. The caller's object is never changed.
+"""
+
+from graph_tc.graphs._community import community_graph
+from graph_tc.graphs._edges import from_edges
+from graph_tc.graphs._features import epsilon_graph, inverse_distance_graph, knn_graph
+from graph_tc.graphs._labelled import LabelledGraph
+from graph_tc.graphs._laplacian import laplacian
+from graph_tc.graphs._paths import chain_graph, cycle_graph
+
+__all__ = [
+    "LabelledGraph",
+    "chain_graph",
+    "community_graph",
+    "cycle_graph",
+    "epsilon_graph",
+    "from_edges",
+    "inverse_distance_graph",
+    "knn_graph",
+    "laplacian",
+]

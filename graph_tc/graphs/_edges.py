@@ -1,0 +1,115 @@
+"""Graphs from lists of edges."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from graph_tc._coordinates._adjacency import as_weights, check_weights, from_pairs
+from graph_tc._coordinates._column import Column, concat_columns
+from graph_tc._coordinates._kinds import conversion_advice, display, show
+from graph_tc._coordinates._read import split_frame, split_table
+from graph_tc._coordinates._read_graph import read_nodes
+from graph_tc._coordinates._search import LabelIndex
+from graph_tc._coordinates._series import read_labels
+from graph_tc.graphs._labelled import LabelledGraph
+
+_LAYOUT = "one row for each edge: its two nodes, and perhaps a weight"
+
+
+def from_edges(edges: Any, weights: Any = None, *, nodes: Any = None) -> LabelledGraph:
+    """Build a graph from a list of edges between labelled nodes.
+
+    Edges have no direction. One that is listed more than once, either way round, keeps its
+    largest weight. Self-loops are dropped.
+
+    Parameters
+    ----------
+    edges : iterable of pairs or triples, or a table of shape (n_edges, 2) or (n_edges, 3)
+        The two nodes of each edge, and then perhaps its weight.
+    weights : array-like of shape (n_edges,), default=None
+        Weights for edges given as pairs; 1 by default. A larger weight ties two nodes more
+        closely, so turn distances into similarities first.
+    nodes : array-like of shape (n_nodes,), default=None
+        All the nodes, including any with no edge. By default, the sorted nodes of `edges`.
+
+    Returns
+    -------
+    LabelledGraph
+        An estimator lines it up with its column of `X` by label.
+
+    Examples
+    --------
+    >>> from graph_tc.graphs import from_edges
+    >>> graph = from_edges([("Oslo", "Bergen", 2.0), ("Oslo", "Tromsø", 0.5)])
+    >>> graph.labels.tolist()
+    ['Bergen', 'Oslo', 'Tromsø']
+    >>> graph.toarray()
+    array([[0. , 2. , 0. ],
+           [2. , 0. , 0.5],
+           [0. , 0.5, 0. ]])
+    """
+    starts, ends, weights = _split_edges(edges, weights)
+    endpoints = _read_endpoints(starts, ends)
+    labels, codes = endpoints.sorted_labels()
+    if nodes is None:
+        nodes = display(labels, endpoints.kind)
+        size = len(labels)
+    else:
+        declared = read_nodes(nodes, "the graph")
+        codes = _find_nodes(labels, endpoints, declared)[codes]
+        nodes, size = display(declared.to_array(), declared.kind), len(declared)
+    first, second = codes.reshape(2, len(weights))
+    return LabelledGraph(_strongest_edges(first, second, weights, size), nodes)
+
+
+def _split_edges(edges: Any, weights: Any) -> tuple[Any, Any, np.ndarray]:
+    if isinstance(edges, dict):
+        raise TypeError(f"edges must have {_LAYOUT}, but it is a dict. Pass a list of its edges.")
+    is_table = hasattr(edges, "shape") or hasattr(edges, "__array__") or split_frame(edges)
+    n_edges, named = split_table(edges if is_table else list(edges), "edges", _LAYOUT)
+    columns = [column for _, column in named] if n_edges else [[], []]
+    if len(columns) not in (2, 3):
+        raise ValueError(f"edges must have {_LAYOUT}, but it has {len(columns)} column(s).")
+    if len(columns) == 3:
+        if weights is not None:
+            raise ValueError(
+                "The weights are given twice: in the third column of edges, and apart."
+            )
+        weights = columns[2]
+    weights = np.ones(n_edges) if weights is None else as_weights(weights, "the edges")
+    if weights.shape != (n_edges,):
+        raise ValueError(f"There are {n_edges} edges, but weights has shape {weights.shape}.")
+    check_weights(weights, "the edges")
+    return columns[0], columns[1], weights
+
+
+def _read_endpoints(starts: Any, ends: Any) -> Column:
+    # The estimator takes the order of categories from X, so theirs does not matter here.
+    first, second = (replace(read_labels(end, "edges"), ordered=False) for end in (starts, ends))
+    return concat_columns([first, second])
+
+
+def _find_nodes(labels: np.ndarray, endpoints: Column, nodes: Column) -> np.ndarray:
+    if len(labels) == 0:
+        return np.empty(0, np.int32)
+    if not endpoints.kind.compares_with(nodes.kind):
+        raise ValueError(
+            f"edges holds {endpoints.kind}, but nodes holds {nodes.kind}. "
+            + conversion_advice(endpoints.kind, nodes.kind)
+        )
+    positions = LabelIndex(nodes.to_array(), is_sorted=False).find(labels)
+    if (positions < 0).any():
+        strangers = show(labels[positions < 0], endpoints.kind)
+        raise ValueError(f"edges has labels that are not in nodes: {strangers}.")
+    return positions
+
+
+def _strongest_edges(
+    first: np.ndarray, second: np.ndarray, weights: np.ndarray, size: int
+) -> sparse.csr_array:
+    pairs, pair_of_edge = np.unique(first.astype(np.int64) * size + second, return_inverse=True)
+    strongest = np.zeros(len(pairs))
+    np.maximum.at(strongest, pair_of_edge, weights)
+    return from_pairs(pairs // size, pairs % size, strongest, size)

@@ -1,0 +1,225 @@
+"""Graphs that link nodes with similar features."""
+
+import math
+import numbers
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist, pdist
+from sklearn import config_context
+from sklearn.neighbors import NearestNeighbors
+from sklearn.utils import check_array, check_scalar
+
+from graph_tc._coordinates._adjacency import from_pairs
+from graph_tc._memory import require_memory
+from graph_tc.graphs._labelled import LabelledGraph, label_like
+
+_BLOCK_MEGABYTES = 8
+_BYTES_PER_EDGE = 120
+_DEFAULT_DEGREE = 10
+
+
+def knn_graph(
+    features: Any, n_neighbors: int = 10, *, metric: Any = "euclidean"
+) -> sparse.csr_array | LabelledGraph:
+    """Link each node to its nearest neighbours, with weights of 1.
+
+    Two nodes are linked if either is among the other's nearest.
+
+    Parameters
+    ----------
+    features : {array-like, sparse matrix} of shape (n_nodes, n_features) or (n_nodes,)
+        One row for each node. The columns are used as they are, so put them on one scale.
+    n_neighbors : int, default=10
+        The number of neighbours. With too few nodes for that, all pairs are linked.
+    metric : str or callable, default="euclidean"
+        Any metric of :class:`~sklearn.neighbors.NearestNeighbors`, such as ``"cosine"``,
+        ``"haversine"``, or ``"precomputed"`` for a matrix of distances.
+
+    Returns
+    -------
+    scipy.sparse.csr_array or LabelledGraph of shape (n_nodes, n_nodes)
+        A :class:`LabelledGraph` if `features` is a pandas object with an index of its own.
+
+    Examples
+    --------
+    >>> from graph_tc.graphs import knn_graph
+    >>> knn_graph([[0.0], [1.0], [5.0]], n_neighbors=1).toarray()
+    array([[0., 1., 0.],
+           [1., 0., 1.],
+           [0., 1., 0.]])
+    """
+    check_scalar(n_neighbors, "n_neighbors", numbers.Integral, min_val=1)
+    points = _read_features(features, accept_sparse="csr")
+    size = points.shape[0]
+    if size == 1:
+        return label_like(sparse.csr_array((1, 1)), features)
+    n_neighbors = min(int(n_neighbors), size - 1)
+    _require_edges(size * n_neighbors, "Lower n_neighbors.")
+    if metric == "euclidean" and not sparse.issparse(points):
+        # The search expands the squares, which loses small differences far from the origin.
+        points = points - points[0]
+    with config_context(working_memory=_BLOCK_MEGABYTES):
+        search = NearestNeighbors(n_neighbors=n_neighbors, metric=metric).fit(points)
+        found = search.kneighbors(return_distance=False)
+    rows = np.repeat(np.arange(size), n_neighbors)
+    return label_like(from_pairs(rows, found.ravel(), 1.0, size), features)
+
+
+def epsilon_graph(
+    features: Any,
+    epsilon: float | None = None,
+    *,
+    threshold: float | None = None,
+    density: float | None = None,
+) -> sparse.csr_array | LabelledGraph:
+    """Build the paper's thresholded Gaussian graph.
+
+    Nodes at Euclidean distance d have weight ``exp(-d² / epsilon²)``, and only the heaviest edges
+    are kept: those that reach `threshold`, or as many as `density` allows. With neither, the
+    closest ``5 * n_nodes`` pairs and any that tie with them are kept, which gives a node about 10
+    neighbours on average. Time grows with the square of `n_nodes`, and memory with the edges kept.
+
+    Parameters
+    ----------
+    features : array-like of shape (n_nodes, n_features) or (n_nodes,)
+        One row for each node. The columns are used as they are, so put them on one scale.
+    epsilon : float, default=None
+        The bandwidth ε. By default, the root mean square length of the edges that are kept
+        without a `threshold`, so that the graph does not depend on the features' unit.
+    threshold : float in (0, 1], default=None
+        The smallest weight to keep, the paper's σ.
+    density : float in (0, 1], default=None
+        The largest share of the matrix's ``n_nodes²`` cells to fill. Pairs that tie at the limit
+        are all left out. It cannot be combined with `threshold`.
+
+    Returns
+    -------
+    scipy.sparse.csr_array or LabelledGraph of shape (n_nodes, n_nodes)
+        A :class:`LabelledGraph` if `features` is a pandas object with an index of its own.
+
+    Examples
+    --------
+    >>> from graph_tc.graphs import epsilon_graph
+    >>> epsilon_graph([[0.0], [1.0], [5.0]], epsilon=1.0, threshold=0.1).toarray().round(2)
+    array([[0.  , 0.37, 0.  ],
+           [0.37, 0.  , 0.  ],
+           [0.  , 0.  , 0.  ]])
+    """
+    _check_positive(epsilon, "epsilon", math.inf)
+    _check_positive(threshold, "threshold", 1)
+    _check_positive(density, "density", 1)
+    if threshold is not None and density is not None:
+        raise ValueError("Give threshold or density, not both: each decides which edges are kept.")
+    points = _read_features(features)
+    if epsilon is None or threshold is None:
+        rows, columns, squares = _pairs_within(points, _squared_radius(points, density))
+        epsilon = epsilon or (math.sqrt(squares.mean()) if squares.any() else 1.0)
+    if threshold is not None:
+        rows, columns, squares = _pairs_within(points, -math.log(threshold) * epsilon**2)
+    weights = np.exp(-squares / epsilon**2)
+    return label_like(from_pairs(rows, columns, weights, len(points)), features)
+
+
+def inverse_distance_graph(
+    features: Any, *, metric: Any = "euclidean"
+) -> sparse.csr_array | LabelledGraph:
+    """Link every pair of nodes, with a weight of 1 / distance.
+
+    Identical rows weigh twice as much as the closest distinct pair, or 1 if all the rows are
+    identical. The result is dense, so prefer :func:`knn_graph` beyond a few thousand nodes.
+
+    Parameters
+    ----------
+    features : array-like of shape (n_nodes, n_features) or (n_nodes,)
+        One row for each node. The weights are in the inverse of the features' unit.
+    metric : str or callable, default="euclidean"
+        Any metric of :func:`scipy.spatial.distance.pdist`.
+
+    Returns
+    -------
+    scipy.sparse.csr_array or LabelledGraph of shape (n_nodes, n_nodes)
+        A :class:`LabelledGraph` if `features` is a pandas object with an index of its own.
+
+    Examples
+    --------
+    >>> from graph_tc.graphs import inverse_distance_graph
+    >>> inverse_distance_graph([[0.0], [1.0], [5.0]]).toarray()
+    array([[0.  , 1.  , 0.2 ],
+           [1.  , 0.  , 0.25],
+           [0.2 , 0.25, 0.  ]])
+    """
+    points = _read_features(features)
+    size = len(points)
+    _require_edges(size * (size - 1) // 2, "Use knn_graph or epsilon_graph, which are sparse.")
+    distances = pdist(points, metric)
+    if not np.isfinite(distances).all():
+        raise ValueError(f"Some {metric} distances between the rows of features are NaN or inf.")
+    # Rows that differ only by rounding count as identical.
+    apart = distances[distances > 1e-12 * distances.max(initial=0.0)]
+    weights = 1 / np.maximum(distances, apart.min() / 2 if len(apart) else 1.0)
+    rows, columns = np.triu_indices(size, 1)
+    return label_like(from_pairs(rows, columns, weights, size), features)
+
+
+def _read_features(features: Any, accept_sparse: str | bool = False) -> Any:
+    points = check_array(
+        features, accept_sparse, dtype=np.float64, ensure_2d=False, copy=True, input_name="features"
+    )
+    return points.reshape(-1, 1) if points.ndim == 1 else points
+
+
+def _check_positive(value: float | None, name: str, largest: float) -> None:
+    if value is None:
+        return
+    check_scalar(value, name, numbers.Real)
+    if not (0 < value <= largest and math.isfinite(value)):
+        limit = "finite" if largest == math.inf else f"at most {largest}"
+        raise ValueError(f"{name} must be above 0 and {limit}, but it is {value}.")
+
+
+def _require_edges(n_edges: int, advice: str) -> None:
+    require_memory(_BYTES_PER_EDGE * n_edges, f"A graph with {n_edges} edges", advice)
+
+
+def _distance_blocks(points: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Squared distances from a few rows at a time to the rows from `start` on, each pair once."""
+    n_rows = max(1, _BLOCK_MEGABYTES * 2**20 // (8 * len(points)))
+    for start in range(0, len(points), n_rows):
+        squares = cdist(points[start : start + n_rows], points[start:], "sqeuclidean")
+        # NaN fails every comparison, even with an infinite radius.
+        squares[np.tril_indices(len(squares))] = np.nan
+        yield start, squares
+
+
+def _squared_radius(points: np.ndarray, density: float | None) -> float:
+    if density is None:
+        return _smallest_square(points, _DEFAULT_DEGREE * len(points) // 2)
+    n_allowed = int(density * len(points) ** 2 / 2)
+    first_left_out = _smallest_square(points, n_allowed + 1)
+    return math.nextafter(first_left_out, -math.inf)
+
+
+def _smallest_square(points: np.ndarray, rank: int) -> float:
+    """The squared distance of the `rank`-th closest pair, or inf if there are fewer pairs."""
+    _require_edges(rank, "Lower density.")
+    closest, bound = np.empty(0), math.inf
+    for _, squares in _distance_blocks(points):
+        closest = np.concatenate([closest, squares[squares < bound]])
+        if len(closest) >= rank:
+            closest = np.partition(closest, rank - 1)[:rank]
+            bound = float(closest[-1])
+    return bound
+
+
+def _pairs_within(points: np.ndarray, bound: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    parts, n_edges = [], 0
+    for start, squares in _distance_blocks(points):
+        rows, columns = np.nonzero(squares <= bound)
+        n_edges += len(rows)
+        _require_edges(n_edges, "Raise threshold, or set a low density.")
+        parts.append((start + rows, start + columns, squares[rows, columns]))
+    rows, columns, squares = map(np.concatenate, zip(*parts, strict=True))
+    return rows, columns, squares
