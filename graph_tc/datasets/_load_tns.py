@@ -39,8 +39,9 @@ class _FormatError(Exception):
 
 @dataclasses.dataclass(frozen=True)
 class _Layout:
-    """What every entry must obey. Only a header gives `shape` and `n_entries`."""
+    """What every entry must obey, and why. Only a header gives `shape` and `n_entries`."""
 
+    source: str
     order: int
     index_base: int
     shape: tuple[int, ...] | None = None
@@ -58,6 +59,7 @@ class _Lines:
         self._file = file
         self.count = 0
         self.last = ""
+        self.first_with_fields = ""
 
     def read_block(self, size: int) -> list[str]:
         block = list(itertools.islice(self._file, size))
@@ -70,6 +72,7 @@ class _Lines:
         """The fields of the next line that is neither blank nor a comment."""
         while self.read_block(1):
             if fields := _fields(self.last):
+                self.first_with_fields = self.first_with_fields or self.last
                 return fields
         raise _FormatError(f"the file ends at line {self.count}, before {expected}.")
 
@@ -118,7 +121,8 @@ def load_tns(
     Warns
     -----
     UserWarning
-        If no line break follows the last entry, whose value may then have lost digits.
+        If no line break follows the last entry, whose value may then have lost digits, or if
+        a tab-separated file seems to have an empty column of values.
 
     See Also
     --------
@@ -145,11 +149,8 @@ def load_tns(
         raise ValueError(f"{path}: {error}") from None
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise ValueError(f"{path}: the gzip data is truncated or damaged ({error}).") from error
-    if len(y) and "#" not in lines.last and not lines.last[-1].isspace():
-        warnings.warn(
-            f"{path}: line {lines.count} ends without a line break, so the file may be truncated.",
-            stacklevel=2,
-        )
+    for doubt in _doubts(lines, y):
+        warnings.warn(f"{path}: {doubt}", stacklevel=2)
     return (X, y, shape) if return_shape else (X, y)
 
 
@@ -190,7 +191,8 @@ def _read(lines: _Lines, index_base: int) -> _EntriesAndShape:
         layout, block = _read_header(lines, index_base), []
     else:
         _check_first_entry(fields, lines.count)
-        layout, block = _Layout(len(fields) - 1, index_base), [lines.last]
+        layout = _Layout(f"the first entry (line {lines.count})", len(fields) - 1, index_base)
+        block = [lines.last]
     parts = [_parse(block, lines.count, layout)]
     while block := lines.read_block(_LINES_PER_BLOCK):
         parts.append(_parse(block, lines.count - len(block) + 1, layout))
@@ -220,7 +222,7 @@ def _read_header(lines: _Lines, index_base: int) -> _Layout:
     (order,) = _read_integers(lines, "the number of modes", count=1, minimum=2)
     shape = _read_integers(lines, f"the sizes of {order} modes", count=order, minimum=1)
     (n_entries,) = _read_integers(lines, "the number of entries", count=1, minimum=0)
-    return _Layout(order, index_base, shape, n_entries)
+    return _Layout("the header", order, index_base, shape, n_entries)
 
 
 def _read_integers(lines: _Lines, what: str, *, count: int, minimum: int) -> tuple[int, ...]:
@@ -274,19 +276,30 @@ def _concatenate(parts: list[_Entries]) -> _Entries:
     return np.concatenate([X for X, _ in parts]), np.concatenate([y for _, y in parts])
 
 
+def _doubts(lines: _Lines, y: NDArray[np.float64]) -> Iterator[str]:
+    """The signs of damage that a sound file can show too, so that they cannot be errors."""
+    if len(y) and "#" not in lines.last and not lines.last[-1].isspace():
+        yield f"line {lines.count} ends without a line break, so the file may be truncated."
+    first = lines.first_with_fields
+    if len(_fields(first)) > 2 and first.endswith("\t\n") and _are_exact_integers(y):
+        yield (
+            "the first entry ends in a tab, and all values are whole numbers. If the column of "
+            "values is empty, the last column of indices has been read in its place."
+        )
+
+
 def _explain(fields: list[str], layout: _Layout) -> str:
     """Say what is wrong with a line that failed to parse."""
     if len(fields) != layout.order + 1:
-        source = "header" if layout.shape else "first entry"
         return (
-            f"should have {layout.order} indices and a value, going by the {source}, but it has "
-            f"{len(fields)} field(s): {reprlib.repr(' '.join(fields))}."
+            f"should have {layout.order} indices and a value, going by {layout.source}, but it "
+            f"has {len(fields)} field(s): {reprlib.repr(' '.join(fields))}."
         )
     for field in fields:
         if not _NUMBER.fullmatch(field):
             return (
-                f"has {reprlib.repr(field)}, which is not a number. Use a decimal point, with no "
-                "quotes, commas or units, and start a comment or a title with '#'."
+                f"has {reprlib.repr(field)}, which is not a number. Write it in ASCII like "
+                "-1234.5, with no quotes, commas or units, and start a comment or title with '#'."
             )
     for mode, field in enumerate(fields[:-1]):
         if fault := _index_fault(field, mode, layout):
