@@ -1,0 +1,128 @@
+"""What a solver may know of the revealed entries: sums, and never an entry itself."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.layout import pad_rows
+from .._threads import Threads
+
+Consumer = Callable[[slice, np.ndarray, np.ndarray], None]
+
+
+def stack_offsets(shape: Sequence[int]) -> np.ndarray:
+    """Where each mode's rows begin in a stack, and where the last ends."""
+    return np.concatenate([[0], np.cumsum(shape, dtype=np.int64)])
+
+
+class Factors:
+    """CP factors in the kernels' layout. ``factors[mode]`` is a padded view of `stack`."""
+
+    def __init__(self, stack: np.ndarray, offsets: np.ndarray, rank: int) -> None:
+        self.stack, self.offsets, self.rank = stack, offsets, rank
+        self._views = [stack[first:last] for first, last in itertools.pairwise(offsets)]
+
+    @classmethod
+    def from_matrices(cls, matrices: Sequence[np.ndarray]) -> "Factors":
+        offsets = stack_offsets([len(matrix) for matrix in matrices])
+        return cls(pad_rows(np.vstack(matrices)), offsets, matrices[0].shape[1])
+
+    def matrices(self) -> list[np.ndarray]:
+        return [view[:, : self.rank].copy() for view in self._views]
+
+    def copy(self) -> "Factors":
+        return Factors(pad_rows(self.stack), self.offsets, self.rank)
+
+    def __getitem__(self, mode: int) -> np.ndarray:
+        return self._views[mode]
+
+    def __len__(self) -> int:
+        return len(self._views)
+
+
+class Holdout(NamedTuple):
+    """The cells whose hash, a number in [0, 1), lies in ``[low, high)``.
+
+    A cell's hash mixes the `keys` of its rows in the stack, so it depends neither on the order of
+    the entries nor on where they are kept. Zero keys for a mode hold out whole fibres along it.
+    """
+
+    keys: np.ndarray
+    low: float
+    high: float
+
+
+class Entries(ABC):
+    """Revealed entries, with repeated cells merged.
+
+    Attributes
+    ----------
+    shape : tuple of int
+    count : int
+        The number of distinct cells.
+    row_weights : list of ndarray
+        The total weight in each row of each mode.
+    sum_of_squares : float
+        ``Σ w y²``.
+    threads : Threads
+        For the solver's own use too.
+    """
+
+    shape: tuple[int, ...]
+    count: int
+    row_weights: list[np.ndarray]
+    sum_of_squares: float
+    threads: Threads
+
+    @property
+    def total_weight(self) -> float:
+        return float(self.row_weights[0].sum())
+
+    @abstractmethod
+    def normal_equations(self, mode: int, factors: Factors, consume: Consumer) -> None:
+        """Call ``consume(rows, blocks, rhs)`` for runs of rows that together cover the mode.
+
+        `blocks` holds the paper's A_s and `rhs` its Q. `consume` may overwrite or keep them, and
+        may change those rows of ``factors[mode]``. It is called from several threads at once.
+        """
+
+    @abstractmethod
+    def residual_product(
+        self, mode: int, factors: Factors, factor: np.ndarray, value_weight: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """``A_s u_s − value_weight · Q_s`` for each row of `factor`, and the diagonals of A_s."""
+
+    @abstractmethod
+    def squared_error(self, factors: Factors) -> float:
+        """``Σ w (y − ⟦U⟧)²``."""
+
+    @abstractmethod
+    def split(self, holdout: Holdout) -> tuple["Entries", "Entries"]:
+        """The entries that are kept, and those held out."""
+
+    @abstractmethod
+    def count_fibres(self, mode: int) -> int:
+        """How many fibres along `mode` have an entry."""
+
+    @abstractmethod
+    def largest_value(self) -> float:
+        """``max |y| √w``."""
+
+    @abstractmethod
+    def divide_values(self, scale: float) -> None:
+        """Change the unit of y."""
+
+    def normalize(self) -> float:
+        """Bring y to a weighted root mean square of 1, and return what it was."""
+        # A power of two comes first: it is exact, and keeps the squares from overflowing.
+        largest = self.largest_value()
+        if largest == 0:
+            return 1.0
+        coarse = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))
+        self.divide_values(coarse)
+        fine = float(np.sqrt(self.sum_of_squares / self.total_weight))
+        self.divide_values(fine)
+        return coarse * fine

@@ -1,0 +1,154 @@
+"""Entries held in this process, summed by the kernels on threads."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import sums
+from .._kernels.layout import aligned, blocks_shape
+from .._kernels.vector import LANES
+from .._threads import Threads
+from .base import Consumer, Entries, Factors, Holdout, stack_offsets
+from .ordering import Ordering, sort_entries
+
+_TASK_ENTRIES = (2**13, 2**17)  # fewer would be mostly overhead, and more would delay Ctrl-C
+_TASK_BLOCK_BYTES = 2**20  # a task's blocks stay in cache until they are solved
+
+
+class _Task(NamedTuple):
+    """A run of rows, with all of their entries or, unless `whole`, one piece of them."""
+
+    rows: slice
+    starts: np.ndarray
+    whole: bool
+
+
+def _plan(starts: np.ndarray, rank: int) -> list[_Task]:
+    """Cut a mode into tasks. The cuts ignore the number of threads, so results do too."""
+    n_rows, size = len(starts) - 1, int(np.clip(starts[-1] // 16, *_TASK_ENTRIES))
+    most_rows = max(_TASK_BLOCK_BYTES // (4 * rank * (rank + 1) * LANES), 1) * LANES
+    tasks, first = [], 0
+    while first < n_rows:
+        fitting = int(np.searchsorted(starts, starts[first] + size, side="right")) - 1
+        span = n_rows if fitting == n_rows else (fitting - first) // LANES * LANES
+        last = min(first + min(max(span, LANES), most_rows), n_rows)
+        own = starts[first : last + 1]
+        n_pieces = max(round((own[-1] - own[0]) / size), 1)
+        for piece in itertools.pairwise(np.linspace(own[0], own[-1], n_pieces + 1).astype(int)):
+            tasks.append(_Task(slice(first, last), np.clip(own, *piece), n_pieces == 1))
+        first = last
+    return tasks
+
+
+class LocalEntries(Entries):
+    """One sorted copy of the entries for each mode."""
+
+    def __init__(self, orderings: list[Ordering], threads: Threads) -> None:
+        self._orderings, self.threads = orderings, threads
+        self.shape = tuple(len(ordering.starts) - 1 for ordering in orderings)
+        self.count = len(orderings[0].values)
+        self.row_weights = [ordering.row_weights() for ordering in orderings]
+        self._plans: dict[tuple[int, int], list[_Task]] = {}
+        self._sum_squares()
+
+    @classmethod
+    def from_codes(
+        cls,
+        codes: list[np.ndarray],
+        values: np.ndarray,
+        weights: np.ndarray | None,
+        shape: Sequence[int],
+        threads: Threads,
+    ) -> "LocalEntries":
+        """Weights must be positive. `codes` is emptied; no array is changed."""
+        return cls(sort_entries(codes, values, weights, shape, threads), threads)
+
+    def to_codes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:
+        """The merged entries, as `from_codes` takes them."""
+        first, offsets = self._orderings[0], stack_offsets(self.shape).astype(np.int32)
+        codes = [first.rows(), *(first.others - offsets[1:-1]).T.copy()]
+        if len(first.roots):
+            return codes, first.values / first.roots, first.roots**2
+        return codes, first.values, None
+
+    def _sum_squares(self) -> None:
+        values = self._orderings[0].values
+        self.sum_of_squares = float(np.einsum("i,i", values, values))
+
+    def _tasks(self, mode: int, rank: int) -> list[_Task]:
+        if (mode, rank) not in self._plans:
+            self._plans[mode, rank] = _plan(self._orderings[mode].starts, rank)
+        return self._plans[mode, rank]
+
+    def normal_equations(self, mode: int, factors: Factors, consume: Consumer) -> None:
+        _, others, values, roots = self._orderings[mode]
+        stack, rank, tasks = factors.stack, factors.rank, self._tasks(mode, factors.rank)
+        width = stack.shape[1]
+
+        def run(task: _Task) -> tuple[np.ndarray, np.ndarray] | None:
+            n_rows = len(task.starts) - 1
+            blocks, rhs = aligned(*blocks_shape(n_rows, rank)), np.empty((n_rows, width))
+            scratch = aligned(width + sums.TILE, width)
+            sums.normal_equations(
+                task.starts, others, values, roots, stack, rank, scratch, blocks, rhs
+            )
+            return consume(task.rows, blocks, rhs) if task.whole else (blocks, rhs)
+
+        answers = self.threads.map(run, tasks)
+        pieces = [(task.rows, piece) for task, piece in zip(tasks, answers, strict=True) if piece]
+        for rows, same_rows in itertools.groupby(pieces, key=lambda pair: pair[0]):
+            blocks, rhs = zip(*(piece for _, piece in same_rows), strict=True)
+            consume(rows, np.sum(blocks, axis=0), np.sum(rhs, axis=0))
+
+    def residual_product(
+        self, mode: int, factors: Factors, factor: np.ndarray, value_weight: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        arrays = (*self._orderings[mode][1:], factors.stack)
+        tasks, width = self._tasks(mode, factors.rank), factor.shape[1]
+
+        def run(task: _Task) -> np.ndarray:
+            rows, both = factor[task.rows], np.zeros((2, len(task.starts) - 1, width))
+            sums.residual_product(task.starts, *arrays, rows, value_weight, np.empty(width), *both)
+            return both
+
+        both = np.zeros((2, *factor.shape))
+        for task, part in zip(tasks, self.threads.map(run, tasks), strict=True):
+            both[:, task.rows] += part
+        return both[0], both[1]
+
+    def squared_error(self, factors: Factors) -> float:
+        # Walking the longest mode in order leaves the smallest factors to be read at random.
+        mode = self.shape.index(max(self.shape))
+        arrays, factor = (*self._orderings[mode][1:], factors.stack), factors[mode]
+
+        def run(task: _Task) -> float:
+            return sums.squared_error(task.starts, *arrays, factor[task.rows])
+
+        return sum(self.threads.map(run, self._tasks(mode, 1)))
+
+    def split(self, holdout: Holdout) -> tuple["LocalEntries", "LocalEntries"]:
+        kept, held = [], []
+        for ordering, offset in zip(self._orderings, stack_offsets(self.shape), strict=False):
+            chosen = ordering.held_out(holdout, offset)
+            kept.append(ordering.select(~chosen))
+            held.append(ordering.select(chosen))
+        return LocalEntries(kept, self.threads), LocalEntries(held, self.threads)
+
+    def count_fibres(self, mode: int) -> int:
+        # In this ordering `mode` varies fastest, so each fibre is one run.
+        starts, others, _, _ = self._orderings[(mode + 1) % len(self.shape)]
+        begins = np.zeros(self.count + 1, bool)
+        for column in others.T[:-1]:
+            begins[1:-1] |= column[1:] != column[:-1]
+        begins[starts] = True
+        return int(np.count_nonzero(begins[:-1]))
+
+    def largest_value(self) -> float:
+        values = self._orderings[0].values
+        return float(max(values.max(initial=0), -values.min(initial=0)))
+
+    def divide_values(self, scale: float) -> None:
+        self.threads.map(lambda o: np.divide(o.values, scale, out=o.values), self._orderings)
+        self._sum_squares()

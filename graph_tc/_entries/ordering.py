@@ -1,0 +1,116 @@
+"""Sort the entries once for each mode, and merge repeated cells."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import sorting
+from .._threads import Threads
+from .base import Holdout, stack_offsets
+
+_MIN_PART = 100_000  # entries worth a thread of their own
+_BLOCK = 2**14
+
+
+class Ordering(NamedTuple):
+    """The entries sorted by one mode, then by the modes after it, cyclically.
+
+    The fields are those of the kernels in `graph_tc._kernels.sums`.
+    """
+
+    starts: np.ndarray
+    others: np.ndarray
+    values: np.ndarray
+    roots: np.ndarray
+
+    def between(self, first: int, last: int) -> np.ndarray:
+        """`starts`, were only the entries ``first:last`` there."""
+        return np.clip(self.starts, first, last)
+
+    def rows(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+
+    def row_weights(self) -> np.ndarray:
+        counts = np.diff(self.starts)
+        weights = counts.astype(float)
+        if len(self.roots):
+            weights[counts > 0] = np.add.reduceat(self.roots**2, self.starts[:-1][counts > 0])
+        return weights
+
+    def select(self, chosen: np.ndarray) -> "Ordering":
+        where = np.flatnonzero(chosen)
+        roots = self.roots[where] if len(self.roots) else self.roots
+        starts = np.searchsorted(where, self.starts)
+        return Ordering(starts, self.others.take(where, axis=0), self.values[where], roots)
+
+    def held_out(self, holdout: Holdout, offset: int) -> np.ndarray:
+        mixed = holdout.keys[offset:][self.rows()]
+        for column in self.others.T:
+            mixed += holdout.keys[column]
+        # A bare sum would tie together the four corners of any rectangle.
+        for _ in range(2):
+            mixed ^= mixed >> np.uint64(32)
+            mixed *= np.uint64(0x9E3779B97F4A7C15)
+        position = (mixed >> np.uint64(11)) * 2.0**-53
+        return (holdout.low <= position) & (position < holdout.high)
+
+
+def sort_entries(
+    codes: list[np.ndarray],
+    values: np.ndarray,
+    weights: np.ndarray | None,
+    shape: Sequence[int],
+    threads: Threads,
+) -> list[Ordering]:
+    """One ordering for each mode. `codes` is emptied, so that its memory is free for them."""
+    offsets = stack_offsets(shape)
+    cells = np.empty((len(values), len(shape)), np.int32)
+    for first in range(0, len(values), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        for mode, column in enumerate(codes):
+            np.add(column[block], int(offsets[mode]), out=cells[block, mode])
+    codes.clear()
+    # Until the merge, `roots` holds the weights themselves.
+    roots = np.empty(0) if weights is None else np.require(weights, float, "CAW")
+    ordering = Ordering(np.array([0, len(values)]), cells, np.require(values, float, "CAW"), roots)
+    del cells
+    for mode in reversed(range(len(shape))):
+        ordering = _rotate(ordering, mode, offsets, threads)
+    orderings = [_merge(ordering)] * len(shape)
+    for mode in reversed(range(1, len(shape))):
+        orderings[mode] = _rotate(orderings[(mode + 1) % len(shape)], mode, offsets, threads)
+    return orderings
+
+
+def _rotate(old: Ordering, mode: int, offsets: np.ndarray, threads: Threads) -> Ordering:
+    """Sort stably by `mode`, which is the last column of `old`."""
+    count, order, offset = len(old.values), len(offsets) - 1, offsets[mode]
+    parts = range(max(min(threads.count, count // _MIN_PART), 1))
+    bounds = list(itertools.pairwise(np.linspace(0, count, len(parts) + 1).astype(np.int64)))
+    counts = np.zeros((len(parts), offsets[mode + 1] - offset), np.int64)
+    threads.map(lambda i: sorting.count_last(old.others, *bounds[i], offset, counts[i]), parts)
+    starts = stack_offsets(counts.sum(axis=0))
+    cursors = starts[:-1] + counts.cumsum(axis=0) - counts
+    new = np.empty((count, order - 1), np.int32), np.empty(count), np.empty_like(old.roots)
+    old_offset = offsets[(mode + 1) % order]
+
+    def scatter(i: int) -> None:
+        sorting.rotate(old.between(*bounds[i]), old_offset, *old[1:], offset, cursors[i], *new)
+
+    threads.map(scatter, parts)
+    return Ordering(starts, *new)
+
+
+def _merge(ordering: Ordering) -> Ordering:
+    starts, others, values, weights = ordering
+    count = sorting.merge_repeats(starts, others, values, weights)
+    if count < 0:
+        weights = np.ones(len(values))
+        count = sorting.merge_repeats(starts, others, values, weights)
+    values, roots = values[:count], weights[:count]
+    if len(roots):
+        np.sqrt(roots, out=roots)
+        values *= roots
+    return Ordering(starts, others[:count], values, roots)

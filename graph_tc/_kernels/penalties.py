@@ -1,0 +1,122 @@
+"""The penalty's share of a sweep. It needs only two numbers for each column of each factor.
+
+``norms[i, r]`` is ``‖u‖²`` and ``roughness[i, r]`` is ``uᵀ𝓛u`` for column r of mode i. `ridge`
+holds each mode's λᵢ, and `smoothing` its λᵢ · λ_L.
+"""
+
+import numpy as np
+
+from .compilation import helper, kernel
+from .vector import LANES, add, add_scaled, at, load, multiply, put, splat, store, subtract
+
+Array = np.ndarray
+_BALANCING_ROUNDS = 4
+
+
+@kernel
+def measure_columns(
+    factor: Array, indptr: Array, indices: Array, weights: Array, norms: Array, roughness: Array
+) -> None:
+    """Fill one mode's `norms` and `roughness`."""
+    width = factor.shape[1]
+    for column in range(0, width, LANES):
+        norm = rough = splat(0.0)
+        for row in range(len(factor)):
+            u = load(factor, row * width + column)
+            norm = add(norm, multiply(u, u))
+            for edge in range(at(indptr, row), at(indptr, row + 1)):
+                if at(indices, edge) > row:
+                    break
+                gap = subtract(u, load(factor, at(indices, edge) * width + column))
+                rough = add_scaled(rough, at(weights, edge), multiply(gap, gap))
+        store(norms, column, norm)
+        store(roughness, column, rough)
+
+
+@helper
+def _norm_product(norms: Array, component: int, skipped: int, also_skipped: int) -> float:
+    product = 1.0
+    for mode in range(len(norms)):
+        if mode != skipped and mode != also_skipped:
+            product *= at(norms, mode * norms.shape[1] + component)
+    return product
+
+
+@kernel
+def khatri_rao_ridge(norms: Array, ridge: Array, mode: int, shift: float, shared: Array) -> None:
+    """Set the diagonal of `shared` to that of the paper's C⁽ⁱ⁾, plus `shift`."""
+    for component in range(len(shared)):
+        value = shift
+        for other in range(len(norms)):
+            if other != mode:
+                value += at(ridge, other) * _norm_product(norms, component, mode, other)
+        put(shared, component * (shared.shape[1] + 1), value)
+
+
+@kernel
+def penalty(norms: Array, roughness: Array, ridge: Array, smoothing: Array) -> float:
+    """The objective's second and third terms."""
+    value = 0.0
+    for mode in range(len(norms)):
+        for component in range(norms.shape[1]):
+            here = mode * norms.shape[1] + component
+            others = _norm_product(norms, component, mode, mode)
+            value += at(ridge, mode) * (at(norms, here) + others)
+            value += at(smoothing, mode) * at(roughness, here)
+    return value / 2
+
+
+@helper
+def _stretch(norms: Array, roughness: Array, scales: Array, here: int, stretch: float) -> None:
+    put(norms, here, at(norms, here) * stretch)
+    put(roughness, here, at(roughness, here) * stretch)
+    put(scales, here, at(scales, here) * np.sqrt(stretch))
+
+
+@kernel
+def rebalance(
+    state: Array,
+    offsets: Array,
+    norms: Array,
+    roughness: Array,
+    ridge: Array,
+    smoothing: Array,
+    scales: Array,
+) -> None:
+    """Lower the penalty by moving each component's scale between modes; the tensor is unchanged.
+
+    Stretching one mode's squared norm by s and shrinking another's alike changes the penalty to
+    ``grows · s + shrinks / s``, which has a closed-form minimum. `state` holds stacks to rescale.
+    """
+    n_modes, width = norms.shape
+    for here in range(n_modes * width):
+        put(scales, here, 1.0)
+    for component in range(width):
+        for step in range(_BALANCING_ROUNDS * n_modes):
+            i, j = step % n_modes, (step + 1) % n_modes
+            one, two = i * width + component, j * width + component
+            rest = _norm_product(norms, component, i, j)
+            grows = (at(ridge, i) + at(ridge, j) * rest) * at(norms, one)
+            shrinks = (at(ridge, j) + at(ridge, i) * rest) * at(norms, two)
+            grows += at(smoothing, i) * at(roughness, one)
+            shrinks += at(smoothing, j) * at(roughness, two)
+            if grows > 1e-150 and shrinks > 1e-150:
+                _stretch(norms, roughness, scales, one, np.sqrt(shrinks / grows))
+                _stretch(norms, roughness, scales, two, np.sqrt(grows / shrinks))
+    for copy in range(len(state)):
+        stack = state[copy]
+        for mode in range(n_modes):
+            for row in range(at(offsets, mode), at(offsets, mode + 1)):
+                for column in range(0, width, LANES):
+                    scale = load(scales, mode * width + column)
+                    here = row * width + column
+                    store(stack, here, multiply(load(stack, here), scale))
+
+
+@kernel
+def extrapolate(state: Array, previous: Array, momentum: float) -> None:
+    """Move `state` on by `momentum` times its last step, and keep its old value in `previous`."""
+    for here in range(0, state.size, LANES):
+        now = load(state, here)
+        store(state, here, add_scaled(now, momentum, subtract(now, load(previous, here))))
+        store(previous, here, now)

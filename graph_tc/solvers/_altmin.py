@@ -1,0 +1,95 @@
+"""Alternating minimization, with conjugate gradients on each subproblem."""
+
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+from sklearn.utils._param_validation import Interval, StrOptions
+
+from .._entries import Factors
+from ._descent import Iterate, Solver
+from ._objective import Objective
+from ._subproblem import MatrixFree, NonnegativeBlocks, SeparateRows, StoredBlocks, blocks_fit
+
+
+class AltMinCG(Solver):
+    """Minimize over one factor at a time. The objective never rises.
+
+    A mode with a graph is solved by preconditioned conjugate gradients (CG), started from the
+    current factor. The rows of any other mode are independent, and are solved directly.
+
+    Parameters
+    ----------
+    cg_tol : float, default=0.1
+        CG stops once its residual has shrunk by this factor. It sets the cost of a sweep, and not
+        the accuracy of the final model.
+    cg_max_iter : int, default=50
+        The most CG steps for one subproblem.
+    product : {"auto", "blocks", "matrix-free"}, default="auto"
+        How CG multiplies by the Hessian. ``"blocks"`` stores an R × R matrix for each row, so a
+        step never reads the entries. ``"matrix-free"`` is the paper's product, used for every
+        mode: it stores nothing and is slower. ``"auto"`` stores a mode's blocks if they take at
+        most an eighth of the machine's memory.
+    accelerate : bool, default=True
+        Rebalance the components' scales between modes, and extrapolate between sweeps. ``False``
+        gives the paper's plain sweeps.
+
+    Examples
+    --------
+    >>> from graph_tc import GraphRegCPCompleter
+    >>> from graph_tc.solvers import AltMinCG
+    >>> GraphRegCPCompleter(solver=AltMinCG(cg_tol=1e-3)).get_params()["solver__cg_tol"]
+    0.001
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "cg_tol": [Interval(Real, 0, 1, closed="left")],
+        "cg_max_iter": [Interval(Integral, 1, None, closed="left")],
+        "product": [StrOptions({"auto", "blocks", "matrix-free"})],
+        "accelerate": ["boolean"],
+    }
+
+    def __init__(
+        self,
+        *,
+        cg_tol: float = 0.1,
+        cg_max_iter: int = 50,
+        product: str = "auto",
+        accelerate: bool = True,
+    ) -> None:
+        self.cg_tol = cg_tol
+        self.cg_max_iter = cg_max_iter
+        self.product = product
+        self.accelerate = accelerate
+
+    def _begin(self, objective: Objective, start: Factors) -> Iterate:
+        if objective.nonnegative and self.product == "matrix-free":
+            raise ValueError('nonnegative=True needs the blocks: use product="auto" or "blocks".')
+        subproblems = [self._subproblem(objective, mode, start.rank) for mode in range(len(start))]
+        return _AltMinIterate(objective, start, subproblems)
+
+    def _subproblem(self, objective: Objective, mode: int, rank: int) -> Any:
+        entries = objective.entries
+        arguments = entries, mode, objective.graphs[mode], rank, self.cg_tol, self.cg_max_iter
+        if self.product == "matrix-free":
+            return MatrixFree(*arguments)
+        if not objective.is_coupled(mode):
+            return SeparateRows(entries, mode, objective.nonnegative)
+        if objective.nonnegative:
+            return NonnegativeBlocks(*arguments)
+        if self.product == "blocks" or blocks_fit(entries.shape[mode], rank):
+            return StoredBlocks(*arguments)
+        return MatrixFree(*arguments)
+
+
+class _AltMinIterate(Iterate):
+    def __init__(self, objective: Objective, start: Factors, subproblems: list[Any]) -> None:
+        super().__init__(objective, start)
+        self._subproblems = subproblems
+        self._couplings = [strength * self.identity for strength in objective.smoothing]
+
+    def sweep(self) -> None:
+        """The inner loop of the paper's Algorithm 3.2."""
+        for mode, subproblem in enumerate(self._subproblems):
+            shared = self.penalty.shared(mode, self.objective.ridge[mode])
+            subproblem.solve(self.factors, shared, self._couplings[mode])
+            self.penalty.refresh(mode)
