@@ -46,7 +46,9 @@ def _decompose(block: Array, rank: int, floor: Array) -> None:
             row_i = _row_start(i)
             rest = load(block, row_i + j * LANES)
             for step in range(0, j * LANES, LANES):
-                rest = subtract(rest, multiply(load(block, row_i + step), load(block, row_j + step)))
+                rest = subtract(
+                    rest, multiply(load(block, row_i + step), load(block, row_j + step))
+                )
             if i == j:
                 store(block, pivot, rest)
                 for lane in range(LANES):
@@ -119,3 +121,21 @@ def solve(factorized: Array, rhs: Array, solution: Array, scratch: Array) -> flo
                 store(scratch, step, subtract(load(scratch, step), known))
         _from_lanes(scratch, group * LANES, rank, solution)
     return total(inner)
+
+
+@kernel
+def correlate(factorized: Array, noise: Array, scratch: Array) -> None:
+    """Turn rows of standard normal `noise` into draws with covariance ``D_s``, in place."""
+    rank = len(scratch) // 2
+    for group in range(len(factorized)):
+        block = factorized[group]
+        _to_lanes(noise, group * LANES, rank, scratch)
+        for i in range(rank - 1, -1, -1):
+            row = _row_start(i)
+            for here in range(i * LANES, (i + 1) * LANES):
+                put(scratch, here, at(scratch, here) / at(block, row + here))
+            value = load(scratch, i * LANES)
+            for step in range(0, i * LANES, LANES):
+                value = add(value, multiply(load(block, row + step), load(scratch, step)))
+            store(scratch, i * LANES, value)
+        _from_lanes(scratch, group * LANES, rank, noise)

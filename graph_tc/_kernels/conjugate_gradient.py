@@ -43,7 +43,9 @@ def turn(
             p = add_scaled(load(z, here), beta, load(direction, here))
             image = add_scaled(load(source, here), beta, load(product, here))
             for inner in range(rank):
-                image = add_scaled(image, at(scratch, inner), load(coupling, inner * width + column))
+                image = add_scaled(
+                    image, at(scratch, inner), load(coupling, inner * width + column)
+                )
             store(direction, here, p)
             store(product, here, image)
             curvature = add(curvature, multiply(p, image))

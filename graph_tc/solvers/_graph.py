@@ -27,3 +27,11 @@ class Graph:
     @functools.cached_property
     def laplacian(self) -> sparse.csr_array:
         return sparse.csr_array(sparse.diags_array(self.degrees) - self.adjacency)
+
+    def incidence(self) -> sparse.csr_array:
+        """The nodes × edges matrix B with ``B Bᵀ = 𝓛``."""
+        edges = sparse.triu(self.adjacency, format="coo")
+        roots, numbers = np.sqrt(edges.data), np.arange(edges.nnz)
+        cells = np.concatenate([edges.row, edges.col]), np.tile(numbers, 2)
+        shape = len(self.degrees), edges.nnz
+        return sparse.csr_array((np.concatenate([roots, -roots]), cells), shape=shape)

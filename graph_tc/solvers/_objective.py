@@ -23,6 +23,15 @@ class Objective:
     smoothing: np.ndarray
     nonnegative: bool = False
 
+    @classmethod
+    def unpenalized(
+        cls, entries: Entries, graphs: Sequence[Graph], nonnegative: bool = False
+    ) -> "Objective":
+        return cls(entries, graphs, np.zeros(len(graphs)), np.zeros(len(graphs)), nonnegative)
+
+    def with_penalties(self, ridge: np.ndarray, smoothing: np.ndarray) -> "Objective":
+        return dataclasses.replace(self, ridge=ridge, smoothing=smoothing)
+
     def is_coupled(self, mode: int) -> bool:
         return self.graphs[mode].has_edges and self.smoothing[mode] > 0
 

@@ -1,0 +1,228 @@
+"""What all the completers share: reading input, predicting, exporting and pickling."""
+
+import math
+import time
+import warnings
+from abc import ABC, abstractmethod
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.callback import CallbackSupportMixin, with_callbacks
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils._param_validation import Interval
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._coordinates import read_columns
+from .._threads import start_threads
+from .model import Model
+from .persistence import check_format, with_format
+from .problem import Problem, read_problem
+from .progress import Progress
+
+
+class _Features(BaseEstimator):
+    """Takes scikit-learn's record of X's columns, so that a failed fit changes nothing."""
+
+
+class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "rank": [Interval(Integral, 1, None, closed="left")],
+        "graphs": "no_validation",
+        "shape": "no_validation",
+        "max_iter": [Interval(Integral, 1, None, closed="left")],
+        "max_time": [Interval(Real, 0, None, closed="right"), None],
+        "n_jobs": [
+            Interval(Integral, 1, None, closed="left"),
+            Interval(Integral, None, -1, closed="right"),
+            None,
+        ],
+        "random_state": ["random_state", np.random.Generator],
+        "verbose": ["verbose"],
+    }
+    shape: Any
+    max_time: float | None
+    n_jobs: int | None
+    random_state: Any
+    history_: dict[str, np.ndarray]
+    _model: Model
+
+    @with_callbacks
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model to the revealed entries.
+
+        Parameters
+        ----------
+        X : DataFrame, array or list of shape (n_entries, n_modes)
+            Each entry's label in each mode: text, numbers, categories, dates or times.
+        y : array-like of shape (n_entries,)
+            The entries' values, all finite. A zero is an observation.
+        sample_weight : array-like of shape (n_entries,), default=None
+            The weights of the entries' squared errors. A cell that is given twice counts as its
+            weighted mean, with the sum of the weights.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator. After an error or an interruption it is as it was before.
+        """
+        began = time.perf_counter()
+        self._validate_params()
+        progress, graphs = Progress(self, X, y, sample_weight), getattr(self, "graphs", None)
+        with (
+            start_threads(self.n_jobs) as threads,
+            read_problem(X, y, sample_weight, graphs, self.shape, threads) as problem,
+        ):
+            features = _Features()
+            validate_data(features, X, skip_check_array=True)
+            common = vars(features) | {
+                "n_features_in_": len(problem.modes),
+                "shape_": problem.entries.shape,
+            }
+            fitted, doubt = self._fit(problem, common, progress, began)
+        if doubt:
+            warnings.warn(doubt, ConvergenceWarning, stacklevel=3)
+        kept = {name: value for name, value in vars(self).items() if name != "feature_names_in_"}
+        self.__dict__ = kept | fitted
+        progress.finish({name: x[-1] for name, x in self.history_.items() if name != "seconds"})
+        return self
+
+    @abstractmethod
+    def _fit(
+        self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
+    ) -> tuple[dict[str, Any], str | None]:
+        """The fitted attributes, `common` among them, and any reason to doubt them."""
+
+    def _deadline(self, began: float) -> float:
+        return math.inf if self.max_time is None else began + self.max_time
+
+    def _generator(self) -> np.random.Generator:
+        if isinstance(self.random_state, np.random.RandomState):
+            return np.random.default_rng(self.random_state.randint(2**31 - 1, size=4))
+        return np.random.default_rng(self.random_state)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the value of each cell.
+
+        Parameters
+        ----------
+        X : DataFrame, array or list of shape (n_cells, n_modes)
+            The cells' labels, in the columns that `fit` had.
+
+        Returns
+        -------
+        ndarray of shape (n_cells,)
+            The model's values, also for cells that were revealed.
+        """
+        return self._moments(X, spread=False)[..., 0]
+
+    def _moments(self, X: Any, spread: bool) -> Any:
+        """Each cell's mean and, if `spread`, its deviation, as the columns of an array."""
+        check_is_fitted(self)
+        columns = read_columns(X)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        with start_threads(self.n_jobs) as threads:
+            return self._model.predict(columns, threads, spread).T
+
+    @property
+    def labels_(self) -> list[Any]:
+        """The labels of each mode, in the order of its factor's rows."""
+        check_is_fitted(self)
+        return [mode.display_labels().copy() for mode in self._model.modes]
+
+    def to_tensor(self) -> np.ndarray:
+        """The model's value at every cell.
+
+        Returns
+        -------
+        ndarray of shape `shape_`
+            Axis i follows ``labels_[i]``. A tensor too large for memory is refused.
+        """
+        check_is_fitted(self)
+        return self._model.to_tensor()
+
+    def to_xarray(self) -> Any:
+        """The model's value at every cell, with labelled axes. It needs xarray.
+
+        Returns
+        -------
+        xarray.DataArray
+            Its dimensions are the columns of X, or ``mode_0``, ``mode_1``, … if they had no names.
+        """
+        import xarray
+
+        tensor, names = self.to_tensor(), self._mode_names()
+        return xarray.DataArray(tensor, dict(zip(names, self.labels_, strict=True)), names)
+
+    def to_cp(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The model in TensorLy's form, in the unit of y and with the largest component first.
+
+        Returns
+        -------
+        weights : ndarray of shape (rank,)
+            The size of each component.
+        factors : list of ndarray of shape (``shape_[i]``, rank)
+            Columns of unit length. In all modes but the first, a column's largest element is
+            positive. Rows without entries are filled as `predict` fills them.
+        """
+        check_is_fitted(self)
+        factors = [factor.copy() for factor in self._cp_factors()]
+        weights = np.full(factors[0].shape[1], self._model.scale)
+        for factor in reversed(factors):
+            norms = np.linalg.norm(factor, axis=0)
+            factor[:] = np.where(norms > 0, factor / np.where(norms, norms, 1), len(factor) ** -0.5)
+            weights *= norms
+            if factor is not factors[0]:
+                signs = np.sign(factor[np.abs(factor).argmax(axis=0), np.arange(len(norms))])
+                factor *= signs
+                factors[0] *= signs
+        order = np.argsort(-weights, kind="stable")
+        return weights[order], [factor[:, order] for factor in factors]
+
+    def to_frames(self) -> dict[str, Any]:
+        """The factors of `to_cp` as labelled tables. It needs pandas.
+
+        Returns
+        -------
+        dict of pandas.DataFrame
+            For each mode's name, a table with a row for each label and a column for each component.
+        """
+        import pandas as pd
+
+        weights, factors = self.to_cp()
+        components = pd.RangeIndex(len(weights), name="component")
+        return {
+            name: pd.DataFrame(factor, pd.Index(labels, name=name), components)
+            for name, labels, factor in zip(self._mode_names(), self.labels_, factors, strict=True)
+        }
+
+    def _cp_factors(self) -> list[np.ndarray]:
+        return self._model.joined_factors()
+
+    def _mode_names(self) -> list[str]:
+        names = [mode.name for mode in self._model.modes]
+        return [name if isinstance(name, str) else f"mode_{name}" for name in names]
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_model")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.categorical = tags.input_tags.string = True
+        # The generic checks' features are not labels of a low-rank tensor.
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = with_format(super().__getstate__())
+        if "_model" in state:
+            state["_model"] = state["_model"].to_state()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = check_format(state)
+        if "_model" in state:
+            state["_model"] = Model.from_state(state["_model"])
+        super().__setstate__(state)

@@ -1,0 +1,116 @@
+"""A fitted model: everything that prediction needs, and nothing of the training entries."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._coordinates import Column, Mode
+from .._coordinates._factorize import factorize
+from .._kernels.evaluation import evaluate
+from .._kernels.layout import pad_rows
+from .._memory import require_memory
+from .._threads import Threads
+
+_CHUNK = 2**17  # rows predicted at a time
+_SLAB = 2**22  # elements of the Khatri–Rao product that a dense tensor is built from at a time
+
+
+class _Blend(NamedTuple):
+    """The rows that a chunk needs from one factor, each a blend of two. -1 is the last row."""
+
+    left: np.ndarray
+    right: np.ndarray
+    fraction: np.ndarray
+
+    def of(self, factor: np.ndarray) -> np.ndarray:
+        rows = factor[self.left]
+        if self.fraction.any():
+            rows += self.fraction[:, None] * (factor[self.right] - rows)
+        return rows
+
+
+@dataclasses.dataclass
+class Model:
+    """`scale` times the mean of one or more CP models.
+
+    ``draws[i]`` has shape ``(n_draws, size + 1, rank)``. Rows without entries hold their expected
+    values, and the last row serves unseen labels. For a posterior, ``wander[i]`` holds, for each
+    draw, a random departure from those values for the rows ``cold[i]``.
+    """
+
+    modes: list[Mode]
+    scale: float
+    draws: list[np.ndarray]
+    cold: list[np.ndarray] = dataclasses.field(default_factory=list)
+    wander: list[np.ndarray] = dataclasses.field(default_factory=list)
+
+    def to_state(self) -> dict[str, Any]:
+        return {**vars(self), "modes": [mode.to_state() for mode in self.modes]}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Model":
+        return cls(**{**state, "modes": [Mode.from_state(mode) for mode in state["modes"]]})
+
+    def predict(self, columns: Sequence[Column], threads: Threads, spread: bool) -> np.ndarray:
+        """A row of means and, if `spread`, a row of the draws' standard deviations."""
+        moments = np.zeros((1 + spread, len(columns[0])))
+
+        def fill(first: int) -> None:
+            chunk = slice(first, first + _CHUNK)
+            blends, cells = self._locate([column[chunk] for column in columns])
+            mean = sum(self._evaluate(blends, cells, wander=False)) / len(self.draws[0])
+            moments[0, chunk] = mean
+            if spread:
+                squares = ((draw - mean) ** 2 for draw in self._evaluate(blends, cells, True))
+                moments[1, chunk] = np.sqrt(sum(squares) / len(self.draws[0]))
+
+        threads.map(fill, range(0, moments.shape[1], _CHUNK))
+        moments *= self.scale
+        return moments
+
+    def _locate(self, columns: Sequence[Column]) -> tuple[list[_Blend], np.ndarray]:
+        blends, cells, offset = [], np.empty((len(columns), len(columns[0])), np.int32), 0
+        for mode, column, out in zip(self.modes, columns, cells, strict=True):
+            codes, left, right, fraction = mode.locate(column)
+            used, codes = factorize(codes)
+            seen = used[used < mode.size]
+            parts = (seen, left), (seen, right), (np.zeros(len(seen)), fraction)
+            blends.append(_Blend(*map(np.concatenate, parts)))
+            np.add(codes, offset, out=out)
+            offset += len(used)
+        return blends, cells
+
+    def _evaluate(self, blends: list[_Blend], cells: np.ndarray, wander: bool) -> Iterator[Any]:
+        for draw in range(len(self.draws[0])):
+            rows = []
+            for mode, blend in enumerate(blends):
+                factor = self.draws[mode][draw]
+                if wander:
+                    factor = factor.copy()
+                    factor[self.cold[mode]] += self.wander[mode][draw]
+                rows.append(blend.of(factor))
+            values = np.empty(cells.shape[1])
+            evaluate(pad_rows(np.vstack(rows)), cells, values)
+            yield values
+
+    def joined_factors(self) -> list[np.ndarray]:
+        """The factors of one CP model that is the sum of the draws."""
+        return [np.hstack(list(draws[:, :-1])) for draws in self.draws]
+
+    def to_tensor(self) -> np.ndarray:
+        shape = tuple(mode.size for mode in self.modes)
+        advice = "Use predict for the cells that you need, or to_cp for the factors."
+        require_memory(8 * math.prod(shape), f"A dense tensor of shape {shape}", advice)
+        *leading, last = self.joined_factors()
+        last = last * (self.scale / len(self.draws[0]))
+        tensor = np.empty((math.prod(shape[:-1]), shape[-1]))
+        step = max(_SLAB // last.shape[1], 1)
+        for first in range(0, len(tensor), step):
+            slab = tensor[first : first + step]
+            cells = np.unravel_index(np.arange(first, first + len(slab)), shape[:-1])
+            product = math.prod(factor[rows] for factor, rows in zip(leading, cells, strict=True))
+            np.matmul(product, last.T, out=slab)
+        return tensor.reshape(shape)

@@ -1,0 +1,193 @@
+"""The fit that minimizes the paper's objective, with or without graphs."""
+
+import math
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.utils._param_validation import Interval, StrOptions
+
+from .._entries import Factors
+from ..solvers import ADMM, AltMinCG
+from ..solvers._descent import Result, Solver, Sweep, minimize
+from ..solvers._objective import Objective
+from ..solvers._start import find_start
+from ..solvers._tuning import tune
+from .base import BaseCompleter
+from .cold import ColdRows
+from .model import Model
+from .problem import Problem
+from .progress import Progress
+
+_SOLVERS = {"altmin-cg": AltMinCG, "admm": ADMM}
+_COLLAPSED = 1 - 1e-6  # the training error of a model that is zero
+PENALTY = [Interval(Real, 0, None, closed="left"), StrOptions({"auto"}), "array-like"]
+
+
+class PenalizedCompleter(BaseCompleter):
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **BaseCompleter._parameter_constraints,
+        "lambda_reg": PENALTY,
+        "lambda_graph": PENALTY,
+        "solver": [StrOptions(set(_SOLVERS)), AltMinCG, ADMM],
+        "scale": ["boolean"],
+        "nonnegative": ["boolean"],
+        "init": [StrOptions({"auto", "random"}), list, tuple],
+        "tol": [Interval(Real, 0, None, closed="left")],
+        "warm_start": ["boolean"],
+    }
+    rank: int
+    lambda_reg: Any
+    solver: Any
+    scale: bool
+    nonnegative: bool
+    init: Any
+    max_iter: int
+    tol: float
+    warm_start: bool
+    factors_: list[np.ndarray]
+    lambda_reg_: np.ndarray
+    lambda_graph_: np.ndarray
+    scale_: float
+    _requested_penalties: list[Any]
+
+    def _fit(
+        self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
+    ) -> tuple[dict[str, Any], str | None]:
+        solver, rank = self._make_solver(), int(self.rank)
+        problem.require_memory(rank)
+        scale = problem.entries.normalize() if self.scale else 1.0
+        requested = [self._per_mode(name, problem) for name in ("lambda_reg", "lambda_graph")]
+        rng, deadline = self._generator(), self._deadline(began)
+        # The start and the tuning leave time for the sweeps that follow them.
+        early = began + (deadline - began) * 2 / 3
+
+        ridge, ratio = (None if values is None else np.array(values) for values in requested)
+        start = self._given_start(problem, scale, rng)
+        if self._is_resuming() and requested == self._requested_penalties:
+            ridge, ratio = self.lambda_reg_, self.lambda_graph_
+        objective = Objective.unpenalized(problem.entries, problem.graphs, self.nonnegative)
+        if ridge is None or ratio is None:
+            ridge, ratio, tuned = tune(objective, rank, ridge, ratio, rng, early)
+            start = start or tuned
+        objective = objective.with_penalties(ridge, ridge * ratio)
+        start = start or find_start(objective, rank, rng, early)
+
+        cold = [ColdRows(problem, mode) for mode in range(len(start))]
+        common = common | {
+            "scale_": scale,
+            "lambda_reg_": ridge,
+            "lambda_graph_": ratio,
+            "_requested_penalties": requested,
+        }
+
+        def attributes(factors: Factors, history: list[Sweep], converged: bool) -> dict[str, Any]:
+            matrices, (values, errors, times) = factors.matrices(), np.array(history).T.copy()
+            draws = [
+                rows.extend(matrix, math.inf if smoothing else 0)[None]
+                for rows, matrix, smoothing in zip(cold, matrices, objective.smoothing, strict=True)
+            ]
+            return common | {
+                "factors_": matrices,
+                "n_iter_": len(history),
+                "converged_": converged,
+                "history_": {
+                    "objective": values,
+                    "training_error": errors,
+                    "seconds": times - began,
+                },
+                "_model": Model(problem.modes, scale, draws),
+            }
+
+        def observe(factors: Factors, history: list[Sweep]) -> bool:
+            figures = {"objective": history[-1][0], "training_error": history[-1][1]}
+            return progress.sweep(figures, lambda: attributes(factors, history, False))
+
+        result = minimize(solver, objective, start, self.max_iter, self.tol, deadline, observe)
+        for rows in cold:
+            rows.warn_if_cut_off()
+        doubt = self._doubt(result)
+        converged = result.reason == "tol" and doubt is None
+        return attributes(result.factors, result.history, converged), doubt
+
+    def _make_solver(self) -> Solver:
+        solver = _SOLVERS[self.solver]() if isinstance(self.solver, str) else self.solver
+        solver._validate_params()
+        return solver
+
+    def _per_mode(self, name: str, problem: Problem) -> list[float] | None:
+        """A penalty for each mode, or None if it is to be tuned."""
+        given, order = getattr(self, name, 0.0), len(problem.modes)
+        has_graph = [graph.has_edges for graph in problem.graphs]
+        if isinstance(given, str):
+            return None if name == "lambda_reg" or any(has_graph) else [0.0] * order
+        try:
+            values = np.asarray(given, dtype=float)
+        except (TypeError, ValueError):
+            values = np.array(np.nan)
+        if values.shape not in ((), (order,)) or not (np.isfinite(values) & (values >= 0)).all():
+            raise ValueError(
+                f'{name} must be "auto", one finite number that is not negative, or one for each '
+                f"of the {order} modes, but it is {given!r}."
+            )
+        return (values * (has_graph if name == "lambda_graph" else np.ones(order))).tolist()
+
+    def _is_resuming(self) -> bool:
+        return self.warm_start and self.__sklearn_is_fitted__()
+
+    def _given_start(
+        self, problem: Problem, scale: float, rng: np.random.Generator
+    ) -> Factors | None:
+        shapes = [(size, self.rank) for size in problem.entries.shape]
+        if self._is_resuming():
+            self._check_same_labels(problem)
+            unit = (self.scale_ / scale) ** (1 / len(shapes))
+            matrices = [unit * factor for factor in self.factors_]
+        elif not isinstance(self.init, str):
+            matrices = _check_init(self.init, shapes)
+        elif self.init == "random":
+            matrices = [rng.standard_normal(shape) for shape in shapes]
+        else:
+            return None
+        if self.nonnegative:
+            matrices = [np.abs(matrix) for matrix in matrices]
+        return Factors.from_matrices(matrices)
+
+    def _check_same_labels(self, problem: Problem) -> None:
+        before = [(mode.kind, mode.labels.tolist()) for mode in self._model.modes]
+        now = [(mode.kind, mode.labels.tolist()) for mode in problem.modes]
+        if before != now or self.factors_[0].shape[1] != self.rank:
+            raise ValueError(
+                "warm_start needs the rank and the labels of the last fit, which had shapes "
+                f"{[factor.shape for factor in self.factors_]}. This one has rank {self.rank} and "
+                f"shape {problem.entries.shape}{'' if before == now else ', with other labels'}. "
+                "Declare the labels through shape or graphs, or set warm_start=False."
+            )
+
+    def _doubt(self, result: Result) -> str | None:
+        if result.history[-1].training_error >= _COLLAPSED:
+            causes = "Lower lambda_reg and lambda_graph, or use another init."
+            if self.nonnegative:
+                causes += " With nonnegative=True, negative values cannot be fitted."
+            return f"The model has collapsed to zero: it explains nothing of y. {causes}"
+        if result.reason == "max_time" or (result.reason == "max_iter" and self.tol > 0):
+            return (
+                f"The solver stopped at {result.reason}={getattr(self, result.reason)}, after "
+                f"{len(result.history)} sweeps, before it converged. Raise {result.reason} or tol."
+            )
+        return None
+
+
+def _check_init(init: Any, shapes: list[tuple[int, int]]) -> list[np.ndarray]:
+    try:
+        matrices = [np.asarray(matrix, dtype=float) for matrix in init]
+    except (TypeError, ValueError):
+        matrices = []
+    if (found := [matrix.shape for matrix in matrices]) != shapes:
+        raise ValueError(
+            f"init must be a list of factors with shapes {shapes}, like factors_, but "
+            + (f"its items have shapes {found}." if found else "it is not a list of matrices.")
+        )
+    if not all(np.isfinite(matrix).all() for matrix in matrices):
+        raise ValueError("init contains NaN or infinite values.")
+    return matrices

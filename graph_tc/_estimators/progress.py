@@ -1,0 +1,66 @@
+"""Report a fit's sweeps to scikit-learn's callbacks."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+
+class _Printer:
+    """The callback behind `verbose`: a line for each sweep or, at level 1, at most one a second."""
+
+    def __init__(self, level: int) -> None:
+        self._interval = 1.0 if level < 2 else 0.0
+
+    def setup(self, estimator: Any, context: Any) -> None:
+        self._began, self._printed = time.perf_counter(), -float("inf")
+
+    def teardown(self, estimator: Any, context: Any) -> None:
+        pass
+
+    def on_fit_task_begin(self, estimator: Any, context: Any) -> None:
+        pass
+
+    def on_fit_task_end(self, estimator: Any, context: Any, *, metadata: Any = None) -> bool:
+        now, is_last = time.perf_counter(), context.task_name == "fit"
+        if is_last or now - self._printed >= self._interval:
+            task = "done" if is_last else f"sweep {context.task_id + 1}"
+            figures = "".join(f"{name} {value:.6g}, " for name, value in metadata["sweep"].items())
+            print(f"[{context.estimator_name}] {task}: {figures}{now - self._began:.2f} s")
+            self._printed = now
+        return False
+
+
+class Progress:
+    """One fit's task, with a subtask for each sweep."""
+
+    def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> None:
+        self._arguments = {"estimator": estimator, "X": X, "y": y}
+        self._metadata = {"sample_weight": sample_weight}
+        own = getattr(estimator, "_skl_callbacks", [])
+        printers = [_Printer(estimator.verbose)] if estimator.verbose else []
+        self.is_watched = bool(own or printers)
+        # The context keeps the callbacks that it finds, so the printer need not stay registered.
+        estimator.set_callbacks(*own, *printers)
+        try:
+            self._context = estimator._init_callback_context(max_subtasks=estimator.max_iter)
+        finally:
+            estimator.set_callbacks(*own)
+        self._context.call_on_fit_task_begin(**self._arguments, metadata=self._metadata)
+
+    def sweep(self, figures: dict[str, float], attributes: Callable[[], dict[str, Any]]) -> bool:
+        """Report a finished sweep, and return whether a callback asks to stop."""
+        if not self.is_watched:
+            return False
+        context = self._context.subcontext(task_name="sweep")
+        context.call_on_fit_task_begin(**self._arguments, metadata=self._metadata)
+        return self._end(context, figures, attributes)
+
+    def finish(self, figures: dict[str, float]) -> None:
+        self._end(self._context, figures, dict)
+
+    def _end(self, context: Any, figures: dict[str, float], attributes: Any) -> bool:
+        return context.call_on_fit_task_end(
+            **self._arguments,
+            metadata={**self._metadata, "sweep": figures},
+            reconstruction_attributes=attributes,
+        )
