@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from graph_tc._coordinates._axis import typical_gap
+
 # Two labels that differ only by rounding would otherwise make the linear systems singular.
 _MAX_CHAIN_WEIGHT = 1e6
 
@@ -69,12 +71,11 @@ def permute(adjacency: sparse.csr_array, new_positions: np.ndarray) -> sparse.cs
     return from_pairs(rows, columns, entries.data, len(new_positions))
 
 
-def chain(gaps: np.ndarray, *, closed: bool = False) -> sparse.csr_array:
-    """A path with weights of median gap / gap, closed into a cycle by a median gap if asked."""
-    size = len(gaps) + 1
-    typical = np.median(gaps) if size > 1 else 1.0
-    if closed and size > 2:
-        gaps = np.append(gaps, typical)
+def chain(gaps: np.ndarray, closing_gap: float | None = None) -> sparse.csr_array:
+    """A path with weights of median gap / gap. A `closing_gap` joins its ends into a cycle."""
+    size, typical = len(gaps) + 1, typical_gap(gaps)
+    if closing_gap is not None and size > 2:
+        gaps = np.append(gaps, closing_gap)
     starts = np.arange(len(gaps))
     with np.errstate(over="ignore"):
         weights = np.minimum(typical / gaps, _MAX_CHAIN_WEIGHT)

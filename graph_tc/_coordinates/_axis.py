@@ -31,9 +31,8 @@ def gaps_between(positions: np.ndarray) -> np.ndarray:
     return difference(positions[1:], positions[:-1])
 
 
-def cycle_length(offsets: np.ndarray) -> float:
-    """The way round a cycle through sorted `offsets`, closed by the median gap."""
-    return float(offsets[-1] + np.median(np.diff(offsets))) if len(offsets) > 1 else 1.0
+def typical_gap(gaps: np.ndarray) -> float:
+    return float(np.median(gaps)) if len(gaps) else 1.0
 
 
 def bracket(

@@ -7,7 +7,7 @@ import numpy as np
 
 from graph_tc._coordinates._factorize import factorize, renumber
 from graph_tc._coordinates._kinds import Kind, conversion_advice
-from graph_tc._coordinates._objects import pack_numbers
+from graph_tc._coordinates._objects import join_times, pack_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,9 @@ def _check_parts_agree(first: Column, other: Column) -> None:
 
 
 def _join(parts: list[np.ndarray]) -> np.ndarray:
-    if len({part.dtype for part in parts}) == 1 or parts[0].dtype.kind in "mM":
+    if len({part.dtype for part in parts}) == 1:
         return np.concatenate(parts)
+    if parts[0].dtype.kind in "mM":
+        return join_times(parts)
     # NumPy's common type for integers and floats would merge large ids.
     return pack_numbers([number for part in parts for number in part.tolist()])

@@ -1,7 +1,5 @@
 """Decide each mode's index set, and encode the training labels in it."""
 
-import warnings
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +10,7 @@ from graph_tc._coordinates._adjacency import permute
 from graph_tc._coordinates._column import Column
 from graph_tc._coordinates._factorize import factorize, renumber
 from graph_tc._coordinates._kinds import NUMBER, TEXT, conversion_advice, show
+from graph_tc._coordinates._lookalikes import warn_of_lookalikes
 from graph_tc._coordinates._mode import Mode
 from graph_tc._coordinates._parameters import graph_for_each_mode, size_for_each_mode
 from graph_tc._coordinates._read_graph import read_graph
@@ -31,7 +30,8 @@ def fit_modes(
     items = graph_for_each_mode(graphs, names)
     modes, codes, sources = zip(*map(_fit_mode, columns, items, sizes), strict=True)
     for mode in modes:
-        _warn_of_lookalikes(mode)
+        if mode.kind == TEXT:
+            warn_of_lookalikes(mode.name, mode.labels)
     return list(modes), list(codes), list(sources)
 
 
@@ -45,12 +45,15 @@ def _fit_mode(column: Column, graph: Any, size: int | None) -> tuple[Mode, np.nd
         mode, source = seen, graph
         if size is not None:
             mode = _index_range(seen, size, f"shape gives it {size} indices", _LEAVE_SHAPE_OUT)
+            if graph in ("chain", "cycle"):
+                _check_categories_rise(seen)
         if graph is not None:
             check_recipe(graph, mode)
             mode = replace(mode, layout=None if graph == "similarity" else str(graph))
     else:
         mode, source = _declare_by_graph(seen, graph, size)
     if mode.declared:
+        mode.check_precision(column)
         table = mode.find(labels)
         _check_all_are_nodes(seen, mode, table)
         if not np.array_equal(table, np.arange(len(table))):
@@ -99,6 +102,14 @@ def _index_range(seen: Mode, size: int, origin: str, advice: str) -> Mode:
     return Mode(seen.name, NUMBER, np.arange(size), declared=True)
 
 
+def _check_categories_rise(seen: Mode) -> None:
+    if seen.categories is not None and (seen.categories[1:] < seen.categories[:-1]).any():
+        raise ValueError(
+            f"Mode {seen.name!r} has two orders: its categories ({show(seen.categories, NUMBER)}), "
+            f"and the rising indices that shape gives it. {_LEAVE_SHAPE_OUT}"
+        )
+
+
 def _why_not_indices(seen: Mode, size: int) -> str | None:
     if seen.kind != NUMBER:
         return f"it holds {seen.kind}, such as {show(seen.labels[:1], seen.kind)}"
@@ -131,23 +142,4 @@ def _check_all_are_nodes(seen: Mode, mode: Mode, table: np.ndarray) -> None:
         f"Mode {mode.name!r} has {len(strangers)} label(s) that are not nodes of its graph: "
         f"{show(strangers, seen.kind)}. The graph has {mode.size} nodes "
         f"({show(mode.labels, mode.kind)}). {advice}"
-    )
-
-
-def _warn_of_lookalikes(mode: Mode) -> None:
-    if mode.kind != TEXT:
-        return
-    keys = [" ".join(label.split()).casefold() for label in mode.labels]
-    if len(set(keys)) == mode.size:
-        return
-    spellings = defaultdict(list)
-    for key, label in zip(keys, mode.labels, strict=True):
-        spellings[key].append(label)
-    groups = [" / ".join(map(repr, group[:4])) for group in spellings.values() if len(group) > 1]
-    more = f" and {len(groups) - 3} more groups" if len(groups) > 3 else ""
-    warnings.warn(
-        f"Mode {mode.name!r} has labels that differ only in case or spacing, and they are kept "
-        f"apart: {', '.join(groups[:3])}{more}. If they mean the same, clean the column first.",
-        UserWarning,
-        stacklevel=3,
     )

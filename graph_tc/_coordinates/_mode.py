@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graph_tc._coordinates._axis import bracket, cycle_length, difference
+from graph_tc._coordinates._axis import bracket, difference, typical_gap
 from graph_tc._coordinates._column import Column
 from graph_tc._coordinates._factorize import renumber
-from graph_tc._coordinates._kinds import Kind, conversion_advice, display, show
+from graph_tc._coordinates._kinds import NUMBER, TEXT, Kind, conversion_advice, display, show
+from graph_tc._coordinates._lookalikes import by_plain_spelling, warn_of_misspellings
 from graph_tc._coordinates._search import LabelIndex
 
 
@@ -52,6 +53,15 @@ class Mode:
         """Where each label lies along a chain or a cycle."""
         return self.labels if self.categories is None else self._category_index.find(self.labels)
 
+    @functools.cached_property
+    def closing_gap(self) -> float | None:
+        """The way from a cycle's last label round to its first. Only categories tell it exactly."""
+        if self.layout != "cycle":
+            return None
+        if self.categories is None:
+            return typical_gap(np.diff(self._offsets))
+        return float(len(self.categories) - self._offsets[-1])
+
     def display_labels(self) -> Any:
         """Labels for a pandas or xarray index, with zones, periods and times of day restored."""
         return display(self.labels, self.kind)
@@ -78,6 +88,7 @@ class Mode:
     def locate(self, column: Column) -> Location:
         labels, codes = column.used_labels()
         self._check_kind(labels, column.kind)
+        self.check_precision(column)
         table = self.find(labels)
         is_unseen = table < 0
         unseen = labels[is_unseen]
@@ -87,8 +98,27 @@ class Mode:
                 f"its shape declared {self.size} labels ({show(self.labels, self.kind)}). To "
                 "predict another, add it to the graph or enlarge the shape, and fit again."
             )
+        if self.kind == TEXT and len(unseen):
+            warn_of_misspellings(self.name, unseen, self._by_plain_spelling)
         table[is_unseen] = self.size + np.arange(len(unseen))
         return Location(renumber(codes, table), *self._neighbours(unseen))
+
+    def check_precision(self, column: Column) -> None:
+        """Refuse floats that have rounded this mode's integers, and so would match wrong ones."""
+        dtype = column.values.dtype
+        if self.kind != NUMBER or dtype.kind != "f" or self.labels.dtype.kind not in "iu":
+            return
+        limit = 2 ** (np.finfo(dtype).nmant + 1)
+        if np.abs(column.values).max(initial=0) < limit:
+            return
+        with np.errstate(invalid="ignore", over="ignore"):
+            rounded = self.labels.astype(dtype).astype(self.labels.dtype) != self.labels
+        if rounded.any():
+            raise ValueError(
+                f"Mode {self.name!r} has integer labels that {dtype} cannot hold exactly, such as "
+                f"{show(self.labels[rounded][:1], NUMBER)}, but X holds them as {dtype}. Keep the "
+                "column as integers: a merge, or an array of mixed columns, turns it into floats."
+            )
 
     def _check_kind(self, labels: np.ndarray, kind: Kind) -> None:
         if len(labels) and not self.kind.compares_with(kind):
@@ -104,7 +134,13 @@ class Mode:
             return nowhere, nowhere.copy(), np.zeros(len(unseen))
         positions = unseen if self.categories is None else self._category_index.find(unseen)
         wanted = difference(positions, self.positions[:1])
-        left, right, fraction = bracket(self._offsets, wanted, self._period)
+        period = None
+        if (gap := self.closing_gap) is not None:
+            period = self._offsets[-1] + gap
+            # Without categories the period is a guess, which would put 2:00 at 19:00 if only 6:00
+            # to 22:00 were seen. So a label beyond the closing gap goes midway between the ends.
+            wanted[(wanted < -gap) | (wanted > period)] = -gap / 2
+        left, right, fraction = bracket(self._offsets, wanted, period)
         if self.categories is not None:
             unknown = positions < 0
             left[unknown], right[unknown], fraction[unknown] = -1, -1, 0.0
@@ -115,10 +151,8 @@ class Mode:
         return difference(self.positions, self.positions[:1])
 
     @functools.cached_property
-    def _period(self) -> float | None:
-        if self.layout != "cycle":
-            return None
-        return cycle_length(self._offsets) if self.categories is None else len(self.categories)
+    def _by_plain_spelling(self) -> dict[str, str]:
+        return by_plain_spelling(self.labels)
 
     @functools.cached_property
     def _index(self) -> LabelIndex:

@@ -56,10 +56,27 @@ def with_fixed_unit(times: np.ndarray) -> np.ndarray:
     return times.astype(f"{times.dtype.kind}8[{unit}]", copy=False)
 
 
+def join_times(parts: list[np.ndarray]) -> np.ndarray:
+    """Dates or durations in the finest unit among them, where NumPy would overflow in silence."""
+    parts = [with_fixed_unit(part) for part in parts]
+    finest = np.result_type(*{part.dtype for part in parts})
+    for part in parts:
+        if part.dtype != finest and (lost := part.astype(finest).astype(part.dtype) != part).any():
+            raise ValueError(
+                f"The label {part[lost][0]} is out of range for {finest}, the unit of some other "
+                "labels. Convert them all to one coarser unit."
+            )
+    return np.concatenate(parts)
+
+
+def is_from(library: str, item: Any, *class_names: str) -> bool:
+    """Whether `item` is of one of these classes, without importing their optional library."""
+    module = sys.modules.get(library)
+    return any(isinstance(item, getattr(module, name, ())) for name in class_names)
+
+
 def is_pandas(item: Any, *class_names: str) -> bool:
-    """Whether `item` is of one of these pandas classes, without importing pandas."""
-    pandas = sys.modules.get("pandas")
-    return any(isinstance(item, getattr(pandas, name, ())) for name in class_names)
+    return is_from("pandas", item, *class_names)
 
 
 def _is_missing(item: Any) -> bool:
@@ -113,6 +130,9 @@ def unsupported_label_error(item: Any, subject: str) -> TypeError:
 def _pack_flags_or_numbers(items: list[Any]) -> np.ndarray:
     if all(isinstance(item, bool | np.bool_) for item in items):
         return np.array(items, dtype=bool)
+    if all(isinstance(item, np.float32) for item in items):
+        # Once widened, 0.1 in single precision would no longer be found as 0.1.
+        return np.array(items)
     return pack_numbers(items)
 
 
@@ -137,12 +157,18 @@ def _as_timedelta64(item: Any) -> np.timedelta64:
     return item.to_timedelta64() if hasattr(item, "to_timedelta64") else np.timedelta64(item)
 
 
+def _pack_times(times: list[Any]) -> np.ndarray:
+    if len({time.dtype for time in times}) == 1:
+        return with_fixed_unit(np.array(times))
+    return join_times([np.array([time]) for time in times])
+
+
 def _pack_dates(items: list[Any]) -> np.ndarray:
-    return with_fixed_unit(np.array([_as_datetime64(item) for item in items]))
+    return _pack_times([_as_datetime64(item) for item in items])
 
 
 def _pack_durations(items: list[Any]) -> np.ndarray:
-    return with_fixed_unit(np.array([_as_timedelta64(item) for item in items]))
+    return _pack_times([_as_timedelta64(item) for item in items])
 
 
 _PACKERS: dict[str, Callable[[list[Any]], np.ndarray]] = {

@@ -88,6 +88,8 @@ def _check_array(array: np.ndarray, subject: str, layout: str) -> None:
     if array.ndim == 0:
         found = type(array.item()).__name__
     advice = "Reshape your data: a single row is written [[i, j, k]]."
+    if found == "dict":
+        advice = "Make a DataFrame of it."
     if array.ndim > 2:
         advice = "If this is the tensor itself, graph_tc.to_entries turns it into X and y."
     raise ValueError(f"Expected a 2D table for {subject}, with {layout}, got {found}. {advice}")

@@ -1,6 +1,5 @@
 """Read any kind of graph that a user may hold."""
 
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import sparse
 from graph_tc._coordinates._adjacency import as_weights, from_matrix
 from graph_tc._coordinates._column import Column
 from graph_tc._coordinates._kinds import TEXT, display, show
-from graph_tc._coordinates._objects import is_pandas
+from graph_tc._coordinates._objects import is_from, is_pandas
 from graph_tc._coordinates._read import split_frame
 from graph_tc._coordinates._search import LabelIndex
 from graph_tc._coordinates._series import read_labels
@@ -23,9 +22,12 @@ class Graph(NamedTuple):
 
 
 def read_graph(graph: Any, subject: str) -> Graph:
-    if isinstance(graph, getattr(sys.modules.get("networkx"), "Graph", ())):
+    if is_from("networkx", graph, "Graph"):
         nodes = read_nodes(list(graph), subject)
         return Graph(_networkx_adjacency(graph, subject), nodes)
+    if is_from("xarray", graph, "DataArray") and graph.ndim == 2:
+        # As a plain array it would lose its coordinates, and be lined up by position.
+        graph = graph.to_pandas() if graph.indexes else graph.to_numpy()
     if (columns := split_frame(graph)) is not None:
         return _read_table(graph, columns, subject)
     # A LabelledGraph, which is defined in the public layer above this one.
@@ -36,6 +38,8 @@ def read_graph(graph: Any, subject: str) -> Graph:
 
 def read_nodes(labels: Any, subject: str) -> Column:
     """The labels of a graph's nodes, which must be distinct."""
+    if isinstance(labels, set | frozenset):
+        raise TypeError(f"The nodes of {subject} are a set, which has no order. Pass a list.")
     nodes = read_labels(labels, f"the nodes of {subject}")
     if len(nodes) == 0:
         raise ValueError(f"There are no nodes in {subject}.")
@@ -79,10 +83,24 @@ def _read_table(table: Any, columns: list[tuple[Any, Any]], subject: str) -> Gra
         )
     headers = read_nodes(column_labels, subject)
     if row_labels is None and _are_row_numbers(headers):
-        row_labels = np.arange(len(table))
+        # Only pandas numbers its rows. Elsewhere they follow the header, as they do for names.
+        numbers = [int(header) for header in headers.to_array()]
+        row_labels = sorted(numbers) if is_pandas(table, "DataFrame") else numbers
     nodes = headers if row_labels is None else read_nodes(row_labels, subject)
-    weights = [as_weights(columns[place][1], subject) for place in _match(nodes, headers, subject)]
-    return Graph(from_matrix(np.array(weights).T, subject), nodes)
+    ordered = [columns[place][1] for place in _match(nodes, headers, subject)]
+    return Graph(from_matrix(_stack_columns(ordered, subject), subject), nodes)
+
+
+def _stack_columns(columns: list[Any], subject: str) -> sparse.csc_array:
+    """One column at a time, so that a sparse table is never dense as a whole."""
+    rows, weights = [], []
+    for column in columns:
+        dense = as_weights(column, subject)
+        rows.append(np.flatnonzero(dense))
+        weights.append(dense[rows[-1]])
+    starts = np.cumsum([0, *map(len, rows)])
+    arrays = np.concatenate(weights), np.concatenate(rows), starts
+    return sparse.csc_array(arrays, shape=(len(columns), len(columns)))
 
 
 def _are_row_numbers(headers: Column) -> bool:

@@ -27,10 +27,12 @@ class LabelIndex:
             found = map(self._position_of.get, wanted.tolist(), repeat(-1))
             return np.fromiter(found, np.int32, len(wanted))
         labels, order = self._sorted
-        labels, wanted, comparable = _common_form(labels, wanted)
-        slots = np.minimum(labels.searchsorted(wanted), len(labels) - 1)
-        positions = slots if order is None else order[slots]
-        return np.where(comparable & (labels[slots] == wanted), positions, -1).astype(np.int32)
+        slots, is_found = _search(*_common_form(labels, wanted))
+        if labels.dtype.kind == wanted.dtype.kind == "f" and labels.itemsize > wanted.itemsize:
+            # Several labels may round to the wanted one, and then an equal one is meant.
+            equal_slots, is_equal = _search(labels, wanted.astype(labels.dtype), True)
+            slots = np.where(is_equal, equal_slots, slots)
+        return np.where(is_found, slots if order is None else order[slots], -1).astype(np.int32)
 
     def _is_worth_searching(self, wanted: np.ndarray) -> bool:
         few = _SEARCH_COST * len(wanted) < len(self._labels)
@@ -46,6 +48,11 @@ class LabelIndex:
             return self._labels, None
         order = np.argsort(self._labels)
         return self._labels[order], order
+
+
+def _search(labels: np.ndarray, wanted: np.ndarray, valid: Any) -> tuple[np.ndarray, np.ndarray]:
+    slots = np.minimum(labels.searchsorted(wanted), len(labels) - 1)
+    return slots, valid & (labels[slots] == wanted)
 
 
 def _common_form(labels: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:

@@ -1,5 +1,6 @@
 """Read one sequence of labels, from whichever library holds it."""
 
+import datetime
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -78,6 +79,10 @@ def _read_objects(items: list[Any], subject: str) -> Column:
         culprit = next((item for item in items if not isinstance(item, Hashable)), items[0])
         raise unsupported_label_error(culprit, subject) from None
     categories, kind = pack_objects(distinct, subject)
+    if kind.name == "instant" and any(getattr(item, "fold", 0) for item in items):
+        # Python holds the two passes through the hour when clocks go back to be equal.
+        distinct, codes = factorize_objects([item.astimezone(datetime.UTC) for item in items])
+        categories, _ = pack_objects(distinct, subject)
     return Column(subject, kind, codes, categories)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh, norm
 from scipy.spatial import KDTree
 
@@ -14,6 +15,10 @@ from graph_tc._coordinates._factorize import factorize
 _RANK = 10
 _N_NEIGHBOURS = 10
 _MAX_DENSE_SIZE = 200
+# In ten dimensions, the time of an exact search grows almost with the square of the size.
+_MAX_EXACT_SIZE = 10_000
+# Above the error of the directions, and below any angle that matters.
+_JITTER = 1e-6
 # Well above the eigensolver's error, so that noise never makes an edge.
 _NEGLIGIBLE = 1e-5
 # From SciPy 1.17, ARPACK draws its restarts from a generator, which is unseeded by default.
@@ -38,8 +43,11 @@ def similarity_graph(
     # A row that the truncation wipes out has no direction to compare.
     visible = kept_lengths > _NEGLIGIBLE * lengths[active]
     rows, columns = _cosine_neighbours(embedding[visible] / kept_lengths[visible, None])
-    nodes = active[visible]
-    return from_pairs(nodes[rows], nodes[columns], 1.0, sizes[axis])
+    rows, columns = active[visible][rows], active[visible][columns]
+    # Where singular values tie, the vectors mix parts of the matrix that have nothing in common.
+    parts = _connected_rows(unfolding)
+    related = parts[rows] == parts[columns]
+    return from_pairs(rows[related], columns[related], 1.0, sizes[axis])
 
 
 def _standardize(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
@@ -67,6 +75,15 @@ def _unfold(
     return sparse.csr_array((values, (codes[axis], columns)), shape=(sizes[axis], len(distinct)))
 
 
+def _connected_rows(matrix: sparse.csr_array) -> np.ndarray:
+    """A number for each row, shared by the rows that a path through common columns joins."""
+    n_rows, size = matrix.shape[0], sum(matrix.shape)
+    rows, columns = matrix.nonzero()
+    pairs = rows, columns.astype(np.int64) + n_rows
+    links = sparse.csr_array((np.ones(len(rows)), pairs), shape=(size, size))
+    return connected_components(links, directed=False)[1][:n_rows]
+
+
 def _embed(matrix: sparse.csr_array) -> np.ndarray:
     """The rows of U S in the truncated SVD, which have the angles of the rows of U S Vᵀ."""
     if matrix.shape[1] < matrix.shape[0]:
@@ -90,9 +107,14 @@ def _cosine_neighbours(directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a unit vector and one of its nearest others, at less than a right angle."""
     size = len(directions)
     n_found = min(_N_NEIGHBOURS + 1, size)
-    distances, found = KDTree(directions).query(directions, range(1, n_found + 1))
-    is_other = found != np.arange(size)[:, None]
-    # Among many equal rows, a row may not find itself, and then it has one neighbour too many.
-    is_other[is_other.all(axis=1), -1] = False
-    keep = is_other & (1 - distances**2 / 2 > _NEGLIGIBLE)
-    return np.nonzero(keep)[0], found[keep]
+    # Without jitter, equal rows take quadratic time, and all choose the same few neighbours.
+    jitter = _JITTER * np.random.default_rng(0).standard_normal(directions.shape)
+    # The sign of a singular vector is arbitrary, and must not decide how ties are broken.
+    points = directions * np.copysign(1.0, (directions * jitter).sum(axis=0)) + jitter
+    tree = KDTree(points, leafsize=32)
+    # In the tree's own order, one query finds in the cache what the last one left there.
+    order = tree.indices
+    slack = 0.0 if size <= _MAX_EXACT_SIZE else 1.0
+    distances, found = tree.query(points[order], range(1, n_found + 1), eps=slack)
+    keep = (found != order[:, None]) & (1 - distances**2 / 2 > _NEGLIGIBLE)
+    return order[np.nonzero(keep)[0]], found[keep]

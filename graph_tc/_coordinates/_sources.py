@@ -52,7 +52,7 @@ def build_adjacencies(
         if not isinstance(source, str):
             return source
         if source != "similarity":
-            return chain(gaps_between(modes[axis].positions), closed=source == "cycle")
+            return chain(gaps_between(modes[axis].positions), modes[axis].closing_gap)
         if codes is None or values is None:
             raise ValueError("The 'similarity' recipe needs the training entries.")
         return similarity_graph(axis, sizes, codes, values, weights)

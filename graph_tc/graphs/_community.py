@@ -62,7 +62,9 @@ def community_graph(
     """
     n_nodes = int(check_scalar(n_nodes, "n_nodes", numbers.Integral, min_val=1))
     probability = 1 / n_nodes if link_probability is None else link_probability
-    check_scalar(probability, "link_probability", numbers.Real, min_val=0, max_val=1)
+    check_scalar(probability, "link_probability", numbers.Real)
+    if not 0 <= probability <= 1:
+        raise ValueError(f"link_probability must be from 0 to 1, but it is {probability}.")
     n_edges = int(_EDGES_PER_NODE * n_nodes + probability * n_nodes**2 / 2)
     advice = "Lower n_nodes or link_probability."
     require_memory(_BYTES_PER_EDGE * n_edges, f"A graph with about {n_edges} edges", advice)

@@ -1,5 +1,6 @@
 """Graphs from lists of edges."""
 
+from collections.abc import Set
 from dataclasses import replace
 from typing import Any
 
@@ -57,7 +58,8 @@ def from_edges(edges: Any, weights: Any = None, *, nodes: Any = None) -> Labelle
         nodes = display(labels, endpoints.kind)
         size = len(labels)
     else:
-        declared = read_nodes(nodes, "the graph")
+        # The edges name their nodes, so the order does not matter and a set will do.
+        declared = read_nodes(list(nodes) if isinstance(nodes, Set) else nodes, "the graph")
         codes = _find_nodes(labels, endpoints, declared)[codes]
         nodes, size = display(declared.to_array(), declared.kind), len(declared)
     first, second = codes.reshape(2, len(weights))

@@ -13,6 +13,7 @@ from sklearn.neighbors import NearestNeighbors
 from sklearn.utils import check_array, check_scalar
 
 from graph_tc._coordinates._adjacency import from_pairs
+from graph_tc._coordinates._objects import is_pandas
 from graph_tc._memory import require_memory
 from graph_tc.graphs._labelled import LabelledGraph, label_like
 
@@ -56,6 +57,8 @@ def knn_graph(
     size = points.shape[0]
     if size == 1:
         return label_like(sparse.csr_array((1, 1)), features)
+    if metric == "precomputed":
+        points = _align_distances(points, features)
     n_neighbors = min(int(n_neighbors), size - 1)
     _require_edges(size * n_neighbors, "Lower n_neighbors.")
     if metric == "euclidean" and not sparse.issparse(points):
@@ -119,7 +122,7 @@ def epsilon_graph(
         epsilon = epsilon or (math.sqrt(squares.mean()) if squares.any() else 1.0)
     if threshold is not None:
         rows, columns, squares = _pairs_within(points, -math.log(threshold) * epsilon**2)
-    weights = np.exp(-squares / epsilon**2)
+    weights = np.exp(-squares / epsilon / epsilon)
     return label_like(from_pairs(rows, columns, weights, len(points)), features)
 
 
@@ -157,18 +160,34 @@ def inverse_distance_graph(
     distances = pdist(points, metric)
     if not np.isfinite(distances).all():
         raise ValueError(f"Some {metric} distances between the rows of features are NaN or inf.")
-    # Rows that differ only by rounding count as identical.
-    apart = distances[distances > 1e-12 * distances.max(initial=0.0)]
+    # Rows that differ only by rounding count as identical. An angle is rounded relative to 1.
+    scale = 1.0 if metric in ("cosine", "correlation") else distances.max(initial=0.0)
+    apart = distances[distances > 1e-12 * scale]
     weights = 1 / np.maximum(distances, apart.min() / 2 if len(apart) else 1.0)
     rows, columns = np.triu_indices(size, 1)
     return label_like(from_pairs(rows, columns, weights, size), features)
 
 
 def _read_features(features: Any, accept_sparse: str | bool = False) -> Any:
+    if np.ma.is_masked(features):
+        raise ValueError("Some of the features are masked. Fill them in, or drop their columns.")
     points = check_array(
         features, accept_sparse, dtype=np.float64, ensure_2d=False, copy=True, input_name="features"
     )
+    # As a float, a missing date is no NaN but the lowest integer.
+    if points.min() == np.iinfo(np.int64).min:
+        raise ValueError("The features hold a missing date or duration (NaT). Fill it in.")
     return points.reshape(-1, 1) if points.ndim == 1 else points
+
+
+def _align_distances(distances: Any, table: Any) -> Any:
+    """Put the columns of a labelled table of distances in the order of its rows."""
+    # Under any other header, the columns can only be meant by position.
+    if is_pandas(table, "DataFrame") and table.columns.is_unique:
+        places = table.columns.get_indexer(table.index)
+        if distances.shape[0] == distances.shape[1] and (places >= 0).all():
+            return distances[:, places]
+    return distances
 
 
 def _check_positive(value: float | None, name: str, largest: float) -> None:

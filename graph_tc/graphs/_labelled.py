@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from graph_tc._coordinates._adjacency import from_matrix
 from graph_tc._coordinates._kinds import display
-from graph_tc._coordinates._read_graph import own_index, read_nodes
+from graph_tc._coordinates._read_graph import own_index, read_graph, read_nodes
 from graph_tc._memory import require_memory
 
 
@@ -37,7 +36,7 @@ class LabelledGraph:
 
     def __init__(self, adjacency: Any, labels: Any) -> None:
         nodes = read_nodes(labels, "the graph")
-        self.adjacency = from_matrix(adjacency, "the graph")
+        self.adjacency = read_graph(adjacency, "the graph").adjacency
         if len(nodes) != self.shape[0]:
             raise ValueError(f"The graph has {self.shape[0]} nodes, but {len(nodes)} labels.")
         self.labels = display(nodes.to_array().copy(), nodes.kind)

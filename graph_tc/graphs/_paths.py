@@ -77,7 +77,7 @@ def cycle_graph(n_nodes: int) -> sparse.csr_array:
            [1., 0., 1.],
            [1., 1., 0.]])
     """
-    return chain(_even_gaps(n_nodes), closed=True)
+    return chain(_even_gaps(n_nodes), closing_gap=1.0)
 
 
 def _even_gaps(n_nodes: Any) -> np.ndarray:
