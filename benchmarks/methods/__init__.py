@@ -1,0 +1,37 @@
+"""Reimplementations of the methods that the paper compares itself with.
+
+None is its authors' code, and each docstring states its sources and departures. They run on the
+package's own kernels, so a difference in time is one of algorithm and not of language.
+"""
+
+from ._base import CannotRunError, Method
+from .aircp import AirCP
+from .bptf import BPTF
+from .cp_wopt import CPWOPT
+from .fist import FIST
+from .indafac import INDAFAC
+from .tfai import TFAI
+from .tncp import TNCP
+
+METHODS: dict[str, type[Method]] = {
+    "INDAFAC": INDAFAC,
+    "CP-WOPT": CPWOPT,
+    "BPTF": BPTF,
+    "TFAI": TFAI,
+    "TNCP": TNCP,
+    "AirCP": AirCP,
+    "FIST": FIST,
+}
+
+__all__ = [
+    "BPTF",
+    "CPWOPT",
+    "FIST",
+    "INDAFAC",
+    "METHODS",
+    "TFAI",
+    "TNCP",
+    "AirCP",
+    "CannotRunError",
+    "Method",
+]

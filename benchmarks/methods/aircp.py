@@ -1,0 +1,78 @@
+"""AirCP: ADMM on a filled-in tensor, with a Laplacian on a copy of each factor."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.stats import loguniform
+
+from graph_tc._entries import Factors
+
+from ._base import Graphs
+from ._revealed import Revealed
+from ._sweeps import (
+    PerMode,
+    ShiftedLaplacian,
+    SweepingMethod,
+    filled_equations,
+    laplacian_weights,
+    solve_ridge,
+)
+
+_ETA = 2.0  # η / alpha: about 𝓛's largest eigenvalue, so that Y keeps up with the factors
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class AirCP(SweepingMethod):
+    """A reimplementation of AirCP (Ge, Caverlee, Zhang and Squicciarini, 2016).
+
+    Minimizes ``½ ‖X − ⟦U⟧‖² + ½ Σₙ (ridge · ‖Uₙ‖² + alpha · tr(Zₙᵀ 𝓛ₙ Zₙ))`` subject to
+    ``Zₙ = Uₙ`` and to X equalling y where revealed, by ADMM with multipliers Y and penalty η.
+
+    `alpha` is one number or one for each mode, and each 𝓛ₙ is scaled to a mean degree of 1.
+
+    Sources: the graph_tc paper's summary, and the order of the updates in the PyTen package. The
+    original article was not consulted.
+
+    Departures: `momentum` (see `SweepingMethod`) and the start of `Method`. X is filled in anew
+    for each factor, and Z comes from warm-started CG. η is fixed, in proportion to `alpha`:
+    PyTen raises it by 5% a sweep, which freezes the factors after a few hundred sweeps, however
+    far they are from a solution.
+    """
+
+    search_distributions: ClassVar[dict[str, Any]] = {
+        "alpha": PerMode(2e-2, 3e3, 0.03),
+        "ridge": loguniform(5e-4, 3.0),
+    }
+    third_order_only: ClassVar[bool] = True
+
+    rank: int = 10
+    shape: Sequence[int] | None = None
+    graphs: Graphs = None
+    alpha: float | Sequence[float] = 1.0
+    ridge: float = 0.1
+    momentum: bool = True
+    max_iter: int = 1000
+    tol: float = 1e-5
+    random_state: int | None = None
+
+    def _updater(self, entries: Revealed, factors: Factors) -> Callable[[int], None]:
+        weights = laplacian_weights(self.alpha, self._graphs)
+        laplacians = [
+            ShiftedLaplacian(g, w, self.rank) for g, w in zip(self._graphs, weights, strict=True)
+        ]
+        duals = [np.zeros((size, self.rank)) for size in entries.shape]  # Y / η
+
+        def update(mode: int) -> None:
+            factor, dual = factors[mode][:, : self.rank], duals[mode]
+            gram, rhs = filled_equations(entries, factors, mode)
+            # With no graph the copy is unconstrained, and η = 0 leaves it out.
+            eta = _ETA * weights[mode] * self._graphs[mode].mean_degree
+            if eta:
+                twin = laplacians[mode].solve(eta, eta * (factor - dual), factor)
+                dual += twin - factor
+                rhs += eta * (twin + dual)
+            factor[:] = solve_ridge(gram, self.ridge + eta, rhs)
+
+        return update

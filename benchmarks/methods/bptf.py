@@ -1,0 +1,117 @@
+"""BPTF: Gibbs sampling of a CP model whose last factor is a random walk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.stats import loguniform
+
+from graph_tc._entries import Factors
+
+from ._base import Method, Record
+from ._blocks import RowSystems
+from ._revealed import Revealed
+
+_TIME = 2
+_START_SWEEPS = 30
+_NOISE_PRIOR = 1e-2  # the prior's sum of squares, against a mean square of 1 for y
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class BPTF(Method):
+    """A reimplementation of BPTF (Xiong, Chen, Huang, Schneider and Carbonell, 2010).
+
+    The rows of the first two factors are independent, ``N(μ, Λ⁻¹)``. The third mode is time: its
+    first row is ``N(μ, Λ⁻¹)``, and each later one is ``N(the row before, Λ⁻¹)``. Each mode's
+    (μ, Λ) is normal–Wishart, with mean 0, β₀ = 1, ν₀ = `rank` and ``W₀⁻¹ = prior_scale · I``. The
+    noise precision is gamma. The first third of the `max_iter` draws is discarded, and predictions
+    average the rest.
+
+    Sources: the graph_tc paper's summary, a third party's Python implementation for the priors
+    and conditionals, and general knowledge. The original article was not consulted.
+
+    Departures: W₀ is searched and not fixed. The point estimate that starts the chain is ridge ALS
+    on the tensor, with weight `start_ridge`. Time's even rows are drawn together and then its odd
+    rows, which is another order of the same conditionals.
+    """
+
+    search_distributions: ClassVar[dict[str, Any]] = {
+        "prior_scale": loguniform(1e-3, 3.0),
+        "start_ridge": loguniform(0.2, 1e1),
+    }
+    third_order_only: ClassVar[bool] = True
+
+    rank: int = 10
+    shape: Sequence[int] | None = None
+    prior_scale: float = 0.1
+    start_ridge: float = 1.0
+    max_iter: int = 300
+    random_state: int | None = None
+
+    def _floats_per_row(self) -> int:
+        return super()._floats_per_row() + self.rank * (self.max_iter + self.rank)
+
+    def _solve(
+        self, entries: Revealed, factors: Factors, rng: np.random.Generator, record: Record
+    ) -> Sequence[Factors]:
+        for _ in range(_START_SWEEPS):
+            for mode in range(3):
+                systems = RowSystems(entries, factors, mode, self.start_ridge * np.eye(self.rank))
+                factors[mode][:] = systems.solve(systems.rhs)
+            record([factors])
+        samples: list[Factors] = []
+        for draw in range(self.max_iter):
+            misfit = _NOISE_PRIOR + entries.sorted.squared_error(factors)
+            variance = misfit / rng.chisquare(len(entries.values) + 1)
+            for mode in range(3):
+                prior = draw_prior(factors[mode][:, : self.rank], mode, self.prior_scale, rng)
+                draw_factor(entries, factors, mode, *prior, variance, rng)
+            if draw >= self.max_iter // 3:
+                samples.append(factors.copy())
+            record(samples or [factors])
+        return samples
+
+
+def draw_prior(
+    factor: np.ndarray, mode: int, prior_scale: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw μ and Λ given a factor."""
+    size, rank = factor.shape
+    if mode == _TIME:
+        count, average, deviations = 1, factor[0], np.diff(factor, axis=0)
+    else:
+        count, average = size, factor.mean(axis=0)
+        deviations = factor - average
+    scatter = prior_scale * np.eye(rank) + deviations.T @ deviations
+    scatter += count / (count + 1) * np.outer(average, average)
+    # Bartlett's decomposition, since scipy.stats.wishart takes longer than the rest of a draw.
+    bartlett = np.tril(rng.standard_normal((rank, rank)), -1)
+    np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(rank + size - np.arange(rank))))
+    root = np.linalg.solve(np.linalg.cholesky(scatter).T, bartlett)
+    spread = np.linalg.solve(root.T, rng.standard_normal(rank))
+    return (count * average + np.sqrt(count + 1) * spread) / (count + 1), root @ root.T
+
+
+def draw_factor(
+    entries: Revealed,
+    factors: Factors,
+    mode: int,
+    mean: np.ndarray,
+    precision: np.ndarray,
+    variance: float,
+    rng: np.random.Generator,
+) -> None:
+    """Draw a factor in place, by solving its normal equations with noise on their right."""
+    rank, factor, prior = factors.rank, factors[mode], variance * precision
+    n_neighbours = np.append(np.full(len(factor) - 1, 2.0), 1.0) if mode == _TIME else None
+    systems = RowSystems(entries, factors, mode, prior, n_neighbours)
+    noisy = systems.rhs + np.sqrt(variance) * systems.noise(rng)
+    if mode != _TIME:
+        noisy[:, :rank] += mean @ prior
+        factor[:] = systems.solve(noisy)
+        return
+    for parity in (0, 1):
+        walk, rhs = np.vstack([mean, factor[:, :rank], np.zeros(rank)]), noisy.copy()
+        rhs[:, :rank] += (walk[:-2] + walk[2:]) @ prior
+        factor[parity::2] = systems.solve(rhs)[parity::2]

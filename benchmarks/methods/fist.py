@@ -1,0 +1,109 @@
+"""FIST: nonnegative CP by multiplicative updates, smooth on the product of the graphs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from graph_tc._entries import Factors
+from graph_tc.solvers._graph import Graph
+
+from ._base import Graphs
+from ._revealed import Revealed
+from ._sweeps import PerMode, SweepingMethod
+
+_TINY = 1e-10  # keeps an update defined, and a factor's elements off 0, where they would stay
+_NEGATIVE_SHARE = 0.01  # of Σ y², up to which negative values are taken for noise
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class FIST(SweepingMethod):
+    """A reimplementation of FIST (Li, Song, Yong and Kuang, 2021).
+
+    Minimizes ``½ Σ_revealed (y − ⟦U⟧)² + alpha/2 · vec(⟦U⟧)ᵀ 𝓛 vec(⟦U⟧)`` over nonnegative factors.
+    𝓛 is the Laplacian of the Cartesian product of the graphs, each normalized to ``D^-½ W D^-½``.
+    An update multiplies a factor by the ratio of its gradient's negative part to its positive part.
+
+    Sources: the graph_tc paper's summary, and the authors' ``FIST.m`` for the normalization and
+    the updates. The original article was not consulted.
+
+    Departures: `momentum` (see `SweepingMethod`), and the start is the absolute value of that of
+    `Method`. `alpha` may be one number for each graph, where the authors have one for all. FIST is
+    meant for nonnegative data: where negative values hold more than 1% of ``Σ y²``, it fits
+    ``y − min(y)`` and adds the minimum back.
+    """
+
+    search_distributions: ClassVar[dict[str, Any]] = {"alpha": PerMode(1e-3, 3e1, 0.003)}
+    third_order_only: ClassVar[bool] = True
+
+    rank: int = 10
+    shape: Sequence[int] | None = None
+    graphs: Graphs = None
+    alpha: float | Sequence[float] = 0.01
+    momentum: bool = True
+    max_iter: int = 500
+    tol: float = 1e-5
+    random_state: int | None = None
+
+    def _offset(self, y: np.ndarray) -> float:
+        signed = np.sum(np.square(y[y < 0], dtype=float)) > _NEGATIVE_SHARE * np.linalg.norm(y) ** 2
+        return float(y.min()) if signed else 0.0
+
+    def _start(self, values: np.ndarray, rng: np.random.Generator) -> Factors:
+        factors = super()._start(values, rng)
+        np.abs(factors.stack, out=factors.stack)
+        return factors
+
+    def _extrapolate(self, stack: np.ndarray, step: np.ndarray) -> None:
+        stack += np.maximum(step, -stack / 2)
+
+    def _updater(self, entries: Revealed, factors: Factors) -> Callable[[int], None]:
+        penalty = ProductGraph(self._graphs, np.broadcast_to(self.alpha, 3), factors)
+
+        def update(mode: int) -> None:
+            if mode == 0 and self.momentum:  # the extrapolation has moved every factor
+                for moved in range(3):
+                    penalty.refresh(moved)
+            factor = factors[mode][:, : self.rank]
+            fitted = entries.gradient(factors, mode, 1.0, 0.0)
+            observed = entries.gradient(factors, mode, 0.0, -1.0)
+            positive, negative = penalty.gradient_parts(mode)
+            above = np.maximum(observed + negative, 0) + _TINY
+            below = fitted + positive + _TINY
+            factor[:] = np.maximum(factor * above / below, _TINY)
+            penalty.refresh(mode)
+
+        return update
+
+
+class ProductGraph:
+    """The gradient of ``½ vec(⟦U⟧)ᵀ 𝓛 vec(⟦U⟧)``, from R × R matrices and the graphs' own edges."""
+
+    def __init__(self, graphs: Sequence[Graph], weights: np.ndarray, factors: Factors) -> None:
+        self._factors = [factors[mode][:, : factors.rank] for mode in range(3)]
+        self._adjacencies = [w * _normalize(g) for g, w in zip(graphs, weights, strict=True)]
+        self._degrees = [adjacency.sum(axis=1)[:, None] for adjacency in self._adjacencies]
+        self._sums = [self._sum(mode) for mode in range(3)]
+
+    def refresh(self, mode: int) -> None:
+        """Take note that a factor has changed."""
+        self._sums[mode] = self._sum(mode)
+
+    def _sum(self, mode: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        factor = self._factors[mode]
+        products = np.array([self._degrees[mode] * factor, self._adjacencies[mode] @ factor])
+        return factor.T @ factor, factor.T @ products, products
+
+    def gradient_parts(self, mode: int) -> np.ndarray:
+        """The degrees' part and the edges' part, stacked. The gradient is their difference."""
+        gram_b, sums_b, _ = self._sums[mode - 1]
+        gram_c, sums_c, _ = self._sums[mode - 2]
+        across = self._factors[mode] @ (gram_b * sums_c + sums_b * gram_c)
+        return across + self._sums[mode][2] @ (gram_b * gram_c)
+
+
+def _normalize(graph: Graph) -> sparse.csr_array:
+    scaling = sparse.diags_array(1 / np.sqrt(np.where(graph.degrees > 0, graph.degrees, 1)))
+    return sparse.csr_array(scaling @ graph.adjacency @ scaling)

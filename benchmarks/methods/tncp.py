@@ -1,0 +1,61 @@
+"""TNCP: ADMM on a filled-in tensor, with a trace norm on each factor."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.stats import loguniform
+
+from graph_tc._entries import Factors
+
+from ._revealed import Revealed
+from ._sweeps import SweepingMethod, eigh, filled_equations, solve_ridge
+
+_THRESHOLD = 0.05  # alpha / η; at 1, the multipliers lag and the momentum can diverge
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class TNCP(SweepingMethod):
+    """A reimplementation of TNCP (Liu, Shang, Jiao, Cheng and Cheng, 2015).
+
+    Minimizes ``½ ‖X − ⟦U⟧‖² + alpha · Σₙ ‖Zₙ‖_*`` subject to ``Zₙ = Uₙ`` and to X equalling y
+    where revealed, by ADMM with multipliers Y and penalty η.
+
+    Sources: the graph_tc paper's summary, and the order of the updates in the PyTen package. The
+    original article was not consulted.
+
+    Departures: `momentum` (see `SweepingMethod`) and the start of `Method`. X is filled in anew
+    for each factor. η is fixed, in proportion to `alpha`: PyTen raises it by 5% a sweep, which
+    freezes the factors after a few hundred sweeps, however far they are from a solution.
+    """
+
+    search_distributions: ClassVar[dict[str, Any]] = {"alpha": loguniform(5e-3, 3e1)}
+
+    rank: int = 10
+    shape: Sequence[int] | None = None
+    alpha: float = 1.0
+    momentum: bool = True
+    max_iter: int = 1000
+    tol: float = 1e-5
+    random_state: int | None = None
+
+    def _updater(self, entries: Revealed, factors: Factors) -> Callable[[int], None]:
+        eta = self.alpha / _THRESHOLD
+        duals = [np.zeros((size, self.rank)) for size in entries.shape]  # Y / η
+
+        def update(mode: int) -> None:
+            factor, dual = factors[mode][:, : self.rank], duals[mode]
+            twin = shrink_singular_values(factor - dual, _THRESHOLD)
+            dual += twin - factor
+            gram, rhs = filled_equations(entries, factors, mode)
+            factor[:] = solve_ridge(gram, eta, rhs + eta * (twin + dual))
+
+        return update
+
+
+def shrink_singular_values(matrix: np.ndarray, threshold: float) -> np.ndarray:
+    """The proximal map of the trace norm, through the small Gram matrix in place of an SVD."""
+    squares, basis = eigh(matrix.T @ matrix)
+    kept = 1 - threshold / np.maximum(np.sqrt(squares), threshold)
+    return matrix @ ((basis * kept) @ basis.T)
