@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compilation import kernel
-from .vector import LANES, add_scaled, at, load, put, store
+from .vector import LANES, add_scaled, at, load, multiply, put, store
 
 Array = np.ndarray
 _ROW_PASSES = 10  # a row's block is in cache, so more passes over it come cheap
@@ -15,27 +15,28 @@ def descend(
     rhs: Array,
     factor: Array,
     diagonal: Array,
-    smoothing: float,
+    smoothing: Array,
     indptr: Array,
     indices: Array,
     weights: Array,
     scratch: Array,
 ) -> float:
-    """Visit each row of ``A + I ⊗ diag(diagonal) + smoothing · 𝓛 ⊗ I`` once.
+    """Visit each row of ``A + I ⊗ diag(diagonal) + 𝓛 ⊗ diag(smoothing)`` once.
 
     Returns twice the fall in the objective. `scratch` has shape ``(rank + 1, width)``.
     """
-    rank, width = len(diagonal), factor.shape[1]
+    rank, width = len(scratch) - 1, factor.shape[1]
     slope, fall = rank * width, 0.0
     for row in range(len(factor)):
         degree = 0.0
         for column in range(0, width, LANES):
             store(scratch, slope + column, load(rhs, row * width + column))
         for edge in range(at(indptr, row), at(indptr, row + 1)):
-            weight = smoothing * at(weights, edge)
+            weight = at(weights, edge)
             degree += weight
             for column in range(0, width, LANES):
                 neighbour = load(factor, at(indices, edge) * width + column)
+                neighbour = multiply(neighbour, load(smoothing, column))
                 pulled = add_scaled(load(scratch, slope + column), weight, neighbour)
                 store(scratch, slope + column, pulled)
         origin = row // LANES * blocks.shape[1] * LANES + row % LANES
@@ -43,7 +44,7 @@ def descend(
         for packed in range(blocks.shape[1]):
             element = at(blocks, origin + packed * LANES)
             if i == j:
-                element += at(diagonal, i) + degree
+                element += at(diagonal, i) + degree * at(smoothing, i)
             put(scratch, i * width + j, element)
             put(scratch, j * width + i, element)
             i, j = (i + 1, 0) if j == i else (i, j + 1)

@@ -113,6 +113,9 @@ def minimize(
     The run has converged once the objective has levelled off *and* the gradient is small. The
     first alone also holds on a plateau, and when ADMM's η has frozen the iterates.
     """
+    if solver.accelerate:
+        start = start.copy()
+        Penalty(objective, start).rebalance(start.stack[None])
     iterate = solver._begin(objective, start)
     sweeps, factors = _Accelerated(iterate, solver.accelerate), iterate.factors
     history: list[Sweep] = []

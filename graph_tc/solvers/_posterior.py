@@ -58,7 +58,8 @@ def sample(
 ) -> Posterior:
     """Run one chain. `observer` may stop it by returning True."""
     early = time.perf_counter() * (1 - _BURN_IN) + deadline * _BURN_IN
-    start = find_start(Objective.unpenalized(entries, graphs), rank, rng, early)
+    ones = np.ones(len(graphs))
+    start = find_start(Objective(entries, graphs, ones, ones), rank, rng, early)
     chain, posterior = Chain(entries, graphs, start, rng), Posterior()
     began, n_kept = time.perf_counter(), 0
     for count in range(1, max_iter + 1):

@@ -63,7 +63,7 @@ class SeparateRows:
             point = factors[self._mode][rows]
             if self._nonnegative:
                 no_edges = np.zeros(len(point) + 1, np.int64), _NO_INDICES, _NO_WEIGHTS
-                penalty = shared.diagonal().copy(), 0.0, *no_edges
+                penalty = shared.sum(axis=0), np.zeros(width), *no_edges
                 _descend(0.1, 5, blocks, rhs, point, *penalty, np.zeros((rank + 1, width)))
             else:
                 scratch = np.empty((2 * rank, LANES))
@@ -140,6 +140,6 @@ class NonnegativeBlocks:
             self._blocks[groups(rows)], self._rhs[rows] = blocks, rhs
 
         self._entries.normal_equations(self._mode, factors, consume)
-        penalty = shared.diagonal().copy(), coupling[0, 0], *self._graph.arrays
+        penalty = shared.sum(axis=0), coupling.sum(axis=0), *self._graph.arrays
         sums = self._blocks, self._rhs
         _descend(*self._limits, *sums, factors[self._mode], *penalty, self._scratch)
