@@ -21,9 +21,9 @@ _CG_TOL, _CG_MAX_ITER = 0.1, 100  # on the fall in the residual, from the last s
 
 
 class PerMode:
-    """Three log-uniform weights: a common one, times a share in ``[least_share, 1]`` for each.
+    """A log-uniform weight for three modes, of which a random one gets only a log-uniform share.
 
-    Graphs deserve unequal trust, but independent draws would seldom get all three right.
+    One graph may deserve less trust, but independent draws would seldom get all three right.
     """
 
     def __init__(self, low: float, high: float, least_share: float) -> None:
@@ -31,7 +31,8 @@ class PerMode:
 
     def rvs(self, random_state: np.random.RandomState | int | None = None) -> tuple[float, ...]:
         state = check_random_state(random_state)
-        weights = self._common.rvs(random_state=state) * self._share.rvs(3, random_state=state)
+        weights = np.full(3, self._common.rvs(random_state=state))
+        weights[state.randint(3)] *= self._share.rvs(random_state=state)
         return tuple(weights.tolist())
 
 

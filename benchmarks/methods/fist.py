@@ -35,7 +35,7 @@ class FIST(SweepingMethod):
     ``y − min(y)`` and adds the minimum back.
     """
 
-    search_distributions: ClassVar[dict[str, Any]] = {"alpha": PerMode(2e-3, 3.0, 0.003)}
+    search_distributions: ClassVar[dict[str, Any]] = {"alpha": PerMode(3e-4, 1.0, 1e-4)}
     third_order_only: ClassVar[bool] = True
 
     rank: int = 10

@@ -40,7 +40,7 @@ class TFAI(SweepingMethod):
     """
 
     search_distributions: ClassVar[dict[str, Any]] = {
-        "alpha": PerMode(2e-2, 3e3, 0.03),
+        "alpha": PerMode(1e-2, 1e3, 0.01),
         "ridge": loguniform(5e-4, 3.0),
     }
     third_order_only: ClassVar[bool] = True
