@@ -1,6 +1,8 @@
 """Entries held in this process, summed by the kernels on threads."""
 
+import copy
 import itertools
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -94,7 +96,10 @@ class LocalEntries(Entries):
             sums.normal_equations(
                 task.starts, others, values, roots, stack, rank, scratch, blocks, rhs
             )
-            return consume(task.rows, blocks, rhs) if task.whole else (blocks, rhs)
+            if not task.whole:
+                return blocks, rhs
+            consume(task.rows, blocks, rhs)
+            return None
 
         answers = self.threads.map(run, tasks)
         pieces = [(task.rows, piece) for task, piece in zip(tasks, answers, strict=True) if piece]
@@ -136,14 +141,32 @@ class LocalEntries(Entries):
             held.append(ordering.select(chosen))
         return LocalEntries(kept, self.threads), LocalEntries(held, self.threads)
 
-    def count_fibres(self, mode: int) -> int:
+    def select(self, holdout: Holdout, held: bool) -> "LocalEntries":
+        """One side of `split`."""
+        pairs = zip(self._orderings, stack_offsets(self.shape), strict=False)
+        orderings = [own.select(own.held_out(holdout, offset) == held) for own, offset in pairs]
+        return LocalEntries(orderings, self.threads)
+
+    def _fibre_begins(self, mode: int) -> tuple[Ordering, np.ndarray]:
         # In this ordering `mode` varies fastest, so each fibre is one run.
-        starts, others, _, _ = self._orderings[(mode + 1) % len(self.shape)]
+        ordering = self._orderings[(mode + 1) % len(self.shape)]
         begins = np.zeros(self.count + 1, bool)
-        for column in others.T[:-1]:
+        for column in ordering.others.T[:-1]:
             begins[1:-1] |= column[1:] != column[:-1]
-        begins[starts] = True
-        return int(np.count_nonzero(begins[:-1]))
+        begins[ordering.starts] = True
+        return ordering, begins[:-1]
+
+    def count_fibres(self, mode: int) -> int:
+        return int(np.count_nonzero(self._fibre_begins(mode)[1]))
+
+    def fibres(self, mode: int) -> list[np.ndarray]:
+        """For each other mode, its code in every fibre along `mode` that has an entry."""
+        ordering, begins = self._fibre_begins(mode)
+        order, offsets = len(self.shape), stack_offsets(self.shape)
+        codes = {(mode + 1) % order: ordering.rows()[begins]}
+        for other, column in enumerate(ordering.others.T[:-1], mode + 2):
+            codes[other % order] = column[begins] - int(offsets[other % order])
+        return [codes[other] for other in sorted(codes)]
 
     def largest_value(self) -> float:
         values = self._orderings[0].values
@@ -152,3 +175,24 @@ class LocalEntries(Entries):
     def divide_values(self, scale: float) -> None:
         self.threads.map(lambda o: np.divide(o.values, scale, out=o.values), self._orderings)
         self._sum_squares()
+
+    def divided(self, scale: float) -> "LocalEntries":
+        """As `divide_values`, but on a copy, which shares all but the values."""
+        twin = copy.copy(self)
+        twin._orderings = [own._replace(values=own.values / scale) for own in self._orderings]
+        twin._sum_squares()
+        return twin
+
+    def on(self, threads: Threads) -> "LocalEntries":
+        """The same entries, not copied, summed by other threads."""
+        twin = copy.copy(self)
+        twin.threads = threads
+        return twin
+
+    def checksum_of_cells(self) -> int:
+        starts, others, _, _ = self._orderings[0]
+        return zlib.crc32(others.data, zlib.crc32(starts.data))
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for ordering in self._orderings for array in ordering)

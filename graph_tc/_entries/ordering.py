@@ -73,8 +73,10 @@ def sort_entries(
             np.add(column[block], int(offsets[mode]), out=cells[block, mode])
     codes.clear()
     # Until the merge, `roots` holds the weights themselves.
-    roots = np.empty(0) if weights is None else np.require(weights, float, "CAW")
-    ordering = Ordering(np.array([0, len(values)]), cells, np.require(values, float, "CAW"), roots)
+    roots = np.empty(0) if weights is None else np.require(weights, float, ["C", "A", "W"])
+    ordering = Ordering(
+        np.array([0, len(values)]), cells, np.require(values, float, ["C", "A", "W"]), roots
+    )
     del cells
     for mode in reversed(range(len(shape))):
         ordering = _rotate(ordering, mode, offsets, threads)

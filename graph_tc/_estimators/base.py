@@ -16,7 +16,9 @@ from sklearn.utils._param_validation import Interval
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._coordinates import read_columns
+from .._dask import header, is_lazy
 from .._threads import start_threads
+from . import lazy
 from .model import Model
 from .persistence import check_format, with_format
 from .problem import Problem, read_problem
@@ -56,7 +58,9 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         Parameters
         ----------
         X : DataFrame, array or list of shape (n_entries, n_modes)
-            Each entry's label in each mode: text, numbers, categories, dates or times.
+            Each entry's label in each mode: text, numbers, categories, dates or times. If it
+            is a Dask array or DataFrame, `y` and `sample_weight` are Dask collections too, and the
+            entries stay on the workers.
         y : array-like of shape (n_entries,)
             The entries' values, all finite. A zero is an observation.
         sample_weight : array-like of shape (n_entries,), default=None
@@ -76,7 +80,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             read_problem(X, y, sample_weight, graphs, self.shape, threads) as problem,
         ):
             features = _Features()
-            validate_data(features, X, skip_check_array=True)
+            validate_data(features, header(X) if is_lazy(X) else X, skip_check_array=True)
             common = vars(features) | {
                 "n_features_in_": len(problem.modes),
                 "shape_": problem.entries.shape,
@@ -114,17 +118,44 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         Returns
         -------
         ndarray of shape (n_cells,)
-            The model's values, also for cells that were revealed.
+            The model's values, also for cells that were revealed. Lazy, for Dask input.
         """
         return self._moments(X, spread=False)[..., 0]
 
     def _moments(self, X: Any, spread: bool) -> Any:
         """Each cell's mean and, if `spread`, its deviation, as the columns of an array."""
         check_is_fitted(self)
+        if is_lazy(X):
+            validate_data(self, header(X), skip_check_array=True, reset=False)
+            return lazy.predict(self._model, X, spread)
         columns = read_columns(X)
         validate_data(self, X, skip_check_array=True, reset=False)
         with start_threads(self.n_jobs) as threads:
             return self._model.predict(columns, threads, spread).T
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The coefficient of determination, R², of the predictions.
+
+        Parameters
+        ----------
+        X : DataFrame, array or list of shape (n_cells, n_modes)
+            The cells' labels, in the columns that `fit` had. Dask input is scored on the workers.
+        y : array-like of shape (n_cells,)
+            The cells' true values.
+        sample_weight : array-like of shape (n_cells,), default=None
+            The weights of the cells' squared errors.
+
+        Returns
+        -------
+        float
+            1 for exact predictions, and 0 for those no better than the mean of `y`.
+        """
+        if not lazy.uses_dask(X, y, sample_weight):
+            return super().score(X, y, sample_weight)
+        check_is_fitted(self)
+        validate_data(self, header(X), skip_check_array=True, reset=False)
+        with start_threads(self.n_jobs) as threads:
+            return lazy.score(self._model, X, y, sample_weight, threads)
 
     @property
     def labels_(self) -> list[Any]:

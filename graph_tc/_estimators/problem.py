@@ -5,23 +5,17 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
-from .._coordinates import (
-    GraphSource,
-    Mode,
-    build_adjacencies,
-    fit_modes,
-    needs_entries,
-    read_columns,
-)
+from .._coordinates import GraphSource, Mode, build_adjacencies, fit_modes, needs_entries
+from .._dask import start_runner
 from .._entries import Entries, LocalEntries
 from .._kernels.layout import padded
 from .._memory import require_memory
 from .._threads import Threads
 from ..solvers._graph import Graph
-from .values import read_values, read_weights
+from . import lazy
+from .values import read_rows
 
 _WORKING_COPIES = 8  # of the factors: the iterate, its history, CG's vectors and the result
 _WORKING_BLOCKS = 32  # R × R matrices: a vector of rows at a time, on each thread
@@ -59,18 +53,26 @@ def read_problem(
     X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any, threads: Threads
 ) -> Iterator[Problem]:
     """Check, encode, merge and sort. The entries last until the context ends."""
-    columns = read_columns(X)
-    values = read_values(y, len(columns[0]))
-    weights = read_weights(sample_weight, len(values))
-    if weights is not None and not weights.all():
-        # A row of zero weight must leave no trace, not even its labels.
-        kept = weights > 0
-        columns, values, weights = [c[kept] for c in columns], values[kept], weights[kept]
+    if not lazy.uses_dask(X, y, sample_weight):
+        yield _read_in_memory(X, y, sample_weight, graphs, shape, threads)
+        return
+    with start_runner(X, threads) as runner:
+        modes, entries, sources, row_weight = lazy.read_entries(
+            runner, X, y, sample_weight, graphs, shape
+        )
+        adjacencies = build_adjacencies(sources, modes, None, None, None)
+        yield Problem(modes, entries, sources, adjacencies, row_weight)
+
+
+def _read_in_memory(
+    X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any, threads: Threads
+) -> Problem:
+    columns, values, weights, tally = read_rows(X, y, sample_weight)
+    tally.check()
     modes, codes, sources = fit_modes(columns, graphs, shape)
     del columns
     entries = LocalEntries.from_codes(codes, values, weights, [m.size for m in modes], threads)
     merged = entries.to_codes() if needs_entries(sources) else (None, None, None)
     adjacencies = build_adjacencies(sources, modes, *merged)
-    row_weight = 1.0 if weights is None else float(np.mean(weights))
     del merged, values, weights
-    yield Problem(modes, entries, sources, adjacencies, row_weight)
+    return Problem(modes, entries, sources, adjacencies, tally.row_weight)
