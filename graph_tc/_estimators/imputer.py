@@ -56,8 +56,9 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     -----
     ``fit(X).transform(X)`` always equals ``fit_transform(X)``. A graph on the samples links the
     training samples only, so with one they get the completer's own predictions. `transform` knows
-    a training sample by its label and a checksum of its values or, without labels, when it is
-    given the whole training array. Every other sample is filled from its own values alone.
+    a training sample by its label and a checksum of its values. Where the labels only count 0, 1,
+    2, …, or there are none, give it the whole training array. Every other sample is filled from
+    its own values alone.
 
     Examples
     --------
@@ -133,12 +134,12 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             completer.set_params(graphs=graphs).fit(*entries).set_params(graphs=given)
 
         pairs = zip(completer._model.modes, samples.axes, strict=True)
-        fitted = vars(features) | {
+        fitted: dict[str, Any] = vars(features) | {
             "completer_": completer,
             "sample_shape_": known.shape[1:],
             "noise_std_": _noise_std(completer, *entries, is_seen),
             "_dims": samples.dims,
-            "_signatures": [axis.signature() for axis in samples.axes[1:]],
+            "_signatures": [axis.signature() for axis in samples.checked_axes],
             "_rows": [mode.find(axis.labels()) for mode, axis in pairs],
             "_is_seen": is_seen,
             "_checksums": None,
@@ -234,8 +235,9 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 "only one."
             )
         validate_data(self, _as_table(samples), skip_check_array=True, reset=False)
-        for axis, signature in zip(samples.axes[1:], self._signatures, strict=True):
-            axis.check_same_as(signature)
+        if len(samples.checked_axes) == len(self._signatures):
+            for axis, signature in zip(samples.checked_axes, self._signatures, strict=True):
+                axis.check_same_as(signature)
         if self._dims is not None and samples.dims is None:
             warnings.warn(
                 "X has no named dimensions, but TensorImputer was fitted on a DataArray. Its axes "

@@ -75,6 +75,7 @@ class Samples:
     source_shape: tuple[int, ...]
     values: np.ndarray
     axes: list[Axis]
+    columns: Axis  # the second axis as it was given, which flattened samples do not keep
     backend: Any  # the data frame library that can hold the labels
 
     @property
@@ -89,6 +90,11 @@ class Samples:
             return None
         is_flattened = self.source_shape != self.values.shape
         return None if is_flattened else [str(dim) for dim in self.source.dims[1:]]
+
+    @property
+    def checked_axes(self) -> list[Axis]:
+        """The axes whose labels must stay as they were in `fit`."""
+        return [self.columns] if len(self.source_shape) == 2 else self.axes[1:]
 
     def to_output(self) -> Any:
         values = self.values.reshape(self.source_shape)
@@ -110,7 +116,8 @@ class Samples:
 def read_samples(X: Any, estimator: Any) -> Samples:
     values = _read_values(X, estimator)
     axes, backend = _read_axes(X, values.shape)
-    source_shape, wanted = values.shape, _read_sample_shape(estimator.sample_shape)
+    source_shape, columns = values.shape, axes[1]
+    wanted = _read_sample_shape(estimator.sample_shape)
     if wanted is not None:
         if values.shape[1:] not in (wanted, (math.prod(wanted),)):
             raise ValueError(
@@ -124,7 +131,7 @@ def read_samples(X: Any, estimator: Any) -> Samples:
             Axis(mode if backend is None else f"mode_{mode}", size)
             for mode, size in enumerate(wanted, 1)
         ]
-    return Samples(X, source_shape, values, axes, backend)
+    return Samples(X, source_shape, values, axes, columns, backend)
 
 
 def _read_sample_shape(sample_shape: Any) -> tuple[int, ...] | None:

@@ -83,6 +83,22 @@ def find_mode(key: Any, names: list[str]) -> int:
     )
 
 
+def spans_decade(values: np.ndarray) -> bool:
+    """Whether a log scale would suit them."""
+    return bool(0 < 10 * np.nanmin(values) <= np.nanmax(values))
+
+
+def set_log_y(ax: Any, values: np.ndarray) -> None:
+    """A log scale, with plain numbers at 1, 2 and 5 where it has too few powers of ten."""
+    from matplotlib import ticker
+
+    ax.set_yscale("log")
+    if np.nanmax(values) < 300 * np.nanmin(values):
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def check_choice(name: str, value: Any, choices: Any) -> None:
     if value not in list(choices):
         raise ValueError(f"{name} must be one of {list(choices)}, but it is {value!r}.")

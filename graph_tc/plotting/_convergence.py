@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._common import check_choice, find_completer, get_axes
+from ._common import check_choice, find_completer, get_axes, set_log_y, spans_decade
 
 _X_TITLES = {"sweep": "sweep", "seconds": "seconds since the fit began"}
 _Y_TITLES = {"training_error": "relative training error", "objective": "objective"}
@@ -83,7 +83,7 @@ class ConvergenceDisplay:
         y: str = "training_error",
         line_kw: dict[str, Any] | None = None,
     ) -> Self:
-        """Draw the curves, on a log scale if all their values are positive.
+        """Draw the curves, on a log scale if they are positive and span a factor of ten.
 
         Parameters
         ----------
@@ -115,8 +115,9 @@ class ConvergenceDisplay:
             dashes = _DASHES[len(ax.lines) % len(_DASHES)]
             self.lines_ += ax.plot(steps, values, linestyle=dashes, label=str(name), **end)
             self.lines_[-1].set(**line_kw or {})
-        is_positive = all(np.min(line.get_ydata()) > 0 for line in ax.lines)
-        ax.set(xlabel=_X_TITLES[x], ylabel=_Y_TITLES[y], yscale="log" if is_positive else "linear")
+        ax.set(xlabel=_X_TITLES[x], ylabel=_Y_TITLES[y], yscale="linear")
+        if spans_decade(drawn := np.concatenate([line.get_ydata() for line in ax.lines])):
+            set_log_y(ax, drawn)
         if x == "sweep" and ax.get_xscale() == "linear":
             ax.locator_params(axis="x", integer=True)
         ax.spines[["top", "right"]].set_visible(False)

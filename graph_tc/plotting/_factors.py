@@ -140,7 +140,7 @@ class FactorDisplay:
     def _choose(self, components: Any) -> list[int]:
         rank = len(self.weights)
         if components is None:
-            return list(range(min(max(np.count_nonzero(self.weights), 1), _DEFAULT_COMPONENTS)))
+            return list(range(min(int(np.count_nonzero(self.weights)) or 1, _DEFAULT_COMPONENTS)))
         chosen = list(range(components) if isinstance(components, Integral) else components)
         if not chosen or not all(isinstance(c, Integral) and c in range(rank) for c in chosen):
             raise ValueError(
@@ -160,7 +160,7 @@ class FactorDisplay:
             Line2D([], [], color=line.get_color(), marker=_MARKERS[c % 10], markersize=4)
             for c, line in zip(chosen, self.lines_[0], strict=True)
         ]
-        texts = [f"{component}: {weights[component]:.3g}" for component in chosen]
+        texts = [f"{component}: {float(f'{weights[component]:.3g}'):,g}" for component in chosen]
         options = {"title": title, "fontsize": "small", "title_fontsize": "small"}
         if is_own_figure:
             options |= {"loc": "outside right upper"}

@@ -70,7 +70,8 @@ class Ruler:
         else:
             is_zoned = self._kind.name == "instant"
             zone = display(self._values[:1], self._kind)[0].tzinfo if is_zoned else datetime.UTC
-            calendar = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=7)
+            fewest, most = (2, 5) if self._kind == TIME else (3, 7)
+            calendar = dates.AutoDateLocator(tz=zone, minticks=fewest, maxticks=most)
             axis.set_major_locator(calendar)
             if self._kind == TIME:
                 is_brief = np.ptp(self.positions) * _UNITS["days"] < 5 * _UNITS["minutes"]

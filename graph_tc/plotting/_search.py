@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ._common import check_choice, get_axes, is_search
+from ._common import check_choice, get_axes, is_search, set_log_y, spans_decade
 
 _TITLES = {"lambda_reg": r"lambda_reg ($\lambda_i$)", "lambda_graph": r"lambda_graph ($\lambda_L$)"}
 _BEST = {"marker": "*", "s": 190, "c": "crimson", "edgecolors": "white", "zorder": 4}
@@ -135,7 +135,7 @@ class SearchDisplay:
             None makes a new figure.
         artist_kw : dict, default=None
             Properties of ``artist_``, such as `color` for one parameter, or `cmap` and `clim` for
-            two. By default the worst quarter of the scores share a colour, so that collapsed models
+            two. By default the worse half of the scores share a colour, so that collapsed models
             do not hide the differences among good ones.
 
         Returns
@@ -186,8 +186,8 @@ class SearchDisplay:
         if self.score_std is not None:
             std, colour = np.asarray(self.score_std)[shown], self.artist_.get_color()
             self.ax_.fill_between(values, scores - std, scores + std, color=colour, alpha=0.2, lw=0)
-        if not self.greater_is_better and _spans_decade(scores):
-            self.ax_.set_yscale("log")
+        if not self.greater_is_better and spans_decade(scores):
+            set_log_y(self.ax_, scores)
         self.ax_.spines[["top", "right"]].set_visible(False)
 
     def _draw_map(self, points: np.ndarray, scores: np.ndarray) -> str:
@@ -195,10 +195,10 @@ class SearchDisplay:
         from matplotlib.colors import LogNorm, Normalize
 
         ax, is_score = self.ax_, self.greater_is_better
-        limits = np.nanquantile(scores, (0.25, 1) if is_score else (0, 0.75))
+        limits = np.nanquantile(scores, (0.5, 1) if is_score else (0, 0.5))
         if limits[0] == limits[1]:
             limits = np.nanquantile(scores, (0, 1))
-        norm = (LogNorm if not is_score and _spans_decade(limits) else Normalize)(*limits)
+        norm = (LogNorm if not is_score and spans_decade(limits) else Normalize)(*limits)
         colours = {"norm": norm, "cmap": "viridis" if is_score else "viridis_r"}
         xs, ys = np.unique(points[:, 0]), np.unique(points[:, 1])
         if len(xs) * len(ys) == len(points) and min(len(xs), len(ys)) > 1:
@@ -258,14 +258,10 @@ def _describe_score(search: Any, key: str) -> tuple[str, int]:
     return name, getattr(scorer, "_sign", 1)
 
 
-def _spans_decade(values: np.ndarray) -> bool:
-    return bool(0 < 10 * np.nanmin(values) <= np.nanmax(values))
-
-
 def _set_scale(set_scale: Any, values: np.ndarray) -> None:
     """Logarithmic if the values are spread out, with room for a λ of 0."""
     positive = values[values > 0]
-    if values.min() < 0 or len(positive) == 0 or not _spans_decade(positive):
+    if values.min() < 0 or len(positive) == 0 or not spans_decade(positive):
         return
     if len(positive) == len(values):
         set_scale("log")

@@ -1,0 +1,77 @@
+import datetime
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.dates import date2num
+from numpy.testing import assert_allclose, assert_array_equal
+
+from graph_tc.plotting import FactorDisplay
+
+
+def draw(labels, factor=None):
+    factor = np.linspace(0, 1, len(labels))[:, None] if factor is None else factor
+    display = FactorDisplay([1.0], [factor], labels=[labels], mode_names=["mode"]).plot()
+    display.figure_.canvas.draw()
+    return display.lines_[0, 0], [text.get_text() for text in display.axes_[0].get_xticklabels()]
+
+
+def test_the_curves_rebuild_the_tensor_and_lie_at_their_labels(model):
+    display = FactorDisplay.from_estimator(model)
+    curves = [[line.get_ydata() for line in lines] for lines in display.lines_]
+    assert_allclose(np.einsum("r,ri,rj,rk->ijk", display.weights, *curves), model.to_tensor())
+    assert [ax.get_xlabel() for ax in display.axes_] == ["site", "day", "depth"]
+    assert [text.get_text() for text in display.axes_[0].get_xticklabels()] == list("abcdef")
+    assert_array_equal(display.lines_[1, 0].get_xdata(), date2num(model.labels_[1]))
+    assert_array_equal(display.lines_[2, 0].get_xdata(), [1, 2, 4, 8, 16])
+
+
+def test_draws_chosen_modes_and_components_on_given_axes(model):
+    _, axes = plt.subplots(2)
+    display = FactorDisplay.from_estimator(
+        model, modes=["depth", 0], components=[1], ax=axes, line_kw={"c": "red"}
+    )
+    assert_array_equal(axes[0].lines[-1].get_ydata(), model.to_cp()[1][2][:, 1])
+    assert display.lines_[1, 0].get_color() == "red"
+    assert "1 of 2" in display.legend_.get_title().get_text()
+
+
+def test_a_large_mode_of_text_has_few_ticks_and_unjoined_points():
+    labels = [f"${i}^$" for i in range(3000)]
+    line, ticks = draw(labels, np.random.default_rng(0).random((3000, 1)))
+    assert line.get_linestyle() == "None"
+    assert ticks == [labels[int(place)] for place in line.axes.get_xticks()]
+    assert len(ticks) <= 20
+
+
+@pytest.mark.parametrize(
+    ("labels", "tick"),
+    [
+        (pd.date_range("2024-01-01 09:00", periods=6, freq="h", tz="Asia/Tokyo"), "10:00"),
+        (pd.period_range("2020-01", periods=6, freq="M"), "Mar"),
+        ([datetime.time(hour) for hour in range(6, 12)], "08:00"),
+        (pd.to_timedelta(np.arange(6) * 10, "min"), "40"),
+        (np.array([1, 2, 3, 4, 2**62]), str(2**62)),
+        (np.array([30, 10, 20, 50, 40]), "30"),
+    ],
+)
+def test_ticks_read_like_the_labels(labels, tick):
+    line, ticks = draw(labels)
+    assert tick in ticks
+    assert line.get_linestyle() == "-"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"modes": ["hour"]}, "no mode 'hour'"),
+        ({"components": 3}, "from 1 to 2"),
+        ({"components": [-1]}, "from 0 to 1"),
+        ({"kind": "bar"}, "kind must be"),
+        ({"ax": [None]}, "needs 3 axes"),
+    ],
+)
+def test_bad_options_are_named(model, options, message):
+    with pytest.raises(ValueError, match=message):
+        FactorDisplay.from_estimator(model, **options)
