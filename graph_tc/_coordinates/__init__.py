@@ -1,5 +1,6 @@
 """Labels to integer codes, and anything that describes a graph to a sparse adjacency matrix."""
 
+from graph_tc._coordinates._active import restrict_modes
 from graph_tc._coordinates._column import Column, concat_columns
 from graph_tc._coordinates._fit import fit_modes
 from graph_tc._coordinates._mode import Location, Mode
@@ -16,4 +17,5 @@ __all__ = [
     "fit_modes",
     "needs_entries",
     "read_columns",
+    "restrict_modes",
 ]

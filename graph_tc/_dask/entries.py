@@ -125,6 +125,15 @@ class DaskEntries(Entries):
         calls = self._with_factors([factors[mode] for mode in range(len(factors))], factors.rank)
         return sum(self._runner.gather(self._map(Shard.squared_error, calls)))
 
+    def count_errors(
+        self, draws: Sequence[Factors], noise_variance: float, edges: np.ndarray
+    ) -> np.ndarray:
+        rank, modes = draws[0].rank, range(len(self.shape))
+        factors = [draw[mode] for draw in draws for mode in modes]
+        sent = [self._for_each_shard(i % len(modes), own, rank) for i, own in enumerate(factors)]
+        calls = [(noise_variance, edges, rank, *own) for own in zip(*sent, strict=True)]
+        return np.sum(self._runner.gather(self._map(Shard.count_errors, calls)), axis=0)
+
     def split(self, holdout: Holdout) -> tuple["DaskEntries", "DaskEntries"]:
         keys = np.split(holdout.keys, stack_offsets(self.shape)[1:-1])
 

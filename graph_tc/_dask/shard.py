@@ -89,6 +89,15 @@ class Shard:
         with self._threaded() as entries:
             return entries.squared_error(self._factors(matrices, rank))
 
+    def count_errors(
+        self, noise_variance: float, edges: np.ndarray, rank: int, *matrices: Matrix
+    ) -> np.ndarray:
+        """`matrices` has the factors of one draw after another."""
+        order = len(self.rows)
+        firsts = range(0, len(matrices), order)
+        draws = [self._factors(matrices[first : first + order], rank) for first in firsts]
+        return self.entries.count_errors(draws, noise_variance, edges)
+
     def count_fibres(self, mode: int) -> int:
         return self.entries.count_fibres(mode)
 

@@ -100,6 +100,15 @@ class Entries(ABC):
         """``Σ w (y − ⟦U⟧)²``."""
 
     @abstractmethod
+    def count_errors(
+        self, draws: Sequence[Factors], noise_variance: float, edges: np.ndarray
+    ) -> np.ndarray:
+        """A histogram of each entry's distance from the draws' mean, in predictive deviations.
+
+        The last bin also takes what lies beyond it.
+        """
+
+    @abstractmethod
     def split(self, holdout: Holdout) -> tuple["Entries", "Entries"]:
         """The entries that are kept, and those held out."""
 

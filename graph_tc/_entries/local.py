@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import sums
+from .._kernels.evaluation import evaluate
 from .._kernels.layout import aligned, blocks_shape
 from .._kernels.vector import LANES
 from .._threads import Threads
@@ -132,6 +133,21 @@ class LocalEntries(Entries):
             return sums.squared_error(task.starts, *arrays, factor[task.rows])
 
         return sum(self.threads.map(run, self._tasks(mode, 1)))
+
+    def count_errors(
+        self, draws: Sequence[Factors], noise_variance: float, edges: np.ndarray
+    ) -> np.ndarray:
+        first = self._orderings[0]
+        cells, value = np.vstack([first.rows(), first.others.T]).copy(), np.empty(self.count)
+        roots, (total, squares) = first.roots if len(first.roots) else 1, np.zeros((2, self.count))
+        for draw in draws:
+            evaluate(draw.stack, cells, value)
+            error = roots * value - first.values
+            total += error
+            squares += error**2
+        mean = total / len(draws)
+        variance = np.maximum(squares / len(draws) - mean**2, 0) + noise_variance
+        return np.histogram(np.minimum(np.abs(mean) / np.sqrt(variance), edges[-1]), edges)[0]
 
     def split(self, holdout: Holdout) -> tuple["LocalEntries", "LocalEntries"]:
         kept, held = [], []

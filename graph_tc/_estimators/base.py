@@ -83,7 +83,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             validate_data(features, header(X) if is_lazy(X) else X, skip_check_array=True)
             common = vars(features) | {
                 "n_features_in_": len(problem.modes),
-                "shape_": problem.entries.shape,
+                "shape_": problem.shape,
             }
             fitted, doubt = self._fit(problem, common, progress, began)
         if doubt:

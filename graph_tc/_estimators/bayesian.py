@@ -4,11 +4,11 @@ from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtri
 from sklearn.utils import check_scalar
 from sklearn.utils._param_validation import Interval
 
-from ..solvers._posterior import Posterior, compress, sample
+from ..solvers._calibration import half_width, normal_half_width
+from ..solvers._posterior import Budget, Posterior, compress, sample
 from .base import BaseCompleter
 from .cold import ColdRows
 from .model import Model
@@ -22,7 +22,8 @@ class BayesianCPCompleter(BaseCompleter):
     The entries have normal noise. The rows of each factor are jointly normal, with a common mean
     and the precision :math:`(I + \beta L) \otimes \Lambda`, where :math:`L` is the Laplacian of
     the mode's graph. Gibbs sampling learns the noise and each mode's mean, :math:`\Lambda` and
-    :math:`\beta`, so there is no penalty to choose.
+    :math:`\beta`, so there is no penalty to choose. During the burn-in a tenth of the entries is
+    held out, and the errors on them calibrate the intervals.
 
     Parameters
     ----------
@@ -30,13 +31,16 @@ class BayesianCPCompleter(BaseCompleter):
         The number of components.
     graphs, shape, n_jobs, random_state, verbose
         As in :class:`GraphRegCPCompleter`.
-    max_iter : int, default=1000
-        The length of the chain, in sweeps. The first third is burn-in.
-    n_draws : int, default=200
-        The most draws to keep, evenly spaced after the burn-in. The model's memory and the time
-        that `predict` takes are proportional to it.
+    n_chains : int, default=3
+        The number of chains, each from its own start. A CP posterior has many modes, so several
+        short chains predict better than one long one.
+    max_iter : int, default=300
+        The length of each chain, in sweeps. The first half is burn-in.
+    n_draws : int, default=180
+        The most draws to keep from all the chains, evenly spaced after the burn-in. The model's
+        memory and the time that `predict` takes are proportional to it.
     max_time : float, default=None
-        Shorten the chain so that it ends this many seconds after `fit` began.
+        Shorten the chains so that they end this many seconds after `fit` began.
 
     Attributes
     ----------
@@ -51,9 +55,10 @@ class BayesianCPCompleter(BaseCompleter):
     n_draws_ : int
         The number of draws that were kept.
     converged_ : bool
-        Whether the chain had settled: its training error shows no drift after the burn-in.
+        Whether the chains had settled: their training error shows no drift after the burn-in.
     history_ : dict of ndarray of shape (``n_iter_``,)
-        After each sweep: the negative log likelihood as the ``"objective"``, the draw's relative
+        After each sweep, over the chains: an entry's negative log likelihood as the
+        ``"objective"``, the draws' relative
         ``"training_error"``, and the ``"seconds"`` since `fit` began.
     scale_, labels_, shape_, n_iter_, n_features_in_, feature_names_in_
         As in :class:`GraphRegCPCompleter`.
@@ -72,10 +77,12 @@ class BayesianCPCompleter(BaseCompleter):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **BaseCompleter._parameter_constraints,
+        "n_chains": [Interval(Integral, 1, None, closed="left")],
         "n_draws": [Interval(Integral, 1, None, closed="left")],
     }
     factors_: list[np.ndarray]
     noise_std_: float
+    _error_counts: np.ndarray
 
     def __init__(
         self,
@@ -83,8 +90,9 @@ class BayesianCPCompleter(BaseCompleter):
         *,
         graphs: Any = None,
         shape: Any = None,
-        max_iter: int = 1000,
-        n_draws: int = 200,
+        n_chains: int = 3,
+        max_iter: int = 300,
+        n_draws: int = 180,
         max_time: float | None = None,
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -93,6 +101,7 @@ class BayesianCPCompleter(BaseCompleter):
         self.rank = rank
         self.graphs = graphs
         self.shape = shape
+        self.n_chains = n_chains
         self.max_iter = max_iter
         self.n_draws = n_draws
         self.max_time = max_time
@@ -104,7 +113,7 @@ class BayesianCPCompleter(BaseCompleter):
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
         rank, rng = int(self.rank), self._generator()
-        problem.require_memory(rank, n_kept=2 * min(self.n_draws, self.max_iter))
+        problem.require_memory(rank, n_kept=2 * min(self.n_draws, self.n_chains * self.max_iter))
         scale = problem.entries.normalize()
         cold = [ColdRows(problem, mode) for mode in range(len(problem.modes))]
 
@@ -114,7 +123,7 @@ class BayesianCPCompleter(BaseCompleter):
             variance = np.mean([draw.noise_variance for draw in draws]) / problem.row_weight
             return common | {
                 "scale_": scale,
-                "factors_": compress([factor[:, :-1] for factor in model.draws]),
+                "factors_": model.expand(compress(model.draws)),
                 "noise_std_": scale * float(np.sqrt(variance)),
                 "graph_strength_": np.median([draw.strengths for draw in draws], axis=0),
                 "n_draws_": len(draws),
@@ -126,6 +135,7 @@ class BayesianCPCompleter(BaseCompleter):
                     "seconds": times - began,
                 },
                 "_model": model,
+                "_error_counts": posterior.error_counts,
             }
 
         def observe(posterior: Posterior) -> bool:
@@ -133,8 +143,8 @@ class BayesianCPCompleter(BaseCompleter):
             figures = {"objective": last.objective, "training_error": last.training_error}
             return progress.sweep(figures, lambda: attributes(posterior))
 
-        limits = self.max_iter, self.n_draws, self._deadline(began)
-        posterior = sample(problem.entries, problem.graphs, rank, rng, *limits, observe)
+        budget = Budget(self.n_chains, self.max_iter, self.n_draws, self._deadline(began))
+        posterior = sample(problem.entries, problem.graphs, rank, rng, budget, observe)
         for rows in cold:
             rows.warn_if_cut_off()
         doubt = (
@@ -158,13 +168,17 @@ class BayesianCPCompleter(BaseCompleter):
         mean : ndarray of shape (n_cells,)
             The posterior mean.
         std : ndarray of shape (n_cells,)
-            The standard deviation of a new observation of the cell, which includes `noise_std_`.
-            Only if `return_std`.
+            The standard deviation of a new observation of the cell, noise included, scaled so
+            that ``mean ± 1.645 * std`` is the 90% interval. Only if `return_std`.
         """
         if not return_std:
             return super().predict(X)
+        mean, std = self._predictive(X)
+        return mean, std * (half_width(self._error_counts, 0.9) / normal_half_width(0.9))
+
+    def _predictive(self, X: Any) -> tuple[Any, Any]:
         mean, spread = self._moments(X, spread=True).T
-        return mean, np.hypot(spread, self.noise_std_, out=spread)
+        return mean, np.hypot(spread, self.noise_std_)
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
         """Bounds that hold a new observation of each cell with a given probability.
@@ -179,13 +193,16 @@ class BayesianCPCompleter(BaseCompleter):
         Returns
         -------
         ndarray of shape (n_cells, 2)
-            The lower and upper bounds, from a normal law with the moments of `predict`.
+            The lower and upper bounds, as many of the posterior's standard deviations from its mean
+            as held that share of the held-out entries.
         """
         check_scalar(coverage, "coverage", Real)
         if not 0 < coverage < 1:
             raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage}.")
-        mean, std = self.predict(X, return_std=True)
-        return mean[:, None] + np.outer(std, ndtri([(1 - coverage) / 2, (1 + coverage) / 2]))
+        mean, std = self._predictive(X)
+        return mean[:, None] + std[:, None] * half_width(self._error_counts, coverage) * np.array(
+            [-1, 1]
+        )
 
     def _cp_factors(self) -> list[np.ndarray]:
         return self.factors_
@@ -193,12 +210,16 @@ class BayesianCPCompleter(BaseCompleter):
 
 def _to_model(problem: Problem, scale: float, cold: list[ColdRows], posterior: Posterior) -> Model:
     """Cold rows predict by their expected values, since a mean of their draws would be noisy."""
-    model = Model(problem.modes, scale, [])
+    model, draws = Model(problem.modes, problem.active, scale, []), posterior.draws
     for mode, rows in enumerate(cold):
-        draws = posterior.draws
-        expected = np.array([rows.extend(d.factors[mode][:-1], d.strengths[mode]) for d in draws])
-        where = np.append(rows.rows, problem.modes[mode].size)
+        expected = np.array([rows.extend(d.factors[mode], d.strengths[mode]) for d in draws])
+        # An unseen label could be like any of the others: each draw takes another of them.
+        turns = np.linspace(0, len(expected[0]) - 2, len(draws)).round().astype(int)
+        drawn = [
+            d.factors[mode][np.append(rows.rows, turn)]
+            for d, turn in zip(draws, turns, strict=True)
+        ]
         model.draws.append(expected)
-        model.cold.append(where)
-        model.wander.append(np.array([d.factors[mode][where] for d in draws]) - expected[:, where])
+        model.cold.append(np.append(rows.rows, -1))
+        model.wander.append(np.array(drawn) - expected[:, model.cold[-1]])
     return model

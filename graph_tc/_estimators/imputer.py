@@ -190,7 +190,8 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         known, variance = ~np.isnan(values) & is_fitted, (self.noise_std_ / model.scale) ** 2
         # Each draw of a posterior has its own components, so each needs its own prior and solve.
         for draw in zip(*model.draws, strict=True):
-            first, *others = (factor[rows] for factor, rows in zip(draw, self._rows, strict=True))
+            pairs = zip(model.expand(draw), self._rows, strict=True)
+            first, *others = (factor[rows] for factor, rows in pairs)
             if places is None:
                 prior = RowPrior.from_rows(first[self._is_seen[0]])
                 rows = solve_rows(scaled, known, others, prior, variance, self._nonnegative)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import r2_score
 
-from .._coordinates import GraphSource, Mode, fit_modes, needs_entries, read_columns
+from .._coordinates import GraphSource, Mode, fit_modes, needs_entries, read_columns, restrict_modes
 from .._dask import (
     DaskEntries,
     Partitions,
@@ -41,8 +41,8 @@ def uses_dask(X: Any, y: Any, sample_weight: Any) -> bool:
 
 def read_entries(
     runner: Runner, X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any
-) -> tuple[list[Mode], DaskEntries, list[GraphSource], float]:
-    """The modes, the entries, the graphs' sources, and the mean weight of a row."""
+) -> tuple[list[Mode], list[np.ndarray], DaskEntries, list[GraphSource], float]:
+    """The modes, their active indices, the entries, the graphs' sources, and the mean weight of a row."""
     partitions = _read_partitions(runner, X, y, sample_weight)
     labels, label_counts, counted = survey(runner, partitions)
     tally = Tally(*counted)
@@ -53,9 +53,10 @@ def read_entries(
             "The 'similarity' recipe needs all the entries in one process, so it cannot be used "
             "with Dask input. Pass a graph, such as graph_tc.graphs.knn_graph of some features."
         )
+    restricted, active = restrict_modes(modes, codes, sources)
     counts = list(map(np.bincount, codes, label_counts))
-    entries = DaskEntries.from_partitions(runner, partitions, modes, counts)
-    return modes, entries, sources, tally.row_weight
+    entries = DaskEntries.from_partitions(runner, partitions, restricted, counts)
+    return modes, active, entries, sources, tally.row_weight
 
 
 def _read_partitions(runner: Runner, X: Any, y: Any, sample_weight: Any) -> list[Any]:

@@ -36,12 +36,14 @@ class _Blend(NamedTuple):
 class Model:
     """`scale` times the mean of one or more CP models.
 
-    ``draws[i]`` has shape ``(n_draws, size + 1, rank)``. Rows without entries hold their expected
-    values, and the last row serves unseen labels. For a posterior, ``wander[i]`` holds, for each
+    ``draws[i]`` has shape ``(n_draws, len(active[i]) + 1, rank)``. Rows without entries hold their
+    expected values, and the last row serves all other labels.
+    For a posterior, ``wander[i]`` holds, for each
     draw, a random departure from those values for the rows ``cold[i]``.
     """
 
     modes: list[Mode]
+    active: list[np.ndarray]
     scale: float
     draws: list[np.ndarray]
     cold: list[np.ndarray] = dataclasses.field(default_factory=list)
@@ -71,15 +73,28 @@ class Model:
         moments *= self.scale
         return moments
 
+    def rows(self, mode: int, indices: np.ndarray) -> np.ndarray:
+        """Where a mode's indices lie in its draws."""
+        active = self.active[mode]
+        if len(active) == self.modes[mode].size:
+            return indices
+        rows = np.minimum(active.searchsorted(indices), len(active) - 1)
+        return np.where(active[rows] == indices, rows, -1)
+
+    def expand(self, factors: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Factors laid out like a draw, with a row for every index instead."""
+        indices = (np.arange(mode.size) for mode in self.modes)
+        return [factors[mode][self.rows(mode, own)] for mode, own in enumerate(indices)]
+
     def _locate(self, columns: Sequence[Column]) -> tuple[list[_Blend], np.ndarray]:
         blends, cells, offset = [], np.empty((len(columns), len(columns[0])), np.int32), 0
-        for mode, column, out in zip(self.modes, columns, cells, strict=True):
+        for axis, (mode, column) in enumerate(zip(self.modes, columns, strict=True)):
             codes, left, right, fraction = mode.locate(column)
             used, codes = factorize(codes)
             seen = used[used < mode.size]
-            parts = (seen, left), (seen, right), (np.zeros(len(seen)), fraction)
-            blends.append(_Blend(*map(np.concatenate, parts)))
-            np.add(codes, offset, out=out)
+            ends = (self.rows(axis, np.append(seen, end)) for end in (left, right))
+            blends.append(_Blend(next(ends), next(ends), np.append(np.zeros(len(seen)), fraction)))
+            np.add(codes, offset, out=cells[axis])
             offset += len(used)
         return blends, cells
 
@@ -98,7 +113,7 @@ class Model:
 
     def joined_factors(self) -> list[np.ndarray]:
         """The factors of one CP model that is the sum of the draws."""
-        return [np.hstack(list(draws[:, :-1])) for draws in self.draws]
+        return self.expand([np.hstack(list(draws)) for draws in self.draws])
 
     def to_tensor(self) -> np.ndarray:
         shape = tuple(mode.size for mode in self.modes)

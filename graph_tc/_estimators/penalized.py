@@ -87,8 +87,9 @@ class PenalizedCompleter(BaseCompleter):
                 rows.extend(matrix, math.inf if smoothing else 0)[None]
                 for rows, matrix, smoothing in zip(cold, matrices, objective.smoothing, strict=True)
             ]
+            model = Model(problem.modes, problem.active, scale, draws)
             return common | {
-                "factors_": matrices,
+                "factors_": model.expand([np.pad(own, ((0, 1), (0, 0))) for own in matrices]),
                 "n_iter_": len(history),
                 "converged_": converged,
                 "history_": {
@@ -96,7 +97,7 @@ class PenalizedCompleter(BaseCompleter):
                     "training_error": errors,
                     "seconds": times - began,
                 },
-                "_model": Model(problem.modes, scale, draws),
+                "_model": model,
             }
 
         def observe(factors: Factors, history: list[Sweep]) -> bool:
@@ -138,7 +139,7 @@ class PenalizedCompleter(BaseCompleter):
     def _given_start(
         self, problem: Problem, scale: float, rng: np.random.Generator
     ) -> Factors | None:
-        shapes = [(size, self.rank) for size in problem.entries.shape]
+        shapes = [(size, self.rank) for size in problem.shape]
         if self._is_resuming():
             self._check_same_labels(problem)
             unit = (self.scale_ / scale) ** (1 / len(shapes))
@@ -149,6 +150,7 @@ class PenalizedCompleter(BaseCompleter):
             matrices = [rng.standard_normal(shape) for shape in shapes]
         else:
             return None
+        matrices = [own[rows] for own, rows in zip(matrices, problem.active, strict=True)]
         if self.nonnegative:
             matrices = [np.abs(matrix) for matrix in matrices]
         return Factors.from_matrices(matrices)
@@ -160,7 +162,7 @@ class PenalizedCompleter(BaseCompleter):
             raise ValueError(
                 "warm_start needs the rank and the labels of the last fit, which had shapes "
                 f"{[factor.shape for factor in self.factors_]}. This one has rank {self.rank} and "
-                f"shape {problem.entries.shape}{'' if before == now else ', with other labels'}. "
+                f"shape {problem.shape}{'' if before == now else ', with other labels'}. "
                 "Declare the labels through shape or graphs, or set warm_start=False."
             )
 

@@ -5,9 +5,17 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
-from .._coordinates import GraphSource, Mode, build_adjacencies, fit_modes, needs_entries
+from .._coordinates import (
+    GraphSource,
+    Mode,
+    build_adjacencies,
+    fit_modes,
+    needs_entries,
+    restrict_modes,
+)
 from .._dask import start_runner
 from .._entries import Entries, LocalEntries
 from .._kernels.layout import padded
@@ -23,9 +31,13 @@ _WORKING_BLOCKS = 32  # R × R matrices: a vector of rows at a time, on each thr
 
 @dataclasses.dataclass
 class Problem:
-    """`row_weight` is the mean weight of a row of X, before repeated cells were merged."""
+    """The entries and the graphs number only the `active` indices of each mode.
+
+    `row_weight` is the mean weight of a row of X, before repeated cells were merged.
+    """
 
     modes: list[Mode]
+    active: list[np.ndarray]
     entries: Entries
     sources: list[GraphSource]
     adjacencies: list[sparse.csr_array | None]
@@ -33,17 +45,21 @@ class Problem:
 
     def __post_init__(self) -> None:
         self.graphs = [
-            Graph.empty(mode.size) if adjacency is None else Graph(adjacency)
-            for mode, adjacency in zip(self.modes, self.adjacencies, strict=True)
+            Graph.empty(size) if adjacency is None else Graph(adjacency)
+            for size, adjacency in zip(self.entries.shape, self.adjacencies, strict=True)
         ]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(mode.size for mode in self.modes)
 
     def require_memory(self, rank: int, n_kept: int = 0) -> None:
         """Refuse a rank whose factors, with `n_kept` further copies, cannot fit."""
-        shape = self.entries.shape
-        rows = (_WORKING_COPIES * padded(rank) + n_kept * rank) * sum(shape)
+        rows = (_WORKING_COPIES * padded(rank) + n_kept * rank) * sum(self.entries.shape)
+        rows += rank * sum(self.shape)
         require_memory(
             8 * (rows + _WORKING_BLOCKS * rank**2),
-            f"A model of shape {shape} and rank {rank}",
+            f"A model of shape {self.shape} and rank {rank}",
             "Lower the rank or n_draws." if n_kept else "Lower the rank.",
         )
 
@@ -57,11 +73,11 @@ def read_problem(
         yield _read_in_memory(X, y, sample_weight, graphs, shape, threads)
         return
     with start_runner(X, threads) as runner:
-        modes, entries, sources, row_weight = lazy.read_entries(
+        modes, active, entries, sources, row_weight = lazy.read_entries(
             runner, X, y, sample_weight, graphs, shape
         )
         adjacencies = build_adjacencies(sources, modes, None, None, None)
-        yield Problem(modes, entries, sources, adjacencies, row_weight)
+        yield Problem(modes, active, entries, sources, adjacencies, row_weight)
 
 
 def _read_in_memory(
@@ -71,8 +87,9 @@ def _read_in_memory(
     tally.check()
     modes, codes, sources = fit_modes(columns, graphs, shape)
     del columns
-    entries = LocalEntries.from_codes(codes, values, weights, [m.size for m in modes], threads)
+    restricted, active = restrict_modes(modes, codes, sources)
+    entries = LocalEntries.from_codes(codes, values, weights, list(map(len, active)), threads)
     merged = entries.to_codes() if needs_entries(sources) else (None, None, None)
-    adjacencies = build_adjacencies(sources, modes, *merged)
+    adjacencies = build_adjacencies(sources, restricted, *merged)
     del merged, values, weights
-    return Problem(modes, entries, sources, adjacencies, tally.row_weight)
+    return Problem(modes, active, entries, sources, adjacencies, tally.row_weight)

@@ -1,6 +1,7 @@
 """Hold entries out in the way that entries are missing."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from .._entries.base import stack_offsets
 
 _SHARE, _MOST_HELD = 0.1, 200_000  # of the entries, in one fold
 _ENOUGH_HELD, _MOST_FOLDS = 2000, 5
+_MOST_IN_FOLDS = 400_000  # entries in all the folds, if there are several
 
 
-def make_folds(entries: Entries, rng: np.random.Generator) -> list[tuple[Entries, Entries]]:
+def make_folds(entries: Entries, rng: np.random.Generator) -> Iterator[tuple[Entries, Entries]]:
     """Pairs of kept and held-out entries: one for large data, more for small, none for tiny."""
     offsets, n_units = stack_offsets(entries.shape), entries.count
     keys = rng.integers(2**64, size=offsets[-1], dtype=np.uint64)
@@ -20,8 +22,9 @@ def make_folds(entries: Entries, rng: np.random.Generator) -> list[tuple[Entries
         n_units = entries.count_fibres(mode)
     share = min(_SHARE, _MOST_HELD / n_units)
     n_folds = min(math.ceil(_ENOUGH_HELD / (share * n_units)), _MOST_FOLDS)
+    n_folds = min(n_folds, max(_MOST_IN_FOLDS // entries.count, 1))
     folds = (entries.split(Holdout(keys, i * share, (i + 1) * share)) for i in range(n_folds))
-    return [(kept, held) for kept, held in folds if kept.count and held.count]
+    return ((kept, held) for kept, held in folds if kept.count and held.count)
 
 
 def _mode_of_missing_fibres(entries: Entries) -> int | None:

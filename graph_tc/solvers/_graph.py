@@ -17,7 +17,7 @@ class Graph:
             adjacency.data.astype(np.float64),
         )
         self.degrees = np.asarray(adjacency.sum(axis=1), float)
-        self.has_edges = bool(adjacency.nnz)
+        self.n_edges, self.has_edges = adjacency.nnz // 2, bool(adjacency.nnz)
         self.mean_degree = float(self.degrees.mean())
 
     @staticmethod

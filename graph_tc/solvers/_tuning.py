@@ -80,7 +80,7 @@ def tune(
     entries, order = objective.entries, len(objective.graphs)
     in_use = np.ones(order) * (1 if ridge is None else ridge) * (1 if ratio is None else ratio)
     objective = objective.with_penalties(np.ones(order), in_use)
-    folds = make_folds(entries, rng) or [(entries, entries)]
+    folds = list(make_folds(entries, rng)) or [(entries, entries)]
     validator = _Validator(objective, folds, deadline)
     fits = [damped_fit(part, rank, rng, deadline) for part in validator.objectives]
     stiffness = np.median([fit.stiffness for fit in fits], axis=0)

@@ -1,0 +1,25 @@
+"""Leave out the indices that a solver can know nothing about, so that a vast shape costs little."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ._factorize import factorize
+from ._mode import Mode
+from ._sources import GraphSource
+
+
+def restrict_modes(
+    modes: Sequence[Mode], codes: list[np.ndarray], sources: Sequence[GraphSource]
+) -> tuple[list[Mode], list[np.ndarray]]:
+    """The modes cut down to their active indices, and those indices. `codes` is renumbered.
+
+    An index is active if it has entries, or if its mode has a graph that does not come from them.
+    """
+    restricted, active = list(modes), [np.arange(mode.size) for mode in modes]
+    for axis, (mode, source) in enumerate(zip(modes, sources, strict=True)):
+        if mode.declared and (source is None or (isinstance(source, str) and not mode.layout)):
+            active[axis], codes[axis] = factorize(codes[axis])
+            restricted[axis] = replace(mode, labels=mode.labels[active[axis]])
+    return restricted, active
