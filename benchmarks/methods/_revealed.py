@@ -59,7 +59,7 @@ def _add_gradient(
     # These methods do little else, and `LocalEntries.residual_product` also sums a diagonal.
     width, squared_error = stack.shape[1], 0.0
     for entry in range(len(values)):
-        row, terms = at(own, entry) * width, splat(0.0)  # type: ignore[call-arg, var-annotated]
+        row, terms = at(own, entry) * width, splat(0.0)
         for r in range(0, width, LANES):
             product = load(stack, row + r)
             for other in range(len(others)):

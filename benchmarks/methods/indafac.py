@@ -107,7 +107,7 @@ def add_gauss_newton_product(
     """Add ``JᵀJ vector`` to `out`. Both are laid out like `stack`, and J is never formed."""
     width, count = stack.shape[1], cells.shape[1]
     for entry in range(count):
-        i = at(cells, entry) * width  # type: ignore[call-arg]
+        i = at(cells, entry) * width
         j = at(cells, count + entry) * width
         k = at(cells, 2 * count + entry) * width
         terms = splat(0.0)

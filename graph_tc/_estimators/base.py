@@ -151,11 +151,27 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             1 for exact predictions, and 0 for those no better than the mean of `y`.
         """
         if not lazy.uses_dask(X, y, sample_weight):
-            return super().score(X, y, sample_weight)
+            score = super().score(X, y, sample_weight)
+            self._warn_of_unshuffled_folds(X)
+            return score
         check_is_fitted(self)
         validate_data(self, header(X), skip_check_array=True, reset=False)
         with start_threads(self.n_jobs) as threads:
             return lazy.score(self._model, X, y, sample_weight, threads)
+
+    def _warn_of_unshuffled_folds(self, X: Any) -> None:
+        for axis, column in enumerate(read_columns(X)):
+            sample = column[:: max(len(column) // 1000, 1)]
+            if len(sample) >= 20 and (share := self._model.cold_share(axis, sample)) > 2 / 3:
+                warnings.warn(
+                    f"{share:.0%} of the scored entries are in slices of mode {column.name!r} that "
+                    "had no entries in fit, so this score measures cold start. If that was not "
+                    "meant, shuffle before you split: cv=3 does not, but KFold(3, shuffle=True) "
+                    "and graph_tc.model_selection.make_search do.",
+                    UserWarning,
+                    stacklevel=3,
+                )
+                return
 
     @property
     def labels_(self) -> list[Any]:

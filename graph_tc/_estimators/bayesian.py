@@ -210,7 +210,7 @@ class BayesianCPCompleter(BaseCompleter):
 
 def _to_model(problem: Problem, scale: float, cold: list[ColdRows], posterior: Posterior) -> Model:
     """Cold rows predict by their expected values, since a mean of their draws would be noisy."""
-    model, draws = Model(problem.modes, problem.active, scale, []), posterior.draws
+    model, draws = Model(problem.modes, problem.active, scale, [], []), posterior.draws
     for mode, rows in enumerate(cold):
         expected = np.array([rows.extend(d.factors[mode], d.strengths[mode]) for d in draws])
         # An unseen label could be like any of the others: each draw takes another of them.
@@ -220,6 +220,6 @@ def _to_model(problem: Problem, scale: float, cold: list[ColdRows], posterior: P
             for d, turn in zip(draws, turns, strict=True)
         ]
         model.draws.append(expected)
-        model.cold.append(np.append(rows.rows, -1))
+        model.cold.append(rows.rows_and_last())
         model.wander.append(np.array(drawn) - expected[:, model.cold[-1]])
     return model

@@ -32,6 +32,10 @@ class ColdRows:
             self._edges = graph.adjacency[self._linked]
             self._inner = Graph(self._edges[:, self._linked].sorted_indices())
 
+    def rows_and_last(self) -> np.ndarray:
+        """The rows that `extend` fills."""
+        return np.append(self.rows, -1)
+
     def extend(self, factor: np.ndarray, strength: float) -> np.ndarray:
         """`factor` with its cold rows filled, and the average row below it.
 

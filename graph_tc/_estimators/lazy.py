@@ -42,7 +42,7 @@ def uses_dask(X: Any, y: Any, sample_weight: Any) -> bool:
 def read_entries(
     runner: Runner, X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any
 ) -> tuple[list[Mode], list[np.ndarray], DaskEntries, list[GraphSource], float]:
-    """The modes, their active indices, the entries, the graphs' sources, and the mean weight of a row."""
+    """The fields of a `Problem`, but for its adjacency matrices."""
     partitions = _read_partitions(runner, X, y, sample_weight)
     labels, label_counts, counted = survey(runner, partitions)
     tally = Tally(*counted)

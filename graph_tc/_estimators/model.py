@@ -36,17 +36,16 @@ class _Blend(NamedTuple):
 class Model:
     """`scale` times the mean of one or more CP models.
 
-    ``draws[i]`` has shape ``(n_draws, len(active[i]) + 1, rank)``. Rows without entries hold their
-    expected values, and the last row serves all other labels.
-    For a posterior, ``wander[i]`` holds, for each
-    draw, a random departure from those values for the rows ``cold[i]``.
+    ``draws[i]`` has shape ``(n_draws, len(active[i]) + 1, rank)``, and its last row serves all
+    other labels. That row and those without entries are ``cold[i]``, and hold their expected
+    values. For a posterior, ``wander[i]`` holds each draw's departure from those values.
     """
 
     modes: list[Mode]
     active: list[np.ndarray]
     scale: float
     draws: list[np.ndarray]
-    cold: list[np.ndarray] = dataclasses.field(default_factory=list)
+    cold: list[np.ndarray]
     wander: list[np.ndarray] = dataclasses.field(default_factory=list)
 
     def to_state(self) -> dict[str, Any]:
@@ -85,6 +84,12 @@ class Model:
         """Factors laid out like a draw, with a row for every index instead."""
         indices = (np.arange(mode.size) for mode in self.modes)
         return [factors[mode][self.rows(mode, own)] for mode, own in enumerate(indices)]
+
+    def cold_share(self, mode: int, column: Column) -> float:
+        """The share of a column's labels that had no entries."""
+        codes = self.modes[mode].locate(column).codes
+        rows = self.rows(mode, np.where(codes < self.modes[mode].size, codes, -1))
+        return float(np.isin(rows, self.cold[mode]).mean())
 
     def _locate(self, columns: Sequence[Column]) -> tuple[list[_Blend], np.ndarray]:
         blends, cells, offset = [], np.empty((len(columns), len(columns[0])), np.int32), 0

@@ -87,7 +87,9 @@ class PenalizedCompleter(BaseCompleter):
                 rows.extend(matrix, math.inf if smoothing else 0)[None]
                 for rows, matrix, smoothing in zip(cold, matrices, objective.smoothing, strict=True)
             ]
-            model = Model(problem.modes, problem.active, scale, draws)
+            model = Model(
+                problem.modes, problem.active, scale, draws, [own.rows_and_last() for own in cold]
+            )
             return common | {
                 "factors_": model.expand([np.pad(own, ((0, 1), (0, 0))) for own in matrices]),
                 "n_iter_": len(history),

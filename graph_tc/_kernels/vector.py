@@ -9,11 +9,17 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import models, register_model
 
 LANES = 8
 _IR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
+
+
+def intrinsic(function: Any) -> Any:
+    """Numba's decorator, untyped: callers leave out the first argument."""
+    return _intrinsic(function)
 
 
 class _VectorType(types.Type):

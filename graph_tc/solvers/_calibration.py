@@ -9,6 +9,7 @@ from scipy.special import erf, erfinv
 
 from .._entries import Entries, Factors
 
+# Pickles hold counts in these bins.
 _EDGES = np.append(0, np.geomspace(1e-2, 1e3, 240))
 _NORMAL_ENTRIES = 20  # imagined, so that few held-out entries leave the normal law nearly as it is
 

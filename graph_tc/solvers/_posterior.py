@@ -75,7 +75,7 @@ class Budget(NamedTuple):
 
 
 class _Thinned:
-    """At most `size` draws, spread evenly over a span of the run and taken from each chain in turn."""
+    """At most `size` draws, from each chain in turn, spread evenly over a span of the run."""
 
     def __init__(self, size: int, first: float, last: float) -> None:
         self._size, self._first, self._last = size, first, last

@@ -15,11 +15,11 @@ from .._kernels import penalties
 from ._altmin import AltMinCG
 from ._objective import Objective, Penalty
 
-_OVERSHOOT = 2.4  # the first rank over the last
+_OVERSHOOT = 3  # the first rank over the last
 _STAGES = 8
-_DAMPINGS = 0.3, 0.02  # first and last: about the share by which the weakest component shrinks
+_DAMPINGS = 1.0, 0.02  # first and last: about the share by which the weakest component shrinks
 _POWERS = 1.0, 0.3  # first and last: the penalty on a component grows as this power of its size
-_MOMENTUM = 0.8
+_MOMENTUM = 0.9
 _SWEEPS = 16, 200  # for the easiest or largest problems, and for the hardest
 _FADED = 1e-4  # a component's squared size over the weakest kept one, below which it may regrow
 _FIRST_STIFFNESS, _MOST_STIFFNESS = 1.5, 1000.0
@@ -42,7 +42,10 @@ class DampedFit:
         self.stiffness = np.zeros(order)
         self.stiffness[self._coupled] = _FIRST_STIFFNESS
         unit = (entries.sum_of_squares / entries.total_weight / rank) ** (0.5 / order)
-        rows = [unit * np.abs(rng.standard_normal((size, rank))) for size in entries.shape]
+        # The offset lets the mean of the data show through a product over many modes.
+        rows = [unit * rng.normal(0.5, 1, (size, rank)) for size in entries.shape]
+        if objective.nonnegative:
+            rows = [np.abs(matrix) for matrix in rows]
         self.factors = Factors.from_matrices(rows)
 
     def prune(self, rank: int) -> None:
@@ -50,8 +53,18 @@ class DampedFit:
         kept = np.argsort(-component_norms(self.factors).prod(axis=0), kind="stable")[:rank]
         self.factors = Factors.from_matrices([rows[:, kept] for rows in self.factors.matrices()])
 
-    def sweep(self, wanted: int, dampings: np.ndarray, powers: np.ndarray, deadline: float) -> None:
-        """Sweep once for each damping, with components beyond the `wanted` largest fading."""
+    def sweep(
+        self,
+        wanted: int,
+        dampings: np.ndarray,
+        powers: np.ndarray,
+        deadline: float,
+        noise: float = 0.0,
+    ) -> None:
+        """Sweep once for each damping, with components beyond the `wanted` largest fading.
+
+        A `noise` variance also fades those that are too small to be told from it.
+        """
         objective, factors, rank = self._objective, self.factors, self.factors.rank
         solver = AltMinCG(cg_max_iter=20)
         subproblems = [solver._subproblem(objective, mode, rank) for mode in range(len(factors))]
@@ -71,7 +84,9 @@ class DampedFit:
                 relative = sizes / (np.sort(sizes)[-wanted] + _FADED**3 * sizes.max() + _TINY)
                 row_weight = objective.entries.total_weight / self._n_rows[mode]
                 curvature = row_weight * sizes / squares[mode]
-                shared = identity * (damping * curvature * (relative + _FADED) ** (power / 2 - 1))
+                shares = damping * (relative + _FADED) ** (power / 2 - 1)
+                shares += noise / (row_weight * sizes + _FADED * noise + _TINY)
+                shared = identity * (shares * curvature)
                 subproblem.solve(factors, shared, smoothing[mode] * shared)
                 penalty.refresh(mode)
             if time.perf_counter() >= deadline:
@@ -105,12 +120,16 @@ class DampedFit:
                 break
         self.prune(rank)
 
-    def drop_to(self, rank: int, deadline: float) -> None:
-        """Go on below the rank that `anneal` reached."""
-        dampings, powers = np.full(6, _DAMPINGS[1]), np.full(6, _POWERS[1])
-        self.sweep(rank, dampings, powers, deadline)
+    def shed(self, noise: float, deadline: float) -> None:
+        """Go below the rank that `anneal` reached: drop an eighth, and all that `noise` hides."""
+        rank = max(self.factors.rank - max(self.factors.rank // 8, 1), 1)
+        schedule = np.full(6, _DAMPINGS[1]), np.full(6, _POWERS[1])
+        self.sweep(rank, *schedule, deadline, noise)
         self.prune(rank)
-        self.sweep(rank, dampings, powers, deadline)
+        self.sweep(rank, *schedule, deadline, noise)
+        sizes = (component_norms(self.factors) ** 2 / self._n_rows).prod(axis=0)
+        row_weight = self._objective.entries.total_weight / self._n_rows.max()
+        self.prune(max(int(np.count_nonzero(row_weight * sizes > noise)), 1))
 
     def balanced(self) -> Factors:
         """The factors, with each component's columns equally long."""
@@ -132,7 +151,7 @@ def _n_sweeps(n_entries: int, n_parameters: int) -> int:
 def damped_fit(
     objective: Objective, rank: int, rng: np.random.Generator, deadline: float = math.inf
 ) -> DampedFit:
-    fit = DampedFit(objective, max(round(_OVERSHOOT * rank), rank + 3), rng)
+    fit = DampedFit(objective, max(_OVERSHOOT * rank, 5), rng)
     fit.anneal(rank, deadline)
     return fit
 

@@ -22,6 +22,9 @@ _EXACT = 1e-12  # a share of the data's energy that counts as no error
 _WEAKEST_GRAPH = 1e-3  # λ_L times the mean degree: harmless, but it still serves cold rows
 _GRAPH_BOOST = 30.0
 _LEAST_STIFFNESS = 0.1
+_TRIED = 1.0
+_NOISE_SHARE = 0.3
+_PATIENCE, _PARSIMONY = 1.2, 0.01
 
 
 class Tuned(NamedTuple):
@@ -47,6 +50,7 @@ class _Validator:
     ) -> None:
         self.objectives = [dataclasses.replace(objective, entries=kept) for kept, _ in folds]
         self._held, self.deadline = [held for _, held in folds], deadline
+        self.margin = 20 / sum(held.count for held in self._held)
         self._floor = _EXACT * sum(held.sum_of_squares for held in self._held)
 
     def error(self, models: list[Factors]) -> float:
@@ -82,13 +86,16 @@ def tune(
     objective = objective.with_penalties(np.ones(order), in_use)
     folds = list(make_folds(entries, rng)) or [(entries, entries)]
     validator = _Validator(objective, folds, deadline)
-    fits = [damped_fit(part, rank, rng, deadline) for part in validator.objectives]
+    fits = _start_folds(validator, rank, int(rng.integers(2**63)))
     stiffness = np.median([fit.stiffness for fit in fits], axis=0)
+    stiffness *= stiffness > _LEAST_STIFFNESS
     trials = []
     for models in _candidate_ranks(validator, fits):
         trial = _first_guess(validator, models, stiffness, ridge, ratio)
-        directions = _directions(objective, stiffness, ridge is None, ratio is None)
-        trials.append(_search(validator, trial, directions))
+        is_free = (stiffness > 0) & (ratio is None)
+        if ratio is None:
+            trial, is_free = _try_idle_graphs(validator, trial, is_free)
+        trials.append(_search(validator, trial, _directions(is_free, ridge is None)))
     best = min(trials, key=lambda trial: trial.error)
     final = objective.with_penalties(best.ridge, best.ridge * best.ratio)
     if len(best.models) > 1 and not validator.is_late():
@@ -102,6 +109,21 @@ def tune(
     return Tuned(best.ridge, best.ratio, start)
 
 
+def _start_folds(validator: _Validator, rank: int, seed: int) -> list[DampedFit]:
+    """If no graph proves useful, start afresh without them, so that they do no harm."""
+
+    def start(objectives: list[Objective]) -> list[DampedFit]:
+        rng = np.random.default_rng(seed)
+        return [damped_fit(objective, rank, rng, validator.deadline) for objective in objectives]
+
+    fits, objectives = start(validator.objectives), validator.objectives
+    has_graphs = any(map(objectives[0].is_coupled, range(len(objectives[0].graphs))))
+    stiffness = np.median([fit.stiffness for fit in fits], axis=0)
+    if has_graphs and stiffness.max() <= _LEAST_STIFFNESS and not validator.is_late():
+        return start([own.with_penalties(own.ridge, 0 * own.smoothing) for own in objectives])
+    return fits
+
+
 def _candidate_ranks(validator: _Validator, fits: list[DampedFit]) -> list[list[Factors]]:
     """The folds' starts at the full rank and, if one does better, at the best lower rank.
 
@@ -110,12 +132,14 @@ def _candidate_ranks(validator: _Validator, fits: list[DampedFit]) -> list[list[
     """
     full = best = [fit.balanced() for fit in fits]
     error = least = validator.error(full)
-    while (rank := fits[0].factors.rank) > 1 and error <= 1.2 * least and not validator.is_late():
+    while error <= _PATIENCE * least and not validator.is_late():
+        if all(fit.factors.rank == 1 for fit in fits):
+            break
         for fit in fits:
-            fit.drop_to(rank - max(rank // 8, 1), validator.deadline)
+            fit.shed(_NOISE_SHARE * least, validator.deadline)
         models = [fit.balanced() for fit in fits]
-        if (error := validator.error(models)) < least:
-            best, least = models, error
+        if (error := validator.error(models)) < (1 + _PARSIMONY) * least:
+            best, least = models, min(error, least)
     return [full] if best is full else [full, best]
 
 
@@ -130,26 +154,49 @@ def _first_guess(
     objective, model = validator.objectives[0], models[0].copy()
     order, entries = len(model), objective.entries
     if ratio is None:
-        squares = component_norms(model)[0] ** 2
-        ridge_curvature = 1 + (order - 1) * np.median(squares) ** (order - 2)
-        useful = stiffness * (stiffness > _LEAST_STIFFNESS)
-        ratio = np.maximum(_GRAPH_BOOST * useful * ridge_curvature, _WEAKEST_GRAPH)
-        ratio *= [graph.has_edges and 1 / graph.mean_degree for graph in objective.graphs]
-    if ridge is None:
-        # Were the penalty a prior, each parameter would add half the noise variance to it.
-        penalty = Penalty(objective.with_penalties(np.ones(order), ratio), model)
-        penalty.rebalance(model.stack[None])
-        noise = math.sqrt(validator.error(models) * entries.squared_error(model) / entries.count)
-        n_parameters = min(model.rank * len(model.stack), entries.count)
-        ridge = np.full(order, noise * n_parameters / (2 * penalty.value() or 1.0))
-    return validator.run(ridge, ratio, models)
+        ratio = _ratio_for(objective, model, stiffness)
+    if ridge is not None:
+        return validator.run(ridge, ratio, models)
+    # Were the penalty a prior, each parameter would add half the noise variance to it.
+    penalty = Penalty(objective.with_penalties(np.ones(order), ratio), model)
+    penalty.rebalance(model.stack[None])
+    n_parameters = min(model.rank * len(model.stack), entries.count)
+    unit = np.full(order, n_parameters / (2 * penalty.value() or 1.0))
+    # The variance lies between the training error and the held-out one, which may be far apart.
+    held, fitted = validator.error(models), entries.squared_error(model) / entries.count
+    low, high = (validator.run(v * unit, ratio, models) for v in (math.sqrt(held * fitted), held))
+    return high if high.error < (1 - _GAIN) * low.error else low
 
 
-def _directions(
-    objective: Objective, stiffness: np.ndarray, tune_ridge: bool, tune_ratio: bool
-) -> list[tuple[float, np.ndarray]]:
+def _ratio_for(objective: Objective, model: Factors, stiffness: np.ndarray) -> np.ndarray:
+    """The λ_L at which each graph stands to the rest of the penalty as `stiffness` says."""
+    order, norms = len(model), component_norms(model)
+    ridge_curvature = 1 + (order - 1) * np.median(norms.prod(axis=0)) ** (2 - 4 / order)
+    ratio = np.maximum(_GRAPH_BOOST * stiffness * ridge_curvature, _WEAKEST_GRAPH)
+    return ratio * [graph.has_edges and 1 / graph.mean_degree for graph in objective.graphs]
+
+
+def _try_idle_graphs(
+    validator: _Validator, best: _Trial, is_free: np.ndarray
+) -> tuple[_Trial, np.ndarray]:
+    """A graph on which the factor is not smooth can still help, by pulling rows to their mean."""
+    objective, is_free = validator.objectives[0], is_free.copy()
+    for mode in range(len(is_free)):
+        if is_free[mode] or not objective.is_coupled(mode) or validator.is_late():
+            continue
+        ratio = best.ratio.copy()
+        ratio[mode] = _ratio_for(objective, best.models[0], np.full(len(ratio), _TRIED))[mode]
+        trial = validator.run(best.ridge, ratio, best.models)
+        if trial.error < (1 - validator.margin) * best.error:
+            stayed = validator.run(best.ridge, best.ratio, best.models)
+            if trial.error < (1 - validator.margin) * stayed.error:
+                best, is_free[mode] = trial, True
+    return best, is_free
+
+
+def _directions(is_free: np.ndarray, tune_ridge: bool) -> list[tuple[float, np.ndarray]]:
     """Ways to move the logarithms of λ and of each λ_L."""
-    graphs = (stiffness > _LEAST_STIFFNESS) * float(tune_ratio)
+    graphs = is_free.astype(float)
     directions = [(1.0, 0 * graphs)] if tune_ridge else []
     if tune_ridge and graphs.any():
         directions.append((1.0, -2 * graphs))

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from graph_tc._entries import Holdout, LocalEntries
+from graph_tc._kernels.evaluation import evaluate
+from graph_tc._kernels.layout import pad_rows
+from graph_tc._threads import Threads, start_threads
+from tests.reference import SHAPES, Case, full, make_case, random_point
+
+RANKS = 1, 3, 8, 13, 33
+
+
+def unpack(blocks, rank):
+    packed = blocks.transpose(0, 2, 1).reshape(-1, blocks.shape[1])
+    matrices = np.zeros((len(packed), rank, rank))
+    rows, columns = np.tril_indices(rank)
+    matrices[:, rows, columns] = matrices[:, columns, rows] = packed
+    return matrices
+
+
+def normal_equations(entries, mode, factors):
+    rank, size = factors.rank, entries.shape[mode]
+    grams, moments = np.full((size, rank, rank), np.nan), np.full((size, rank), np.nan)
+
+    def consume(rows, blocks, rhs):
+        grams[rows], moments[rows] = unpack(blocks, rank)[: len(rhs)], rhs[:, :rank]
+
+    entries.normal_equations(mode, factors, consume)
+    return grams, moments
+
+
+def numpy_normal_equations(case, mode, matrices):
+    z = np.prod([m[case.X[:, j]] for j, m in enumerate(matrices) if j != mode], axis=0)
+    weights = 1 if case.weights is None else case.weights
+    owner = (case.X[:, mode] == np.arange(case.shape[mode])[:, None]) * weights
+    return np.array([z.T @ (row[:, None] * z) for row in owner]), owner @ (case.y[:, None] * z)
+
+
+@pytest.mark.parametrize("order", SHAPES)
+@pytest.mark.parametrize("rank", RANKS)
+@pytest.mark.parametrize("weighted", [True, False])
+def test_sums_match_numpy(order, rank, weighted):
+    case = make_case(order) if weighted else make_case(order)._replace(weights=None)
+    entries, (matrices, factors) = case.entries(), random_point(case.shape, rank)
+    for mode in range(order):
+        grams, moments = numpy_normal_equations(case, mode, matrices)
+        found = normal_equations(entries, mode, factors)
+        assert_allclose(found[0], grams, atol=1e-10)
+        assert_allclose(found[1], moments, atol=1e-10)
+        other = np.cos(matrices[mode])
+        product, diagonal = entries.residual_product(mode, factors, pad_rows(other), 0.5)
+        assert_allclose(product[:, :rank], np.einsum("sij,sj->si", grams, other) - moments / 2)
+        assert_allclose(diagonal[:, :rank], np.einsum("sii->si", grams))
+    values, expected = np.empty(len(case.y)), full(matrices)[tuple(case.X.T)]
+    evaluate(factors.stack, (case.X + factors.offsets[:-1]).T.astype(np.int32, order="C"), values)
+    assert_allclose(values, expected)
+    errors = (case.y - expected) ** 2 * (case.weights if weighted else 1)
+    assert_allclose(entries.squared_error(factors), errors.sum())
+
+
+def test_long_and_skewed_slices_are_summed_alike_on_any_threads():
+    rng, shape = np.random.default_rng(0), (3, 300, 400)
+    X = np.column_stack([rng.integers(size, size=250_000) for size in shape])
+    X[:, 1] = X[:, 1] ** 3 // 300**2
+    case = Case(X, rng.standard_normal(len(X)), None, shape, None, None, None)
+    matrices, factors = random_point(shape, 3)
+    with start_threads(3) as threads:
+        serial, parallel = case.entries(), case.entries(threads)
+        for mode in range(3):
+            found = normal_equations(parallel, mode, factors)
+            assert_array_equal(found[0], normal_equations(serial, mode, factors)[0])
+        expected = numpy_normal_equations(case, 0, matrices)
+        assert_allclose(normal_equations(parallel, 0, factors)[1], expected[1])
+        assert parallel.squared_error(factors) == serial.squared_error(factors)
+
+
+def test_repeated_cells_merge_into_their_weighted_mean():
+    codes = list(np.array([[1, 0, 1, 1], [2, 0, 2, 1]], np.int32))
+    values, weights = np.array([1.0, 5, 4, 7]), np.array([2.0, 1, 1, 3])
+    entries = LocalEntries.from_codes(codes, values, weights, (2, 3), Threads())
+    codes, values, weights = entries.to_codes()
+    assert_array_equal(codes, [[0, 1, 1], [0, 1, 2]])
+    assert_allclose([values, weights], [[5, 7, 2], [1, 3, 3]])
+    assert_allclose(entries.row_weights[1], [1, 3, 3])
+
+
+@pytest.mark.parametrize("order", SHAPES)
+def test_a_split_parts_the_cells_in_every_ordering(order):
+    case = make_case(order)
+    entries, (_, factors) = case.entries(), random_point(case.shape, 2)
+    keys = np.random.default_rng(0).integers(2**64, size=sum(case.shape), dtype=np.uint64)
+    kept, held = entries.split(Holdout(keys, 0.2, 0.5))
+    assert kept.count + held.count == entries.count
+    assert 0.15 < held.count / entries.count < 0.45
+    for mode in range(order):
+        again = LocalEntries.from_codes(*held.to_codes(), case.shape, Threads())
+        sums = [normal_equations(own, mode, factors)[1] for own in (entries, kept, held, again)]
+        assert_allclose(sums[0], sums[1] + sums[2])
+        assert_allclose(sums[2], sums[3])
+        assert entries.count_fibres(mode) == len(np.unique(np.delete(case.X, mode, 1), axis=0))
+
+
+def test_errors_are_counted_in_predictive_deviations():
+    case, edges = make_case(3), np.linspace(0, 2, 9)
+    points = [random_point(case.shape, 2, seed) for seed in range(4)]
+    values = np.array([full(matrices)[tuple(case.X.T)] for matrices, _ in points])
+    errors = abs(case.y - values.mean(0)) / np.sqrt(values.var(0) + 0.3 / case.weights)
+    found = case.entries().count_errors([factors for _, factors in points], 0.3, edges)
+    assert_array_equal(found, np.histogram(np.minimum(errors, 2), edges)[0])
