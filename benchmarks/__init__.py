@@ -1,0 +1,1 @@
+"""Accuracy, speed and the paper's experiments. Run ``python -m benchmarks --help``."""

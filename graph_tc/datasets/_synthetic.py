@@ -68,7 +68,8 @@ def make_graph_tensor(
         f"A dense tensor of shape {shape} and rank {rank}, with its graph's eigenvectors,",
         "Choose a smaller shape or rank.",
     )
-    generator = _as_generator(random_state)
+    # A stream of its own: a method given the same seed would otherwise start from the true factors.
+    generator = np.random.default_rng(_as_generator(random_state).integers(2**63))
     graph = community_graph(shape[0], random_state=int(generator.integers(2**32)))
     factors = [generator.standard_normal((size, rank)) for size in shape]
     factors[0] = _smooth(factors[0], graph)

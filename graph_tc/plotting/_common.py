@@ -18,7 +18,7 @@ def pyplot() -> Any:
         import matplotlib.pyplot as plt
     except ImportError as error:
         raise ImportError(
-            'graph_tc.plotting needs matplotlib. Install it with: pip install "graph-tc[plot]"'
+            'graph_tc.plotting needs the plot extra: pip install matplotlib'
         ) from error
     return plt
 

@@ -24,7 +24,7 @@ def test_importing_the_package_does_not_import_matplotlib():
 @pytest.mark.parametrize("display", [ConvergenceDisplay, FactorDisplay])
 def test_without_matplotlib_the_error_names_the_extra(display, model, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match=r"graph-tc\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         display.from_estimator(model)
 
 

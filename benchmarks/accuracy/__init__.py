@@ -1,0 +1,1 @@
+"""The default settings' errors on unseen entries, beside other packages'."""

@@ -1,0 +1,1 @@
+"""The paper's experiments, with every method that it compares against."""
