@@ -106,11 +106,11 @@ class Chain:
         ]
         self.squared_error = entries.squared_error(factors)
 
-    def step(self, least_variance: float = 0.0) -> None:
+    def step(self, least_variance: float = 0.0, most_variance: float = np.inf) -> None:
         entries, factors = self.entries, self.factors
-        least_variance += _LEAST_VARIANCE * entries.total_weight / entries.count
+        floor = _LEAST_VARIANCE * entries.total_weight / entries.count
         variance = self.squared_error / self._rng.chisquare(entries.count + 1)
-        self.noise_variance = max(variance, least_variance)
+        self.noise_variance = min(max(variance, least_variance + floor), most_variance + floor)
         for mode, sampler in enumerate(self.modes):
             sampler.draw_prior(factors[mode][:, : factors.rank])
             sampler.draw_factor(factors, self.noise_variance)

@@ -18,6 +18,7 @@ from ._descent import Sweep
 from ._folds import make_folds
 from ._gibbs import Chain, GraphPrior
 from ._graph import Graph
+from ._level import error_of_mean, has_lost_level, is_underdetermined, level_start
 from ._objective import Objective
 from ._start import find_start
 
@@ -27,8 +28,12 @@ _CALIBRATION_DRAWS = 60
 # With more parameters than entries, the noise variance drifts to zero and the chain freezes. So it
 # is kept above this share of the held-out mean squared error.
 _LEAST_NOISE = 0.02
+# A handful of entries could pass for noise about zero, so the variance is also kept below this
+# multiple of the variance of y.
+_MOST_NOISE = 2.0
 _FEWEST_SETTLED = 10  # sweeps after the burn-in, below which drift cannot be told from noise
 _DRIFT_IN_NOISE, _DRIFT_IN_ERROR = 1.5, 0.03
+_FEWEST_TO_SPLIT = 20  # entries: with fewer, one held out calibrates nothing and is sorely missed
 _COMPRESSION_SWEEPS = 30
 
 
@@ -97,21 +102,23 @@ def sample(
     observer: Callable[[Posterior], bool],
 ) -> Posterior:
     """`observer` may stop the run by returning True."""
-    kept, held = next(make_folds(entries, rng), (entries, None))
+    is_tiny = entries.count < _FEWEST_TO_SPLIT
+    kept, held = (entries, None) if is_tiny else next(make_folds(entries, rng), (entries, None))
     priors, ones = [GraphPrior(graph, rng) for graph in graphs], np.ones(len(graphs))
     early = (2 * time.perf_counter() + budget.deadline) / 3
     objective = Objective(kept, graphs, ones, ones)
-    starts = [find_start(objective, rank, rng, early) for _ in range(budget.n_chains)]
+    starts = [_start(objective, held, rank, rng, early) for _ in range(budget.n_chains)]
     chains = [Chain(kept, priors, start, rng) for start in starts]
     trial = _Thinned(min(_CALIBRATION_DRAWS, 2 * budget.n_draws), _CALIBRATE, _REJOIN)
     final, posterior = _Thinned(budget.n_draws, _KEEP, 1.0), Posterior()
-    began, least_variance = time.perf_counter(), 0.0
+    most_variance = _MOST_NOISE * error_of_mean(entries, entries) / max(entries.count - 1, 1)
+    began, least_variance = time.perf_counter(), _LEAST_NOISE * most_variance if is_tiny else 0.0
     for count in range(1, budget.max_iter + 1):
         if held is not None:
             error = min(held.squared_error(chain.factors) for chain in chains)
             least_variance = _LEAST_NOISE * min(error, held.sum_of_squares) / held.count
             posterior.held_error = error / (held.sum_of_squares or 1.0)
-        posterior.history.append(_step(chains, least_variance))
+        posterior.history.append(_step(chains, least_variance, most_variance))
         elapsed = (posterior.history[-1].time - began) / max(budget.deadline - began, 1e-9)
         done = max(count / budget.max_iter, elapsed)
         final.offer(chains, done)
@@ -128,9 +135,20 @@ def sample(
     return posterior
 
 
-def _step(chains: list[Chain], least_variance: float) -> Sweep:
+def _start(
+    objective: Objective, held: Entries | None, rank: int, rng: np.random.Generator, deadline: float
+) -> Factors:
+    kept = objective.entries
+    if not is_underdetermined(kept):
+        start = find_start(objective, rank, rng, deadline)
+        if held is None or not has_lost_level(start, kept, held):
+            return start
+    return level_start(kept, rank, nonnegative=False)
+
+
+def _step(chains: list[Chain], least_variance: float, most_variance: float) -> Sweep:
     for chain in chains:
-        chain.step(least_variance)
+        chain.step(least_variance, most_variance)
     error = sum(chain.squared_error / (chain.entries.sum_of_squares or 1.0) for chain in chains)
     misfit = sum(chain.misfit() for chain in chains)
     return Sweep(misfit / len(chains), math.sqrt(error / len(chains)), time.perf_counter())

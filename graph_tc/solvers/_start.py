@@ -13,6 +13,7 @@ import numpy as np
 from .._entries import Factors
 from .._kernels import penalties
 from ._altmin import AltMinCG
+from ._level import has_lost_level, level_start
 from ._objective import Objective, Penalty
 
 _OVERSHOOT = 3  # the first rank over the last
@@ -159,4 +160,8 @@ def damped_fit(
 def find_start(
     objective: Objective, rank: int, rng: np.random.Generator, deadline: float = math.inf
 ) -> Factors:
-    return damped_fit(objective, rank, rng, deadline).balanced()
+    start, entries = damped_fit(objective, rank, rng, deadline).balanced(), objective.entries
+    # Over very many modes, random components fade before they find even the mean of the data.
+    if time.perf_counter() < deadline and has_lost_level(start, entries, entries):
+        return level_start(entries, rank, objective.nonnegative)
+    return start

@@ -3,14 +3,22 @@
 import dataclasses
 import math
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._entries import Entries, Factors
 from ._altmin import AltMinCG
-from ._descent import minimize
+from ._descent import Result, minimize
 from ._folds import make_folds
+from ._level import (
+    error_of_mean,
+    is_underdetermined,
+    level_start,
+    variation_about_mean,
+    with_average_rows,
+)
 from ._objective import Objective, Penalty
 from ._start import DampedFit, component_norms, damped_fit
 
@@ -19,6 +27,8 @@ _STEPS = 10.0, 10.0, 3.0  # the factor by which a penalty moves, in each pass
 _MOST_MOVES = 6  # in one direction, in one pass
 _GAIN = 5e-4  # the relative fall in held-out error that justifies a move
 _EXACT = 1e-12  # a share of the data's energy that counts as no error
+_FAINT = 0.01  # a penalty, as a share of the data's energy, that shrinks by about as much
+_MOSTLY_LEVEL, _FLAT = 0.5, 0.05  # shares of the data's energy that their mean leaves unexplained
 _WEAKEST_GRAPH = 1e-3  # λ_L times the mean degree: harmless, but it still serves cold rows
 _GRAPH_BOOST = 30.0
 _LEAST_STIFFNESS = 0.1
@@ -49,24 +59,36 @@ class _Validator:
         self, objective: Objective, folds: list[tuple[Entries, Entries]], deadline: float
     ) -> None:
         self.objectives = [dataclasses.replace(objective, entries=kept) for kept, _ in folds]
-        self._held, self.deadline = [held for _, held in folds], deadline
-        self.margin = 20 / sum(held.count for held in self._held)
-        self._floor = _EXACT * sum(held.sum_of_squares for held in self._held)
+        self._folds, self.deadline = folds, deadline
+        self._n_held = sum(held.count for _, held in folds)
+        self.margin = 20 / self._n_held
+        self._floor = _EXACT * sum(held.sum_of_squares for _, held in folds)
 
     def error(self, models: list[Factors]) -> float:
         """The mean over the held-out cells."""
-        errors = (held.squared_error(model) for held, model in zip(self._held, models, strict=True))
-        return (sum(errors) + self._floor) / sum(held.count for held in self._held)
+        return self._mean(
+            held.squared_error(with_average_rows(model, kept))
+            for (kept, held), model in zip(self._folds, models, strict=True)
+        )
+
+    def error_of_mean(self) -> float:
+        return self._mean(error_of_mean(*fold) for fold in self._folds)
+
+    def _mean(self, errors: Iterable[float]) -> float:
+        return (sum(errors) + self._floor) / self._n_held
 
     def run(self, ridge: np.ndarray, ratio: np.ndarray, starts: list[Factors]) -> _Trial:
         results = [
-            minimize(AltMinCG(), o.with_penalties(ridge, ridge * ratio), start, _SWEEPS, _TOL)
-            for o, start in zip(self.objectives, starts, strict=True)
+            self.descend(objective.with_penalties(ridge, ridge * ratio), start)
+            for objective, start in zip(self.objectives, starts, strict=True)
         ]
         models = [result.factors for result in results]
         # Zero can be the best guess on noise, but no sweep ever leaves it.
         has_collapsed = any(result.history[-1].training_error > 0.99 for result in results)
         return _Trial(ridge, ratio, models, math.inf if has_collapsed else self.error(models))
+
+    def descend(self, objective: Objective, start: Factors) -> Result:
+        return minimize(AltMinCG(), objective, start, _SWEEPS, _TOL, self.deadline)
 
     def is_late(self) -> bool:
         return time.perf_counter() >= self.deadline
@@ -89,20 +111,31 @@ def tune(
     fits = _start_folds(validator, rank, int(rng.integers(2**63)))
     stiffness = np.median([fit.stiffness for fit in fits], axis=0)
     stiffness *= stiffness > _LEAST_STIFFNESS
-    trials = []
-    for models in _candidate_ranks(validator, fits):
+
+    def search_from(models: list[Factors]) -> _Trial:
         trial = _first_guess(validator, models, stiffness, ridge, ratio)
         is_free = (stiffness > 0) & (ratio is None)
         if ratio is None:
             trial, is_free = _try_idle_graphs(validator, trial, is_free)
-        trials.append(_search(validator, trial, _directions(is_free, ridge is None)))
-    best = min(trials, key=lambda trial: trial.error)
+        return _search(validator, trial, _directions(is_free, ridge is None))
+
+    best = min(map(search_from, _candidate_ranks(validator, fits)), key=lambda trial: trial.error)
+    # A model must prove that it beats the mean, and with no entry to spare it cannot.
+    is_blind = folds[0][0] is entries and is_underdetermined(entries)
+    to_beat = math.inf if is_blind else (1 + validator.margin) * best.error
+    if validator.error_of_mean() < to_beat:
+        models = [level_start(kept, 1, objective.nonnegative) for kept, _ in folds]
+        level = search_from(models)
+        if ridge is None and (variation := variation_about_mean(entries)) < _MOSTLY_LEVEL:
+            level = _with_faint_penalty(validator, models, level, variation < _FLAT)
+        best = level if level.error < to_beat else best
     final = objective.with_penalties(best.ridge, best.ridge * best.ratio)
-    if len(best.models) > 1 and not validator.is_late():
-        results = [minimize(AltMinCG(), final, model, _SWEEPS, _TOL) for model in best.models]
+    starts = list(map(with_average_rows, best.models, (kept for kept, _ in folds)))
+    if len(starts) > 1 and not validator.is_late():
+        results = [validator.descend(final, start) for start in starts]
         start = min(results, key=lambda result: result.history[-1].objective).factors
     else:
-        start = best.models[0]
+        start = starts[0]
     # Components that start at zero stay there.
     spare = (0, 0), (0, rank - start.rank)
     start = Factors.from_matrices([np.pad(matrix, spare) for matrix in start.matrices()])
@@ -168,6 +201,23 @@ def _first_guess(
     return high if high.error < (1 - _GAIN) * low.error else low
 
 
+def _with_faint_penalty(
+    validator: _Validator, models: list[Factors], searched: _Trial, is_flat: bool
+) -> _Trial:
+    """A λ that shrinks next to nothing, unless `searched` is clearly better.
+
+    Any real penalty draws the rows that the entries leave free away from the level of the data, to
+    their least norm. So flat data get none, and others only enough to keep those rows bounded.
+    """
+    objective, ones = validator.objectives[0], np.ones(len(searched.ratio))
+    penalty = Penalty(objective.with_penalties(ones, searched.ratio), models[0]).value() or 1.0
+    ridge = ones * (_EXACT if is_flat else _FAINT) * objective.entries.sum_of_squares / penalty
+    faint = validator.run(ridge, searched.ratio, models)
+    # A search can fit a handful of held-out entries by chance.
+    is_beaten = validator.margin < 1 and (1 + validator.margin) * searched.error < faint.error
+    return searched if is_beaten else faint
+
+
 def _ratio_for(objective: Objective, model: Factors, stiffness: np.ndarray) -> np.ndarray:
     """The λ_L at which each graph stands to the rest of the penalty as `stiffness` says."""
     order, norms = len(model), component_norms(model)
@@ -222,9 +272,9 @@ def _search(
             for factor in (1 / step, step):
                 for _ in range(_MOST_MOVES):
                     trial = move(origin, factor, direction)
-                    if not trial.error < (1 - _GAIN) * best.error:
+                    if validator.is_late() or not trial.error < (1 - _GAIN) * best.error:
                         break
                     origin = best = trial
-                if best is not stayed:
+                if best is not stayed or validator.is_late():
                     break
     return best
