@@ -4,6 +4,7 @@ Entries usually arrive sorted, and scikit-learn's ``cv=3`` does not shuffle: it 
 whole slices, which no λ can predict. In a search of your own, pass ``KFold(3, shuffle=True)``.
 """
 
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -92,7 +93,9 @@ def make_search(
     >>> list(search.param_distributions), search.cv
     (['lambda_reg', 'lambda_graph', 'rank'], KFold(n_splits=3, random_state=0, shuffle=True))
     """
-    distributions = lambda_distributions(estimator) | dict(options.pop("param_distributions", {}))
+    lambdas, given = lambda_distributions(estimator), options.pop("param_distributions", None) or {}
+    is_one = isinstance(given, Mapping)
+    distributions = {**lambdas, **given} if is_one else [{**lambdas, **own} for own in given]
     if isinstance(cv, Integral | None):
         cv = KFold(3 if cv is None else cv, shuffle=True, random_state=random_state)
     return RandomizedSearchCV(

@@ -103,6 +103,26 @@ class Mode:
         table[is_unseen] = self.size + np.arange(len(unseen))
         return Location(renumber(codes, table), *self._neighbours(unseen))
 
+    def remoteness(self, column: Column) -> np.ndarray:
+        """How far each unseen label of `locate` lies from its neighbours, in `steps`.
+
+        It is the variance there of a random walk that is pinned at them, and 0 without any.
+        """
+        labels = column.used_labels()[0]
+        unseen = labels[self.find(labels) < 0]
+        if self.layout is None or len(unseen) == 0:
+            return np.zeros(len(unseen))
+        left, right, fraction = self._neighbours(unseen)
+        wanted = self._offsets_of(unseen)
+        nearest = np.minimum(abs(wanted - self._offsets[left]), abs(wanted - self._offsets[right]))
+        gap = typical_gap(np.diff(self._offsets))
+        return np.where(left < 0, 0, nearest / gap * np.maximum(fraction, 1 - fraction))
+
+    def steps(self) -> np.ndarray:
+        """The gaps between the labels of a chain or a cycle, over the median gap."""
+        gaps = np.diff(self._offsets)
+        return gaps / typical_gap(gaps)
+
     def check_precision(self, column: Column) -> None:
         """Refuse floats that have rounded this mode's integers, and so would match wrong ones."""
         dtype = column.values.dtype
@@ -132,8 +152,7 @@ class Mode:
         if self.layout is None or len(unseen) == 0:
             nowhere = np.full(len(unseen), -1, np.int32)
             return nowhere, nowhere.copy(), np.zeros(len(unseen))
-        positions = unseen if self.categories is None else self._category_index.find(unseen)
-        wanted = difference(positions, self.positions[:1])
+        wanted = self._offsets_of(unseen)
         period = None
         if (gap := self.closing_gap) is not None:
             period = self._offsets[-1] + gap
@@ -142,9 +161,13 @@ class Mode:
             wanted[(wanted < -gap) | (wanted > period)] = -gap / 2
         left, right, fraction = bracket(self._offsets, wanted, period)
         if self.categories is not None:
-            unknown = positions < 0
+            unknown = self._category_index.find(unseen) < 0
             left[unknown], right[unknown], fraction[unknown] = -1, -1, 0.0
         return left, right, fraction
+
+    def _offsets_of(self, labels: np.ndarray) -> np.ndarray:
+        positions = labels if self.categories is None else self._category_index.find(labels)
+        return difference(positions, self.positions[:1])
 
     @functools.cached_property
     def _offsets(self) -> np.ndarray:

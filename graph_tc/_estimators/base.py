@@ -88,9 +88,14 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             fitted, doubt = self._fit(problem, common, progress, began)
         if doubt:
             warnings.warn(doubt, ConvergenceWarning, stacklevel=3)
-        kept = {name: value for name, value in vars(self).items() if name != "feature_names_in_"}
-        self.__dict__ = kept | fitted
-        progress.finish({name: x[-1] for name, x in self.history_.items() if name != "seconds"})
+        before = self.__dict__
+        kept = {name: value for name, value in before.items() if name != "feature_names_in_"}
+        try:
+            self.__dict__ = kept | fitted
+            progress.finish({name: x[-1] for name, x in self.history_.items() if name != "seconds"})
+        except BaseException:
+            self.__dict__ = before
+            raise
         return self
 
     @abstractmethod
@@ -105,7 +110,10 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
     def _generator(self) -> np.random.Generator:
         if isinstance(self.random_state, np.random.RandomState):
             return np.random.default_rng(self.random_state.randint(2**31 - 1, size=4))
-        return np.random.default_rng(self.random_state)
+        # A stream of its own: a start would otherwise copy test data drawn from the same seed.
+        return np.random.default_rng(
+            np.random.default_rng(self.random_state).integers(2**63, size=2)
+        )
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict the value of each cell.
@@ -128,10 +136,22 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         if is_lazy(X):
             validate_data(self, header(X), skip_check_array=True, reset=False)
             return lazy.predict(self._model, X, spread)
-        columns = read_columns(X)
+        # A table of the wrong width gets scikit-learn's message, and any other shape gets ours.
+        columns = None if len(getattr(X, "shape", ())) == 2 else read_columns(X)
         validate_data(self, X, skip_check_array=True, reset=False)
+        columns = columns or read_columns(X)
+        self._check_column_order(X, [column.name for column in columns])
         with start_threads(self.n_jobs) as threads:
             return self._model.predict(columns, threads, spread).T
+
+    def _check_column_order(self, X: Any, names: list[str | int]) -> None:
+        """scikit-learn checks only names that are text. An array's columns have none."""
+        fitted = [mode.name for mode in self._model.modes]
+        if hasattr(X, "columns") and names != fitted and set(names) == set(fitted):
+            raise ValueError(
+                f"X has the columns {names}, but they must be in the same order as they were in "
+                f"fit: {fitted}."
+            )
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The coefficient of determination, R², of the predictions.
@@ -264,6 +284,9 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         state = with_format(super().__getstate__())
+        # A checkpoint that a callback saves must not hold the fit that was running.
+        for name in "_callback_fit_ctx", "_skl_callbacks_to_teardown":
+            state.pop(name, None)
         if "_model" in state:
             state["_model"] = state["_model"].to_state()
         return state

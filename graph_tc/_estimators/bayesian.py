@@ -113,7 +113,8 @@ class BayesianCPCompleter(BaseCompleter):
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
         rank, rng = int(self.rank), self._generator()
-        problem.require_memory(rank, n_kept=2 * min(self.n_draws, self.n_chains * self.max_iter))
+        n_chains, max_iter, n_draws = int(self.n_chains), int(self.max_iter), int(self.n_draws)
+        problem.require_memory(rank, n_kept=2 * (min(n_draws, n_chains * max_iter) + n_chains))
         scale = problem.entries.normalize()
         cold = [ColdRows(problem, mode) for mode in range(len(problem.modes))]
 
@@ -143,12 +144,12 @@ class BayesianCPCompleter(BaseCompleter):
             figures = {"objective": last.objective, "training_error": last.training_error}
             return progress.sweep(figures, lambda: attributes(posterior))
 
-        budget = Budget(self.n_chains, self.max_iter, self.n_draws, self._deadline(began))
+        budget = Budget(n_chains, max_iter, n_draws, self._deadline(began))
         posterior = sample(problem.entries, problem.graphs, rank, rng, budget, observe)
         for rows in cold:
             rows.warn_if_cut_off()
         doubt = (
-            f"The chain has not settled after {len(posterior.history)} sweeps, so its predictions "
+            f"The chains have not settled after {len(posterior.history)} sweeps, so predictions "
             f"and intervals may be off. Raise max_iter{' or max_time' if self.max_time else ''}."
         )
         return attributes(posterior), None if posterior.has_settled() else doubt

@@ -29,6 +29,7 @@ class ColdRows:
         if len(self.rows) and graph.has_edges:
             components = connected_components(graph.adjacency, directed=False)[1]
             self._linked = self.rows[np.isin(components[self.rows], components[self._is_warm])]
+        if len(self._linked):
             self._edges = graph.adjacency[self._linked]
             self._inner = Graph(self._edges[:, self._linked].sorted_indices())
 

@@ -188,9 +188,10 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         # A slice that had no entries has a guess for a row, which would mislead the solve.
         is_fitted = functools.reduce(np.logical_and.outer, self._is_seen[1:]).ravel()
         known, variance = ~np.isnan(values) & is_fitted, (self.noise_std_ / model.scale) ** 2
+        in_draws = [model.rows(mode, rows) for mode, rows in enumerate(self._rows)]
         # Each draw of a posterior has its own components, so each needs its own prior and solve.
         for draw in zip(*model.draws, strict=True):
-            pairs = zip(model.expand(draw), self._rows, strict=True)
+            pairs = zip(draw, in_draws, strict=True)
             first, *others = (factor[rows] for factor, rows in pairs)
             if places is None:
                 prior = RowPrior.from_rows(first[self._is_seen[0]])

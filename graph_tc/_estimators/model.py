@@ -15,7 +15,7 @@ from .._memory import require_memory
 from .._threads import Threads
 
 _CHUNK = 2**17  # rows predicted at a time
-_SLAB = 2**22  # elements of the Khatri–Rao product that a dense tensor is built from at a time
+_SLAB = 2**22  # elements in any working array from which a dense tensor is built
 
 
 class _Blend(NamedTuple):
@@ -61,11 +61,13 @@ class Model:
 
         def fill(first: int) -> None:
             chunk = slice(first, first + _CHUNK)
-            blends, cells = self._locate([column[chunk] for column in columns])
-            mean = sum(self._evaluate(blends, cells, wander=False)) / len(self.draws[0])
+            own = [column[chunk] for column in columns]
+            blends, cells = self._locate(own)
+            mean = sum(self._evaluate(blends, cells)) / len(self.draws[0])
             moments[0, chunk] = mean
             if spread:
-                squares = ((draw - mean) ** 2 for draw in self._evaluate(blends, cells, True))
+                strays = [self._stray(mode, column) for mode, column in enumerate(own)]
+                squares = ((draw - mean) ** 2 for draw in self._evaluate(blends, cells, strays))
                 moments[1, chunk] = np.sqrt(sum(squares) / len(self.draws[0]))
 
         threads.map(fill, range(0, moments.shape[1], _CHUNK))
@@ -103,34 +105,62 @@ class Model:
             offset += len(used)
         return blends, cells
 
-    def _evaluate(self, blends: list[_Blend], cells: np.ndarray, wander: bool) -> Iterator[Any]:
+    def _stray(self, mode: int, column: Column) -> np.ndarray:
+        """How far each unseen label on a chain may be from its blend, beside the rows' spread.
+
+        Nearby it is a random walk with the factor's own steps. Far away it is any other row.
+        """
+        remoteness = self.modes[mode].remoteness(column)
+        if not remoteness.any():
+            return remoteness
+        factors = [draws[-1, :-1] for draws in self.draws]
+        factor = factors.pop(mode)
+        sizes = np.prod([np.mean(other**2, axis=0) for other in factors], axis=0)
+        walked = np.sum(np.diff(factor, axis=0) ** 2, axis=0) @ sizes
+        spread = self.modes[mode].steps().sum() * factor.var(axis=0) @ sizes
+        rate = walked / spread if spread > 0 else 1.0
+        return np.sqrt(-2 * np.expm1(-rate * remoteness / 2))
+
+    def _evaluate(
+        self, blends: list[_Blend], cells: np.ndarray, strays: list[np.ndarray] | None = None
+    ) -> Iterator[Any]:
+        """Each draw's values. With `strays`, rows without entries leave their expected values."""
         for draw in range(len(self.draws[0])):
             rows = []
             for mode, blend in enumerate(blends):
                 factor = self.draws[mode][draw]
-                if wander:
-                    factor = factor.copy()
-                    factor[self.cold[mode]] += self.wander[mode][draw]
+                if strays is None:
+                    rows.append(blend.of(factor))
+                    continue
+                factor, wander, stray = factor.copy(), self.wander[mode][draw], strays[mode]
+                factor[self.cold[mode]] += wander
                 rows.append(blend.of(factor))
+                rows[-1][len(rows[-1]) - len(stray) :] += stray[:, None] * wander[-1]
             values = np.empty(cells.shape[1])
             evaluate(pad_rows(np.vstack(rows)), cells, values)
             yield values
 
-    def joined_factors(self) -> list[np.ndarray]:
-        """The factors of one CP model that is the sum of the draws."""
-        return self.expand([np.hstack(list(draws)) for draws in self.draws])
+    def joined_factors(self, chosen: slice = slice(None)) -> list[np.ndarray]:
+        """The factors of one CP model that is the sum of the `chosen` draws."""
+        return self.expand([np.hstack(list(draws[chosen])) for draws in self.draws])
 
     def to_tensor(self) -> np.ndarray:
         shape = tuple(mode.size for mode in self.modes)
         advice = "Use predict for the cells that you need, or to_cp for the factors."
         require_memory(8 * math.prod(shape), f"A dense tensor of shape {shape}", advice)
-        *leading, last = self.joined_factors()
-        last = last * (self.scale / len(self.draws[0]))
-        tensor = np.empty((math.prod(shape[:-1]), shape[-1]))
-        step = max(_SLAB // last.shape[1], 1)
-        for first in range(0, len(tensor), step):
-            slab = tensor[first : first + step]
-            cells = np.unravel_index(np.arange(first, first + len(slab)), shape[:-1])
-            product = math.prod(factor[rows] for factor, rows in zip(leading, cells, strict=True))
-            np.matmul(product, last.T, out=slab)
-        return tensor.reshape(shape)
+        tensor, (n_draws, _, rank) = np.zeros(shape), self.draws[0].shape
+        step = max(_SLAB // (rank * sum(shape)), 1)
+        for first in range(0, n_draws, step):
+            _add_model(tensor, self.joined_factors(slice(first, first + step)))
+        tensor *= self.scale / n_draws
+        return tensor
+
+
+def _add_model(tensor: np.ndarray, factors: list[np.ndarray]) -> None:
+    *leading, last = factors
+    fibres, step = tensor.reshape(-1, len(last)), max(_SLAB // max(last.shape), 1)
+    for first in range(0, len(fibres), step):
+        slab = fibres[first : first + step]
+        cells = np.unravel_index(np.arange(first, first + len(slab)), tensor.shape[:-1])
+        product = math.prod(factor[rows] for factor, rows in zip(leading, cells, strict=True))
+        slab += product @ last.T

@@ -7,9 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils._param_validation import Interval, StrOptions
 
-from .._entries import Factors
+from .._entries import Entries, Factors
 from ..solvers import ADMM, AltMinCG
 from ..solvers._descent import Result, Solver, Sweep, minimize
+from ..solvers._level import has_lost_level
 from ..solvers._objective import Objective
 from ..solvers._start import find_start
 from ..solvers._tuning import tune
@@ -21,6 +22,8 @@ from .progress import Progress
 
 _SOLVERS = {"altmin-cg": AltMinCG, "admm": ADMM}
 _COLLAPSED = 1 - 1e-6  # the training error of a model that is zero
+_SHRUNK = 0.5  # a training error that is worth comparing with a constant's
+_EXTREME = 1e60  # the solvers' floors and ceilings leave room for squares of this
 PENALTY = [Interval(Real, 0, None, closed="left"), StrOptions({"auto"}), "array-like"]
 
 
@@ -57,6 +60,8 @@ class PenalizedCompleter(BaseCompleter):
         solver, rank = self._make_solver(), int(self.rank)
         problem.require_memory(rank)
         scale = problem.entries.normalize() if self.scale else 1.0
+        if not self.scale:
+            _check_magnitude(problem.entries)
         requested = [self._per_mode(name, problem) for name in ("lambda_reg", "lambda_graph")]
         rng, deadline = self._generator(), self._deadline(began)
         # The start and the tuning leave time for the sweeps that follow them.
@@ -109,13 +114,15 @@ class PenalizedCompleter(BaseCompleter):
         result = minimize(solver, objective, start, self.max_iter, self.tol, deadline, observe)
         for rows in cold:
             rows.warn_if_cut_off()
-        doubt = self._doubt(result)
-        converged = result.reason == "tol" and doubt is None
+        doubt = self._doubt(result, problem.entries)
+        converged = result.reason == "tol" and result.history[-1].training_error < _COLLAPSED
         return attributes(result.factors, result.history, converged), doubt
 
     def _make_solver(self) -> Solver:
         solver = _SOLVERS[self.solver]() if isinstance(self.solver, str) else self.solver
         solver._validate_params()
+        if self.nonnegative and getattr(solver, "product", None) == "matrix-free":
+            raise ValueError('nonnegative=True needs the blocks: use product="auto" or "blocks".')
         return solver
 
     def _per_mode(self, name: str, problem: Problem) -> list[float] | None:
@@ -145,7 +152,7 @@ class PenalizedCompleter(BaseCompleter):
         if self._is_resuming():
             self._check_same_labels(problem)
             unit = (self.scale_ / scale) ** (1 / len(shapes))
-            matrices = [unit * factor for factor in self.factors_]
+            matrices = [unit * factor for factor in self._warm_factors(problem)]
         elif not isinstance(self.init, str):
             matrices = _check_init(self.init, shapes)
         elif self.init == "random":
@@ -156,6 +163,17 @@ class PenalizedCompleter(BaseCompleter):
         if self.nonnegative:
             matrices = [np.abs(matrix) for matrix in matrices]
         return Factors.from_matrices(matrices)
+
+    def _warm_factors(self, problem: Problem) -> list[np.ndarray]:
+        """`factors_`, but rows that get their first entries start as `predict` had filled them.
+
+        An entry whose rows are zero in two modes would never be fitted.
+        """
+        factors, filled = [factor.copy() for factor in self.factors_], self._model.joined_factors()
+        for mode, active in enumerate(problem.active):
+            rows = active[problem.entries.row_weights[mode] > 0]
+            factors[mode][rows] = filled[mode][rows]
+        return factors
 
     def _check_same_labels(self, problem: Problem) -> None:
         before = [(mode.kind, mode.labels.tolist()) for mode in self._model.modes]
@@ -168,18 +186,34 @@ class PenalizedCompleter(BaseCompleter):
                 "Declare the labels through shape or graphs, or set warm_start=False."
             )
 
-    def _doubt(self, result: Result) -> str | None:
-        if result.history[-1].training_error >= _COLLAPSED:
-            causes = "Lower lambda_reg and lambda_graph, or use another init."
-            if self.nonnegative:
-                causes += " With nonnegative=True, negative values cannot be fitted."
+    def _doubt(self, result: Result, entries: Entries) -> str | None:
+        error = result.history[-1].training_error
+        graph = " and lambda_graph" if hasattr(self, "lambda_graph") else ""
+        causes = f"Lower lambda_reg{graph}, or use another init."
+        if self._is_resuming():
+            causes += " A warm start never revives a component that is zero."
+        if self.nonnegative:
+            causes += " With nonnegative=True, negative values cannot be fitted."
+        if error >= _COLLAPSED:
             return f"The model has collapsed to zero: it explains nothing of y. {causes}"
         if result.reason == "max_time" or (result.reason == "max_iter" and self.tol > 0):
             return (
                 f"The solver stopped at {result.reason}={getattr(self, result.reason)}, after "
                 f"{len(result.history)} sweeps, before it converged. Raise {result.reason} or tol."
             )
+        is_finished = result.reason == "tol"
+        if is_finished and error > _SHRUNK and has_lost_level(result.factors, entries, entries):
+            return f"The model is shrunk towards zero: the mean of y fits y far better. {causes}"
         return None
+
+
+def _check_magnitude(entries: Entries) -> None:
+    largest = entries.largest_value()
+    if largest and not 1 / _EXTREME < largest < _EXTREME:
+        raise ValueError(
+            f"The largest weighted value of y is {largest:.3g}, too far from 1 to compute with. "
+            "Use scale=True."
+        )
 
 
 def _check_init(init: Any, shapes: list[tuple[int, int]]) -> list[np.ndarray]:

@@ -60,7 +60,7 @@ class Problem:
         require_memory(
             8 * (rows + _WORKING_BLOCKS * rank**2),
             f"A model of shape {self.shape} and rank {rank}",
-            "Lower the rank or n_draws." if n_kept else "Lower the rank.",
+            "Lower the rank, n_draws or n_chains." if n_kept else "Lower the rank.",
         )
 
 

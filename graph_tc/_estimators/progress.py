@@ -10,6 +10,7 @@ class _Printer:
 
     def __init__(self, level: int) -> None:
         self._interval = 1.0 if level < 2 else 0.0
+        self.figures: dict[str, float] = {}
 
     def setup(self, estimator: Any, context: Any) -> None:
         self._began, self._printed = time.perf_counter(), -float("inf")
@@ -20,11 +21,11 @@ class _Printer:
     def on_fit_task_begin(self, estimator: Any, context: Any) -> None:
         pass
 
-    def on_fit_task_end(self, estimator: Any, context: Any, *, metadata: Any = None) -> bool:
+    def on_fit_task_end(self, estimator: Any, context: Any) -> bool:
         now, is_last = time.perf_counter(), context.task_name == "fit"
         if is_last or now - self._printed >= self._interval:
             task = "done" if is_last else f"sweep {context.task_id + 1}"
-            figures = "".join(f"{name} {value:.6g}, " for name, value in metadata["sweep"].items())
+            figures = "".join(f"{name} {value:.6g}, " for name, value in self.figures.items())
             print(f"[{context.estimator_name}] {task}: {figures}{now - self._began:.2f} s")
             self._printed = now
         return False
@@ -35,12 +36,13 @@ class Progress:
 
     def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> None:
         self._arguments = {"estimator": estimator, "X": X, "y": y}
-        self._metadata = {"sample_weight": sample_weight}
+        # ScoringMonitor hands all the metadata to its scorer, so nothing else may go in it.
+        self._metadata = {} if sample_weight is None else {"sample_weight": sample_weight}
         own = getattr(estimator, "_skl_callbacks", [])
-        printers = [_Printer(estimator.verbose)] if estimator.verbose else []
-        self.is_watched = bool(own or printers)
+        self._printers = [_Printer(estimator.verbose)] if estimator.verbose else []
+        self.is_watched = bool(own or self._printers)
         # The context keeps the callbacks that it finds, so the printer need not stay registered.
-        estimator.set_callbacks(*own, *printers)
+        estimator.set_callbacks(*own, *self._printers)
         try:
             self._context = estimator._init_callback_context(max_subtasks=estimator.max_iter)
         finally:
@@ -59,8 +61,8 @@ class Progress:
         self._end(self._context, figures, dict)
 
     def _end(self, context: Any, figures: dict[str, float], attributes: Any) -> bool:
+        for printer in self._printers:
+            printer.figures = figures
         return context.call_on_fit_task_end(
-            **self._arguments,
-            metadata={**self._metadata, "sweep": figures},
-            reconstruction_attributes=attributes,
+            **self._arguments, metadata=self._metadata, reconstruction_attributes=attributes
         )

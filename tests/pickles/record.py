@@ -1,0 +1,73 @@
+"""Save a model of each kind in the current format, with its answers.
+
+Run ``python -m tests.pickles.record`` once for each new format. The files of a released format
+never change: they stand for the models that users have saved.
+"""
+
+import functools
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorImputer
+from graph_tc._estimators.persistence import FORMAT
+from graph_tc.graphs import LabelledGraph, chain_graph
+from graph_tc.solvers import ADMM
+from tests.reference import planted
+
+FOLDER = Path(__file__).parent
+CITIES = np.array(["Oslo", "Bergen", "Bodø", "Tromsø", "Alta"])
+FIRST_DAY = np.datetime64("2024-02-26")
+
+
+@functools.cache
+def examples():
+    """Bodø has no entries, and only every other day has any."""
+    import pandas as pd
+
+    X, y, *_ = planted((5, 6, 4), share=0.8, noise=0.05)
+    tensor = np.full((5, 6, 4), np.nan)
+    tensor[tuple(X.T)] = y
+    X, y = X[X[:, 0] != 2], y[X[:, 0] != 2]
+    table = pd.DataFrame({"city": CITIES[X[:, 0]], "day": FIRST_DAY + 2 * X[:, 1], "hour": X[:, 2]})
+    rows = list(zip(*(table[name].to_numpy() for name in table), strict=True))
+    graphs = {0: LabelledGraph(chain_graph(5), CITIES), 1: "chain"}
+    lambdas = {"lambda_reg": 1e-3, "lambda_graph": 10, "random_state": 0}
+    chains = {"n_chains": 2, "max_iter": 40, "n_draws": 4, "random_state": 0}
+    return {
+        "graph": GraphRegCPCompleter(2, graphs=graphs, solver=ADMM(), **lambdas).fit(table, y),
+        "frob": FrobRegCPCompleter(2, shape={2: 5}, random_state=0).fit(rows, y),
+        "bayesian": BayesianCPCompleter(2, graphs=graphs, **chains).fit(rows, y),
+        "imputer": TensorImputer(
+            GraphRegCPCompleter(2, graphs={0: "chain", 1: chain_graph(6)}, **lambdas)
+        ).fit(tensor),
+    }
+
+
+def answers(model):
+    """Predictions for known, empty and unseen labels, as one list. It needs no pandas."""
+    if isinstance(model, TensorImputer):
+        values = np.arange(24.0).reshape(1, 6, 4)
+        return model.transform(np.where(values % 5 == 0, values / 20, np.nan)).ravel().tolist()
+    cells = [("Oslo", 0, 0), ("Bodø", 4, 1), ("Alta", 3, 2), ("Tromsø", 30, 3)]
+    rows = [(city, FIRST_DAY + day, hour) for city, day, hour in cells]
+    if hasattr(model, "feature_names_in_"):
+        import polars
+
+        rows = [(city, day.item(), hour) for city, day, hour in rows]
+        rows = polars.DataFrame(rows, list(model.feature_names_in_), orient="row")
+    found = [model.predict(rows), model.to_cp()[0], model.to_tensor()[:, 0, 0]]
+    if isinstance(model, BayesianCPCompleter):
+        found.append(model.predict_interval(rows).ravel())
+    return np.concatenate(found).tolist()
+
+
+if __name__ == "__main__":
+    folder = FOLDER / f"format-{FORMAT}"
+    folder.mkdir()
+    for name, model in examples().items():
+        (folder / f"{name}.pkl").write_bytes(pickle.dumps(model, protocol=4))
+    recorded = {name: answers(model) for name, model in examples().items()}
+    (folder / "answers.json").write_text(json.dumps(recorded, indent=1) + "\n")

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold, RandomizedSearchCV, ShuffleSplit, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OrdinalEncoder
+
+from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter
+from graph_tc.model_selection import lambda_distributions, make_search
+from tests.estimators.common import HIDDEN, TRUTH, X, make, may_stop_early, rmse, y
+
+pytestmark = may_stop_early
+
+
+def test_the_distributions_are_log_uniform_over_the_documented_ranges():
+    quantiles = {name: law.ppf([0, 0.2, 1]) for name, law in lambda_distributions().items()}
+    assert quantiles.keys() == {"lambda_reg", "lambda_graph"}
+    assert_allclose(quantiles["lambda_reg"], [1e-6, 1e-5, 0.1])
+    assert_allclose(quantiles["lambda_graph"], [1, 10, 1e5])
+
+
+def test_lambdas_are_found_at_any_depth():
+    assert list(lambda_distributions(FrobRegCPCompleter())) == ["lambda_reg"]
+    nested = make_pipeline(OrdinalEncoder(), TransformedTargetRegressor(GraphRegCPCompleter()))
+    prefix = "transformedtargetregressor__regressor__"
+    assert list(lambda_distributions(nested)) == [prefix + "lambda_reg", prefix + "lambda_graph"]
+
+
+@pytest.mark.parametrize("estimator", [BayesianCPCompleter(), make_pipeline(Ridge())], ids=type)
+def test_an_estimator_without_lambdas_is_refused(estimator):
+    with pytest.raises(ValueError, match=f"{type(estimator).__name__} has no λ"):
+        make_search(estimator)
+
+
+@pytest.mark.parametrize("kind", ["auto", "frob auto"])
+def test_the_search_finds_good_lambdas_on_sorted_entries(kind):
+    search = make_search(make(kind), 5, random_state=0).fit(X, y)
+    assert type(search) is RandomizedSearchCV
+    assert len(search.cv_results_["params"]) == 5
+    assert rmse(TRUTH, search.predict(HIDDEN)) < 0.065
+    folds = KFold(3, shuffle=True, random_state=0)
+    scores = cross_val_score(make(kind, **search.best_params_), X, y, cv=folds)
+    assert_allclose(search.best_score_, scores.mean())
+
+
+def test_the_seed_fixes_a_search_of_a_pipeline():
+    pipeline, options = make_pipeline(OrdinalEncoder(), make("frob auto")), {"refit": False}
+    first, again, other = (
+        make_search(pipeline, 2, cv=2, random_state=seed, **options).fit(X, y).cv_results_
+        for seed in (1, 1, 2)
+    )
+    assert_array_equal(first["mean_test_score"], again["mean_test_score"])
+    assert first["params"] == again["params"] != other["params"]
+
+
+def test_a_number_of_folds_is_shuffled_and_a_splitter_is_kept():
+    model, splitter = FrobRegCPCompleter(), ShuffleSplit()
+    for cv, n_splits in (None, 3), (np.int64(4), 4):
+        folds = make_search(model, cv=cv).cv
+        assert (folds.n_splits, folds.shuffle) == (n_splits, True)
+    search = make_search(model, cv=splitter, scoring="max_error", n_jobs=2)
+    assert (search.cv, search.scoring, search.n_jobs) == (splitter, "max_error", 2)
+
+
+def test_given_distributions_add_to_the_lambdas_or_replace_them():
+    given = {"rank": [1, 2], "lambda_reg": [0.5]}
+    merged = make_search(GraphRegCPCompleter(), param_distributions=given).param_distributions
+    assert merged.pop("lambda_graph").support() == (1, 1e5)
+    assert merged == given
+
+
+def test_each_of_a_list_of_distributions_gets_the_lambdas():
+    given = [{"rank": [1], "tol": [0.1]}, {"solver": ["admm"]}]
+    merged = make_search(FrobRegCPCompleter(), param_distributions=given).param_distributions
+    assert list(map(list, merged)) == [["lambda_reg", "rank", "tol"], ["lambda_reg", "solver"]]
