@@ -117,7 +117,8 @@ def tune(
         is_free = (stiffness > 0) & (ratio is None)
         if ratio is None:
             trial, is_free = _try_idle_graphs(validator, trial, is_free)
-        return _search(validator, trial, _directions(is_free, ridge is None))
+        has_guessed = bool((is_free & (stiffness == 0)).any())
+        return _search(validator, trial, _directions(is_free, ridge is None, has_guessed))
 
     best = min(map(search_from, _candidate_ranks(validator, fits)), key=lambda trial: trial.error)
     # A model must prove that it beats the mean, and with no entry to spare it cannot.
@@ -244,15 +245,22 @@ def _try_idle_graphs(
     return best, is_free
 
 
-def _directions(is_free: np.ndarray, tune_ridge: bool) -> list[tuple[float, np.ndarray]]:
-    """Ways to move the logarithms of λ and of each λ_L."""
+def _directions(
+    is_free: np.ndarray, tune_ridge: bool, graphs_first: bool
+) -> list[tuple[float, np.ndarray]]:
+    """Ways to move the logarithms of λ and of each λ_L.
+
+    A joint move keeps the graphs' weights in proportion, and ends in the wrong valley if that
+    proportion is only a guess: then the `graphs_first` move one by one.
+    """
     graphs = is_free.astype(float)
-    directions = [(1.0, 0 * graphs)] if tune_ridge else []
-    if tune_ridge and graphs.any():
-        directions.append((1.0, -2 * graphs))
-    if graphs.sum() > 1 or not tune_ridge:
-        directions += [(0.0, one) for one in np.diag(graphs) if one.any()]
-    return directions
+    single = [(0.0, one) for one in np.diag(graphs) if one.any()]
+    if not tune_ridge:
+        return single
+    joint = [(1.0, 0 * graphs), (1.0, -2 * graphs)] if single else [(1.0, graphs)]
+    if len(single) < 2:
+        return joint
+    return single + joint if graphs_first else joint + single
 
 
 def _search(
