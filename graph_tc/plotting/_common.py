@@ -18,7 +18,7 @@ def pyplot() -> Any:
         import matplotlib.pyplot as plt
     except ImportError as error:
         raise ImportError(
-            'graph_tc.plotting needs the plot extra: pip install matplotlib'
+            "graph_tc.plotting needs the plot extra: pip install matplotlib"
         ) from error
     return plt
 

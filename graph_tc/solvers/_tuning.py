@@ -1,19 +1,13 @@
-"""The ``"auto"`` penalties: a pattern search on held-out entries, with every fit warm-started."""
+"""The ``"auto"`` penalties: where their search begins, at which ranks, and which ways it moves."""
 
-import dataclasses
 import math
-import time
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._entries import Entries, Factors
-from ._altmin import AltMinCG
-from ._descent import Result, minimize
+from .._entries import Factors
 from ._folds import make_folds
 from ._level import (
-    error_of_mean,
     is_underdetermined,
     level_start,
     variation_about_mean,
@@ -21,20 +15,17 @@ from ._level import (
 )
 from ._objective import Objective, Penalty
 from ._start import DampedFit, component_norms, damped_fit
+from ._validation import EXACT, GAIN, Trial, Validator, pattern_search
 
-_SWEEPS, _TOL = 20, 2e-3  # of a trial
-_STEPS = 10.0, 10.0, 3.0  # the factor by which a penalty moves, in each pass
-_MOST_MOVES = 6  # in one direction, in one pass
-_GAIN = 5e-4  # the relative fall in held-out error that justifies a move
-_EXACT = 1e-12  # a share of the data's energy that counts as no error
 _FAINT = 0.01  # a penalty, as a share of the data's energy, that shrinks by about as much
 _MOSTLY_LEVEL, _FLAT = 0.5, 0.05  # shares of the data's energy that their mean leaves unexplained
 _WEAKEST_GRAPH = 1e-3  # λ_L times the mean degree: harmless, but it still serves cold rows
-_GRAPH_BOOST = 30.0
-_LEAST_STIFFNESS = 0.1
-_TRIED = 1.0
-_NOISE_SHARE = 0.3
-_PATIENCE, _PARSIMONY = 1.2, 0.01
+_GRAPH_BOOST = 30.0  # rebalancing moves scale away from a graph's mode, which weakens the graph
+_LEAST_STIFFNESS = 0.1  # below which the start has found a graph useless
+_TRIED = 1.0  # the stiffness at which such a graph gets its one trial
+_NOISE_SHARE = 0.3  # of the held-out error: the noise that a component must stand out from
+_PATIENCE = 1.2  # shedding ends when the error is this many times its least
+_PARSIMONY = 0.01  # a lower rank wins if its error is within this share of the least
 
 
 class Tuned(NamedTuple):
@@ -43,55 +34,6 @@ class Tuned(NamedTuple):
     ridge: np.ndarray
     ratio: np.ndarray
     start: Factors
-
-
-class _Trial(NamedTuple):
-    ridge: np.ndarray
-    ratio: np.ndarray
-    models: list[Factors]
-    error: float
-
-
-class _Validator:
-    """Scores penalties by the squared error of each fold's model on its held-out entries."""
-
-    def __init__(
-        self, objective: Objective, folds: list[tuple[Entries, Entries]], deadline: float
-    ) -> None:
-        self.objectives = [dataclasses.replace(objective, entries=kept) for kept, _ in folds]
-        self._folds, self.deadline = folds, deadline
-        self._n_held = sum(held.count for _, held in folds)
-        self.margin = 20 / self._n_held
-        self._floor = _EXACT * sum(held.sum_of_squares for _, held in folds)
-
-    def error(self, models: list[Factors]) -> float:
-        """The mean over the held-out cells."""
-        return self._mean(
-            held.squared_error(with_average_rows(model, kept))
-            for (kept, held), model in zip(self._folds, models, strict=True)
-        )
-
-    def error_of_mean(self) -> float:
-        return self._mean(error_of_mean(*fold) for fold in self._folds)
-
-    def _mean(self, errors: Iterable[float]) -> float:
-        return (sum(errors) + self._floor) / self._n_held
-
-    def run(self, ridge: np.ndarray, ratio: np.ndarray, starts: list[Factors]) -> _Trial:
-        results = [
-            self.descend(objective.with_penalties(ridge, ridge * ratio), start)
-            for objective, start in zip(self.objectives, starts, strict=True)
-        ]
-        models = [result.factors for result in results]
-        # Zero can be the best guess on noise, but no sweep ever leaves it.
-        has_collapsed = any(result.history[-1].training_error > 0.99 for result in results)
-        return _Trial(ridge, ratio, models, math.inf if has_collapsed else self.error(models))
-
-    def descend(self, objective: Objective, start: Factors) -> Result:
-        return minimize(AltMinCG(), objective, start, _SWEEPS, _TOL, self.deadline)
-
-    def is_late(self) -> bool:
-        return time.perf_counter() >= self.deadline
 
 
 def tune(
@@ -107,18 +49,18 @@ def tune(
     in_use = np.ones(order) * (1 if ridge is None else ridge) * (1 if ratio is None else ratio)
     objective = objective.with_penalties(np.ones(order), in_use)
     folds = list(make_folds(entries, rng)) or [(entries, entries)]
-    validator = _Validator(objective, folds, deadline)
+    validator = Validator(objective, folds, deadline)
     fits = _start_folds(validator, rank, int(rng.integers(2**63)))
     stiffness = np.median([fit.stiffness for fit in fits], axis=0)
     stiffness *= stiffness > _LEAST_STIFFNESS
 
-    def search_from(models: list[Factors]) -> _Trial:
+    def search_from(models: list[Factors]) -> Trial:
         trial = _first_guess(validator, models, stiffness, ridge, ratio)
         is_free = (stiffness > 0) & (ratio is None)
         if ratio is None:
             trial, is_free = _try_idle_graphs(validator, trial, is_free)
         has_guessed = bool((is_free & (stiffness == 0)).any())
-        return _search(validator, trial, _directions(is_free, ridge is None, has_guessed))
+        return pattern_search(validator, trial, _directions(is_free, ridge is None, has_guessed))
 
     best = min(map(search_from, _candidate_ranks(validator, fits)), key=lambda trial: trial.error)
     # A model must prove that it beats the mean, and with no entry to spare it cannot.
@@ -143,7 +85,7 @@ def tune(
     return Tuned(best.ridge, best.ratio, start)
 
 
-def _start_folds(validator: _Validator, rank: int, seed: int) -> list[DampedFit]:
+def _start_folds(validator: Validator, rank: int, seed: int) -> list[DampedFit]:
     """If no graph proves useful, start afresh without them, so that they do no harm."""
 
     def start(objectives: list[Objective]) -> list[DampedFit]:
@@ -158,7 +100,7 @@ def _start_folds(validator: _Validator, rank: int, seed: int) -> list[DampedFit]
     return fits
 
 
-def _candidate_ranks(validator: _Validator, fits: list[DampedFit]) -> list[list[Factors]]:
+def _candidate_ranks(validator: Validator, fits: list[DampedFit]) -> list[list[Factors]]:
     """The folds' starts at the full rank and, if one does better, at the best lower rank.
 
     No λ can stand in for this: the Khatri–Rao term shrinks the true components long before it
@@ -178,12 +120,12 @@ def _candidate_ranks(validator: _Validator, fits: list[DampedFit]) -> list[list[
 
 
 def _first_guess(
-    validator: _Validator,
+    validator: Validator,
     models: list[Factors],
     stiffness: np.ndarray,
     ridge: np.ndarray | None,
     ratio: np.ndarray | None,
-) -> _Trial:
+) -> Trial:
     """Graphs as stiff as the start found them, and a penalty of the size that noise would set."""
     objective, model = validator.objectives[0], models[0].copy()
     order, entries = len(model), objective.entries
@@ -199,12 +141,12 @@ def _first_guess(
     # The variance lies between the training error and the held-out one, which may be far apart.
     held, fitted = validator.error(models), entries.squared_error(model) / entries.count
     low, high = (validator.run(v * unit, ratio, models) for v in (math.sqrt(held * fitted), held))
-    return high if high.error < (1 - _GAIN) * low.error else low
+    return high if high.error < (1 - GAIN) * low.error else low
 
 
 def _with_faint_penalty(
-    validator: _Validator, models: list[Factors], searched: _Trial, is_flat: bool
-) -> _Trial:
+    validator: Validator, models: list[Factors], searched: Trial, is_flat: bool
+) -> Trial:
     """A λ that shrinks next to nothing, unless `searched` is clearly better.
 
     Any real penalty draws the rows that the entries leave free away from the level of the data, to
@@ -212,7 +154,7 @@ def _with_faint_penalty(
     """
     objective, ones = validator.objectives[0], np.ones(len(searched.ratio))
     penalty = Penalty(objective.with_penalties(ones, searched.ratio), models[0]).value() or 1.0
-    ridge = ones * (_EXACT if is_flat else _FAINT) * objective.entries.sum_of_squares / penalty
+    ridge = ones * (EXACT if is_flat else _FAINT) * objective.entries.sum_of_squares / penalty
     faint = validator.run(ridge, searched.ratio, models)
     # A search can fit a handful of held-out entries by chance.
     is_beaten = validator.margin < 1 and (1 + validator.margin) * searched.error < faint.error
@@ -228,8 +170,8 @@ def _ratio_for(objective: Objective, model: Factors, stiffness: np.ndarray) -> n
 
 
 def _try_idle_graphs(
-    validator: _Validator, best: _Trial, is_free: np.ndarray
-) -> tuple[_Trial, np.ndarray]:
+    validator: Validator, best: Trial, is_free: np.ndarray
+) -> tuple[Trial, np.ndarray]:
     """A graph on which the factor is not smooth can still help, by pulling rows to their mean."""
     objective, is_free = validator.objectives[0], is_free.copy()
     for mode in range(len(is_free)):
@@ -261,28 +203,3 @@ def _directions(
     if len(single) < 2:
         return joint
     return single + joint if graphs_first else joint + single
-
-
-def _search(
-    validator: _Validator, best: _Trial, directions: list[tuple[float, np.ndarray]]
-) -> _Trial:
-    def move(origin: _Trial, factor: float, direction: tuple[float, np.ndarray]) -> _Trial:
-        ridge, ratio = origin.ridge * factor ** direction[0], origin.ratio * factor ** direction[1]
-        return validator.run(ridge, ratio, origin.models)
-
-    for step in _STEPS:
-        for direction in directions:
-            if validator.is_late():
-                return best
-            # Staying put gets as many sweeps as moving, so that sweeps alone win nothing.
-            origin, best = best, move(best, 1.0, direction)
-            stayed = best
-            for factor in (1 / step, step):
-                for _ in range(_MOST_MOVES):
-                    trial = move(origin, factor, direction)
-                    if validator.is_late() or not trial.error < (1 - _GAIN) * best.error:
-                        break
-                    origin = best = trial
-                if best is not stayed or validator.is_late():
-                    break
-    return best
