@@ -20,6 +20,10 @@ def restrict_modes(
     restricted, active = list(modes), [np.arange(mode.size) for mode in modes]
     for axis, (mode, source) in enumerate(zip(modes, sources, strict=True)):
         if mode.declared and (source is None or (isinstance(source, str) and not mode.layout)):
+            is_used = np.zeros(mode.size, bool)
+            is_used[codes[axis][: 20 * mode.size]] = True
+            if is_used.all():  # as is usual, and then known from the first few entries
+                continue
             active[axis], codes[axis] = factorize(codes[axis])
             restricted[axis] = replace(mode, labels=mode.labels[active[axis]])
     return restricted, active

@@ -16,27 +16,31 @@ from graph_tc._coordinates._parameters import graph_for_each_mode, size_for_each
 from graph_tc._coordinates._read_graph import read_graph
 from graph_tc._coordinates._search import LabelIndex
 from graph_tc._coordinates._sources import GraphSource, check_recipe
+from graph_tc._threads import Threads
 
 _LABEL_THE_GRAPH = "Give the graph its labels, with graph_tc.graphs.LabelledGraph(matrix, labels)."
 _LEAVE_SHAPE_OUT = "Put None in shape for this mode, and its labels become the index set."
 
 
 def fit_modes(
-    columns: Sequence[Column], graphs: Any, shape: Any
+    columns: Sequence[Column], graphs: Any, shape: Any, threads: Threads | None = None
 ) -> tuple[list[Mode], list[np.ndarray], list[GraphSource]]:
     """For each column: its mode, its int32 codes, and where its graph comes from."""
     names = [column.name for column in columns]
     sizes = size_for_each_mode(shape, names)
     items = graph_for_each_mode(graphs, names)
-    modes, codes, sources = zip(*map(_fit_mode, columns, items, sizes), strict=True)
+    encoded = (threads or Threads()).map(Column.sorted_labels, columns)
+    modes, codes, sources = zip(*map(_fit_mode, columns, encoded, items, sizes), strict=True)
     for mode in modes:
         if mode.kind == TEXT:
             warn_of_lookalikes(mode.name, mode.labels)
     return list(modes), list(codes), list(sources)
 
 
-def _fit_mode(column: Column, graph: Any, size: int | None) -> tuple[Mode, np.ndarray, GraphSource]:
-    labels, codes = column.sorted_labels()
+def _fit_mode(
+    column: Column, encoded: tuple[np.ndarray, np.ndarray], graph: Any, size: int | None
+) -> tuple[Mode, np.ndarray, GraphSource]:
+    labels, codes = encoded
     seen = Mode(
         column.name, column.kind, labels, categories=column.categories if column.ordered else None
     )

@@ -11,7 +11,7 @@ from .._threads import Threads
 from .base import Holdout, stack_offsets
 
 _MIN_PART = 100_000  # entries worth a thread of their own
-_BLOCK = 2**14
+_BLOCK = 2**15
 
 
 class Ordering(NamedTuple):
@@ -66,11 +66,7 @@ def sort_entries(
 ) -> list[Ordering]:
     """One ordering for each mode. `codes` is emptied, so that its memory is free for them."""
     offsets = stack_offsets(shape)
-    cells = np.empty((len(values), len(shape)), np.int32)
-    for first in range(0, len(values), _BLOCK):
-        block = slice(first, first + _BLOCK)
-        for mode, column in enumerate(codes):
-            np.add(column[block], int(offsets[mode]), out=cells[block, mode])
+    cells = _to_stack_rows(codes, offsets, threads)
     codes.clear()
     # Until the merge, `roots` holds the weights themselves.
     roots = np.empty(0) if weights is None else np.require(weights, float, ["C", "A", "W"])
@@ -84,6 +80,18 @@ def sort_entries(
     for mode in reversed(range(1, len(shape))):
         orderings[mode] = _rotate(orderings[(mode + 1) % len(shape)], mode, offsets, threads)
     return orderings
+
+
+def _to_stack_rows(codes: list[np.ndarray], offsets: np.ndarray, threads: Threads) -> np.ndarray:
+    cells = np.empty((len(codes[0]), len(codes)), np.int32)
+
+    def fill(first: int) -> None:
+        block = slice(first, first + _BLOCK)
+        for mode, column in enumerate(codes):
+            np.add(column[block], int(offsets[mode]), out=cells[block, mode])
+
+    threads.map(fill, range(0, len(cells), _BLOCK))
+    return cells
 
 
 def _rotate(old: Ordering, mode: int, offsets: np.ndarray, threads: Threads) -> Ordering:

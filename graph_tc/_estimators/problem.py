@@ -85,7 +85,7 @@ def _read_in_memory(
 ) -> Problem:
     columns, values, weights, tally = read_rows(X, y, sample_weight)
     tally.check()
-    modes, codes, sources = fit_modes(columns, graphs, shape)
+    modes, codes, sources = fit_modes(columns, graphs, shape, threads)
     del columns
     restricted, active = restrict_modes(modes, codes, sources)
     entries = LocalEntries.from_codes(codes, values, weights, list(map(len, active)), threads)
