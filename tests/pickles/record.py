@@ -19,7 +19,7 @@ from tests.reference import planted
 
 FOLDER = Path(__file__).parent
 CITIES = np.array(["Oslo", "Bergen", "Bodø", "Tromsø", "Alta"])
-FIRST_DAY = np.datetime64("2024-02-26")
+FIRST_DAY, DAY = np.datetime64("2024-02-26"), np.timedelta64(1, "D")
 
 
 @functools.cache
@@ -31,7 +31,9 @@ def examples():
     tensor = np.full((5, 6, 4), np.nan)
     tensor[tuple(X.T)] = y
     X, y = X[X[:, 0] != 2], y[X[:, 0] != 2]
-    table = pd.DataFrame({"city": CITIES[X[:, 0]], "day": FIRST_DAY + 2 * X[:, 1], "hour": X[:, 2]})
+    table = pd.DataFrame(
+        {"city": CITIES[X[:, 0]], "day": FIRST_DAY + 2 * DAY * X[:, 1], "hour": X[:, 2]}
+    )
     rows = list(zip(*(table[name].to_numpy() for name in table), strict=True))
     graphs = {0: LabelledGraph(chain_graph(5), CITIES), 1: "chain"}
     lambdas = {"lambda_reg": 1e-3, "lambda_graph": 10, "random_state": 0}
@@ -52,7 +54,7 @@ def answers(model):
         values = np.arange(24.0).reshape(1, 6, 4)
         return model.transform(np.where(values % 5 == 0, values / 20, np.nan)).ravel().tolist()
     cells = [("Oslo", 0, 0), ("Bodø", 4, 1), ("Alta", 3, 2), ("Tromsø", 30, 3)]
-    rows = [(city, FIRST_DAY + day, hour) for city, day, hour in cells]
+    rows = [(city, FIRST_DAY + day * DAY, hour) for city, day, hour in cells]
     if hasattr(model, "feature_names_in_"):
         import polars
 
