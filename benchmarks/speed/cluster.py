@@ -1,6 +1,7 @@
 """Time a sweep on a two-worker Dask cluster against one on two threads."""
 
 import contextlib
+import logging
 import pickle
 import time
 from collections.abc import Iterator
@@ -31,6 +32,8 @@ def measure(
     """
     import dask.array as da
     from distributed import Client, LocalCluster, wait
+
+    logging.getLogger("distributed").propagate = False  # pyttb gives the root logger a handler
 
     def fit(data: tuple[Any, Any], sweeps: int = _SWEEPS) -> tuple[float, float]:
         model = FrobRegCPCompleter(

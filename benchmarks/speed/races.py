@@ -15,8 +15,6 @@ from ..accuracy.rivals import cp_values, pyttb_gcp, tensorly_parafac, to_dense
 from ..cases import Case
 from .limits import seconds
 
-_MOST_TESTED = 5000
-
 
 def _best_of_rival(name: str, case: Case, iterations: int) -> tuple[float, float]:
     """Its least test error, and the seconds that it took to get there, less those of scoring."""
@@ -45,8 +43,6 @@ def time_to_match(name: str, rival: str, iterations: int) -> dict[str, Any]:
     """Our λs are numbers, taken from an untimed default fit. The time includes the start."""
     warnings.simplefilter("ignore", ConvergenceWarning)
     case = cases.load(name, 0)
-    sample = np.random.default_rng(0).choice(len(case.y_test), _MOST_TESTED, replace=False)
-    case = case._replace(X_test=case.X_test[sample], y_test=case.y_test[sample])
     model = GraphRegCPCompleter(graphs=case.graphs, random_state=0).fit(case.X, case.y)
     model.set_params(lambda_reg=model.lambda_reg_, lambda_graph=model.lambda_graph_, tol=0)
     _best_of_rival(rival, case, 2)  # imports it
