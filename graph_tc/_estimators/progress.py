@@ -4,8 +4,12 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from sklearn import get_config
+from sklearn.callback import FitCallback
+from sklearn.utils.metadata_routing import process_routing
 
-class _Printer:
+
+class _Printer(FitCallback):
     """The callback behind `verbose`: a line for each sweep or, at level 1, at most one a second."""
 
     def __init__(self, level: int) -> None:
@@ -14,12 +18,6 @@ class _Printer:
 
     def setup(self, estimator: Any, context: Any) -> None:
         self._began, self._printed = time.perf_counter(), -float("inf")
-
-    def teardown(self, estimator: Any, context: Any) -> None:
-        pass
-
-    def on_fit_task_begin(self, estimator: Any, context: Any) -> None:
-        pass
 
     def on_fit_task_end(self, estimator: Any, context: Any) -> bool:
         now, is_last = time.perf_counter(), context.task_name == "fit"
@@ -31,13 +29,23 @@ class _Printer:
         return False
 
 
+def _hook_metadata(estimator: Any, sample_weight: Any) -> tuple[Any, Any]:
+    """What the callbacks get at the beginning of a task, and at its end."""
+    # ScoringMonitor hands all the metadata to its scorer, so nothing else may go in it.
+    metadata = {} if sample_weight is None else {"sample_weight": sample_weight}
+    is_routed = hasattr(estimator, "_add_callback_routing")  # from scikit-learn 1.10
+    if not (metadata and is_routed and get_config()["enable_metadata_routing"]):
+        return metadata, metadata
+    routed = process_routing(estimator, "fit", **metadata)["callback"]
+    return routed["on_fit_task_begin"], routed["on_fit_task_end"]
+
+
 class Progress:
     """One fit's task, with a subtask for each sweep."""
 
     def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> None:
         self._arguments = {"estimator": estimator, "X": X, "y": y}
-        # ScoringMonitor hands all the metadata to its scorer, so nothing else may go in it.
-        self._metadata = {} if sample_weight is None else {"sample_weight": sample_weight}
+        self._at_begin, self._at_end = _hook_metadata(estimator, sample_weight)
         own = getattr(estimator, "_skl_callbacks", [])
         self._printers = [_Printer(estimator.verbose)] if estimator.verbose else []
         self.is_watched = bool(own or self._printers)
@@ -47,14 +55,14 @@ class Progress:
             self._context = estimator._init_callback_context(max_subtasks=estimator.max_iter)
         finally:
             estimator.set_callbacks(*own)
-        self._context.call_on_fit_task_begin(**self._arguments, metadata=self._metadata)
+        self._context.call_on_fit_task_begin(**self._arguments, metadata=self._at_begin)
 
     def sweep(self, figures: dict[str, float], attributes: Callable[[], dict[str, Any]]) -> bool:
         """Report a finished sweep, and return whether a callback asks to stop."""
         if not self.is_watched:
             return False
         context = self._context.subcontext(task_name="sweep")
-        context.call_on_fit_task_begin(**self._arguments, metadata=self._metadata)
+        context.call_on_fit_task_begin(**self._arguments, metadata=self._at_begin)
         return self._end(context, figures, attributes)
 
     def finish(self, figures: dict[str, float]) -> None:
@@ -64,5 +72,5 @@ class Progress:
         for printer in self._printers:
             printer.figures = figures
         return context.call_on_fit_task_end(
-            **self._arguments, metadata=self._metadata, reconstruction_attributes=attributes
+            **self._arguments, metadata=self._at_end, reconstruction_attributes=attributes
         )

@@ -1,6 +1,7 @@
 import time
 
 from numpy.testing import assert_allclose
+from sklearn.callback import FitCallback
 
 from graph_tc import GraphRegCPCompleter
 
@@ -40,20 +41,11 @@ def eventually(condition):
     return False
 
 
-class AfterSweep:
+class AfterSweep(FitCallback):
     """A scikit-learn callback that calls ``action(sweep)``, counting from 1."""
 
     def __init__(self, action):
         self.action = action
-
-    def setup(self, estimator, context):
-        pass
-
-    def teardown(self, estimator, context):
-        pass
-
-    def on_fit_task_begin(self, estimator, context):
-        pass
 
     def on_fit_task_end(self, estimator, context):
         if context.task_name == "sweep":

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.callback import FitCallback
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter
 from graph_tc.solvers import AltMinCG
@@ -80,7 +81,7 @@ def run_python(code, *arguments, cwd=ROOT, **environment):
     return done.stdout
 
 
-class Watcher:
+class Watcher(FitCallback):
     """A scikit-learn callback that calls `action` with each sweep's number. True stops the fit."""
 
     def __init__(self, action):
@@ -91,9 +92,6 @@ class Watcher:
 
     def teardown(self, estimator, context):
         self.events.append("teardown")
-
-    def on_fit_task_begin(self, estimator, context):
-        pass
 
     def on_fit_task_end(self, estimator, context):
         self.events.append(context.task_name)

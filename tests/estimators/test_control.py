@@ -6,11 +6,13 @@ import warnings
 
 import numpy as np
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.callback import ProgressBar, ScoringMonitor
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import r2_score
+from sklearn.metrics import get_scorer, r2_score
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.utils.fixes import parse_version
 
 from graph_tc._entries import LocalEntries
 from graph_tc.solvers import ADMM, AltMinCG
@@ -179,12 +181,26 @@ def test_verbose_prints_each_sweep_or_a_line_a_second(kind, capsys, monkeypatch)
         assert len(capsys.readouterr().out.splitlines()) == n_lines
 
 
+def monitor_of(scoring):
+    name = "scoring" if parse_version(sklearn.__version__).release < (1, 10) else "scoring_train"
+    return ScoringMonitor(**{name: scoring})
+
+
+def rows_of(log):
+    return log.data if hasattr(log, "data") else log.train_scores
+
+
 @every_class
+@pytest.mark.parametrize("routed", [False, True])
 @pytest.mark.parametrize("weights", [None, np.linspace(1, 9, len(y))], ids=["plain", "weighted"])
-def test_a_monitor_scores_each_sweep_and_changes_nothing(kind, weights):
-    monitor = ScoringMonitor(scoring="r2")
-    model = make(kind, max_iter=4, verbose=1).set_callbacks(monitor).fit(X, y, weights)
-    scores = [row["r2"] for row in monitor.get_logs().data]
+def test_a_monitor_scores_each_sweep_and_changes_nothing(kind, weights, routed):
+    with sklearn.config_context(enable_metadata_routing=routed):
+        scorer = get_scorer("r2")
+        monitor = monitor_of(
+            {"r2": scorer.set_score_request(sample_weight=True) if routed else scorer}
+        )
+        model = make(kind, max_iter=4, verbose=1).set_callbacks(monitor).fit(X, y, weights)
+    scores = [row["r2"] for row in rows_of(monitor.get_logs())]
     assert len(scores) == model.n_iter_ + 1
     assert_allclose([scores[0], scores[-1]], r2_score(y, model.predict(X), sample_weight=weights))
     assert_array_equal(model.to_tensor(), make(kind, max_iter=4).fit(X, y, weights).to_tensor())
@@ -193,11 +209,11 @@ def test_a_monitor_scores_each_sweep_and_changes_nothing(kind, weights):
 @every_class
 def test_callbacks_work_inside_a_search(kind, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
-    monitor, folds = ScoringMonitor(scoring="r2"), KFold(2, shuffle=True, random_state=0)
+    monitor, folds = monitor_of("r2"), KFold(2, shuffle=True, random_state=0)
     model = make(kind, max_iter=4).set_callbacks(monitor)
     search = GridSearchCV(model, {"rank": [1, 2]}, cv=folds, error_score="raise")
     search.set_callbacks(ProgressBar(max_propagation_depth=None)).fit(X, y)
-    rows = [row for log in monitor.get_logs(select="all") for row in log.data]
+    rows = [row for log in monitor.get_logs(select="all") for row in rows_of(log)]
     assert sum(row["task_name"] == "sweep" for row in rows) == (2 * 2 + 1) * 4
     assert capsys.readouterr().out.count(f"{type(model).__name__} - fit") == 2 * 2 + 1
 
