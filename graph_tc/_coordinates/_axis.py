@@ -9,6 +9,11 @@ def tick_ratio(times: np.ndarray, reference: np.ndarray) -> float:
     return float(np.array(1, f"m8[{unit}]") / np.array(1, f"m8[{reference_unit}]"))
 
 
+def is_in_range(times: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Which `times` can be cast to `reference`'s unit. NumPy before 2.5 overflows in silence."""
+    return np.abs(times.view(np.int64) * tick_ratio(times, reference)) < 2**63
+
+
 def difference(values: np.ndarray, origins: np.ndarray) -> np.ndarray:
     """``values - origins`` as floats in the unit of `origins`, without overflow.
 

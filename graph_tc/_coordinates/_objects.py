@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from graph_tc._coordinates._axis import is_in_range
 from graph_tc._coordinates._kinds import (
     DATE,
     DURATION,
@@ -57,11 +58,11 @@ def with_fixed_unit(times: np.ndarray) -> np.ndarray:
 
 
 def join_times(parts: list[np.ndarray]) -> np.ndarray:
-    """Dates or durations in the finest unit among them, where NumPy would overflow in silence."""
+    """Dates or durations in the finest unit among them, which must hold them all."""
     parts = [with_fixed_unit(part) for part in parts]
     finest = np.result_type(*{part.dtype for part in parts})
     for part in parts:
-        if part.dtype != finest and (lost := part.astype(finest).astype(part.dtype) != part).any():
+        if part.dtype != finest and (lost := ~is_in_range(part, np.empty(0, finest))).any():
             raise ValueError(
                 f"The label {part[lost][0]} is out of range for {finest}, the unit of some other "
                 "labels. Convert them all to one coarser unit."

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from graph_tc._coordinates._axis import tick_ratio
+from graph_tc._coordinates._axis import is_in_range
 
 # A binary search over Python objects costs about as much as hashing this many labels.
 _SEARCH_COST = 16
@@ -60,7 +60,7 @@ def _common_form(labels: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np
     if labels.dtype == wanted.dtype:
         return labels, wanted, True
     if labels.dtype.kind in "mM":
-        in_range = np.abs(wanted.view(np.int64) * tick_ratio(wanted, labels)) < 2**63
+        in_range = is_in_range(wanted, labels)
         cast = np.where(in_range, wanted, np.zeros_like(wanted)).astype(labels.dtype)
         return labels, cast, in_range & (cast.astype(wanted.dtype) == wanted)
     with np.errstate(invalid="ignore", over="ignore"):

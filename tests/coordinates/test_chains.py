@@ -51,7 +51,8 @@ def test_a_chain_interpolates_across_types_and_units():
     days = np.array(["2024-01-01", "2024-01-03"], "M8[D]")
     hour = np.array(["2024-01-01T12"], "M8[ns]")
     assert_allclose(interpolate(fit(days, "chain")[0], [0, 8], hour), [2])
-    assert_allclose(interpolate(fit(days.astype("M8[ns]"), "chain")[0], [0, 8], days + 1), [4, 8])
+    later = days + np.timedelta64(1, "D")
+    assert_allclose(interpolate(fit(days.astype("M8[ns]"), "chain")[0], [0, 8], later), [4, 8])
     assert_allclose(interpolate(fit([1, 3], "chain")[0], [0, 8], [1.5]), [2])
 
 

@@ -25,6 +25,7 @@ SPANS = pd.Series(pd.to_timedelta(NUMBERS, "min"))
 TIMES = [dt.time(*divmod(number, 60)) for number in NUMBERS]
 MONTHS = pd.Series(pd.PeriodIndex.from_ordinals(NUMBERS, freq="M"))
 CODES = [2, 0, 2, 3, 1]
+FAR = np.array(["9999-01-01"], "M8[D]")
 
 SPELLINGS = {
     "numbers": [
@@ -186,7 +187,7 @@ def test_ids_that_were_rounded_to_floats_are_refused(dtype, start):
         (np.array([1, 2**64 - 1], "u8"), [-1]),
         (pd.Categorical(np.array([1, 2], "u1"), ordered=True), [257]),
         (np.array(["2024-01-01"], "M8[D]"), np.array(["2024-01-01T00:00:01"], "M8[s]")),
-        (np.array(["9999-01-01"], "M8[D]").astype("M8[ns]"), np.array(["9999-01-01"], "M8[D]")),
+        ((FAR.view("i8") * 86_400 * 10**9).view("M8[ns]"), FAR),  # wrapped around
     ],
 )
 def test_a_cast_never_turns_a_new_label_into_a_fitted_one(fitted, asked):
