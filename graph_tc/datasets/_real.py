@@ -1,5 +1,7 @@
 """Three published tensors, each with its graphs."""
 
+from typing import Any
+
 import numpy as np
 import scipy.io
 import scipy.sparse
@@ -89,7 +91,8 @@ def fetch_fia(
         concentrations : ndarray of shape (12, 3)
             The concentration of three substances in each sample.
         graphs : list
-            Inverse distances between the samples' concentrations, and two chains.
+            Inverse distances between the samples' concentrations, and two chains. The largest
+            weight of each is 1, so that one `lambda_graph` can serve all three.
         shape, mode_names : tuple
             The size and name of each mode.
         DESCR : str
@@ -110,12 +113,13 @@ def fetch_fia(
     tensor = np.ascontiguousarray(variables["X"].reshape(12, 100, 89, order="F"), dtype=np.float64)
     concentrations = np.ascontiguousarray(variables["y"], dtype=np.float64)
     X, y = to_entries(tensor)
+    samples: Any = inverse_distance_graph(concentrations)
     return Bunch(
         X=X,
         y=y,
         tensor=tensor,
         concentrations=concentrations,
-        graphs=[inverse_distance_graph(concentrations), *map(chain_graph, tensor.shape[1:])],
+        graphs=[samples / samples.max(), *map(chain_graph, tensor.shape[1:])],
         shape=tensor.shape,
         mode_names=("sample", "wavelength", "time"),
         DESCR=_FIA_DESCRIPTION,

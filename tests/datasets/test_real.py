@@ -51,7 +51,7 @@ def test_fia_links_samples_by_inverse_distance():
     data = load(fetch_fia)
     distances = np.linalg.norm(data.concentrations[:, None] - data.concentrations, axis=2)
     products = (data.graphs[0].toarray() * distances)[lags(12) > 0]
-    assert products[0] > 0
+    assert_allclose(data.graphs[0].max(), 1)
     assert_allclose(products, products[0])
     assert_array_equal(data.graphs[1].toarray(), lags(100) == 1)
     assert_array_equal(data.graphs[2].toarray(), lags(89) == 1)
