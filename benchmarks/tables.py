@@ -32,4 +32,4 @@ def mean_and_spread(values: Sequence[float]) -> str:
     mean = float(np.mean(values))
     if len(values) < 2:
         return figure(mean)
-    return f"{figure(mean)} ± {np.std(values, ddof=1):.{len(figure(mean).partition('.')[2])}f}"
+    return f"{figure(mean)} ± {np.std(values, ddof=1):,.{len(figure(mean).partition('.')[2])}f}"

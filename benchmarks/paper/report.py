@@ -30,7 +30,7 @@ def _cell(result: dict[str, Any], errors: str = "test") -> str:
 
 
 def _model_rows(store: Store, name: str, errors: str = "test") -> list[list[str]]:
-    rows = []
+    rows: list[list[str]] = []
     for solver, published in zip(SOLVERS, _PAPER[name], strict=True):
         cells = [
             f"{_cell(store[f'{name}/{model}, {solver}'], errors)} ({paper:.4f})"
@@ -79,15 +79,26 @@ def _grid(n_rows: int, n_columns: int, height: float, **options: Any) -> tuple[A
     return canvas, axes
 
 
+def _plain_ticks(*axes: Any) -> None:
+    """Label logarithmic axes with decimals."""
+    for axis in axes:
+        low, high = axis.get_view_interval()
+        steps = [1] if high > 100 * low else [1, 2, 5] if high > 6 * low else [1, 1.5, 2, 4, 6, 8]
+        axis.get_major_locator().set_params(subs=steps)
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+
+
 def _histograms(store: Store) -> Any:
     canvas, axes = _grid(len(_HISTOGRAM_CASES), len(SOLVERS), 2.1, sharey="row")
     for name, row in zip(_HISTOGRAM_CASES, axes, strict=True):
         errors = np.concatenate([store[f"{name}/{method}"]["test"] for method in OURS])
-        bins = np.geomspace(0.95 * errors.min(), 1.05 * errors.max(), 60)
+        bins = np.geomspace(0.95 * errors.min(), 1.05 * errors.max(), 100)
         for solver, one in zip(SOLVERS, row, strict=True):
             for model in MODELS:
                 one.hist(store[f"{name}/{model}, {solver}"]["test"], bins, alpha=0.65, label=model)
             one.set(title=f"{name}, {solver}", xscale="log")
+            _plain_ticks(one.xaxis)
         row[0].set_ylabel("Runs")
     canvas.supxlabel("Relative test error", fontsize="medium")
     canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
@@ -106,9 +117,11 @@ def _curves(store: Store) -> Any:
                     width = 2.2 if method in OURS else 1.1
                     one.loglog(seconds, errors, f"C{number}", linewidth=width, label=method)
                     ends.append(errors)
-            # Methods that diverge would otherwise flatten the rest.
-            top = 2 * np.median([errors[0] for errors in ends])
-            one.set(title=f"{name}: {part} RMSE", ylim=(0.9 * min(map(np.min, ends)), top))
+            # Methods that diverge, or that interpolate, would otherwise flatten the rest.
+            top = 1.6 * np.median([errors[0] for errors in ends])
+            bottom = max(0.9 * min(map(np.min, ends)), top / 1000)
+            one.set(title=f"{name}: {part} RMSE", ylim=(bottom, top))
+            _plain_ticks(one.xaxis, one.yaxis)
     canvas.supxlabel("Seconds", fontsize="medium")
     canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return canvas

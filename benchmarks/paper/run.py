@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import svds
 from sklearn.base import clone
+from sklearn.callback import FitCallback
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import root_mean_squared_error
 from sklearn.model_selection import KFold, RandomizedSearchCV
@@ -17,6 +18,7 @@ from graph_tc import FrobRegCPCompleter, GraphRegCPCompleter
 from graph_tc.graphs import epsilon_graph
 from graph_tc.metrics import relative_error, relative_error_scorer
 from graph_tc.model_selection import make_search
+from graph_tc.solvers import ADMM, AltMinCG
 
 from .. import cases
 from ..cases import Case
@@ -25,7 +27,7 @@ from ..store import Store
 
 CASES = [*cases.SYNTHETIC, cases.MOVIELENS, *cases.FIA]
 MODELS = "GraphReg", "FrobReg", "Unregularized"
-SOLVERS = {"AltMin-CG": "altmin-cg", "ADMM": "admm"}
+SOLVERS = {"AltMin-CG": AltMinCG, "ADMM": ADMM}
 OURS = [f"{model}, {solver}" for model in MODELS for solver in SOLVERS]
 DEFAULTS = "Defaults"
 CURVE_CASES = [*cases.SYNTHETIC[:2], cases.MOVIELENS, *cases.FIA[:2]]
@@ -64,9 +66,11 @@ def _estimator(method: str, case: Case, protocol: Protocol) -> Any:
     elif method in METHODS:
         model = METHODS[method]()
     else:
-        name, solver = method.split(", ")
+        name, algorithm = method.split(", ")
         model = GraphRegCPCompleter() if name == "GraphReg" else FrobRegCPCompleter(lambda_reg=0)
-        model.set_params(solver=SOLVERS[solver], init="random", max_iter=protocol.sweeps)
+        # With no penalty there may be no minimum, and acceleration only runs off sooner.
+        solver = SOLVERS[algorithm](accelerate=name != "Unregularized")
+        model.set_params(solver=solver, init="random", max_iter=protocol.sweeps)
     if "graphs" in model.get_params():
         model.set_params(graphs=case.graphs)
     return model.set_params(rank=_RANK, shape=case.shape, random_state=0)
@@ -89,7 +93,7 @@ def evaluate(name: str, method: str, protocol: Protocol) -> dict[str, Any]:
     """The penalties chosen on the first mask, and the errors of every mask and start."""
     warnings.simplefilter("ignore", ConvergenceWarning)
     warnings.filterwarnings("ignore", ".*graph components with no entries")
-    runs = []
+    runs: list[dict[str, float]] = []
     if name == cases.MOVIELENS:  # whose fits take ten times as long
         protocol = protocol._replace(settings=max(protocol.settings // 2, 2))
     try:
@@ -115,18 +119,12 @@ def _fit(model: Any, case: Case) -> dict[str, float]:
     }
 
 
-class _Errors:
+class _Errors(FitCallback):
     """A callback that keeps the training and test RMSE of each sweep."""
 
     def __init__(self, case: Case) -> None:
         self._sets = (case.X, case.y), (case.X_test, case.y_test)
         self.rows: list[list[float]] = []
-
-    def setup(self, estimator: Any, context: Any) -> None: ...
-
-    def teardown(self, estimator: Any, context: Any) -> None: ...
-
-    def on_fit_task_begin(self, estimator: Any, context: Any) -> None: ...
 
     def on_fit_task_end(self, estimator: Any, context: Any, *, fitted_estimator: Any) -> None:
         if context.task_name == "sweep":

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
+from threadpoolctl import threadpool_limits
 
 from graph_tc import GraphRegCPCompleter
 from graph_tc.model_selection import make_search
@@ -46,7 +47,8 @@ def time_to_match(name: str, rival: str, iterations: int) -> dict[str, Any]:
     model = GraphRegCPCompleter(graphs=case.graphs, random_state=0).fit(case.X, case.y)
     model.set_params(lambda_reg=model.lambda_reg_, lambda_graph=model.lambda_graph_, tol=0)
     _best_of_rival(rival, case, 2)  # imports it
-    error, theirs = _best_of_rival(rival, case, iterations)
+    with threadpool_limits(1):
+        error, theirs = _best_of_rival(rival, case, iterations)
     found: dict[str, Any] = {"error": error, "theirs": theirs}
     for init in ("auto", "random"):
         found[init] = None

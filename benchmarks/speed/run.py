@@ -20,8 +20,7 @@ def run(store: Store, quick: bool, splatt: str | None) -> None:
     job = functools.partial
     jobs: dict[str, Any] = {"entries": lambda: count}
     for name in sweeps.SHAPES:
-        own = repeats if name == "base" else 1
-        jobs[f"sweeps/{name}"] = job(sweeps.measure, name, count, own, splatt)
+        jobs[f"sweeps/{name}"] = job(sweeps.measure, name, count, repeats, splatt)
     for name in RACE_CASES:
         for rival in RACE_RIVALS:
             jobs[f"race/{name}/{rival}"] = job(

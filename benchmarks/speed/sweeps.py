@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import tempfile
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -74,8 +75,9 @@ def measure(name: str, count: int, repeats: int, splatt: str | None) -> dict[str
     """Median seconds by rank and threads. Every contender runs once before any runs again."""
     (X, y), shape, rng = make_entries(name, count), SHAPES[name], np.random.default_rng(0)
     graphs = [_random_graph(size, rng) for size in shape]
-    for solver in SOLVERS:
-        time_fit(X[:1000], y[:1000], 2, graphs=graphs, solver=solver)  # loads the kernels
+    with warnings.catch_warnings(action="ignore"):  # These fits only load the kernels.
+        for solver in SOLVERS:
+            time_fit(X[:1000], y[:1000], 2, graphs=graphs, solver=solver)
     runs: dict[str, list[dict[str, float]]] = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "entries.tns"
