@@ -37,7 +37,7 @@ table = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame
 place = table["sensor"].map(sensors.index)
 morning = 45 * bump(place, 5, 4) * bump(table["hour"], 8, 2)
 evening = 35 * bump(place, 14, 5) * bump(table["hour"], 17, 2.5)
-busy = np.where(table["day"].dt.dayofweek < 5, 1.0, 0.2)
+busy = np.where(table["day"].dt.day_of_week < 5, 1.0, 0.2)
 table["speed"] = 90 - busy * (morning + evening) + rng.normal(scale=2, size=len(table))
 
 is_cold = table["sensor"] == "S05"
