@@ -13,7 +13,6 @@ from graph_tc import TensorImputer
 from graph_tc._estimators import persistence
 from tests.estimators.common import (
     HIDDEN,
-    ROOT,
     Checkpoints,
     X,
     cells_of,
@@ -24,6 +23,7 @@ from tests.estimators.common import (
     run_python,
     y,
 )
+from tests.pickles import more
 from tests.pickles.record import FOLDER, answers, examples
 
 pytestmark = may_stop_early
@@ -98,17 +98,18 @@ class NoPandas:
 
 sys.meta_path.insert(0, NoPandas())
 import joblib
+from tests.pickles import more
 from tests.pickles.record import FOLDER, answers
 
 folder = pathlib.Path(sys.argv[1])
 loaded = [
     pickle.loads((folder / "pickle").read_bytes()),
     joblib.load(folder / "joblib", mmap_mode="r"),
-    {path.stem: pickle.loads(path.read_bytes()) for path in FOLDER.glob("format-1/*.pkl")},
+    {name: pickle.loads((FOLDER / f"format-1/{name}.pkl").read_bytes()) for name in sys.argv[2:]},
 ]
 print(json.dumps([{name: answers(m) for name, m in models.items()} for models in loaded]))
 """
-    from_pickle, from_joblib, from_fixtures = json.loads(run_python(code, tmp_path, cwd=ROOT))
+    from_pickle, from_joblib, from_fixtures = json.loads(run_python(code, tmp_path, *NAMES))
     recorded = json.loads((FOLDER / "format-1" / "answers.json").read_text())
     for name, model in models.items():
         assert from_pickle[name] == from_joblib[name] == answers(model)
@@ -123,3 +124,11 @@ def test_every_format_gives_its_recorded_answers(version, name):
     model = pickle.loads(data)
     assert_allclose(answers(model), json.loads((folder / "answers.json").read_text())[name], 1e-9)
     assert vars(model).keys() == vars(examples()[name]).keys()
+
+
+@pytest.mark.parametrize("name", more.ANSWERS)
+@pytest.mark.parametrize("version", range(1, persistence.FORMAT + 1))
+def test_saved_solvers_graphs_and_rarer_settings_behave_as_recorded(version, name):
+    folder = FOLDER / f"format-{version}"
+    found = more.ANSWERS[name](pickle.loads((folder / f"{name}.pkl").read_bytes()))
+    assert_allclose(found, json.loads((folder / "more.json").read_text())[name], 1e-6)

@@ -15,6 +15,7 @@ from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPComplete
 from graph_tc._estimators.persistence import FORMAT
 from graph_tc.graphs import LabelledGraph, chain_graph
 from graph_tc.solvers import ADMM
+from tests.pickles import more
 from tests.reference import planted
 
 FOLDER = Path(__file__).parent
@@ -66,10 +67,18 @@ def answers(model):
     return np.concatenate(found).tolist()
 
 
+def save(objects, answer, path):
+    """Pickle `objects` beside `path`, and write there what they answer once loaded."""
+    recorded = {}
+    for name, item in objects.items():
+        data = pickle.dumps(item, protocol=4)
+        path.with_name(f"{name}.pkl").write_bytes(data)
+        recorded[name] = np.asarray(answer(name, pickle.loads(data)), float).tolist()
+    path.write_text(json.dumps(recorded) + "\n")
+
+
 if __name__ == "__main__":
     folder = FOLDER / f"format-{FORMAT}"
     folder.mkdir()
-    for name, model in examples().items():
-        (folder / f"{name}.pkl").write_bytes(pickle.dumps(model, protocol=4))
-    recorded = {name: answers(model) for name, model in examples().items()}
-    (folder / "answers.json").write_text(json.dumps(recorded, indent=1) + "\n")
+    save(examples(), lambda _, model: answers(model), folder / "answers.json")
+    save(more.examples(), lambda name, item: more.ANSWERS[name](item), folder / "more.json")
