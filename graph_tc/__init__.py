@@ -1,10 +1,8 @@
 """Fill the gaps in multiway data by graph-regularized CP tensor completion."""
 
 from . import datasets, graphs, metrics, model_selection, plotting, solvers
-from ._estimators.bayesian import BayesianCPCompleter
-from ._estimators.completers import FrobRegCPCompleter, GraphRegCPCompleter
-from ._estimators.imputer import TensorImputer
-from ._to_entries import to_entries
+from ._estimators import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorImputer
+from ._input import to_entries
 
 __version__ = "0.1.0"
 

@@ -11,7 +11,7 @@ from typing import Any
 from scipy.stats import loguniform
 from sklearn.model_selection import KFold, RandomizedSearchCV
 
-from ._estimators.penalized import PenalizedCompleter
+from ._estimators import PenalizedCompleter
 
 __all__ = ["lambda_distributions", "make_search"]
 

@@ -10,9 +10,9 @@ from sklearn.utils import check_random_state
 
 from graph_tc._entries import Factors
 from graph_tc._kernels.layout import padded
+from graph_tc._objective.cg import ConjugateGradient
+from graph_tc._objective.graph import Graph
 from graph_tc._threads import Threads
-from graph_tc.solvers._cg import ConjugateGradient
-from graph_tc.solvers._graph import Graph
 
 from ._base import Method, Record
 from ._revealed import Revealed

@@ -1,6 +1,29 @@
 """The revealed entries, and the sums over them that solvers ask for."""
 
-from .base import Entries, Factors, Holdout
+from .base import Entries, Factors, Holdout, stack_offsets
+from .dask.entries import DaskEntries
+from .dask.exchange import exchange, positions_by_owner
+from .dask.runner import Handle, Runner, start_runner
+from .dask.shard import Piece, build_shard, changed_input_error
+from .factorize import factorize, factorize_objects, renumber
 from .local import LocalEntries
 
-__all__ = ["Entries", "Factors", "Holdout", "LocalEntries"]
+__all__ = [
+    "DaskEntries",
+    "Entries",
+    "Factors",
+    "Handle",
+    "Holdout",
+    "LocalEntries",
+    "Piece",
+    "Runner",
+    "build_shard",
+    "changed_input_error",
+    "exchange",
+    "factorize",
+    "factorize_objects",
+    "positions_by_owner",
+    "renumber",
+    "stack_offsets",
+    "start_runner",
+]

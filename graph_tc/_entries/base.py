@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.layout import pad_rows
+from .._kernels import pad_rows
 from .._threads import Threads
 
 Consumer = Callable[[slice, np.ndarray, np.ndarray], None]

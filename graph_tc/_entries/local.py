@@ -8,10 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels import sums
-from .._kernels.evaluation import evaluate
-from .._kernels.layout import aligned, blocks_shape
-from .._kernels.vector import LANES
+from .._kernels import LANES, aligned, blocks_shape, evaluate, sums
 from .._threads import Threads
 from .base import Consumer, Entries, Factors, Holdout, stack_offsets
 from .ordering import Ordering, sort_entries

@@ -1,1 +1,16 @@
 """The scikit-learn layer. Pickles name the estimators' modules, so those must stay importable."""
+
+from .base import BaseCompleter
+from .bayesian import BayesianCPCompleter
+from .completers import FrobRegCPCompleter, GraphRegCPCompleter
+from .imputer import TensorImputer
+from .penalized import PenalizedCompleter
+
+__all__ = [
+    "BaseCompleter",
+    "BayesianCPCompleter",
+    "FrobRegCPCompleter",
+    "GraphRegCPCompleter",
+    "PenalizedCompleter",
+    "TensorImputer",
+]

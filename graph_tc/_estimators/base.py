@@ -12,16 +12,12 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.callback import CallbackSupportMixin, with_callbacks
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils._param_validation import Interval
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._coordinates import read_columns
-from .._dask import header, is_lazy
+from .._input import Problem, header, is_lazy, read_columns, read_problem, uses_dask
+from .._model import Model, check_format, lazy, with_format
+from .._sklearn import Interval
 from .._threads import start_threads
-from . import lazy
-from .model import Model
-from .persistence import check_format, with_format
-from .problem import Problem, read_problem
 from .progress import Progress
 
 
@@ -170,7 +166,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         float
             1 for exact predictions, and 0 for those no better than the mean of `y`.
         """
-        if not lazy.uses_dask(X, y, sample_weight):
+        if not uses_dask(X, y, sample_weight):
             score = super().score(X, y, sample_weight)
             self._warn_of_unshuffled_folds(X)
             return score

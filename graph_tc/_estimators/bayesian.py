@@ -5,14 +5,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import check_scalar
-from sklearn.utils._param_validation import Interval
 
-from ..solvers._calibration import half_width, normal_half_width
-from ..solvers._posterior import Budget, Posterior, compress, sample
+from .._input import Problem
+from .._model import ColdRows, Model
+from .._sampling import Budget, Posterior, compress, half_width, normal_half_width, sample
+from .._selection import make_folds
+from .._sklearn import Interval
 from .base import BaseCompleter
-from .cold import ColdRows
-from .model import Model
-from .problem import Problem
 from .progress import Progress
 
 
@@ -145,7 +144,8 @@ class BayesianCPCompleter(BaseCompleter):
             return progress.sweep(figures, lambda: attributes(posterior))
 
         budget = Budget(n_chains, max_iter, n_draws, self._deadline(began))
-        posterior = sample(problem.entries, problem.graphs, rank, rng, budget, observe)
+        folds = make_folds(problem.entries, rng)
+        posterior = sample(problem.entries, folds, problem.graphs, rank, rng, budget, observe)
         for rows in cold:
             rows.warn_if_cut_off()
         doubt = (

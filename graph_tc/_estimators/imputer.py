@@ -8,14 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags
-from sklearn.utils._set_output import _get_output_config
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._input import Samples, declare_axes, read_samples
+from .._model import RowPrior, check_format, reconstruct, sample_blocks, solve_rows, with_format
+from .._sklearn import get_output_config
 from .base import BaseCompleter, _Features
 from .completers import GraphRegCPCompleter
-from .fold_in import RowPrior, reconstruct, sample_blocks, solve_rows
-from .imputer_input import Samples, declare_axes, read_samples
-from .persistence import check_format, with_format
 
 _LEAST_NOISE = 1e-10  # the noise variance beside the values' mean square, for exact data
 _LEAST_FREEDOM = 0.1  # of the entries, left to the noise however many parameters there are
@@ -249,7 +248,7 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             )
 
     def _check_output_is_default(self) -> None:
-        if (container := _get_output_config("transform", self)["dense"]) != "default":
+        if (container := get_output_config("transform", self)["dense"]) != "default":
             raise ValueError(
                 f"A {container} table cannot hold an array with more than two axes. Flatten each "
                 'sample and give sample_shape, or use set_output(transform="default").'

@@ -5,19 +5,16 @@ from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils._param_validation import Interval, StrOptions
 
 from .._entries import Entries, Factors
+from .._input import Problem
+from .._model import ColdRows, Model
+from .._objective import Objective
+from .._selection import tune
+from .._sklearn import Interval, StrOptions
 from ..solvers import ADMM, AltMinCG
-from ..solvers._descent import Result, Solver, Sweep, minimize
-from ..solvers._level import has_lost_level
-from ..solvers._objective import Objective
-from ..solvers._start import find_start
-from ..solvers._tuning import tune
+from ..solvers._internal import Result, Solver, Sweep, find_start, has_lost_level, minimize
 from .base import BaseCompleter
-from .cold import ColdRows
-from .model import Model
-from .problem import Problem
 from .progress import Progress
 
 _SOLVERS = {"altmin-cg": AltMinCG, "admm": ADMM}

@@ -10,3 +10,9 @@ Blocks
     ``blocks[s // LANES, :, s % LANES]``. So one vector instruction serves `LANES` rows, and
     a batch of Cholesky factorizations needs no shuffles.
 """
+
+from .evaluation import evaluate
+from .layout import aligned, blocks_shape, groups, pad_rows, padded
+from .vector import LANES
+
+__all__ = ["LANES", "aligned", "blocks_shape", "evaluate", "groups", "pad_rows", "padded"]

@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from graph_tc.datasets._files import PathLike, atomic_write
+from ._files import PathLike, atomic_write
 
 _DOWNLOAD_ERRORS = (OSError, http.client.HTTPException, zipfile.BadZipFile, zlib.error, KeyError)
 

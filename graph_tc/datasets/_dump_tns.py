@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from graph_tc.datasets._files import PathLike, atomic_write
-from graph_tc.datasets._shape import check_shape
+from ._files import PathLike, atomic_write
+from ._shape import check_shape
 
 _LINES_PER_BLOCK = 2**16
 

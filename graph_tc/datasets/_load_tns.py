@@ -17,7 +17,7 @@ from typing import Any, Literal, TextIO, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from graph_tc.datasets._files import PathLike
+from ._files import PathLike
 
 _Entries = tuple[NDArray[np.int64], NDArray[np.float64]]
 _EntriesAndShape = tuple[NDArray[np.int64], NDArray[np.float64], tuple[int, ...]]

@@ -7,10 +7,10 @@ import scipy.io
 import scipy.sparse
 from sklearn.utils import Bunch
 
-from graph_tc._to_entries import to_entries
-from graph_tc.datasets._download import RemoteFile, fetch_file
-from graph_tc.datasets._files import PathLike
-from graph_tc.graphs import chain_graph, inverse_distance_graph
+from .._input import to_entries
+from ..graphs import chain_graph, inverse_distance_graph
+from ._download import RemoteFile, fetch_file
+from ._files import PathLike
 
 _FIA = RemoteFile(
     path="fia/fia.mat",

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from sklearn.utils import Bunch, check_scalar
 
-from graph_tc._memory import require_memory
-from graph_tc.datasets._shape import check_shape
-from graph_tc.graphs import community_graph, laplacian
+from .._memory import require_memory
+from ..graphs import community_graph, laplacian
+from ._shape import check_shape
 
 
 def make_graph_tensor(

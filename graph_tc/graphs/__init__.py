@@ -8,12 +8,12 @@ elementwise maximum of the matrix and its transpose. Self-loops are dropped, and
 allowed. Weights must be finite and not negative. The caller's object is never changed.
 """
 
-from graph_tc.graphs._community import community_graph
-from graph_tc.graphs._edges import from_edges
-from graph_tc.graphs._features import epsilon_graph, inverse_distance_graph, knn_graph
-from graph_tc.graphs._labelled import LabelledGraph
-from graph_tc.graphs._laplacian import laplacian
-from graph_tc.graphs._paths import chain_graph, cycle_graph
+from ._community import community_graph
+from ._edges import from_edges
+from ._features import epsilon_graph, inverse_distance_graph, knn_graph
+from ._labelled import LabelledGraph
+from ._laplacian import laplacian
+from ._paths import chain_graph, cycle_graph
 
 __all__ = [
     "LabelledGraph",

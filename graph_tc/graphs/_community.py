@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from sklearn.utils import check_scalar
 
-from graph_tc._coordinates._adjacency import from_pairs
-from graph_tc._memory import require_memory
+from .._input import from_pairs
+from .._memory import require_memory
 
 # GSPbox links the nodes whose Gaussian kernel exp(-d²) exceeds 1e-3.
 _LINK_RADIUS = 2.63

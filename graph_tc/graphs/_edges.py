@@ -7,14 +7,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from graph_tc._coordinates._adjacency import as_weights, check_weights, from_pairs
-from graph_tc._coordinates._column import Column, concat_columns
-from graph_tc._coordinates._kinds import conversion_advice, display, show
-from graph_tc._coordinates._read import split_frame, split_table
-from graph_tc._coordinates._read_graph import read_nodes
-from graph_tc._coordinates._search import LabelIndex
-from graph_tc._coordinates._series import read_labels
-from graph_tc.graphs._labelled import LabelledGraph
+from .._input import (
+    Column,
+    LabelIndex,
+    as_weights,
+    check_weights,
+    concat_columns,
+    conversion_advice,
+    display,
+    from_pairs,
+    read_labels,
+    read_nodes,
+    show,
+    split_frame,
+    split_table,
+)
+from ._labelled import LabelledGraph
 
 _LAYOUT = "one row for each edge: its two nodes, and perhaps a weight"
 

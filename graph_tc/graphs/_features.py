@@ -12,10 +12,9 @@ from sklearn import config_context
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils import check_array, check_scalar
 
-from graph_tc._coordinates._adjacency import from_pairs
-from graph_tc._coordinates._objects import is_pandas
-from graph_tc._memory import require_memory
-from graph_tc.graphs._labelled import LabelledGraph, label_like
+from .._input import from_pairs, is_pandas
+from .._memory import require_memory
+from ._labelled import LabelledGraph, label_like
 
 _BLOCK_MEGABYTES = 8
 _BYTES_PER_EDGE = 120

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from graph_tc._coordinates._kinds import display
-from graph_tc._coordinates._read_graph import own_index, read_graph, read_nodes
-from graph_tc._memory import require_memory
+from .._input import display, own_index, read_graph, read_nodes
+from .._memory import require_memory
 
 
 class LabelledGraph:

@@ -4,7 +4,7 @@ from typing import Any
 
 from scipy import sparse
 
-from graph_tc._coordinates._read_graph import read_graph
+from .._input import read_graph
 
 
 def laplacian(graph: Any) -> sparse.csr_array:

@@ -7,13 +7,10 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_scalar
 
-from graph_tc._coordinates._adjacency import chain, permute
-from graph_tc._coordinates._axis import gaps_between
-from graph_tc._coordinates._factorize import factorize
-from graph_tc._coordinates._kinds import TEXT
-from graph_tc._coordinates._read_graph import read_nodes
-from graph_tc._memory import require_memory
-from graph_tc.graphs._labelled import LabelledGraph, label_like
+from .._entries import factorize
+from .._input import TEXT, chain, gaps_between, permute, read_nodes
+from .._memory import require_memory
+from ._labelled import LabelledGraph, label_like
 
 _BYTES_PER_NODE = 100
 

@@ -7,8 +7,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.base import BaseCompleter
-from .._estimators.imputer import TensorImputer
+from .._estimators import BaseCompleter, TensorImputer
 
 _MOST_COLUMNS = 3
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._coordinates._kinds import DURATION, NUMBER, TIME, display
-from .._coordinates._series import read_labels
+from .._input import DURATION, NUMBER, TIME, display, read_labels
 
 _MOST_TICKS = {"x": 16, "y": 20}
 _LONGEST_TEXT = 18

@@ -10,12 +10,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import assert_all_finite, check_consistent_length, column_or_1d
 from sklearn.utils.validation import validate_data
 
-from .._coordinates import Column, Mode, read_columns
-from .._coordinates._kinds import show
-from .._coordinates._series import read_labels
-from .._estimators.base import BaseCompleter
-from .._estimators.imputer import TensorImputer
-from .._estimators.values import _as_floats
+from .._estimators import BaseCompleter, TensorImputer
+from .._input import Column, Mode, _as_floats, read_columns, read_labels, show
 from .._memory import require_memory
 from .._threads import start_threads
 from ._common import best_estimator, find_completer, find_mode, get_axes, is_search, pyplot

@@ -4,13 +4,11 @@ from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils._param_validation import Interval, StrOptions
 
 from .._entries import Factors
-from ._cg import ConjugateGradient
+from .._objective import ConjugateGradient, Objective, SeparateRows
+from .._sklearn import Interval, StrOptions
 from ._descent import Iterate, Solver
-from ._objective import Objective
-from ._subproblem import SeparateRows
 
 _FIRST_SHARE = 0.1  # of the automatic η_max, at which the automatic η begins
 

@@ -3,12 +3,17 @@
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
-from sklearn.utils._param_validation import Interval, StrOptions
-
 from .._entries import Factors
+from .._objective import (
+    MatrixFree,
+    NonnegativeBlocks,
+    Objective,
+    SeparateRows,
+    StoredBlocks,
+    blocks_fit,
+)
+from .._sklearn import Interval, StrOptions
 from ._descent import Iterate, Solver
-from ._objective import Objective
-from ._subproblem import MatrixFree, NonnegativeBlocks, SeparateRows, StoredBlocks, blocks_fit
 
 
 class AltMinCG(Solver):

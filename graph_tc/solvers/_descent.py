@@ -11,9 +11,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._entries import Factors
-from .._kernels import penalties
-from .._kernels.layout import aligned
-from ._objective import Objective, Penalty
+from .._kernels import aligned, penalties
+from .._objective import Objective, Penalty
 
 Reason = Literal["tol", "max_iter", "max_time", "callback"]
 _TEST_INTERVAL = 5  # sweeps between tests of the gradient, each of which costs about a sweep

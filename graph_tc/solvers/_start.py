@@ -12,9 +12,9 @@ import numpy as np
 
 from .._entries import Factors
 from .._kernels import penalties
+from .._objective import Objective, Penalty
 from ._altmin import AltMinCG
 from ._level import has_lost_level, level_start
-from ._objective import Objective, Penalty
 
 _OVERSHOOT = 3  # the first rank over the last
 _STAGES = 8

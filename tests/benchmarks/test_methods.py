@@ -15,8 +15,8 @@ from benchmarks.methods.fist import ProductGraph
 from benchmarks.methods.indafac import add_gauss_newton_product
 from benchmarks.methods.tncp import shrink_singular_values
 from graph_tc._entries import Factors
+from graph_tc._objective.graph import Graph
 from graph_tc.graphs import chain_graph, laplacian
-from graph_tc.solvers._graph import Graph
 
 SHAPE = (14, 12, 10)
 GRAPHS = [chain_graph(14), None, chain_graph(10)]

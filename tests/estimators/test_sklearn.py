@@ -15,8 +15,9 @@ from sklearn.preprocessing import OrdinalEncoder
 from sklearn.utils.estimator_checks import check_estimator
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter
+from graph_tc._selection import folds as _folds
 from graph_tc.graphs import LabelledGraph, chain_graph
-from graph_tc.solvers import ADMM, AltMinCG, _folds, _start
+from graph_tc.solvers import ADMM, AltMinCG, _start
 from tests.estimators.common import (
     HIDDEN,
     TRUTH,

@@ -1,0 +1,144 @@
+"""Where tasks run and their results are kept: on a cluster, or in this process."""
+
+import contextlib
+import sys
+import uuid
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+from ..._threads import Threads
+
+# A result that stays where it was computed. As a task's argument, it stands for that result.
+Handle: TypeAlias = Any
+FAN_IN = 4  # results that one task, or the client, combines
+
+
+class Runner(ABC):
+    """Runs tasks. None may change its arguments: a lost result is computed from them again."""
+
+    def __init__(self, threads: Threads) -> None:
+        self.threads = threads
+
+    @abstractmethod
+    def hold(self, graph: Any, keys: list[Any]) -> list[Handle]:
+        """Compute some keys of a Dask graph."""
+
+    @abstractmethod
+    def map(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Handle]:
+        """``function(*call)`` for each call, next to the largest of its arguments."""
+
+    @abstractmethod
+    def gather(self, handles: Sequence[Handle]) -> list[Any]:
+        """Bring results to this process."""
+
+    @abstractmethod
+    def workers(self) -> dict[str, int]:
+        """The number of threads of each worker."""
+
+    def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Handle:
+        """One call, on `worker` for as long as that lives."""
+        return self.map(function, [arguments])[0]
+
+    def share(self, item: Any) -> Handle:
+        """Send `item` once for many tasks. Unlike scattered data, it survives a worker's loss."""
+        return self.map(_identity, [(item,)])[0]
+
+    def reduce(self, combine: Callable[..., Any], handles: Sequence[Handle]) -> list[Any]:
+        """Gather at most `FAN_IN` results, after combining neighbours in a fixed order."""
+        while len(handles) > FAN_IN:
+            firsts = range(0, len(handles), FAN_IN)
+            handles = self.map(combine, [tuple(handles[i : i + FAN_IN]) for i in firsts])
+        return self.gather(handles)
+
+
+def _identity(item: Any) -> Any:
+    return item
+
+
+class InProcess(Runner):
+    """With no client, a handle is the result itself. `get` is one of Dask's local schedulers."""
+
+    def __init__(self, get: Callable[..., Any], threads: Threads) -> None:
+        super().__init__(threads)
+        self._get = get
+
+    def hold(self, graph: Any, keys: list[Any]) -> list[Handle]:
+        return list(self._get(graph, keys))
+
+    def map(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Handle]:
+        return self.threads.map(lambda call: function(*call), list(calls))
+
+    def gather(self, handles: Sequence[Handle]) -> list[Any]:
+        return list(handles)
+
+    def workers(self) -> dict[str, int]:
+        return {"": self.threads.count}
+
+
+class OnCluster(Runner):
+    """A handle is a future, and its result is freed when the last reference to it goes."""
+
+    def __init__(self, client: Any, threads: Threads) -> None:
+        super().__init__(threads)
+        self._client = client
+        self._futures: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
+
+    def _track(self, futures: list[Any]) -> list[Handle]:
+        self._futures.update({id(future): future for future in futures})
+        return futures
+
+    def hold(self, graph: Any, keys: list[Any]) -> list[Handle]:
+        return self._track(self._client.get(graph, keys, sync=False))
+
+    def map(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Handle]:
+        from dask.task_spec import Task
+
+        # One message for all the calls, and no time spent on hashing or searching their arguments.
+        name = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+        graph = {(name, i): Task((name, i), function, *call) for i, call in enumerate(calls)}
+        return self.hold(graph, list(graph))
+
+    def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Handle:
+        where = {"workers": [worker], "allow_other_workers": True} if worker else {}
+        return self._track([self._client.submit(function, *arguments, pure=False, **where)])[0]
+
+    def gather(self, handles: Sequence[Handle]) -> list[Any]:
+        return self._client.gather(list(handles))
+
+    def workers(self) -> dict[str, int]:
+        # An adaptive cluster may have none just now.
+        return dict(sorted(self._client.nthreads().items())) or {"": 1}
+
+    def close(self) -> None:
+        """Free the workers' memory now: a traceback may keep the futures alive for long."""
+        for future in list(self._futures.values()):
+            future.release()
+
+
+@contextlib.contextmanager
+def start_runner(collection: Any, threads: Threads) -> Iterator[Runner]:
+    """A runner on the scheduler that ``collection.compute()`` would use."""
+    from dask.base import get_scheduler
+
+    get = get_scheduler(collections=[collection])
+    client, distributed = getattr(get, "__self__", None), sys.modules.get("distributed")
+    if distributed is None or not isinstance(client, distributed.Client):
+        yield InProcess(get, threads)
+        return
+    with contextlib.ExitStack() as stack:
+        if _is_in_task():
+            # A fit that is itself a task must give up its slot, or its own tasks may never run.
+            client = stack.enter_context(distributed.worker_client())
+        yield stack.enter_context(contextlib.closing(OnCluster(client, threads)))
+
+
+def _is_in_task() -> bool:
+    from distributed import get_worker
+
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True

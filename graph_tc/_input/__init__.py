@@ -1,0 +1,66 @@
+"""Users' tables, arrays, labels and graphs to coded entries and sparse matrices, and back."""
+
+from .adjacency import as_weights, chain, check_weights, from_pairs, permute
+from .arrays import Samples, declare_axes, read_samples
+from .axis import gaps_between
+from .column import Column, concat_columns
+from .dask_collections import header, is_lazy, map_rows
+from .dask_survey import Rows
+from .encode import fit_modes
+from .kinds import DURATION, NUMBER, TEXT, TIME, conversion_advice, display, show
+from .lazy import read_partitions, uses_dask
+from .mode import Mode
+from .objects import is_pandas
+from .problem import Problem, read_problem
+from .read_graph import own_index, read_graph, read_nodes
+from .search import LabelIndex
+from .series import read_labels
+from .sources import build_adjacencies, needs_entries
+from .tables import read_columns, split_frame, split_table
+from .to_entries import to_entries
+from .values import Tally, _as_floats
+
+__all__ = [
+    "DURATION",
+    "NUMBER",
+    "TEXT",
+    "TIME",
+    "Column",
+    "LabelIndex",
+    "Mode",
+    "Problem",
+    "Rows",
+    "Samples",
+    "Tally",
+    "_as_floats",
+    "as_weights",
+    "build_adjacencies",
+    "chain",
+    "check_weights",
+    "concat_columns",
+    "conversion_advice",
+    "declare_axes",
+    "display",
+    "fit_modes",
+    "from_pairs",
+    "gaps_between",
+    "header",
+    "is_lazy",
+    "is_pandas",
+    "map_rows",
+    "needs_entries",
+    "own_index",
+    "permute",
+    "read_columns",
+    "read_graph",
+    "read_labels",
+    "read_nodes",
+    "read_partitions",
+    "read_problem",
+    "read_samples",
+    "show",
+    "split_frame",
+    "split_table",
+    "to_entries",
+    "uses_dask",
+]

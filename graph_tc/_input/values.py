@@ -1,0 +1,102 @@
+"""Check `y` and `sample_weight`, and drop the rows of zero weight."""
+
+import numbers
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.utils.validation import column_or_1d
+
+from .column import Column
+from .tables import read_columns
+
+
+class Tally(NamedTuple):
+    """What is checked of y and the weights. The tallies of the parts of a table add up."""
+
+    n_rows: int
+    n_bad_values: int
+    n_bad_weights: int
+    n_kept: int
+    total_weight: float
+
+    def check(self) -> None:
+        if self.n_bad_values:
+            raise ValueError(
+                f"y contains {self.n_bad_values:.0f} NaN or infinite value(s) among "
+                f"{self.n_rows:.0f}. Give fit the revealed entries only: drop those rows, or pass "
+                "the array with its holes to graph_tc.to_entries or graph_tc.TensorImputer."
+            )
+        if self.n_bad_weights:
+            raise ValueError(
+                f"sample_weight contains {self.n_bad_weights:.0f} negative, NaN or infinite "
+                "value(s)."
+            )
+        if not self.n_kept:
+            raise ValueError("Every sample weight is zero: at least one must be a non-zero number.")
+
+    @property
+    def row_weight(self) -> float:
+        """The mean weight of the rows that have any."""
+        return float(self.total_weight / self.n_kept)
+
+
+def require_target(y: Any) -> None:
+    if y is None:
+        raise ValueError(
+            "A completer requires y to be passed, but the target y is None. To fit an array with "
+            "holes in it, use graph_tc.to_entries or graph_tc.TensorImputer."
+        )
+
+
+def read_rows(
+    X: Any, y: Any, sample_weight: Any
+) -> tuple[list[Column], np.ndarray, np.ndarray | None, Tally]:
+    """The labels, values and weights of the rows that count, and a tally yet to be checked."""
+    columns = read_columns(X)
+    require_target(y)
+    values, n_rows = column_or_1d(_as_floats(y, "y"), warn=True), len(columns[0])
+    check_length(len(values), "y", n_rows)
+    n_bad_values = n_rows - int(np.count_nonzero(np.isfinite(values)))
+    if sample_weight is None:
+        return columns, values, None, Tally(n_rows, n_bad_values, 0, n_rows, n_rows)
+    weights = _read_weights(sample_weight, n_rows)
+    n_bad_weights = n_rows - int(np.count_nonzero(np.isfinite(weights) & (weights >= 0)))
+    if not (kept := weights > 0).all():
+        # A row of zero weight must leave no trace, not even its labels.
+        columns, values, weights = [c[kept] for c in columns], values[kept], weights[kept]
+    tally = Tally(n_rows, n_bad_values, n_bad_weights, len(weights), weights.sum())
+    return columns, values, weights, tally
+
+
+def _read_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
+    if isinstance(sample_weight, numbers.Real):
+        sample_weight = np.full(n_rows, sample_weight)
+    weights = _as_floats(sample_weight, "sample_weight")
+    if weights.ndim != 1:
+        raise ValueError(f"sample_weight must be one-dimensional, but has shape {weights.shape}.")
+    check_length(len(weights), "sample_weight", n_rows)
+    return weights
+
+
+def check_length(length: int, name: str, n_rows: int) -> None:
+    if length != n_rows:
+        raise ValueError(
+            f"Found inconsistent numbers of samples: X has {n_rows} rows, but {name} has "
+            f"{length} values."
+        )
+
+
+def _as_floats(values: Any, name: str) -> np.ndarray:
+    """As float64, with NaN for whatever its library marks as missing."""
+    array = np.asarray(values)
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {name} must be real.")
+    if array.dtype == object and hasattr(values, "isna"):
+        array = np.where(np.asarray(values.isna()), np.nan, array)
+    if array.dtype.kind in "mM":
+        raise ValueError(f"{name} must hold numbers, but it holds {array.dtype}. Convert it first.")
+    try:
+        array = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers: {error}.") from error
+    return np.where(values.mask, np.nan, array) if np.ma.is_masked(values) else array

@@ -1,0 +1,54 @@
+"""Predict and score Dask collections, a partition at a time."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import r2_score
+
+from .._entries import start_runner
+from .._input import Rows, Tally, map_rows, read_columns, read_partitions
+from .._threads import Threads
+from .model import Model
+
+
+def predict(model: Model, X: Any, spread: bool) -> Any:
+    """A lazy array with a column of means and, if `spread`, one of standard deviations."""
+    return map_rows(functools.partial(_predict_block, model, spread), X, 1 + spread)
+
+
+def _predict_block(model: Model, spread: bool, X: Any) -> np.ndarray:
+    if len(X) == 0:
+        return np.empty((0, 1 + spread))
+    return model.predict(read_columns(X), Threads(), spread).T
+
+
+def score(model: Model, X: Any, y: Any, sample_weight: Any, threads: Threads) -> float:
+    """R², from a few sums for each partition."""
+    with start_runner(X, threads) as runner:
+        partitions, shared = read_partitions(runner, X, y, sample_weight), runner.share(model)
+        answers = runner.gather(runner.map(_score_rows, [(rows, shared) for rows in partitions]))
+    tallies, sums = zip(*answers, strict=True)
+    tally = Tally(*np.sum(tallies, axis=0))
+    tally.check()
+    if tally.n_rows < 2:
+        return float(r2_score([0], [0]))  # NaN, with scikit-learn's warning
+    weights, means, scatters, errors = np.array([own for own in sums if own]).T
+    scatter = scatters.sum() + weights @ (means - _mean(means, weights)) ** 2
+    return float(1 - errors.sum() / scatter if scatter else errors.sum() == 0)
+
+
+def _score_rows(rows: Rows, model: Model) -> tuple[np.ndarray, tuple[float, ...]]:
+    """The tally; and the weight, the mean of y, the scatter about it and the squared error."""
+    values, tally = rows.values, Tally(*rows.tally)
+    if len(values) == 0 or tally.n_bad_values or tally.n_bad_weights:
+        return rows.tally, ()
+    weights = np.ones(len(values)) if rows.weights is None else rows.weights
+    mean, predicted = _mean(values, weights), model.predict(rows.columns, Threads(), False)[0]
+    squares = [weights @ (values - centre) ** 2 for centre in (mean, predicted)]
+    return rows.tally, (weights.sum(), mean, *squares)
+
+
+def _mean(values: np.ndarray, weights: np.ndarray) -> float:
+    # Exact for a constant, whose scatter must be 0 and not a rounding error to divide by.
+    return values[0] + np.average(values - values[0], weights=weights)
