@@ -194,6 +194,6 @@ def test_bad_input_names_the_cause(tensor, mask, message):
 def test_optional_libraries_are_not_needed():
     script = (
         "import sys; sys.modules.update(dict.fromkeys(['pandas', 'xarray', 'sparse']));"
-        "from graph_tc._to_entries import to_entries; to_entries([[1, 2]], [[1, 0]])"
+        "from graph_tc import to_entries; to_entries([[1, 2]], [[1, 0]])"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
