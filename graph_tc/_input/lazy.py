@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._entries import DaskEntries, Runner
-from . import dask_survey as survey
 from .active import restrict_modes
 from .dask_collections import header, is_lazy
 from .dask_partitions import Partitions
 from .dask_shuffle import shard_entries
-from .dask_survey import Rows
+from .dask_survey import Rows, survey
 from .encode import fit_modes
 from .mode import Mode
 from .sources import GraphSource, needs_entries
@@ -37,11 +36,11 @@ def uses_dask(X: Any, y: Any, sample_weight: Any) -> bool:
 
 def read_entries(
     runner: Runner, X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any
-) -> tuple[list[Mode], list[np.ndarray], DaskEntries, list[GraphSource], float]:
+) -> tuple[list[Mode], list[np.ndarray], DaskEntries, list[GraphSource], Tally]:
     """The fields of a `Problem`, but for its adjacency matrices."""
     partitions = read_partitions(runner, X, y, sample_weight)
     labels, label_counts, counted = survey(runner, partitions)
-    tally = Tally(*counted)
+    tally = Tally.from_array(counted)
     tally.check()
     modes, codes, sources = fit_modes(labels, graphs, shape)
     if needs_entries(sources):
@@ -52,7 +51,7 @@ def read_entries(
     restricted, active = restrict_modes(modes, codes, sources)
     counts = list(map(np.bincount, codes, label_counts))
     entries = shard_entries(runner, partitions, restricted, counts)
-    return modes, active, entries, sources, tally.row_weight
+    return modes, active, entries, sources, tally
 
 
 def read_partitions(runner: Runner, X: Any, y: Any, sample_weight: Any) -> list[Any]:

@@ -1,10 +1,11 @@
 """Warn of text labels that are distinct, but that a reader would take for the same."""
 
 import unicodedata
-import warnings
 from collections import defaultdict
 
 import numpy as np
+
+from .._warnings import warn
 
 _N_GROUPS_SHOWN = 3
 
@@ -37,9 +38,7 @@ def _warn(name: str | int, groups: list[list[str]]) -> None:
     shown = ", ".join(" / ".join(map(repr, group[:4])) for group in groups[:_N_GROUPS_SHOWN])
     if len(groups) > _N_GROUPS_SHOWN:
         shown += f" and {len(groups) - _N_GROUPS_SHOWN} more groups"
-    warnings.warn(
+    warn(
         f"Mode {name!r} has labels that differ only in case, spacing or encoding, and they are "
-        f"kept apart: {shown}. If they mean the same, clean the column first.",
-        UserWarning,
-        stacklevel=5,
+        f"kept apart: {shown}. If they mean the same, clean the column first."
     )

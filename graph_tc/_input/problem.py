@@ -18,7 +18,7 @@ from .active import restrict_modes
 from .encode import fit_modes
 from .mode import Mode
 from .sources import GraphSource, build_adjacencies, needs_entries
-from .values import read_rows
+from .values import Tally, read_rows
 
 _WORKING_COPIES = 8  # of the factors: the iterate, its history, CG's vectors and the result
 _WORKING_BLOCKS = 32  # R × R matrices: a vector of rows at a time, on each thread
@@ -28,7 +28,7 @@ _WORKING_BLOCKS = 32  # R × R matrices: a vector of rows at a time, on each thr
 class Problem:
     """The entries and the graphs number only the `active` indices of each mode.
 
-    `row_weight` is the mean weight of a row of X, before repeated cells were merged.
+    `tally` counts the rows of X, before repeated cells were merged.
     """
 
     modes: list[Mode]
@@ -36,7 +36,7 @@ class Problem:
     entries: Entries
     sources: list[GraphSource]
     adjacencies: list[sparse.csr_array | None]
-    row_weight: float
+    tally: Tally
 
     def __post_init__(self) -> None:
         self.graphs = [
@@ -47,6 +47,11 @@ class Problem:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(mode.size for mode in self.modes)
+
+    @property
+    def row_weight(self) -> float:
+        """The mean weight of a row of X."""
+        return self.tally.row_weight
 
     def require_memory(self, rank: int, n_kept: int = 0) -> None:
         """Refuse a rank whose factors, with `n_kept` further copies, cannot fit."""
@@ -68,11 +73,11 @@ def read_problem(
         yield _read_in_memory(X, y, sample_weight, graphs, shape, threads)
         return
     with start_runner(X, threads) as runner:
-        modes, active, entries, sources, row_weight = lazy.read_entries(
+        modes, active, entries, sources, tally = lazy.read_entries(
             runner, X, y, sample_weight, graphs, shape
         )
         adjacencies = build_adjacencies(sources, modes, None, None, None)
-        yield Problem(modes, active, entries, sources, adjacencies, row_weight)
+        yield Problem(modes, active, entries, sources, adjacencies, tally)
 
 
 def _read_in_memory(
@@ -87,4 +92,4 @@ def _read_in_memory(
     merged = entries.to_codes() if needs_entries(sources) else (None, None, None)
     adjacencies = build_adjacencies(sources, restricted, *merged)
     del merged, values, weights
-    return Problem(modes, active, entries, sources, adjacencies, tally.row_weight)
+    return Problem(modes, active, entries, sources, adjacencies, tally)

@@ -9,15 +9,31 @@ from sklearn.utils.validation import column_or_1d
 from .column import Column
 from .tables import read_columns
 
+_BLOCK = 2**15  # values at a time, so that several passes over them stay in the cache
+
 
 class Tally(NamedTuple):
-    """What is checked of y and the weights. The tallies of the parts of a table add up."""
+    """Counts of y and the weights. The tallies of the parts of a table add up.
+
+    The fields from `n_kept` on cover only the rows of non-zero weight.
+    """
 
     n_rows: int
     n_bad_values: int
     n_bad_weights: int
     n_kept: int
     total_weight: float
+    n_negative: int
+    n_above_one: int
+    n_fractional: int
+    n_zeros: int
+    n_ones: int
+
+    @classmethod
+    def from_array(cls, fields: np.ndarray) -> "Tally":
+        """The inverse of ``np.array(tally)``, which may have turned the counts into floats."""
+        tally = cls._make(map(int, np.nan_to_num(fields, posinf=0)))
+        return tally._replace(total_weight=float(fields[cls._fields.index("total_weight")]))
 
     def check(self) -> None:
         if self.n_bad_values:
@@ -58,14 +74,29 @@ def read_rows(
     check_length(len(values), "y", n_rows)
     n_bad_values = n_rows - int(np.count_nonzero(np.isfinite(values)))
     if sample_weight is None:
-        return columns, values, None, Tally(n_rows, n_bad_values, 0, n_rows, n_rows)
+        return (
+            columns,
+            values,
+            None,
+            Tally(n_rows, n_bad_values, 0, n_rows, n_rows, *_count(values)),
+        )
     weights = _read_weights(sample_weight, n_rows)
     n_bad_weights = n_rows - int(np.count_nonzero(np.isfinite(weights) & (weights >= 0)))
     if not (kept := weights > 0).all():
         # A row of zero weight must leave no trace, not even its labels.
         columns, values, weights = [c[kept] for c in columns], values[kept], weights[kept]
-    tally = Tally(n_rows, n_bad_values, n_bad_weights, len(weights), weights.sum())
+    tally = Tally(n_rows, n_bad_values, n_bad_weights, len(weights), weights.sum(), *_count(values))
     return columns, values, weights, tally
+
+
+def _count(values: np.ndarray) -> list[int]:
+    """The last five fields of a `Tally`."""
+    counts = np.zeros(5, np.int64)
+    for start in range(0, len(values), _BLOCK):
+        block = np.ascontiguousarray(values[start : start + _BLOCK])
+        tests = block < 0, block > 1, block != np.rint(block), block == 0, block == 1
+        counts += [np.count_nonzero(test) for test in tests]
+    return counts.tolist()
 
 
 def _read_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
