@@ -1,0 +1,132 @@
+"""Published data sets that the package does not ship loaders for, read from its data home.
+
+Absent files are downloaded. The addresses are put together from repository, commit and path, and
+have not been tried live. Dense data come as arrays with NaN in the gaps, sparse data as tables
+with one entry a row: its indices, then its value.
+"""
+
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+from sklearn.metrics.pairwise import haversine_distances
+
+from graph_tc.datasets._download import RemoteFile, fetch_file
+
+# For each folder of the data home: repository, commit and folder.
+_ORIGINS = {
+    "aqi36": "LMZZML/PriSTI/8ba37cc1a84cf706e767ae071101b3f02c921c9a/data/pm25/SampleData",
+    "douban": "fmonti/mgcnn/75843411c72c1a81c9c086d21cda4ec98f1d9226/Data/douban",
+    "ems": "taozerui/gptd/3517ec58a6303a4b02811225927b290506c9ce52/dataset/processed/ems",
+    "enron": "taozerui/gptd/3517ec58a6303a4b02811225927b290506c9ce52/dataset/processed/enron",
+    "highd": "xinychen/LCR/a36051d31d94c47d7126d459755fe5c85570b445/datasets/HighD",
+    "kinship": "TimDettmers/ConvE/f3c0eb286025410fa5b4c04696c918264163d0ca",
+    "nyc-taxi": "xinychen/transdim/99a31275f12504f59b0c3d3debd50fea92b2e973/datasets/NYC-data-set",
+    "seattle": "MengyingLei/stBKLM/975951d58d3a38d89a03cd6cbe046ac0e5e77757/data/traffic/seattle",
+}
+_CHECKSUMS = {
+    "aqi36/pm25_ground.txt": ("8f77b738ae4c50621705a308e606e6229564ad7ad20358986bd6031355f0ab5f"),
+    "aqi36/pm25_latlng.txt": ("a7423dafe4ecdec5ba04b4b6b047a53df1b9c04aed0a2957f1c698761715d7c1"),
+    "aqi36/pm25_missing.txt": ("3f991eab5bbc5e644e61360e6b71ce45179c86cf650b3bb9a53771d8f9953fe3"),
+    "douban/training_test_dataset.mat": (
+        "1f4476321cbfe0f606e7e35d0695ca15447a1b0b2c811df130109b6cb9a067ae"
+    ),
+    "ems/fold-0.npz": ("b335b04f2244766e94c7194f3bd27ab55ca63d135a4f8e7693c04285ab06ac94"),
+    "enron/fold-0.npz": ("46228da78991c663edd586a0312d9864aa4c4731dec1a941c383becb63514365"),
+    "highd/speed_matrix_70_46.npy": (
+        "2600cce6d074d0d205ec17c93a53c7ab59ac3246938e388060e08ef4168a6f3a"
+    ),
+    "highd/speed_matrix_full_46.npy": (
+        "9a631060e2ca2fb768ca3fcfdad14a4f8ed73dc14771548798d31300c6ed946b"
+    ),
+    "kinship/kinship.tar.gz": ("a3cb9ca67213eb38133aebc12901195e283d844ebd59f1a6cbf2d4fa12ced4e6"),
+    "nyc-taxi/tensor.mat": ("3514ad3922083176215590c4a59563464833b2d889764199de3913f71fff47be"),
+    "seattle/seattle_adj.mat": ("d4702df48ce99051a695b744c83552c155132f79d5405c28826c7402ff369189"),
+    "seattle/sedata_amonth_matrix.mat": (
+        "e577f0ef90d6fc577928dd862fe76bd1692fd6e67b46a5468560dbc3b63f4a7a"
+    ),
+}
+
+
+def _fetch(path: str) -> Path:
+    folder, name = path.split("/")
+    url = f"https://raw.githubusercontent.com/{_ORIGINS[folder]}/{name}"
+    return fetch_file(RemoteFile(path, url, _CHECKSUMS[path]), None, True, 30.0)
+
+
+def gptd_fold(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The training and test entries of "enron" (0/1) or "ems" (counts).
+
+    Tao, Tanaka and Zhao, AAAI 2024. No terms are stated.
+    """
+    with np.load(_fetch(f"{name}/fold-0.npz")) as fold:
+        return fold["train"], fold["test"]
+
+
+def douban() -> tuple[np.ndarray, np.ndarray, scipy.sparse.csr_array]:
+    """The training and test ratings (user, movie), and the friendships between users.
+
+    Monti, Bronstein and Bresson, NIPS 2017. The repository is under the GPL-3.
+    """
+    import h5py
+
+    with h5py.File(_fetch("douban/training_test_dataset.mat")) as file:
+        # MATLAB stores columns first.
+        ratings = file["M"][:].T
+        cells = [np.argwhere(file[part][:].T) for part in ("Otraining", "Otest")]
+        friends = scipy.sparse.csr_array(file["W_users"][:].T)
+    train, test = (np.column_stack([X, ratings[tuple(X.T)]]) for X in cells)
+    return train, test, friends
+
+
+def kinship() -> np.ndarray:
+    """Head × relation × tail, 0/1, with the labels sorted. From ConvE (MIT licence)."""
+    with tarfile.open(_fetch("kinship/kinship.tar.gz")) as archive:
+        text = b"\n".join(file.read() for file in map(archive.extractfile, archive) if file)
+    columns = np.array(text.decode().split()).reshape(-1, 3).T
+    codes = [np.unique(column, return_inverse=True)[1] for column in columns]
+    tensor = np.zeros([code.max() + 1 for code in codes])
+    tensor[tuple(codes)] = 1
+    return tensor
+
+
+def nyc_taxi() -> np.ndarray:
+    """Trips by origin × destination × hour. NYC Taxi and Limousine Commission, via transdim."""
+    return scipy.io.loadmat(_fetch("nyc-taxi/tensor.mat"))["tensor"].astype(np.float64)
+
+
+def seattle() -> tuple[np.ndarray, scipy.sparse.csr_array]:
+    """Speeds by detector × hour, and the road graph. From stBKLM (MIT licence)."""
+    speeds = scipy.io.loadmat(_fetch("seattle/sedata_amonth_matrix.mat"))["data_matrix"]
+    roads = scipy.io.loadmat(_fetch("seattle/seattle_adj.mat"))["A"].astype(np.float64)
+    np.fill_diagonal(roads, 0)
+    return speeds, scipy.sparse.csr_array(roads)
+
+
+def highd() -> tuple[np.ndarray, np.ndarray]:
+    """Speeds by time × position × lane: along some vehicles' tracks, and along all.
+
+    Krajewski et al. 2018, as prepared for LCR (MIT licence).
+    """
+    some, every = (np.load(_fetch(f"highd/speed_matrix_{name}_46.npy")) for name in ("70", "full"))
+    return some, every
+
+
+def aqi36() -> tuple[np.ndarray, np.ndarray, np.ndarray, scipy.sparse.csr_array]:
+    """PM2.5 by hour × station with gaps added, and without; each hour's month; the usual graph.
+
+    Yi, Zheng, Zhang and Li, IJCAI 2016. No terms are stated.
+    """
+
+    def read(name: str) -> np.ndarray:
+        return np.genfromtxt(_fetch(f"aqi36/pm25_{name}.txt"), delimiter=",", skip_header=1)[:, 1:]
+
+    lines = _fetch("aqi36/pm25_ground.txt").read_text().splitlines()[1:]
+    months = np.array([int(line.split("/")[1]) for line in lines])
+    distances = haversine_distances(np.radians(read("latlng")))
+    weights = np.exp(-((distances / distances.std()) ** 2))
+    np.fill_diagonal(weights, 0)
+    graph = scipy.sparse.csr_array(weights * (weights >= 0.1))
+    return read("missing"), read("ground"), months, graph
