@@ -1,4 +1,4 @@
-"""Read FROSTT's ``.tns`` and pyttb's ``sptensor`` text."""
+"""Read FROSTT's ``.tns`` text, bare or under the header of pyttb, GenTen or ParTI."""
 
 import codecs
 import contextlib
@@ -30,6 +30,7 @@ _BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
+_STATED_BASES = {"indices-start-at-zero": 0, "indices-start-at-one": 1}
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)", re.I | re.A)
 
 
@@ -46,6 +47,7 @@ class _Layout:
     index_base: int
     shape: tuple[int, ...] | None = None
     n_entries: int | None = None
+    is_base_stated: bool = False
 
     @property
     def limits(self) -> tuple[int, ...]:
@@ -92,14 +94,16 @@ def load_tns(
 
     Each line holds an entry's indices and then its value, with spaces or tabs between them.
     Blank lines are skipped, and ``#`` starts a comment. Compression (gzip), the encoding (UTF-8,
-    UTF-16 or UTF-32) and the ``sptensor`` header are recognized from the content.
+    UTF-16 or UTF-32) and a header are recognized from the content: the ``sptensor`` header of
+    pyttb and GenTen, or ParTI's two lines with the number of modes and the shape.
 
     Parameters
     ----------
     path : path-like
         The file.
     index_base : {0, 1}, default=1
-        The number that the file gives to the first index of a mode. It is never guessed.
+        The number that the file gives to the first index of a mode. It is never guessed,
+        but a header that says ``indices-start-at-zero`` or ``indices-start-at-one`` overrules it.
     return_shape : bool, default=False
         Whether to return the shape too.
 
@@ -188,12 +192,13 @@ def _fields(line: str) -> list[str]:
 def _read(lines: _Lines, index_base: int) -> _EntriesAndShape:
     fields = lines.next_fields("any entry")
     if fields[0].lower() == "sptensor":
-        layout, block = _read_header(lines, index_base), []
+        layout, block = _read_sptensor_header(fields[1:], lines, index_base), []
+    elif len(fields) == 1 and fields[0].isdecimal():
+        layout, block = _read_parti_header(fields, lines, index_base), []
     else:
         _check_first_entry(fields, lines.count)
-        layout = _Layout(f"the first entry (line {lines.count})", len(fields) - 1, index_base)
-        block = [lines.last]
-    parts = [_parse(block, lines.count, layout)]
+        layout, block = _infer_layout(lines, index_base)
+    parts = [_parse(block, lines.count - len(block) + 1, layout)]
     while block := lines.read_block(_LINES_PER_BLOCK):
         parts.append(_parse(block, lines.count - len(block) + 1, layout))
     X, y = _concatenate(parts)
@@ -218,21 +223,54 @@ def _check_first_entry(fields: list[str], number: int) -> None:
         )
 
 
-def _read_header(lines: _Lines, index_base: int) -> _Layout:
+def _infer_layout(lines: _Lines, index_base: int) -> tuple[_Layout, list[str]]:
+    """The layout of a file with no header, and its first block, from the entry just read."""
+    number, block = lines.count, [lines.last]
+    block += lines.read_block(_LINES_PER_BLOCK)
+    first, *others = map(len, itertools.islice(filter(None, map(_fields, block)), 10))
+    # Where the entries after the first agree among themselves, the first is the ragged one.
+    if len(others) > 1 and len(set(others)) == 1 and others[0] > 2 and others[0] != first:
+        return _Layout("the entries after it", others[0] - 1, index_base), block
+    return _Layout(f"the first entry (line {number})", first - 1, index_base), block
+
+
+def _read_parti_header(fields: list[str], lines: _Lines, index_base: int) -> _Layout:
+    number = lines.count
+    (order,) = _as_integers(fields, number, "the number of modes", count=1, minimum=2)
+    sizes = f"the sizes of the {order} modes that line {number} declares"
+    shape = _read_integers(lines, sizes, count=order, minimum=1)
+    return _Layout("the header", order, index_base, shape)
+
+
+def _read_sptensor_header(words: list[str], lines: _Lines, index_base: int) -> _Layout:
+    """`words` follow ``sptensor`` on its line."""
+    if words:
+        if (statement := " ".join(words).lower()) not in _STATED_BASES:
+            raise _FormatError(
+                f"line {lines.count} has {reprlib.repr(statement)} after sptensor, where only "
+                f"{' or '.join(_STATED_BASES)} may stand."
+            )
+        index_base = _STATED_BASES[statement]
     (order,) = _read_integers(lines, "the number of modes", count=1, minimum=2)
     shape = _read_integers(lines, f"the sizes of {order} modes", count=order, minimum=1)
     (n_entries,) = _read_integers(lines, "the number of entries", count=1, minimum=0)
-    return _Layout("the header", order, index_base, shape, n_entries)
+    return _Layout("the header", order, index_base, shape, n_entries, is_base_stated=bool(words))
 
 
 def _read_integers(lines: _Lines, what: str, *, count: int, minimum: int) -> tuple[int, ...]:
     fields = lines.next_fields(f"the header gives {what}")
+    return _as_integers(fields, lines.count, what, count=count, minimum=minimum)
+
+
+def _as_integers(
+    fields: list[str], number: int, what: str, *, count: int, minimum: int
+) -> tuple[int, ...]:
     with contextlib.suppress(ValueError):
         integers = tuple(map(int, fields))
         if len(integers) == count and minimum <= min(integers) <= max(integers) <= _INDEX_LIMIT:
             return integers
     raise _FormatError(
-        f"line {lines.count} of the sptensor header should give {what} (from {minimum} to 2**63), "
+        f"line {number} of the header should give {what} (from {minimum} to 2**63), "
         f"but it is {reprlib.repr(' '.join(fields))}."
     )
 
@@ -315,6 +353,8 @@ def _index_fault(field: str, mode: int, layout: _Layout) -> str | None:
     index = int(field) if field.isdigit() else int(float(field))
     if index < 0:
         return "which is negative."
+    if index < layout.index_base and layout.is_base_stated:
+        return "but the header says that indices start at 1."
     if index < layout.index_base:
         return "but indices start at 1. If this file counts from 0, pass index_base=0."
     if index - layout.index_base < layout.limits[mode]:

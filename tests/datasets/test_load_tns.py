@@ -12,6 +12,12 @@ HEADER = "sptensor\n3\n3 2 2\n3\n"
 SPELLINGS = {
     "plain": PLAIN,
     "header": HEADER + PLAIN,
+    "ParTI": "3\n3 2 2\n" + PLAIN,
+    "GenTen from 1": HEADER.replace("sptensor", "sptensor indices-start-at-one") + PLAIN,
+    "GenTen from 0": (
+        HEADER.replace("sptensor", "sptensor indices-start-at-zero")
+        + "0 0 1 0.5\n2 1 0 0\n0 0 1 -4e3\n"
+    ),
     "comments": "# Nørgaard\n\n1 1 2 0.5 # one\n  # 9 9 9 9\n3 2 1 0#two\n1 1 2 -4e3\n# end",
     "commented header": "# a\nsptensor \n\n3 # modes\n3\t2\t2\n3\n# b\n" + PLAIN,
     "blank lines": "\n \n" + PLAIN.replace("\n", "\n\t\n\n"),
@@ -62,9 +68,15 @@ def test_the_base_is_never_guessed(load):
         load(PLAIN, index_base=2)
 
 
+@pytest.mark.parametrize("spelling", ["GenTen from 0", "GenTen from 1"])
+def test_a_base_that_the_header_states_is_obeyed(load, spelling):
+    assert_plain_entries(load(SPELLINGS[spelling], index_base=0))
+
+
 def test_the_shape_is_the_headers_or_else_the_smallest(load):
     assert load(PLAIN, return_shape=True)[2] == (3, 2, 2)
     assert load("sptensor\n3\n5 6 7\n3\n" + PLAIN, return_shape=True)[2] == (5, 6, 7)
+    assert load("3\n5 6 7\n" + PLAIN, return_shape=True)[2] == (5, 6, 7)
 
 
 def test_a_float_index_does_not_round_the_ids_on_other_lines(load):
@@ -105,6 +117,13 @@ def test_the_first_bad_line_is_reported_by_number(load, monkeypatch, line, cause
         ("# nothing\n", "before any entry"),
         ("\n1 5\n", "line 2 should hold two or more indices"),
         ("\n1 1 2\n3 2 1 0\n", r"line 3 .*first entry \(line 2\)"),
+        ("\n1 1 2\n" + PLAIN, "line 2 should have 3 indices.*entries after it"),
+        ("1 1 2 2 2\n" + PLAIN, "line 1 should have 3 indices"),
+        ("1\n" + PLAIN, "line 1 .*number of modes"),
+        ("3\n" + PLAIN, "line 2 .*3 modes that line 1 declares"),
+        ("3\n2 2 2\n" + PLAIN, r"line 4 .*shape \(2, 2, 2\)"),
+        ("sptensor from-zero\n3\n", "line 1 has 'from-zero'"),
+        ("sptensor indices-start-at-one\n2\n2 2\n1\n0 1 5\n", "line 5 .*header says"),
         ("1,1,1,5\n", "line 1 .*spaces or tabs"),
         ("i j k value\n" + PLAIN, "line 1 has 'i'"),
         ("ktensor\n2\n", "pyttb ktensor"),
