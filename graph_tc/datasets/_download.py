@@ -6,6 +6,7 @@ import http.client
 import io
 import math
 import os
+import ssl
 import sys
 import urllib.request
 import zipfile
@@ -21,13 +22,15 @@ _DOWNLOAD_ERRORS = (OSError, http.client.HTTPException, zipfile.BadZipFile, zlib
 class RemoteFile:
     """A published file, and its `path` under the data home.
 
-    If `zipped`, the address gives an archive that holds the file under that same path.
+    If `zipped`, the address gives an archive that holds the file under that same path. A `note`
+    is added to the instructions for getting it by hand.
     """
 
     path: str
     url: str
     sha256: str
     zipped: bool = False
+    note: str = ""
 
     def matches(self, content: bytes) -> bool:
         return hashlib.sha256(content).hexdigest() == self.sha256
@@ -58,7 +61,7 @@ def fetch_file(
             file.write(content)
     except _DOWNLOAD_ERRORS as error:
         raise OSError(
-            f"Could not download {remote.path}: {error}. {_instructions(remote, path)}"
+            f"Could not download {remote.path}: {_describe(error)}. {_instructions(remote, path)}"
         ) from error
     return path
 
@@ -89,9 +92,19 @@ def _download(remote: RemoteFile, timeout: float) -> bytes:
     return content
 
 
+def _describe(error: Exception) -> str:
+    if isinstance(getattr(error, "reason", None), ssl.SSLCertVerificationError):
+        return (
+            f"the server's certificate could not be verified ({error}). Either it has lapsed, "
+            "which only the publisher can mend, or this Python lacks root certificates. "
+            "Verification is never turned off; try again later"
+        )
+    return str(error)
+
+
 def _instructions(remote: RemoteFile, path: Path) -> str:
     what = f"its member {remote.path}" if remote.zipped else "it"
     return (
         f"To get it by hand, download {remote.url} and save {what} as {path} "
-        "(data_home or GRAPH_TC_DATA chooses another folder)."
-    )
+        f"(data_home or GRAPH_TC_DATA chooses another folder). {remote.note}"
+    ).rstrip()

@@ -27,7 +27,8 @@ Nothing is missing: zeros and small negative values are measurements.
 Source: {_FIA.url}
 Credit: Nørgaard and Ridder, Chemom. Intell. Lab. Syst. 23 (1994) 107–114;
 University of Copenhagen.
-Terms: public use, with citation.
+Terms: not confirmed. The file comes from a third party's repository, and we have not seen
+the owners' terms. Cite the article, and ask the authors before you redistribute the data.
 """
 
 _HANGZHOU = RemoteFile(
@@ -53,6 +54,7 @@ _MOVIELENS = RemoteFile(
     url="https://files.grouplens.org/datasets/movielens/ml-100k.zip",
     sha256="06416e597f82b7342361e41163890c81036900f418ad91315590814211dca490",
     zipped=True,
+    note="GroupLens's licence forbids redistribution, so there is no mirror to fall back on.",
 )
 _MOVIELENS_DESCRIPTION = f"""\
 MovieLens-100k: 100,000 ratings from 1 to 5, by 943 users of 1682 movies, in 7 equal periods.
@@ -68,6 +70,8 @@ def fetch_fia(
     *, data_home: PathLike | None = None, download_if_missing: bool = True, timeout: float = 30.0
 ) -> Bunch:
     """Load the flow injection spectra: 12 samples × 100 wavelengths × 89 times.
+
+    The data's terms of use are not confirmed: see ``DESCR``.
 
     Parameters
     ----------

@@ -5,8 +5,11 @@ import hashlib
 import http.server
 import io
 import os
+import ssl
 import sys
 import threading
+import urllib.error
+import urllib.request
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
@@ -118,6 +121,20 @@ def test_a_failed_download_leaves_nothing_and_says_what_to_do(server, tmp_path, 
     assert server.url in str(caught.value)
     assert str(tmp_path / "ml-100k" / "u.data") in str(caught.value)
     assert files_under(tmp_path) == []
+
+
+def test_a_lapsed_certificate_is_named_and_never_bypassed(monkeypatch, tmp_path):
+    calls = []
+
+    def refuse(url, **options):
+        calls.append(options)
+        raise urllib.error.URLError(ssl.SSLCertVerificationError(1, "certificate has expired"))
+
+    monkeypatch.setattr(urllib.request, "urlopen", refuse)
+    with pytest.raises(OSError, match=r"could not be verified.*expired.*no mirror") as caught:
+        fetch_movielens_100k()
+    assert str(tmp_path / "ml-100k" / "u.data") in str(caught.value)
+    assert calls == [{"timeout": 30}]
 
 
 def test_a_full_disk_leaves_nothing(monkeypatch, tmp_path):
