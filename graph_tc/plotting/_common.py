@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators import BaseCompleter, TensorImputer
+from .._input import TEXT, Mode
 
 _MOST_COLUMNS = 3
 
@@ -80,6 +81,11 @@ def find_mode(key: Any, names: list[str]) -> int:
     raise ValueError(
         f"There is no mode {key!r}. The modes are {names}, at positions 0 to {len(names) - 1}."
     )
+
+
+def has_order(mode: Mode) -> bool:
+    """Text is sorted by the alphabet, which is no order of the data, unless categories give one."""
+    return mode.kind != TEXT or mode.categories is not None
 
 
 def spans_decade(values: np.ndarray) -> bool:

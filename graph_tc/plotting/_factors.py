@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._common import check_choice, find_completer, find_mode, get_axes
+from ._common import check_choice, find_completer, find_mode, get_axes, has_order
 from ._ruler import Ruler
 
 _DEFAULT_COMPONENTS = 6
@@ -28,6 +28,9 @@ class FactorDisplay:
         The labels of each factor's rows. None numbers them.
     mode_names : list of str, default=None
         The name of each mode.
+    ordered : list of bool, default=None
+        Whether each mode's labels have an order. By default all have, except text that is not an
+        ordered categorical.
 
     Attributes
     ----------
@@ -42,12 +45,19 @@ class FactorDisplay:
     """
 
     def __init__(
-        self, weights: Any, factors: Any, *, labels: Any = None, mode_names: Any = None
+        self,
+        weights: Any,
+        factors: Any,
+        *,
+        labels: Any = None,
+        mode_names: Any = None,
+        ordered: Any = None,
     ) -> None:
         self.weights = weights
         self.factors = factors
         self.labels = labels
         self.mode_names = mode_names
+        self.ordered = ordered
 
     @classmethod
     def from_estimator(
@@ -76,7 +86,10 @@ class FactorDisplay:
         """
         completer = find_completer(estimator)
         display = cls(
-            *completer.to_cp(), labels=completer.labels_, mode_names=completer._mode_names()
+            *completer.to_cp(),
+            labels=completer.labels_,
+            mode_names=completer._mode_names(),
+            ordered=list(map(has_order, completer._model.modes)),
         )
         return display.plot(ax, modes=modes, components=components, kind=kind, line_kw=line_kw)
 
@@ -100,7 +113,8 @@ class FactorDisplay:
         components : int or list of int, default=None
             How many of the largest components to draw, or which. None is up to six.
         kind : {"auto", "line", "point"}, default="auto"
-            ``"auto"`` joins the points of a mode where neighbouring labels have like values.
+            ``"auto"`` joins the points of a mode whose labels have an order, if neighbouring
+            labels have like values.
         line_kw : dict, default=None
             Passed to matplotlib's `plot`.
 
@@ -123,7 +137,8 @@ class FactorDisplay:
             labels = np.arange(len(factor)) if self.labels is None else self.labels[mode]
             ruler = Ruler(labels, names[mode])
             weighted = factor * np.asarray(self.weights)[chosen]
-            is_joined = kind == "line" or (kind == "auto" and _is_smooth(weighted))
+            is_ordered = ruler.is_ordered if self.ordered is None else self.ordered[mode]
+            is_joined = kind == "line" or (kind == "auto" and is_ordered and _is_smooth(weighted))
             panel.axhline(0, color="0.8", linewidth=0.8, zorder=0)
             for place, component in enumerate(chosen):
                 style = _style(component, len(factor), is_joined)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input import DURATION, NUMBER, TIME, display, read_labels
+from .._input import DURATION, NUMBER, TEXT, TIME, display, read_labels
 
 _MOST_TICKS = {"x": 16, "y": 20}
 _LONGEST_TEXT = 18
@@ -20,6 +20,7 @@ class Ruler:
     def __init__(self, labels: Any, name: str) -> None:
         column = read_labels(labels, f"the labels of {name!r}")
         self._kind, self._values, self._title = column.kind, column.to_array(), name
+        self.is_ordered = column.kind != TEXT or column.ordered
         measured = self._measure()
         self.is_measured = measured is not None and _is_scale(measured, self._kind == NUMBER)
         self.positions = np.arange(len(column), dtype=float)

@@ -7,6 +7,7 @@ import pytest
 from matplotlib.dates import date2num
 from numpy.testing import assert_allclose, assert_array_equal
 
+from graph_tc import FrobRegCPCompleter
 from graph_tc.plotting import FactorDisplay
 
 
@@ -35,6 +36,17 @@ def test_draws_chosen_modes_and_components_on_given_axes(model):
     assert_array_equal(axes[0].lines[-1].get_ydata(), model.to_cp()[1][2][:, 1])
     assert display.lines_[1, 0].get_color() == "red"
     assert "1 of 2" in display.legend_.get_title().get_text()
+
+
+@pytest.mark.parametrize(("ordered", "style"), [(False, "None"), (True, "-")])
+def test_text_is_joined_only_if_it_has_an_order(ordered, style):
+    sites = pd.Categorical(list("abcdefgh"), ordered=ordered)
+    assert draw(sites)[0].get_linestyle() == style
+    X = pd.DataFrame({"site": sites.repeat(3), "step": np.tile([1, 2, 3], 8)})
+    model = FrobRegCPCompleter(1, lambda_reg=1e-6, random_state=0)
+    model.fit(X, (1 + X["site"].cat.codes) * X["step"])
+    assert FactorDisplay.from_estimator(model).lines_[0, 0].get_linestyle() == style
+    assert FactorDisplay.from_estimator(model, kind="line").lines_[0, 0].get_linestyle() == "-"
 
 
 def test_a_large_mode_of_text_has_few_ticks_and_unjoined_points():
