@@ -4,14 +4,18 @@ Entries usually arrive sorted, and scikit-learn's ``cv=3`` does not shuffle: it 
 whole slices, which no λ can predict. In a search of your own, pass ``KFold(3, shuffle=True)``.
 """
 
+import math
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 from scipy.stats import loguniform
 from sklearn.model_selection import KFold, RandomizedSearchCV
 
 from ._estimators import PenalizedCompleter
+from ._input import display, read_graph
+from .graphs import LabelledGraph
 
 __all__ = ["lambda_distributions", "make_search"]
 
@@ -22,7 +26,10 @@ def lambda_distributions(estimator: Any = None) -> dict[str, Any]:
     """Log-uniform distributions for the λs of a completer.
 
     They span 1e-6 to 0.1 for `lambda_reg`, and 1 to 1e5 for `lambda_graph`, which suits
-    ``scale=True`` and edge weights near 1. Each λ is shared by all the modes.
+    ``scale=True`` and edge weights near 1. Each λ is shared by all the modes. So if a graph of
+    `estimator` has weights far from 1, the result also sets `graphs`, with that graph multiplied
+    by the power of ten that brings them nearest to 1. A search's ``best_params_`` then holds those
+    graphs beside the λs that suit them.
 
     Parameters
     ----------
@@ -33,7 +40,8 @@ def lambda_distributions(estimator: Any = None) -> dict[str, Any]:
     Returns
     -------
     dict
-        A distribution for each λ, under its name in `estimator`.
+        A distribution for each λ, under its name in `estimator`, and any rescaled `graphs` as a
+        list of one choice.
 
     Examples
     --------
@@ -56,7 +64,34 @@ def lambda_distributions(estimator: Any = None) -> dict[str, Any]:
             f"{type(estimator).__name__} has no λ to search for: it is not, and does not hold, a "
             "GraphRegCPCompleter or a FrobRegCPCompleter. BayesianCPCompleter needs no search."
         )
+    for prefix, part in parts.items():
+        if prefix + "lambda_graph" in distributions and (graphs := _rescale_graphs(part.graphs)):
+            distributions[prefix + "graphs"] = [graphs]
     return distributions
+
+
+def _rescale_graphs(graphs: Any) -> dict[Any, Any] | None:
+    """All the graphs by mode, with weights near 1, or None if they have such weights already."""
+    if not isinstance(graphs, Mapping | list | tuple):
+        return None
+    given = dict(graphs if isinstance(graphs, Mapping) else enumerate(graphs))
+    rescaled = {mode: _rescale(graph, f"graphs[{mode!r}]") for mode, graph in given.items()}
+    return None if all(rescaled[mode] is given[mode] for mode in given) else rescaled
+
+
+def _rescale(graph: Any, subject: str) -> Any:
+    if graph is None or isinstance(graph, str):
+        return graph
+    adjacency, nodes = read_graph(graph, subject)
+    # The median of the nodes' heaviest edges heeds neither a few huge weights nor many tiny ones.
+    heaviest = adjacency.max(axis=1).toarray()
+    power = round(math.log10(np.median(heaviest[heaviest > 0]))) if heaviest.any() else 0
+    if power == 0:
+        return graph
+    adjacency = adjacency / 10.0**power
+    if nodes is None:
+        return adjacency
+    return LabelledGraph(adjacency, display(nodes.to_array(), nodes.kind))
 
 
 def make_search(
@@ -79,6 +114,7 @@ def make_search(
     **options
         For :class:`~sklearn.model_selection.RandomizedSearchCV`, such as `n_jobs` and `scoring`.
         Any `param_distributions` are added to `lambda_distributions`, or replace some of them.
+        Where they set `lambda_graph`, the graphs are not rescaled.
 
     Returns
     -------
@@ -94,8 +130,13 @@ def make_search(
     (['lambda_reg', 'lambda_graph', 'rank'], KFold(n_splits=3, random_state=0, shuffle=True))
     """
     lambdas, given = lambda_distributions(estimator), options.pop("param_distributions", None) or {}
-    is_one = isinstance(given, Mapping)
-    distributions = {**lambdas, **given} if is_one else [{**lambdas, **own} for own in given]
+
+    def merge(own: Mapping[str, Any]) -> dict[str, Any]:
+        # A range of the user's own is meant for the graphs as they are.
+        kept_as_given = {name.replace("lambda_graph", "graphs") for name in own} - set(own)
+        return {name: law for name, law in lambdas.items() if name not in kept_as_given} | dict(own)
+
+    distributions = merge(given) if isinstance(given, Mapping) else list(map(merge, given))
     if isinstance(cv, Integral | None):
         cv = KFold(3 if cv is None else cv, shuffle=True, random_state=random_state)
     return RandomizedSearchCV(

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.compose import TransformedTargetRegressor
@@ -8,6 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OrdinalEncoder
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter
+from graph_tc.graphs import chain_graph
 from graph_tc.model_selection import lambda_distributions, make_search
 from tests.estimators.common import HIDDEN, TRUTH, X, make, may_stop_early, rmse, y
 
@@ -75,3 +77,30 @@ def test_each_of_a_list_of_distributions_gets_the_lambdas():
     given = [{"rank": [1], "tol": [0.1]}, {"solver": ["admm"]}]
     merged = make_search(FrobRegCPCompleter(), param_distributions=given).param_distributions
     assert list(map(list, merged)) == [["lambda_reg", "rank", "tol"], ["lambda_reg", "solver"]]
+
+
+@pytest.mark.parametrize("units", [(1e-7, 1e6), (1e5, 1e5)])
+def test_the_units_of_the_graphs_do_not_change_the_search(units):
+    frame = pd.DataFrame({"site": [f"s{i}" for i in X[:, 0]], "hour": X[:, 1], "day": X[:, 2]})
+    sites = [f"s{i}" for i in range(X[:, 0].max() + 1)]
+
+    def search(site_unit, hour_unit):
+        roads = pd.DataFrame(site_unit * chain_graph(len(sites)).toarray(), sites, sites)
+        graphs = {"site": roads, "hour": hour_unit * chain_graph(X[:, 1].max() + 1), 2: "chain"}
+        model = GraphRegCPCompleter(2, graphs=graphs, init="random", max_iter=10, random_state=0)
+        return model, make_search(model, 3, cv=2, random_state=0).fit(frame, y)
+
+    (_, expected), (model, found) = search(1, 1), search(*units)
+    assert "graphs" not in expected.best_params_
+    assert_allclose(*(s.cv_results_["mean_test_score"] for s in (found, expected)), atol=1e-6)
+    model.set_params(**found.best_params_).fit(frame, y)
+    assert_allclose(model.predict(frame), expected.predict(frame), atol=1e-6)
+
+
+def test_a_range_of_ones_own_leaves_the_graphs_as_they_are():
+    model = make_pipeline(GraphRegCPCompleter(graphs=[1e-6 * chain_graph(4), None]))
+    prefix = "graphregcpcompleter__"
+    (graphs,) = make_search(model).param_distributions[prefix + "graphs"]
+    assert_allclose(graphs[0].toarray(), chain_graph(4).toarray())
+    search = make_search(model, param_distributions={prefix + "lambda_graph": [1e7]})
+    assert prefix + "graphs" not in search.param_distributions
