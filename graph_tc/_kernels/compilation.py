@@ -7,6 +7,7 @@ from importlib import resources
 from typing import Any
 
 import numba
+import numpy as np
 
 
 def _fingerprint() -> str:
@@ -28,6 +29,9 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        # Compiled arithmetic overflows and divides by zero in silence.
+        return np.errstate(all="ignore")(function)
     function.__qualname__ += f"_{_FINGERPRINT}"
     compiled = numba.njit(**_OPTIONS)(function)
     # With no writable cache folder, each process compiles for itself.

@@ -1,24 +1,29 @@
 """The package's only explicit vector code: a Numba type for eight doubles.
 
 It emits plain LLVM vector operations, which LLVM lowers to whatever the processor has. Offsets
-count elements from the start of a C-ordered array, and are not checked.
+count elements from the start of a C-ordered array, and are not checked. Each operation has a twin
+of the same name in `plain_vector`.
 """
 
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import models, register_model
 
-LANES = 8
+from . import plain_vector
+
+LANES = plain_vector.LANES
 _IR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
 
 
 def intrinsic(function: Any) -> Any:
     """Numba's decorator, untyped: callers leave out the first argument."""
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return getattr(plain_vector, function.__name__)
     return _intrinsic(function)
 
 
@@ -30,9 +35,14 @@ _VECTOR = _VectorType("graph_tc_vector")
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _IR))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _IR.as_pointer())
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
+    """A pointer to the `target` that starts at an array's offset."""
+    kind = signature.args[0]
+    data = context.make_array(kind)(context, builder, arguments[0]).data
+    address = builder.gep(data, [arguments[1]], source_etype=context.get_data_type(kind.dtype))
+    # Every access names its type, as opaque pointers need. Only typed ones, which a Numba may
+    # still hand out, need the cast too.
+    return address if data.type.is_opaque else builder.bitcast(address, ir.PointerType(target))
 
 
 def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
@@ -43,7 +53,7 @@ def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
 @intrinsic
 def load(typer: Any, array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return builder.load(_address(context, builder, signature, arguments, _IR), align=8, typ=_IR)
 
     return _VECTOR(array, types.intp), emit
 
@@ -51,7 +61,7 @@ def load(typer: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def store(typer: Any, array: Any, offset: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], _address(context, builder, signature, arguments, _IR), align=8)
 
     return types.void(array, types.intp, _VECTOR), emit
 
@@ -59,7 +69,7 @@ def store(typer: Any, array: Any, offset: Any, vector: Any) -> Any:
 @intrinsic
 def prefetch(typer: Any, array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        byte = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        byte = _address(context, builder, signature, arguments, ir.IntType(8))
         read, keep_close, data = _INT(0), _INT(3), _INT(1)
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), [byte, read, keep_close, data])
 
@@ -71,8 +81,8 @@ def at(typer: Any, array: Any, offset: Any) -> Any:
     """One element, without the cost of Python's negative indices."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        return builder.load(builder.gep(data, [arguments[1]]))
+        element = context.get_data_type(array.dtype)
+        return builder.load(_address(context, builder, signature, arguments, element), typ=element)
 
     return array.dtype(array, types.intp), emit
 
@@ -82,8 +92,8 @@ def put(typer: Any, array: Any, offset: Any, value: Any) -> Any:
     """Set one element: the counterpart of `at`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        builder.store(arguments[2], builder.gep(data, [arguments[1]]))
+        value = arguments[2]
+        builder.store(value, _address(context, builder, signature, arguments, value.type))
 
     return types.void(array, types.intp, array.dtype), emit
 
@@ -109,7 +119,7 @@ def total(typer: Any, vector: Any) -> Any:
     return types.float64(_VECTOR), emit
 
 
-def _binary(instruction: str) -> Any:
+def _binary(name: str, instruction: str) -> Any:
     def operation(typer: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             # "contract" lets a product and a sum fuse where the processor can, and nothing else.
@@ -117,10 +127,13 @@ def _binary(instruction: str) -> Any:
 
         return _VECTOR(_VECTOR, _VECTOR), emit
 
+    operation.__name__ = name
     return intrinsic(operation)
 
 
-add, subtract, multiply = _binary("fadd"), _binary("fsub"), _binary("fmul")
+add = _binary("add", "fadd")
+subtract = _binary("subtract", "fsub")
+multiply = _binary("multiply", "fmul")
 
 
 @intrinsic

@@ -1,0 +1,71 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from graph_tc._kernels import plain_vector, vector
+
+SMALL_FITS = """
+import json
+import numpy as np
+from graph_tc import GraphRegCPCompleter
+
+rng = np.random.default_rng(0)
+X = rng.integers((4, 3, 5), size=(50, 3))
+y = (1.0 + X).prod(axis=1) + rng.normal(0, 0.1, 50)
+common = {"rank": 2, "graphs": {2: "chain"}, "max_iter": 3, "random_state": 0}
+fixed = common | {"lambda_reg": 0.01, "lambda_graph": 1, "init": "random", "tol": 0}
+options = [{}, {"solver": "admm"}, {"nonnegative": True}]
+answers = [GraphRegCPCompleter(**fixed, **own).fit(X, y).predict(X).tolist() for own in options]
+"""
+
+
+def exercise(module):
+    """A function that uses every operation of `module`."""
+    names = "load store prefetch at put splat total add subtract multiply add_scaled"
+    load, store, prefetch, at, put, splat, total, add, subtract, multiply, add_scaled = (
+        getattr(module, name) for name in names.split()
+    )
+
+    def run(values, codes):
+        prefetch(values, 16)
+        a, b = load(values, 1), load(values, at(codes, 1))
+        store(values, 3, add_scaled(multiply(a, b), at(values, 0), subtract(a, splat(2.0))))
+        put(codes, 0, at(codes, 2) * 2**16 // 2**17)
+        return total(add(a, b))
+
+    return run
+
+
+@pytest.mark.parametrize("run", [numba.njit(exercise(vector)), exercise(plain_vector)])
+def test_the_operations_and_their_twins_do_the_arithmetic(run):
+    values, codes = np.random.default_rng(0).normal(size=24), np.int32([0, 13, 2**30])
+    expected, a, b = values.copy(), values[1:9].copy(), values[13:21].copy()
+    expected[3:11] = a * b + values[0] * (a - 2)
+    assert_allclose(run(values.reshape(3, 8), codes), (a + b).sum())
+    assert_allclose(values, expected)
+    assert_array_equal(codes, [2**29, 13, 2**30])
+
+
+def test_fits_are_the_same_without_the_compiler():
+    process = subprocess.run(
+        [
+            sys.executable,
+            "-Werror::RuntimeWarning",
+            "-c",
+            SMALL_FITS + "print(json.dumps(answers))",
+        ],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+    )
+    assert process.returncode == 0, process.stderr
+    exec(SMALL_FITS, compiled := {})
+    assert_allclose(json.loads(process.stdout), compiled["answers"], rtol=1e-6)
