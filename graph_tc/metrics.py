@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import make_scorer
 
+from ._input import as_floats
+
 __all__ = ["relative_error", "relative_error_scorer"]
 
 
@@ -67,11 +69,7 @@ relative_error_scorer = make_scorer(relative_error, greater_is_better=False)
 
 
 def _as_real(values: ArrayLike, name: str) -> NDArray[np.float64]:
-    if np.iscomplexobj(values):
-        raise ValueError(f"{name} is complex, and only real values are supported.")
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(np.float64), np.nan)
-    return np.atleast_1d(np.asarray(values, dtype=np.float64))
+    return np.atleast_1d(as_floats(values, name, times=True))
 
 
 def _require_finite(values: NDArray[np.float64], name: str) -> None:

@@ -1,24 +1,26 @@
 """Users' tables, arrays, labels and graphs to coded entries and sparse matrices, and back."""
 
 from .adjacency import as_weights, chain, check_weights, from_pairs, permute
-from .arrays import Samples, declare_axes, read_samples
 from .axis import gaps_between
 from .column import Column, concat_columns
 from .dask_collections import header, is_lazy, map_rows
 from .dask_survey import Rows
+from .declare import declare_axes
 from .encode import fit_modes
+from .floats import as_floats
 from .kinds import DURATION, NUMBER, TEXT, TIME, conversion_advice, display, show
 from .lazy import read_partitions, uses_dask
+from .libraries import is_from
 from .mode import Mode
-from .objects import is_pandas
 from .problem import Problem, read_problem
 from .read_graph import own_index, read_graph, read_nodes
+from .samples import Samples, read_samples
 from .search import LabelIndex
 from .series import read_labels
 from .sources import build_adjacencies, needs_entries
 from .tables import read_columns, split_frame, split_table
 from .to_entries import to_entries
-from .values import Tally, _as_floats
+from .values import Tally
 
 __all__ = [
     "DURATION",
@@ -32,7 +34,7 @@ __all__ = [
     "Rows",
     "Samples",
     "Tally",
-    "_as_floats",
+    "as_floats",
     "as_weights",
     "build_adjacencies",
     "chain",
@@ -45,8 +47,8 @@ __all__ = [
     "from_pairs",
     "gaps_between",
     "header",
+    "is_from",
     "is_lazy",
-    "is_pandas",
     "map_rows",
     "needs_entries",
     "own_index",

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .axis import typical_gap
+from .floats import as_floats
 
 # Two labels that differ only by rounding would otherwise make the linear systems singular.
 _MAX_CHAIN_WEIGHT = 1e6
@@ -50,18 +51,8 @@ def check_weights(weights: np.ndarray, subject: str) -> None:
 
 
 def as_weights(values: Any, subject: str) -> np.ndarray:
-    """`values` as a float64 array, with NaN for a masked one."""
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind not in "cmM":
-            weights = array.astype(np.float64, copy=False)
-            return np.where(values.mask, np.nan, weights) if np.ma.is_masked(values) else weights
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(
-        f"The weights of {subject} must be real numbers, none of them missing (NaN or NA). To "
-        "make a graph of an edge list, use graph_tc.graphs.from_edges."
-    )
+    advice = "To make a graph of an edge list, use graph_tc.graphs.from_edges."
+    return as_floats(values, f"The array of weights of {subject}", advice)
 
 
 def permute(adjacency: sparse.csr_array, new_positions: np.ndarray) -> sparse.csr_array:

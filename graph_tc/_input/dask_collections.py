@@ -1,13 +1,13 @@
 """Recognize Dask arrays and DataFrames, and take them apart into blocks of rows."""
 
 import math
-import sys
 import uuid
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .libraries import is_from
 from .tables import read_columns
 
 # Tasks of the shuffles that leave a partition's rows in the order in which they happened to arrive.
@@ -15,14 +15,12 @@ _UNORDERED = ("shuffle-transfer", "hash-join-transfer", "diskshuffle")
 
 
 def _is_array(item: Any) -> bool:
-    return isinstance(item, getattr(sys.modules.get("dask.array"), "Array", ()))
+    return is_from("dask.array", item, "Array")
 
 
 def is_lazy(item: Any) -> bool:
     """Whether `item` is a Dask array, DataFrame or Series, without importing Dask."""
-    frames = sys.modules.get("dask.dataframe")
-    is_frame = any(isinstance(item, getattr(frames, name, ())) for name in ("DataFrame", "Series"))
-    return is_frame or _is_array(item)
+    return is_from("dask.dataframe", item, "DataFrame", "Series") or _is_array(item)
 
 
 def header(X: Any) -> Any:

@@ -4,7 +4,6 @@ import datetime
 import decimal
 import math
 import numbers
-import sys
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -23,6 +22,7 @@ from .kinds import (
     instant_kind,
     missing_label_error,
 )
+from .libraries import is_from
 
 
 def pack_objects(items: list[Any], subject: str) -> tuple[np.ndarray, Kind]:
@@ -70,16 +70,6 @@ def join_times(parts: list[np.ndarray]) -> np.ndarray:
     return np.concatenate(parts)
 
 
-def is_from(library: str, item: Any, *class_names: str) -> bool:
-    """Whether `item` is of one of these classes, without importing their optional library."""
-    module = sys.modules.get(library)
-    return any(isinstance(item, getattr(module, name, ())) for name in class_names)
-
-
-def is_pandas(item: Any, *class_names: str) -> bool:
-    return is_from("pandas", item, *class_names)
-
-
 def _is_missing(item: Any) -> bool:
     if isinstance(item, float | np.floating | decimal.Decimal):
         return not math.isfinite(item)
@@ -112,9 +102,9 @@ def _kind_of(item: Any, subject: str) -> Kind:
         return DATE
     if isinstance(item, datetime.time) and item.tzinfo is None:
         return TIME
-    if isinstance(item, str | bytes | uuid.UUID) or is_pandas(item, "Interval"):
+    if isinstance(item, str | bytes | uuid.UUID) or is_from("pandas", item, "Interval"):
         return TEXT
-    if is_pandas(item, "Period"):
+    if is_from("pandas", item, "Period"):
         return Kind("period", item.freqstr)
     if isinstance(item, numbers.Complex):
         raise ValueError(f"Complex data not supported: found {item!r} in {subject}.")

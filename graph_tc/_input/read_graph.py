@@ -8,7 +8,7 @@ from scipy import sparse
 from .adjacency import as_weights, from_matrix
 from .column import Column
 from .kinds import TEXT, display, show
-from .objects import is_from, is_pandas
+from .libraries import is_from
 from .search import LabelIndex
 from .series import read_labels
 from .tables import split_frame
@@ -52,10 +52,10 @@ def read_nodes(labels: Any, subject: str) -> Column:
 
 def own_index(table: Any) -> Any:
     """The index of a pandas frame or series, or None if it only counts the rows."""
-    if not is_pandas(table, "DataFrame", "Series"):
+    if not is_from("pandas", table, "DataFrame", "Series"):
         return None
     index = table.index
-    is_default = is_pandas(index, "RangeIndex") and index.start == 0 and index.step == 1
+    is_default = is_from("pandas", index, "RangeIndex") and index.start == 0 and index.step == 1
     return None if is_default else index
 
 
@@ -71,7 +71,7 @@ def _networkx_adjacency(graph: Any, subject: str) -> sparse.csr_array:
 def _read_table(table: Any, columns: list[tuple[Any, Any]], subject: str) -> GivenGraph:
     row_labels = own_index(table)
     column_labels = (
-        table.columns if is_pandas(table, "DataFrame") else [name for name, _ in columns]
+        table.columns if is_from("pandas", table, "DataFrame") else [name for name, _ in columns]
     )
     if row_labels is None and len(columns) == len(table) + 1:
         # A table with no index keeps the labels of its rows in its first column.
@@ -85,7 +85,7 @@ def _read_table(table: Any, columns: list[tuple[Any, Any]], subject: str) -> Giv
     if row_labels is None and _are_row_numbers(headers):
         # Only pandas numbers its rows. Elsewhere they follow the header, as they do for names.
         numbers = [int(header) for header in headers.to_array()]
-        row_labels = sorted(numbers) if is_pandas(table, "DataFrame") else numbers
+        row_labels = sorted(numbers) if is_from("pandas", table, "DataFrame") else numbers
     nodes = headers if row_labels is None else read_nodes(row_labels, subject)
     ordered = [columns[place][1] for place in _match(nodes, headers, subject)]
     return GivenGraph(from_matrix(_stack_columns(ordered, subject), subject), nodes)

@@ -11,7 +11,8 @@ import numpy as np
 from .._entries import factorize_objects
 from .column import Column
 from .kinds import DATE, DURATION, NUMBER, TEXT, Kind, instant_kind, missing_label_error
-from .objects import is_pandas, pack_objects, unsupported_label_error, with_fixed_unit
+from .libraries import is_from
+from .objects import pack_objects, unsupported_label_error, with_fixed_unit
 
 
 def read_labels(labels: Any, subject: str, name: str | int | None = None) -> Column:
@@ -24,9 +25,9 @@ def _read(labels: Any, subject: str) -> Column:
         return _read_array(labels, subject)
     if isinstance(labels, list | tuple):
         return _read_objects(list(labels), subject)
-    if is_pandas(labels, "MultiIndex"):
+    if is_from("pandas", labels, "MultiIndex"):
         raise unsupported_label_error(labels[0], subject)
-    if is_pandas(labels, "Series", "Index", "Categorical"):
+    if is_from("pandas", labels, "Series", "Index", "Categorical"):
         return _read_pandas(getattr(labels, "array", labels), subject)
     series = nw.from_native(labels, series_only=True, pass_through=True)
     if isinstance(series, nw.Series):
@@ -82,18 +83,18 @@ def _categorical(codes: np.ndarray, categories: Any, subject: str, ordered: bool
 
 def _read_pandas(array: Any, subject: str) -> Column:
     dtype = array.dtype
-    if is_pandas(dtype, "CategoricalDtype"):
+    if is_from("pandas", dtype, "CategoricalDtype"):
         return _categorical(array.codes, dtype.categories, subject, dtype.ordered)
-    if is_pandas(dtype, "ArrowDtype"):
+    if is_from("pandas", dtype, "ArrowDtype"):
         return _read(array.__arrow_array__(), subject)
-    if is_pandas(dtype, "StringDtype", "IntervalDtype"):
+    if is_from("pandas", dtype, "StringDtype", "IntervalDtype"):
         codes, distinct = array.factorize()
         return _categorical(codes.astype(np.int32), np.asarray(distinct, dtype=object), subject)
     if array.isna().any():
         raise missing_label_error(subject)
-    if is_pandas(dtype, "PeriodDtype"):
+    if is_from("pandas", dtype, "PeriodDtype"):
         return Column(subject, Kind("period", array.freqstr), array.asi8)
-    if is_pandas(dtype, "DatetimeTZDtype"):
+    if is_from("pandas", dtype, "DatetimeTZDtype"):
         return Column(subject, instant_kind(dtype.tz), np.asarray(array.tz_convert(None)))
     return _read_array(np.asarray(array, dtype=getattr(dtype, "numpy_dtype", None)), subject)
 

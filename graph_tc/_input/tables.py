@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .column import Column
-from .objects import is_pandas
+from .libraries import is_from
 from .series import read_labels
 
 _LAYOUT = "one row for each entry and one column for each mode"
@@ -37,7 +37,7 @@ def plain_name(name: Any) -> str | int:
 
 def split_frame(table: Any) -> list[tuple[str | int, Any]] | None:
     """The name and the series of each column, or None if `table` is not a data frame."""
-    if is_pandas(table, "DataFrame"):
+    if is_from("pandas", table, "DataFrame"):
         return [(plain_name(name), series) for name, series in table.items()]
     if isinstance(table, np.ndarray | list | tuple):
         return None

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.utils.validation import column_or_1d
 
 from .column import Column
+from .floats import as_floats
 from .tables import read_columns
 
 _BLOCK = 2**15  # values at a time, so that several passes over them stay in the cache
@@ -70,7 +71,7 @@ def read_rows(
     """The labels, values and weights of the rows that count, and a tally yet to be checked."""
     columns = read_columns(X)
     require_target(y)
-    values, n_rows = column_or_1d(_as_floats(y, "y"), warn=True), len(columns[0])
+    values, n_rows = column_or_1d(as_floats(y, "y"), warn=True), len(columns[0])
     check_length(len(values), "y", n_rows)
     n_bad_values = n_rows - int(np.count_nonzero(np.isfinite(values)))
     if sample_weight is None:
@@ -102,7 +103,7 @@ def _count(values: np.ndarray) -> list[int]:
 def _read_weights(sample_weight: Any, n_rows: int) -> np.ndarray:
     if isinstance(sample_weight, numbers.Real):
         sample_weight = np.full(n_rows, sample_weight)
-    weights = _as_floats(sample_weight, "sample_weight")
+    weights = as_floats(sample_weight, "sample_weight")
     if weights.ndim != 1:
         raise ValueError(f"sample_weight must be one-dimensional, but has shape {weights.shape}.")
     check_length(len(weights), "sample_weight", n_rows)
@@ -115,19 +116,3 @@ def check_length(length: int, name: str, n_rows: int) -> None:
             f"Found inconsistent numbers of samples: X has {n_rows} rows, but {name} has "
             f"{length} values."
         )
-
-
-def _as_floats(values: Any, name: str) -> np.ndarray:
-    """As float64, with NaN for whatever its library marks as missing."""
-    array = np.asarray(values)
-    if array.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: {name} must be real.")
-    if array.dtype == object and hasattr(values, "isna"):
-        array = np.where(np.asarray(values.isna()), np.nan, array)
-    if array.dtype.kind in "mM":
-        raise ValueError(f"{name} must hold numbers, but it holds {array.dtype}. Convert it first.")
-    try:
-        array = array.astype(np.float64, copy=False)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must hold numbers: {error}.") from error
-    return np.where(values.mask, np.nan, array) if np.ma.is_masked(values) else array

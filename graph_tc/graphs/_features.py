@@ -12,7 +12,7 @@ from sklearn import config_context
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils import check_array, check_scalar
 
-from .._input import from_pairs, is_pandas
+from .._input import from_pairs, is_from
 from .._memory import require_memory
 from ._labelled import LabelledGraph, label_like
 
@@ -182,7 +182,7 @@ def _read_features(features: Any, accept_sparse: str | bool = False) -> Any:
 def _align_distances(distances: Any, table: Any) -> Any:
     """Put the columns of a labelled table of distances in the order of its rows."""
     # Under any other header, the columns can only be meant by position.
-    if is_pandas(table, "DataFrame") and table.columns.is_unique:
+    if is_from("pandas", table, "DataFrame") and table.columns.is_unique:
         places = table.columns.get_indexer(table.index)
         if distances.shape[0] == distances.shape[1] and (places >= 0).all():
             return distances[:, places]

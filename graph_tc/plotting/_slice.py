@@ -11,7 +11,7 @@ from sklearn.utils import assert_all_finite, check_consistent_length, column_or_
 from sklearn.utils.validation import validate_data
 
 from .._estimators import BaseCompleter, TensorImputer
-from .._input import Column, Mode, _as_floats, read_columns, read_labels, show
+from .._input import Column, Mode, as_floats, read_columns, read_labels, show
 from .._memory import require_memory
 from .._threads import start_threads
 from ._common import best_estimator, find_completer, find_mode, get_axes, is_search, pyplot
@@ -115,7 +115,7 @@ class SliceDisplay:
         require_memory(_BYTES_PER_CELL * math.prod(shape), f"A slice of shape {shape}", advice)
         columns = read_columns(X)
         validate_data(completer, X, skip_check_array=True, reset=False)
-        values = column_or_1d(_as_floats(y, "y"))
+        values = column_or_1d(as_floats(y, "y"))
         check_consistent_length(columns[0].values, values)
         assert_all_finite(values, allow_nan=True, input_name="y")
         revealed = _gather(columns, values, modes, fixed, shape)
