@@ -1,7 +1,13 @@
 """Fill the gaps in multiway data by graph-regularized CP tensor completion."""
 
 from . import datasets, graphs, metrics, model_selection, plotting, solvers
-from ._estimators import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorImputer
+from ._estimators import (
+    BayesianCPCompleter,
+    FrobRegCPCompleter,
+    GraphRegCPCompleter,
+    TensorImputer,
+    impute,
+)
 from ._input import to_entries
 
 __version__ = "0.1.0"
@@ -13,6 +19,7 @@ __all__ = [
     "TensorImputer",
     "datasets",
     "graphs",
+    "impute",
     "metrics",
     "model_selection",
     "plotting",

@@ -3,6 +3,7 @@
 from .base import BaseCompleter
 from .bayesian import BayesianCPCompleter
 from .completers import FrobRegCPCompleter, GraphRegCPCompleter
+from .impute import impute
 from .imputer import TensorImputer
 from .penalized import PenalizedCompleter
 
@@ -13,4 +14,5 @@ __all__ = [
     "GraphRegCPCompleter",
     "PenalizedCompleter",
     "TensorImputer",
+    "impute",
 ]

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._input import Samples, declare_axes, read_samples
+from .._input import Histogram, Samples, declare_axes, read_samples, warn_of_missing_codes
 from .._model import RowPrior, check_format, reconstruct, sample_blocks, solve_rows, with_format
 from .._sklearn import get_output_config
 from .base import BaseCompleter, _Features
@@ -168,6 +168,7 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         samples = read_samples(X, self)
         self._check_like_training(samples)
+        warn_of_missing_codes(Histogram.of(samples.values))
         if len(samples.source_shape) > 2:
             self._check_output_is_default()
         flat, places = samples.flat, self._training_places(samples)

@@ -3,14 +3,18 @@
 from .adjacency import as_weights, chain, check_weights, from_pairs, permute
 from .axis import gaps_between
 from .column import Column, concat_columns
+from .containers import Filling, Grid, read_container
 from .dask_collections import header, is_lazy, map_rows
 from .dask_survey import Rows
 from .declare import declare_axes
 from .encode import fit_modes
 from .floats import as_floats
+from .histogram import Histogram
 from .kinds import DURATION, NUMBER, TEXT, TIME, conversion_advice, display, show
+from .layout import Layout, read_layouts
 from .lazy import read_partitions, uses_dask
 from .libraries import is_from
+from .missing_codes import warn_of_missing_codes
 from .mode import Mode
 from .problem import Problem, read_problem
 from .read_graph import own_index, read_graph, read_nodes
@@ -28,7 +32,11 @@ __all__ = [
     "TEXT",
     "TIME",
     "Column",
+    "Filling",
+    "Grid",
+    "Histogram",
     "LabelIndex",
+    "Layout",
     "Mode",
     "Problem",
     "Rows",
@@ -54,8 +62,10 @@ __all__ = [
     "own_index",
     "permute",
     "read_columns",
+    "read_container",
     "read_graph",
     "read_labels",
+    "read_layouts",
     "read_nodes",
     "read_partitions",
     "read_problem",
@@ -65,4 +75,5 @@ __all__ = [
     "split_table",
     "to_entries",
     "uses_dask",
+    "warn_of_missing_codes",
 ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._entries import Handle, Runner
 from .column import Column, concat_columns
+from .histogram import Histogram
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,11 +27,12 @@ class Rows:
 
 
 class Survey(NamedTuple):
-    """Each mode's distinct labels, the number of rows with each, and the sum of the tallies."""
+    """Each mode's distinct labels, the number of rows with each, and the summaries of y."""
 
     labels: list[Column]
     counts: list[np.ndarray]
     tally: np.ndarray
+    histogram: Histogram
 
 
 def survey(runner: Runner, partitions: Sequence[Handle]) -> Survey:
@@ -40,14 +42,16 @@ def survey(runner: Runner, partitions: Sequence[Handle]) -> Survey:
 
 def _survey(rows: Rows) -> Survey:
     labels, counts = zip(*map(_count, rows.columns), strict=True)
-    return Survey(list(labels), list(counts), rows.tally)
+    return Survey(list(labels), list(counts), rows.tally, Histogram.of(rows.values))
 
 
 def _merge(*surveys: Survey) -> Survey:
     columns = map(concat_columns, zip(*(own.labels for own in surveys), strict=True))
     repeats = map(np.concatenate, zip(*(own.counts for own in surveys), strict=True))
     labels, counts = zip(*map(_count, columns, repeats), strict=True)
-    return Survey(list(labels), list(counts), np.sum([own.tally for own in surveys], axis=0))
+    tally = np.sum([own.tally for own in surveys], axis=0)
+    histogram = Histogram.merge(*(own.histogram for own in surveys))
+    return Survey(list(labels), list(counts), tally, histogram)
 
 
 def _count(column: Column, repeats: np.ndarray | None = None) -> tuple[Column, np.ndarray]:

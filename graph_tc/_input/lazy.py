@@ -16,7 +16,7 @@ from .encode import fit_modes
 from .mode import Mode
 from .sources import GraphSource, needs_entries
 from .tables import read_columns
-from .values import Tally, check_length, read_rows, require_target
+from .values import Tally, check_length, read_rows, require_target, warn_of_values
 
 
 def uses_dask(X: Any, y: Any, sample_weight: Any) -> bool:
@@ -39,10 +39,11 @@ def read_entries(
 ) -> tuple[list[Mode], list[np.ndarray], DaskEntries, list[GraphSource], Tally]:
     """The fields of a `Problem`, but for its adjacency matrices."""
     partitions = read_partitions(runner, X, y, sample_weight)
-    labels, label_counts, counted = survey(runner, partitions)
+    labels, label_counts, counted, histogram = survey(runner, partitions)
     tally = Tally.from_array(counted)
     tally.check()
     modes, codes, sources = fit_modes(labels, graphs, shape)
+    warn_of_values(tally, histogram, modes)
     if needs_entries(sources):
         raise ValueError(
             "The 'similarity' recipe needs all the entries in one process, so it cannot be used "

@@ -16,9 +16,10 @@ from .._threads import Threads
 from . import lazy
 from .active import restrict_modes
 from .encode import fit_modes
+from .histogram import Histogram
 from .mode import Mode
 from .sources import GraphSource, build_adjacencies, needs_entries
-from .values import Tally, read_rows
+from .values import Tally, read_rows, warn_of_values
 
 _WORKING_COPIES = 8  # of the factors: the iterate, its history, CG's vectors and the result
 _WORKING_BLOCKS = 32  # R × R matrices: a vector of rows at a time, on each thread
@@ -87,6 +88,7 @@ def _read_in_memory(
     tally.check()
     modes, codes, sources = fit_modes(columns, graphs, shape, threads)
     del columns
+    warn_of_values(tally, Histogram.of(values), modes)
     restricted, active = restrict_modes(modes, codes, sources)
     entries = LocalEntries.from_codes(codes, values, weights, list(map(len, active)), threads)
     merged = entries.to_codes() if needs_entries(sources) else (None, None, None)

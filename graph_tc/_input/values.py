@@ -1,13 +1,19 @@
 """Check `y` and `sample_weight`, and drop the rows of zero weight."""
 
+import math
 import numbers
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils.validation import column_or_1d
 
+from .absent_zeros import warn_of_absent_zeros
 from .column import Column
 from .floats import as_floats
+from .histogram import Histogram
+from .missing_codes import warn_of_missing_codes
+from .mode import Mode
 from .tables import read_columns
 
 _BLOCK = 2**15  # values at a time, so that several passes over them stay in the cache
@@ -55,6 +61,13 @@ class Tally(NamedTuple):
     def row_weight(self) -> float:
         """The mean weight of the rows that have any."""
         return float(self.total_weight / self.n_kept)
+
+
+def warn_of_values(tally: Tally, histogram: Histogram, modes: Sequence[Mode]) -> None:
+    """Warn of values that can be fitted, but that are unlikely to be what the user meant."""
+    warn_of_missing_codes(histogram)
+    if not (tally.n_zeros or tally.n_negative or tally.n_fractional):
+        warn_of_absent_zeros(histogram, math.prod(mode.size for mode in modes))
 
 
 def require_target(y: Any) -> None:
