@@ -14,7 +14,15 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._input import Problem, header, is_lazy, read_columns, read_problem, uses_dask
+from .._input import (
+    Problem,
+    explain_missing_target,
+    header,
+    is_lazy,
+    read_columns,
+    read_problem,
+    uses_dask,
+)
 from .._model import Model, check_format, lazy, with_format
 from .._sklearn import Interval
 from .._threads import start_threads
@@ -47,6 +55,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
     history_: dict[str, np.ndarray]
     _model: Model
 
+    @explain_missing_target
     @with_callbacks
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model to the revealed entries.
@@ -83,7 +92,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             }
             fitted, doubt = self._fit(problem, common, progress, began)
         if doubt:
-            warnings.warn(doubt, ConvergenceWarning, stacklevel=3)
+            warnings.warn(doubt, ConvergenceWarning, stacklevel=4)
         before = self.__dict__
         kept = {name: value for name, value in before.items() if name != "feature_names_in_"}
         try:

@@ -18,6 +18,7 @@ from .missing_codes import warn_of_missing_codes
 from .mode import Mode
 from .problem import Problem, read_problem
 from .read_graph import own_index, read_graph, read_nodes
+from .rounding import merge_labels
 from .samples import Samples, read_samples
 from .search import LabelIndex
 from .series import read_labels
@@ -25,6 +26,7 @@ from .sources import build_adjacencies, needs_entries
 from .tables import read_columns, split_frame, split_table
 from .to_entries import to_entries
 from .values import Tally
+from .wide import explain_missing_target
 
 __all__ = [
     "DURATION",
@@ -51,6 +53,7 @@ __all__ = [
     "conversion_advice",
     "declare_axes",
     "display",
+    "explain_missing_target",
     "fit_modes",
     "from_pairs",
     "gaps_between",
@@ -58,6 +61,7 @@ __all__ = [
     "is_from",
     "is_lazy",
     "map_rows",
+    "merge_labels",
     "needs_entries",
     "own_index",
     "permute",

@@ -10,7 +10,7 @@ _CURE = (
 )
 _LEAST_ONES = 20  # for the shape of the histogram to mean something
 _LEAST_BIAS = 0.25  # the zeros that were lost, over the entries: the relative bias of the mean
-_LEAST_BIAS_IF_EXPLAINED = 0.05  # where those zeros would fill most of the absent cells
+_LEAST_BIAS_IF_EXPLAINED = 0.05  # where those zeros would fill a third of the absent cells
 _MOST_EXPECTED_BEYOND = 10  # entries just above the largest value, were the tail to go on
 
 
@@ -40,7 +40,7 @@ def _are_truncated_counts(histogram: Histogram, n_entries: int, n_absent: int) -
     if n_ones < _LEAST_ONES or _ends_abruptly(histogram):
         return False
     n_zeros = min(n_ones**2 / (2 * max(n_twos, 1)), n_absent)
-    least = _LEAST_BIAS_IF_EXPLAINED if n_zeros > n_absent / 2 else _LEAST_BIAS
+    least = _LEAST_BIAS_IF_EXPLAINED if n_zeros > n_absent / 3 else _LEAST_BIAS
     return n_zeros >= least * n_entries
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from .axis import typical_gap
 from .floats import as_floats
 
-# Two labels that differ only by rounding would otherwise make the linear systems singular.
+# Two labels that almost coincide would otherwise make the linear systems singular.
 _MAX_CHAIN_WEIGHT = 1e6
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from .column import Column
 from .floats import as_floats
-from .kinds import TEXT, Kind, show
+from .kinds import NUMBER, TEXT, Kind, show
 from .libraries import is_from
+from .search import LabelIndex
 from .series import read_labels
 from .tables import split_frame
 
@@ -74,6 +75,8 @@ class Axis:
             return
         (kind, labels), (fitted_kind, fitted) = ((Kind(*k), x) for k, x in (own, signature))
         same = labels == fitted if kind.compares_with(fitted_kind) else np.zeros(1, bool)
+        if kind == fitted_kind == NUMBER:  # Floats may differ by rounding.
+            same = LabelIndex(fitted, is_sorted=False).find(labels) == np.arange(len(labels))
         if not same.all():
             first = int(same.argmin())
             raise ValueError(

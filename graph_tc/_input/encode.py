@@ -10,11 +10,13 @@ from .._entries import factorize, renumber
 from .._threads import Threads
 from .adjacency import permute
 from .column import Column
+from .distances import warn_of_distances
 from .kinds import NUMBER, TEXT, conversion_advice, show
 from .lookalikes import warn_of_lookalikes
 from .mode import Mode
 from .parameters import graph_for_each_mode, size_for_each_mode
 from .read_graph import read_graph
+from .rounding import merge_labels
 from .search import LabelIndex
 from .sources import GraphSource, check_recipe
 
@@ -41,6 +43,9 @@ def _fit_mode(
     column: Column, encoded: tuple[np.ndarray, np.ndarray], graph: Any, size: int | None
 ) -> tuple[Mode, np.ndarray, GraphSource]:
     labels, codes = encoded
+    # A given graph's nodes say for themselves which labels there are.
+    if not column.ordered and (graph is None or isinstance(graph, str)):
+        labels, codes = merge_labels(labels, codes)
     seen = Mode(
         column.name, column.kind, labels, categories=column.categories if column.ordered else None
     )
@@ -66,7 +71,9 @@ def _fit_mode(
 
 
 def _declare_by_graph(seen: Mode, graph: Any, size: int | None) -> tuple[Mode, GraphSource]:
-    adjacency, nodes = read_graph(graph, f"the graph of mode {seen.name!r}")
+    subject = f"the graph of mode {seen.name!r}"
+    adjacency, nodes = read_graph(graph, subject)
+    warn_of_distances(adjacency, subject)
     n_nodes = adjacency.shape[0]
     if size not in (None, n_nodes):
         raise ValueError(

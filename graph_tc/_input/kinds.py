@@ -92,8 +92,12 @@ def show(labels: np.ndarray, kind: Kind) -> str:
     return shown if len(labels) <= _N_SHOWN else f"{shown} and {len(labels) - _N_SHOWN} more"
 
 
+class MissingLabelError(ValueError):
+    """In `fit` it may mean that X is the array with holes itself."""
+
+
 def missing_label_error(subject: str) -> ValueError:
-    return ValueError(
+    return MissingLabelError(
         f"There is a missing label (NaN, None, NaT, NA or inf) in {subject}. Every label must "
         "name an index: drop those rows, or give them a label."
     )

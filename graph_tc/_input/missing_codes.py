@@ -29,7 +29,7 @@ def warn_of_missing_codes(histogram: Histogram) -> None:
     if not (is_code := _find_codes(histogram)).any():
         return
     found = [
-        f"{low:.10g}{'' if low == high else f' or {high:.10g}'} in {count}"
+        f"{_show(low)}{'' if low == high else f' or {_show(high)}'} in {count}"
         for count, low, high in zip(*(field[is_code] for field in histogram), strict=True)
     ]
     low, high = histogram.lows[~is_code][0], histogram.highs[~is_code][-1]
@@ -39,6 +39,10 @@ def warn_of_missing_codes(histogram: Histogram) -> None:
         'a code for "missing", but it counts as a measurement. Drop those rows of X and y, or in '
         "an array or a wide table replace the code by NaN."
     )
+
+
+def _show(code: float) -> str:
+    return f"{code:.0f}" if abs(code) < _HUGE and code % 1 == 0 else f"{code:.7g}"
 
 
 def _find_codes(histogram: Histogram) -> np.ndarray:

@@ -125,11 +125,12 @@ class Mode:
 
     def check_precision(self, column: Column) -> None:
         """Refuse floats that have rounded this mode's integers, and so would match wrong ones."""
-        dtype = column.values.dtype
+        values = column.values if column.categories is None else column.categories
+        dtype = values.dtype
         if self.kind != NUMBER or dtype.kind != "f" or self.labels.dtype.kind not in "iu":
             return
         limit = 2 ** (np.finfo(dtype).nmant + 1)
-        if np.abs(column.values).max(initial=0) < limit:
+        if np.abs(values).max(initial=0) < limit:
             return
         with np.errstate(invalid="ignore", over="ignore"):
             rounded = self.labels.astype(dtype).astype(self.labels.dtype) != self.labels

@@ -1,4 +1,4 @@
-"""Find labels among others of the same kind, whatever the width or the unit of each array."""
+"""Find labels among others of the same kind, whatever their width, unit or rounding error."""
 
 import functools
 from itertools import repeat
@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from .axis import is_in_range
+from .rounding import match_rounded
 
 # A binary search over Python objects costs about as much as hashing this many labels.
 _SEARCH_COST = 16
+_MAY_BE_ROUNDED = ({"f"}, {"f", "i"}, {"f", "u"})
 
 
 class LabelIndex:
@@ -32,6 +34,9 @@ class LabelIndex:
             # Several labels may round to the wanted one, and then an equal one is meant.
             equal_slots, is_equal = _search(labels, wanted.astype(labels.dtype), True)
             slots = np.where(is_equal, equal_slots, slots)
+        if {labels.dtype.kind, wanted.dtype.kind} in _MAY_BE_ROUNDED and not is_found.all():
+            slots[~is_found] = match_rounded(labels, wanted[~is_found])
+            is_found = slots >= 0
         return np.where(is_found, slots if order is None else order[slots], -1).astype(np.int32)
 
     def _is_worth_searching(self, wanted: np.ndarray) -> bool:

@@ -91,5 +91,5 @@ def _check_array(array: np.ndarray, subject: str, layout: str) -> None:
     if found == "dict":
         advice = "Make a DataFrame of it."
     if array.ndim > 2:
-        advice = "If this is the tensor itself, graph_tc.to_entries turns it into X and y."
+        advice = "If this is the tensor itself, call fit(*graph_tc.to_entries(X))."
     raise ValueError(f"Expected a 2D table for {subject}, with {layout}, got {found}. {advice}")

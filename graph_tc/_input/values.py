@@ -12,9 +12,11 @@ from .absent_zeros import warn_of_absent_zeros
 from .column import Column
 from .floats import as_floats
 from .histogram import Histogram
+from .kinds import MissingLabelError
 from .missing_codes import warn_of_missing_codes
 from .mode import Mode
 from .tables import read_columns
+from .wide import MEANT_CALL, warn_of_measurements
 
 _BLOCK = 2**15  # values at a time, so that several passes over them stay in the cache
 
@@ -65,6 +67,7 @@ class Tally(NamedTuple):
 
 def warn_of_values(tally: Tally, histogram: Histogram, modes: Sequence[Mode]) -> None:
     """Warn of values that can be fitted, but that are unlikely to be what the user meant."""
+    warn_of_measurements(modes, tally.n_kept)
     warn_of_missing_codes(histogram)
     if not (tally.n_zeros or tally.n_negative or tally.n_fractional):
         warn_of_absent_zeros(histogram, math.prod(mode.size for mode in modes))
@@ -73,8 +76,7 @@ def warn_of_values(tally: Tally, histogram: Histogram, modes: Sequence[Mode]) ->
 def require_target(y: Any) -> None:
     if y is None:
         raise ValueError(
-            "A completer requires y to be passed, but the target y is None. To fit an array with "
-            "holes in it, use graph_tc.to_entries or graph_tc.TensorImputer."
+            f"A completer requires y to be passed, but the target y is None. {MEANT_CALL}"
         )
 
 
@@ -82,9 +84,18 @@ def read_rows(
     X: Any, y: Any, sample_weight: Any
 ) -> tuple[list[Column], np.ndarray, np.ndarray | None, Tally]:
     """The labels, values and weights of the rows that count, and a tally yet to be checked."""
-    columns = read_columns(X)
     require_target(y)
-    values, n_rows = column_or_1d(as_floats(y, "y"), warn=True), len(columns[0])
+    try:
+        columns = read_columns(X)
+    except MissingLabelError as error:
+        raise ValueError(f"{error} {MEANT_CALL}") from None
+    values, n_rows = as_floats(y, "y"), len(columns[0])
+    if values.ndim > 1 and values.size > len(values):
+        raise ValueError(
+            f"y should be a 1d array, with a value for each row of X, but it has shape "
+            f"{values.shape}. {MEANT_CALL}"
+        )
+    values = column_or_1d(values, warn=True)
     check_length(len(values), "y", n_rows)
     n_bad_values = n_rows - int(np.count_nonzero(np.isfinite(values)))
     if sample_weight is None:
@@ -127,5 +138,5 @@ def check_length(length: int, name: str, n_rows: int) -> None:
     if length != n_rows:
         raise ValueError(
             f"Found inconsistent numbers of samples: X has {n_rows} rows, but {name} has "
-            f"{length} values."
+            f"{length} values. {MEANT_CALL if name == 'y' else ''}".strip()
         )

@@ -16,6 +16,7 @@ from .._input import (
     conversion_advice,
     display,
     from_pairs,
+    merge_labels,
     read_labels,
     read_nodes,
     show,
@@ -63,6 +64,7 @@ def from_edges(edges: Any, weights: Any = None, *, nodes: Any = None) -> Labelle
     endpoints = _read_endpoints(starts, ends)
     labels, codes = endpoints.sorted_labels()
     if nodes is None:
+        labels, codes = merge_labels(labels, codes)
         nodes = display(labels, endpoints.kind)
         size = len(labels)
     else:

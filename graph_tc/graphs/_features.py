@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn import config_context
+from sklearn.metrics.pairwise import haversine_distances
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils import check_array, check_scalar
 
 from .._input import from_pairs, is_from
 from .._memory import require_memory
+from ._columns import as_radians, check_for_ids, refuse_text_columns
 from ._labelled import LabelledGraph, label_like
 
 _BLOCK_MEGABYTES = 8
@@ -36,7 +38,8 @@ def knn_graph(
         The number of neighbours. With too few nodes for that, all pairs are linked.
     metric : str or callable, default="euclidean"
         Any metric of :class:`~sklearn.neighbors.NearestNeighbors`, such as ``"cosine"``,
-        ``"haversine"``, or ``"precomputed"`` for a matrix of distances.
+        ``"haversine"``, or ``"precomputed"`` for a matrix of distances. ``"haversine"`` takes
+        latitude and then longitude: in radians if all of them could be, and otherwise in degrees.
 
     Returns
     -------
@@ -52,7 +55,7 @@ def knn_graph(
            [0., 1., 0.]])
     """
     check_scalar(n_neighbors, "n_neighbors", numbers.Integral, min_val=1)
-    points = _read_features(features, accept_sparse="csr")
+    points = _read_features(features, metric, accept_sparse="csr")
     size = points.shape[0]
     if size == 1:
         return label_like(sparse.csr_array((1, 1)), features)
@@ -138,7 +141,8 @@ def inverse_distance_graph(
     features : array-like of shape (n_nodes, n_features) or (n_nodes,)
         One row for each node. The weights are in the inverse of the features' unit.
     metric : str or callable, default="euclidean"
-        Any metric of :func:`scipy.spatial.distance.pdist`.
+        Any metric of :func:`scipy.spatial.distance.pdist`, or ``"haversine"`` as in
+        :func:`knn_graph`, with distances in radians.
 
     Returns
     -------
@@ -153,10 +157,13 @@ def inverse_distance_graph(
            [1.  , 0.  , 0.25],
            [0.2 , 0.25, 0.  ]])
     """
-    points = _read_features(features)
+    points = _read_features(features, metric)
     size = len(points)
     _require_edges(size * (size - 1) // 2, "Use knn_graph or epsilon_graph, which are sparse.")
-    distances = pdist(points, metric)
+    if metric == "haversine":
+        distances = squareform(haversine_distances(points), checks=False)
+    else:
+        distances = pdist(points, metric)
     if not np.isfinite(distances).all():
         raise ValueError(f"Some {metric} distances between the rows of features are NaN or inf.")
     # Rows that differ only by rounding count as identical. An angle is rounded relative to 1.
@@ -167,16 +174,32 @@ def inverse_distance_graph(
     return label_like(from_pairs(rows, columns, weights, size), features)
 
 
-def _read_features(features: Any, accept_sparse: str | bool = False) -> Any:
+def _read_features(
+    features: Any, metric: Any = "euclidean", accept_sparse: str | bool = False
+) -> Any:
     if np.ma.is_masked(features):
         raise ValueError("Some of the features are masked. Fill them in, or drop their columns.")
-    points = check_array(
-        features, accept_sparse, dtype=np.float64, ensure_2d=False, copy=True, input_name="features"
-    )
+    try:
+        points = check_array(
+            features,
+            accept_sparse,
+            dtype=np.float64,
+            ensure_2d=False,
+            copy=True,
+            input_name="features",
+        )
+    except (TypeError, ValueError):
+        refuse_text_columns(features)
+        raise
     # As a float, a missing date is no NaN but the lowest integer.
     if points.min() == np.iinfo(np.int64).min:
         raise ValueError("The features hold a missing date or duration (NaT). Fill it in.")
-    return points.reshape(-1, 1) if points.ndim == 1 else points
+    points = points.reshape(-1, 1) if points.ndim == 1 else points
+    # A callable metric may well look its nodes up by their ids.
+    if sparse.issparse(points) or callable(metric) or metric == "precomputed":
+        return points
+    check_for_ids(points, features)
+    return as_radians(points, features) if metric == "haversine" else points
 
 
 def _align_distances(distances: Any, table: Any) -> Any:

@@ -139,6 +139,7 @@ def test_self_loops_and_a_missing_triangle_change_nothing(kind):
 @with_graphs
 def test_a_directed_graph_takes_the_larger_of_its_two_weights(kind):
     graph = kneighbors_graph(np.random.default_rng(0).random((12, 2)), 3, mode="distance")
+    graph.data = np.exp(-graph.data)
     directed, symmetric = (make(kind, graphs={0: g}) for g in (graph, graph.maximum(graph.T)))
     assert_array_equal(directed.fit(X, y).to_tensor(), symmetric.fit(X, y).to_tensor())
 

@@ -61,8 +61,8 @@ def test_a_chain_spans_the_range_of_its_integers():
     assert_allclose(fit(labels, "chain")[2], path([2 / 3, 2]))
 
 
-def test_labels_apart_only_by_rounding_get_a_bounded_weight():
-    assert fit([0.1, 0.2, 0.3, 0.1 + 0.2, 0.4], "chain")[2].max() == 1e6
+def test_labels_that_almost_coincide_get_a_bounded_weight():
+    assert fit([0.1, 0.2, 0.3, 0.3 + 1e-9, 0.4], "chain")[2].max() == 1e6
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 8])
