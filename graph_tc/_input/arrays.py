@@ -156,8 +156,9 @@ def cell_indices(chosen: np.ndarray) -> np.ndarray:
     """``np.argwhere(chosen)``, in half the memory and with contiguous columns."""
     dtype = np.int32 if max(chosen.shape) < 2**31 else np.int64
     indices = np.empty((chosen.ndim, np.count_nonzero(chosen)), dtype)
-    for row, steps in zip(indices, np.indices(chosen.shape, dtype, sparse=True), strict=True):
-        row[:] = np.broadcast_to(steps, chosen.shape)[chosen]
+    positions: Any = np.indices(chosen.shape, dtype, sparse=True)
+    for row, own in zip(indices, positions, strict=True):
+        row[:] = np.broadcast_to(own, chosen.shape)[chosen]
     return indices.T
 
 

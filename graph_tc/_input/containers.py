@@ -269,7 +269,13 @@ def _read_frame(frame: Any) -> Container:
         return frame.with_columns(*filled.values())
 
     name, index = (None, None) if time is None else (time.name, time.to_native())
-    return Container([_table_grid(frame[names].to_native(), name, index, groups)], rebuild)
+    numbers = frame[names]
+    # NumPy has no integers this wide.
+    wide = [
+        numbers[own].cast(nw.Float64) for own in names if schema[own] in (nw.Int128, nw.UInt128)
+    ]
+    numbers = numbers.with_columns(*wide) if wide else numbers
+    return Container([_table_grid(numbers.to_native(), name, index, groups)], rebuild)
 
 
 def _fill_series(series: Any, filling: Filling) -> Any:
@@ -279,8 +285,10 @@ def _fill_series(series: Any, filling: Filling) -> Any:
     values: Any
     if dtype.is_decimal():
         values = _as_decimals(filling, dtype.scale)
+    elif dtype in (nw.Int128, nw.UInt128):
+        values = filling.rounding(filling.cast(float))
     else:
-        values = filling.cast(str(dtype).lower().replace("boolean", "bool").replace("128", "64"))
+        values = filling.cast(bool if dtype == nw.Boolean else str(dtype).lower())
     new = nw.new_series(series.name, values, backend=series.implementation).cast(dtype)
     return series.scatter(np.flatnonzero(gaps), new)
 

@@ -20,6 +20,7 @@ from .tables import plain_name
 _BY_MODE = ("graphs", "shape", "period")
 # With more rows than this for each time, a table holds several series and not a few stray repeats.
 _MOST_ROWS_PER_TIME = 1.25
+_LEAST_FULL = 0.8  # the share of times × series with a row, where only their order names the series
 
 
 @dataclasses.dataclass
@@ -167,7 +168,7 @@ def _as_dict(items: Any, what: str, grid: Grid) -> Mapping[Any, Any]:
 
 def _is_seen(mode: _Mode, known: np.ndarray) -> np.ndarray:
     """Which of a mode's labels have a known value."""
-    seen = known.any(axis=tuple(dim for dim in range(known.ndim) if dim != mode.dim))
+    seen: Any = known.any(axis=tuple(dim for dim in range(known.ndim) if dim != mode.dim))
     return seen if mode.codes is None else np.bincount(mode.codes, seen) > 0
 
 
@@ -192,7 +193,7 @@ def _holds_times(axis: Axis) -> bool:
 
 
 def _split_repeated_times(axis: Axis, dim: int, keys: set[Any], grid: Grid) -> list[_Mode]:
-    """A mode of the distinct times, and one more if most of them have several rows."""
+    """A mode of the distinct times, and one more if they are shared by several series."""
     times = _distinct(axis.name, axis.index, dim, keys)
     assert times.codes is not None
     if not (repeats := _number_repeats(times.codes, dim)):
@@ -203,10 +204,15 @@ def _split_repeated_times(axis: Axis, dim: int, keys: set[Any], grid: Grid) -> l
         except (TypeError, ValueError):
             continue
         # The column must tell the rows apart, and name series rather than single rows.
+        assert group.codes is not None
         pairs = times.codes.astype(np.int64) * group.axis.size + group.codes
         if 2 * group.axis.size <= axis.size == len(np.unique(pairs)):
             return [times, group]
-    return [times, *repeats]
+    if axis.size >= _LEAST_FULL * times.axis.size * repeats[0].axis.size:
+        return [times, *repeats]
+    # Times with unlike numbers of rows hold separate records, and each needs a factor row.
+    ranks = np.argsort(np.argsort(times.codes, kind="stable"))
+    return [_Mode(Axis(axis.name, axis.size), dim, keys, ranks)]
 
 
 def _distinct(name: str | int, labels: Any, dim: int, keys: set[Any]) -> _Mode:

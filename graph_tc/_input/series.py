@@ -8,7 +8,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from .._entries import factorize_objects
+from .._entries import factorize_objects, renumber
 from .column import Column
 from .kinds import DATE, DURATION, NUMBER, TEXT, Kind, instant_kind, missing_label_error
 from .libraries import is_from
@@ -109,6 +109,8 @@ def _read_narwhals(series: Any, subject: str) -> Column:
         array = series.to_native().unify_dictionaries().combine_chunks()
         categories = array.dictionary.to_pylist()
         return _categorical(array.indices.to_numpy(), categories, subject, array.type.ordered)
+    if dtype == nw.Categorical and series.implementation.is_polars():
+        return _read_polars_categorical(series.to_native(), subject)
     if dtype in (nw.String, nw.Categorical, nw.Enum):
         return _read_narwhals_text(series, subject)
     if dtype == nw.Datetime and dtype.time_zone is not None:
@@ -118,6 +120,16 @@ def _read_narwhals(series: Any, subject: str) -> Column:
     if fits_numpy or dtype.is_float() or dtype in (nw.Boolean, nw.Date, nw.Datetime, nw.Duration):
         return _read_array(series.to_numpy(), subject)
     return _read_objects(series.to_list(), subject)
+
+
+def _read_polars_categorical(series: Any, subject: str) -> Column:
+    """By its codes, since the text of every row would take several times the memory."""
+    distinct = series.unique()
+    own_codes = distinct.to_physical().to_numpy()
+    table = np.zeros(own_codes.max() + 1, np.int32)
+    table[own_codes] = np.arange(len(distinct))
+    codes = renumber(series.to_physical().to_numpy().astype(np.int32), table)
+    return Column(subject, TEXT, codes, np.array(distinct.to_list(), dtype=object))
 
 
 def _read_narwhals_text(series: Any, subject: str) -> Column:

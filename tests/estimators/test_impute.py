@@ -150,6 +150,7 @@ def test_a_polars_frame_keeps_its_dtypes_and_fills_both_null_and_nan(fits):
                 "single": pl.Series([1, null, nan, 2], dtype=pl.Float32),
                 "small": pl.Series([1, 1, whole, 2], dtype=pl.UInt8),
                 "flag": [True, True, flag, False],
+                "wide": pl.Series([1, 1, whole, 2], dtype=pl.Int128),
                 "money": pl.Series(["1", "1", money, "2"]).cast(pl.Decimal(5, 1)),
             }
         )
@@ -226,6 +227,12 @@ def test_series_that_share_their_times_stay_apart(fits, library):
     assert fits[0].asked[1].to_array().tolist() == ["y", "y"]
     impute(library.DataFrame(columns))
     assert fits[1].asked[1].to_array().tolist() == [1, 0]
+
+
+def test_records_that_share_their_times_unevenly_go_by_position_in_time(fits):
+    impute(pd.DataFrame(VALUES, HOURS[[1, 1, 0, 1]]))
+    assert fits[0].shape == (4, 2)
+    assert fits[0].asked[0].to_array().tolist() == [2, 0]
 
 
 def test_each_level_of_a_multiindex_is_a_mode(fits):
