@@ -19,10 +19,11 @@ HANGZHOU = [f"Hangzhou random {rate}%" for rate in (30, 70, 90)] + ["Hangzhou da
 
 
 class TimeAxis(NamedTuple):
-    """The modes that make up time, slowest first, and the steps in a day if the data span days."""
+    """The modes that make up time, slowest first, and the steps if the data span days."""
 
     modes: tuple[int, ...]
     steps_per_day: int | None = None
+    minutes_per_step: int = 60
 
 
 class Case(NamedTuple):
@@ -110,6 +111,25 @@ def _spiked_fia(seed: int) -> Case:
     return case._replace(y=y)
 
 
+def spectra_rank(seed: int) -> int:
+    return 3 + seed % 4
+
+
+def _spectra(seed: int) -> Case:
+    """Fluorescence of 24 mixtures, with a Gaussian peak for each substance, at 20 dB."""
+    rng, rank = np.random.default_rng(seed), spectra_rank(seed)
+
+    def peaks(size: int) -> np.ndarray:
+        centres = (rng.permutation(rank) + rng.uniform(0.2, 0.8, rank)) / rank
+        widths = rng.uniform(0.06, 0.14, rank)
+        return np.exp(-0.5 * ((np.linspace(0, 1, size)[:, None] - centres) / widths) ** 2)
+
+    clean = np.einsum("ir,jr,kr->ijk", rng.lognormal(0, 0.5, (24, rank)), peaks(54), peaks(30))
+    tensor = clean + rng.normal(0, 0.1 * np.sqrt(np.mean(clean**2)), clean.shape)
+    is_kept = rng.random(tensor.shape) < 0.2
+    return _from_masks(tensor, is_kept, ~is_kept, [None] * 3)
+
+
 def _movielens_u1(seed: int) -> Case:
     data = datasets.fetch_movielens_100k()
     test, train = np.split(np.arange(len(data.y)), [20_000])
@@ -126,7 +146,7 @@ def _hangzhou(pattern: str, rate: float, seed: int) -> Case:
         draws = random.rand(450)[(108 * day + slot) // 6]
     else:
         draws = random.rand(80, 108, 25)[station, slot, day]
-    return _split(data, draws > rate, draws <= rate)._replace(time=TimeAxis((1, 2), 108))
+    return _split(data, draws > rate, draws <= rate)._replace(time=TimeAxis((1, 2), 108, 10))
 
 
 def _douban(seed: int) -> Case:
@@ -186,6 +206,7 @@ _LOADERS: dict[str, Callable[[int], Case]] = {
     **{name: functools.partial(_synthetic, _rate(name)) for name in SYNTHETIC},
     **{name: functools.partial(_fia, _rate(name)) for name in FIA},
     "FIA 5% spiked": _spiked_fia,
+    "spectra": _spectra,
     MOVIELENS: lambda seed: _random_split(datasets.fetch_movielens_100k(), 0.8, seed),
     "MovieLens u1": _movielens_u1,
     **{

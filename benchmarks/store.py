@@ -14,16 +14,25 @@ from typing import Any
 from joblib import Parallel, delayed
 
 PUBLISHED = Path(__file__).parent / "results"
+_AND = "; and in part with "
 Job = Callable[[], Any]
 
 
 class Store(dict[str, Any]):
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    """Only the jobs whose keys match the regular expression `only` are run."""
+
+    def __init__(self, path: Path, only: str = "") -> None:
+        self.path, self.only = path, re.compile(only)
         for line in path.read_text(encoding="utf-8").splitlines() if path.exists() else []:
             # An interruption may have cut a line short.
             with contextlib.suppress(json.JSONDecodeError):
                 self.update([json.loads(line)])
+
+    def reuse(self, earlier: Mapping[str, Any]) -> None:
+        """Take from `earlier` the results of the jobs that are not to be run."""
+        for key, value in earlier.items():
+            if key == "machine" or not self.only.search(key):
+                self.setdefault(key, value)
 
     def record(self, key: str, value: Any) -> None:
         line = json.dumps([key, _rounded(value)], separators=(",", ":"))
@@ -34,13 +43,21 @@ class Store(dict[str, Any]):
 
     def run(self, jobs: Mapping[str, Job], n_jobs: int = 1) -> None:
         """Run the jobs that have no result yet."""
-        if "machine" not in self:
-            self.record("machine", describe_machine())
-        due = [delayed(_named)(key, job) for key, job in jobs.items() if key not in self]
+        wanted = [key for key in jobs if key not in self and self.only.search(key)]
+        due = [delayed(_named)(key, jobs[key]) for key in wanted]
+        if due:
+            self._record_machine()
         answers = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(due)
         for count, (key, value) in enumerate(answers, 1):
             self.record(key, value)
             print(f"[{count}/{len(due)}] {key}", flush=True)
+
+    def _record_machine(self) -> None:
+        """Results from unlike machines may lie side by side. Of like ones the last date is kept."""
+        machine = describe_machine()
+        known = self["machine"].split(_AND) if "machine" in self else []
+        others = [one for one in known if one.split(", on ")[0] != machine.split(", on ")[0]]
+        self.record("machine", _AND.join([machine, *others]))
 
     def publish(self, name: str) -> None:
         PUBLISHED.mkdir(exist_ok=True)

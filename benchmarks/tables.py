@@ -1,9 +1,12 @@
 """One table, for the terminal or for the docs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
+PAGES = Path(__file__).parents[1] / "doc" / "tables"
 
 
 class Table(NamedTuple):
@@ -19,8 +22,28 @@ class Table(NamedTuple):
         return "\n".join([self.title, *body])
 
     def to_rst(self) -> str:
-        rows = ("   * - " + "\n     - ".join(line) for line in [self.header, *self.rows])
-        return "\n".join([f".. list-table:: {self.title}", "   :header-rows: 1", "", *rows, ""])
+        """A simple table, which reads as well in the source as in a browser."""
+        # An empty first cell would continue the row above.
+        lines = [[line[0] or "..", *line[1:]] for line in [self.header, *self.rows]]
+        widths = [max(2, *map(len, column)) for column in zip(*lines, strict=True)]
+        rule = ["=" * width for width in widths]
+        lines = [rule, lines[0], rule, *lines[1:], rule]
+        body = ("   " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n".join([f".. table:: {self.title}", "", *body, ""])
+
+
+def page(part: str, tables: Iterable[Table], machine: str) -> str:
+    """All the tables of one part of the benchmarks, for reading without Sphinx."""
+    title = f"Tables: {part}"
+    return "\n".join(
+        [
+            f"{title}\n{'=' * len(title)}\n",
+            f"Written by ``python -m benchmarks {part} --publish``. The `results page",
+            "<../results.rst>`_ says how each figure was obtained.\n",
+            f"Measured with {machine}.\n",
+            *(table.to_rst() for table in tables if table.rows),
+        ]
+    )
 
 
 def figure(value: float) -> str:

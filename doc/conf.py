@@ -1,6 +1,7 @@
 """Sphinx settings. The results page's tables and figures are made here, from the saved results."""
 
 import importlib
+import re
 import sys
 from pathlib import Path
 
@@ -40,12 +41,22 @@ def write_results(app):
     for part in ("accuracy", "speed", "paper"):
         store = Store(PUBLISHED / f"{part}.jsonl")
         report = importlib.import_module(f"benchmarks.{part}.report")
-        texts = {name: table.to_rst() for name, table in report.tables(store).items()}
+        tables = report.tables(store)
+        texts = {name: table.to_rst() if table.rows else "" for name, table in tables.items()}
         for name, text in (texts | {"machine": f"Measured with {store['machine']}.\n"}).items():
             (folder / f"{part}-{name}.inc").write_text(text, encoding="utf-8")
         if part == "paper":
             report.save_figures(store, folder)
 
 
+def link_pages(app, name, source):
+    """The pages of tables are linked by file name, which works without Sphinx too."""
+    if name == "results" or name.startswith("tables/"):
+        source[0] = re.sub(r"`([^`<]+<(?:tables|\.\.)/\w+)\.rst>`_+", r":doc:`\1>`", source[0])
+    if name.startswith("tables/"):
+        source[0] = ":orphan:\n\n" + source[0]
+
+
 def setup(app):
+    app.connect("source-read", link_pages)
     app.connect("builder-inited", write_results)

@@ -1,26 +1,24 @@
 """Fit with the defaults, and give each rival a search, on the same training entries."""
 
 import functools
-import time
-import warnings
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupShuffleSplit, ParameterGrid
 
-from graph_tc import BayesianCPCompleter, GraphRegCPCompleter
+from graph_tc import BayesianCPCompleter
 
 from .. import cases
 from ..cases import Case
 from ..store import Store
+from . import gaps, losses
+from .losses import OURS
 from .rivals import RIVALS
+from .scores import MOST_TESTED, by_figure, timed
 
 CASES = [*cases.SYNTHETIC, *cases.FIA, cases.MOVIELENS, *cases.HANGZHOU]
-OURS = {"GraphReg": GraphRegCPCompleter, "Bayesian": BayesianCPCompleter}
 SHUFFLED_CASES = cases.SYNTHETIC[-1], cases.FIA[1]
 SEEDS_CASE = cases.SYNTHETIC[-1]
-_MOST_TESTED = 20_000
 
 
 class _Split:
@@ -29,7 +27,7 @@ class _Split:
     def __init__(self, name: str, mask: int, quick: bool) -> None:
         self._is_counts = name in cases.HANGZHOU
         self.rank = 40 if self._is_counts and not quick else 10
-        self._original = cases.load(name, mask, None if self._is_counts else _MOST_TESTED)
+        self._original = cases.load(name, mask, None if self._is_counts else MOST_TESTED)
         self.case = self._original
         if self._is_counts:
             self.case = self.case._replace(y=np.sqrt(self.case.y), y_test=np.sqrt(self.case.y_test))
@@ -46,23 +44,18 @@ def _splits(name: str, quick: bool) -> list[_Split]:
 
 
 def _fit(method: str, split: _Split, **options: Any) -> dict[str, float]:
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    case, began = split.case, time.perf_counter()
+    case = split.case
     options = {"graphs": case.graphs, "shape": case.shape, "random_state": 0} | options
-    model = OURS[method](split.rank, **options).fit(case.X, case.y)
-    figures = {"seconds": time.perf_counter() - began} | split.errors(model.predict(case.X_test))
+    model, seconds = timed(OURS[method](split.rank, **options).fit, case.X, case.y)
+    figures = {"seconds": seconds} | split.errors(model.predict(case.X_test))
     if isinstance(model, BayesianCPCompleter):
         low, high = model.predict_interval(case.X_test).T
         figures["coverage"] = float(np.mean((low <= case.y_test) & (case.y_test <= high)))
     return figures
 
 
-def _by_figure(runs: list[dict[str, float]]) -> dict[str, Any]:
-    return {key: [run[key] for run in runs] for key in runs[0]}
-
-
 def ours(name: str, method: str, quick: bool) -> dict[str, Any]:
-    return _by_figure([_fit(method, split) for split in _splits(name, quick)])
+    return by_figure([_fit(method, split) for split in _splits(name, quick)])
 
 
 def _validation_case(name: str, case: Case) -> Case:
@@ -86,9 +79,9 @@ def rival(name: str, method: str, quick: bool) -> dict[str, Any]:
 
     chosen, runs = min(ParameterGrid(grid), key=error), []
     for split in splits:
-        began, predicted = time.perf_counter(), predict(split.case, rank, iterations, **chosen)
-        runs.append({"seconds": time.perf_counter() - began} | split.errors(predicted))
-    return _by_figure(runs) | {"chosen": chosen, "iterations": iterations}
+        predicted, seconds = timed(predict, split.case, rank, iterations, **chosen)
+        runs.append({"seconds": seconds} | split.errors(predicted))
+    return by_figure(runs) | {"chosen": chosen, "iterations": iterations}
 
 
 def useless_graph(name: str, quick: bool) -> dict[str, Any]:
@@ -102,7 +95,7 @@ def useless_graph(name: str, quick: bool) -> dict[str, Any]:
         graphs = [None if graph is None else shuffled(graph) for graph in split.case.graphs]
         choices = {"shuffled": graphs, "none": None}
         runs.append({k: _fit("GraphReg", split, graphs=g)["relative"] for k, g in choices.items()})
-    return _by_figure(runs)
+    return by_figure(runs)
 
 
 def seeds(method: str, quick: bool) -> list[float]:
@@ -126,4 +119,4 @@ def run(store: Store, quick: bool, n_jobs: int) -> None:
     jobs |= {f"seeds/{method}": job(seeds, method, quick) for method in OURS}
     jobs["high rank"] = job(high_rank, quick)
     jobs |= {f"{n}/{m}": job(rival, n, m, quick) for n in CASES for m in RIVALS}
-    store.run(jobs, n_jobs)
+    store.run(jobs | losses.jobs(quick) | gaps.jobs(quick), n_jobs)
