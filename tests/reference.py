@@ -91,8 +91,8 @@ class Case(NamedTuple):
             Graph.empty(size) if graph is None else Graph(sparse.csr_array(graph))
             for size, graph in zip(self.shape, self.graphs, strict=True)
         ]
-        smoothing = self.lambda_reg * self.lambda_graph
-        return Objective(self.entries(), graphs, self.lambda_reg, smoothing, nonnegative)
+        lambdas = np.array([[self.lambda_reg, self.lambda_graph]])
+        return Objective(self.entries(), graphs, lambdas, nonnegative)
 
     def parameters(self):
         names = "shape", "graphs", "lambda_reg", "lambda_graph"

@@ -31,7 +31,8 @@ class RowSystems:
         entries.sorted.normal_equations(mode, factors, keep)
         prior, unused = pad_rows(prior), np.zeros_like(self.rhs)
         multiples = np.ones(1) if multiples is None else multiples
-        cholesky.factorize(self._blocks, unused, unused, 0 * prior, prior, multiples, self._scratch)
+        penalty = 0 * prior, prior, multiples, np.ones(factors.rank)
+        cholesky.factorize(self._blocks, unused, unused, *penalty, self._scratch)
 
     def solve(self, rhs: np.ndarray) -> np.ndarray:
         """``D_s⁻¹ rhs_s`` for each padded row."""

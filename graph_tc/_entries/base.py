@@ -3,7 +3,7 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,15 @@ from .._kernels import pad_rows
 from .._threads import Threads
 
 Consumer = Callable[[slice, np.ndarray, np.ndarray], None]
+
+
+class Batch(NamedTuple):
+    """Some entries, with a row of `predictions` for each model. `key` tells batches apart."""
+
+    values: np.ndarray
+    weights: np.ndarray
+    predictions: np.ndarray
+    key: tuple[int, ...]
 
 
 def stack_offsets(shape: Sequence[int]) -> np.ndarray:
@@ -30,8 +39,24 @@ class Factors:
         offsets = stack_offsets([len(matrix) for matrix in matrices])
         return cls(pad_rows(np.vstack(matrices)), offsets, matrices[0].shape[1])
 
-    def matrices(self) -> list[np.ndarray]:
-        return [view[:, : self.rank].copy() for view in self._views]
+    @classmethod
+    def along(cls, shape: Sequence[int], mode: int, values: Any) -> "Factors":
+        """The model whose value at a cell is the item of `values` at its index in `mode`."""
+        matrices = [np.ones((size, 1)) for size in shape]
+        matrices[mode][:, 0] = values
+        return cls.from_matrices(matrices)
+
+    def matrices(self, columns: Any = slice(None)) -> list[np.ndarray]:
+        return [view[:, : self.rank][:, columns].copy() for view in self._views]
+
+    def select(self, columns: Any) -> "Factors":
+        chosen = self.stack[:, : self.rank][:, columns]
+        return Factors(pad_rows(chosen), self.offsets, chosen.shape[1])
+
+    def join(self, other: "Factors") -> "Factors":
+        """The sum of two models: these columns, then the other's."""
+        both = np.hstack([self.stack[:, : self.rank], other.stack[:, : other.rank]])
+        return Factors(pad_rows(both), self.offsets, both.shape[1])
 
     def copy(self) -> "Factors":
         return Factors(pad_rows(self.stack), self.offsets, self.rank)
@@ -100,13 +125,16 @@ class Entries(ABC):
         """``Σ w (y − ⟦U⟧)²``."""
 
     @abstractmethod
-    def count_errors(
-        self, draws: Sequence[Factors], noise_variance: float, edges: np.ndarray
-    ) -> np.ndarray:
-        """A histogram of each entry's distance from the draws' mean, in predictive deviations.
+    def sum(self, function: Callable[[Batch], Any], models: Sequence[Factors] = ()) -> Any:
+        """The sum of `function` over batches that cover the entries. It may run on a worker."""
 
-        The last bin also takes what lies beyond it.
-        """
+    @abstractmethod
+    def map(
+        self,
+        function: Callable[[Batch], tuple[np.ndarray, np.ndarray]],
+        models: Sequence[Factors] = (),
+    ) -> "Entries":
+        """The same cells, with the values and the positive weights that `function` returns."""
 
     @abstractmethod
     def split(self, holdout: Holdout) -> tuple["Entries", "Entries"]:

@@ -1,19 +1,21 @@
 """Entries held in this process, summed by the kernels on threads."""
 
 import copy
+import functools
 import itertools
 import zlib
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels import LANES, aligned, blocks_shape, evaluate, sums
+from .._kernels import LANES, aligned, blocks_shape, sorting, sums
 from .._threads import Threads
-from .base import Consumer, Entries, Factors, Holdout, stack_offsets
-from .ordering import Ordering, sort_entries
+from .base import Batch, Consumer, Entries, Factors, Holdout, stack_offsets
+from .ordering import Ordering, places_in_first, sort_entries
 
 _TASK_ENTRIES = (2**13, 2**17)  # fewer would be mostly overhead, and more would delay Ctrl-C
+_BATCH = 2**14  # entries: NumPy's temporaries of this size stay in cache
 _TASK_BLOCK_BYTES = 2**20  # a task's blocks stay in cache until they are solved
 
 
@@ -49,9 +51,18 @@ class LocalEntries(Entries):
         self._orderings, self.threads = orderings, threads
         self.shape = tuple(len(ordering.starts) - 1 for ordering in orderings)
         self.count = len(orderings[0].values)
-        self.row_weights = [ordering.row_weights() for ordering in orderings]
+        # These depend on the cells alone, so entries with other values share them.
         self._plans: dict[tuple[int, int], list[_Task]] = {}
-        self._sum_squares()
+        self._places: list[np.ndarray] = []
+
+    @functools.cached_property
+    def row_weights(self) -> list[np.ndarray]:  # type: ignore[override]
+        return [ordering.row_weights() for ordering in self._orderings]
+
+    @functools.cached_property
+    def sum_of_squares(self) -> float:  # type: ignore[override]
+        values = self._orderings[0].values
+        return float(np.einsum("i,i", values, values))
 
     @classmethod
     def from_codes(
@@ -73,9 +84,10 @@ class LocalEntries(Entries):
             return codes, first.values / first.roots, first.roots**2
         return codes, first.values, None
 
-    def _sum_squares(self) -> None:
-        values = self._orderings[0].values
-        self.sum_of_squares = float(np.einsum("i,i", values, values))
+    def _with(self, orderings: list[Ordering]) -> "LocalEntries":
+        twin = LocalEntries(orderings, self.threads)
+        twin._plans, twin._places = self._plans, self._places
+        return twin
 
     def _tasks(self, mode: int, rank: int) -> list[_Task]:
         if (mode, rank) not in self._plans:
@@ -131,20 +143,48 @@ class LocalEntries(Entries):
 
         return sum(self.threads.map(run, self._tasks(mode, 1)))
 
-    def count_errors(
-        self, draws: Sequence[Factors], noise_variance: float, edges: np.ndarray
-    ) -> np.ndarray:
-        first = self._orderings[0]
-        cells, value = np.vstack([first.rows(), first.others.T]).copy(), np.empty(self.count)
-        roots, (total, squares) = first.roots if len(first.roots) else 1, np.zeros((2, self.count))
-        for draw in draws:
-            evaluate(draw.stack, cells, value)
-            error = roots * value - first.values
-            total += error
-            squares += error**2
-        mean = total / len(draws)
-        variance = np.maximum(squares / len(draws) - mean**2, 0) + noise_variance
-        return np.histogram(np.minimum(np.abs(mean) / np.sqrt(variance), edges[-1]), edges)[0]
+    def _batch(self, first: int, models: Sequence[Factors]) -> Batch:
+        starts, others, values, roots = self._orderings[0]
+        last = min(first + _BATCH, self.count)
+        top, bottom = starts.searchsorted(first, "right") - 1, starts.searchsorted(last)
+        own = np.minimum(np.maximum(starts[top : bottom + 1], first), last)
+        predictions = np.empty((len(models), last - first))
+        for model, out in zip(models, predictions, strict=True):
+            sums.predict(own, others, model.stack, model[0][top:bottom], out)
+        if len(roots) == 0:
+            return Batch(values[first:last], np.ones(last - first), predictions, (first,))
+        roots = roots[first:last]
+        return Batch(values[first:last] / roots, roots**2, predictions, (first,))
+
+    def sum(self, function: Callable[[Batch], Any], models: Sequence[Factors] = ()) -> Any:
+        firsts = range(0, self.count, _BATCH)
+        return sum(self.threads.map(lambda first: function(self._batch(first, models)), firsts))
+
+    def map(
+        self,
+        function: Callable[[Batch], tuple[np.ndarray, np.ndarray]],
+        models: Sequence[Factors] = (),
+    ) -> "LocalEntries":
+        pairs, firsts = np.empty((self.count, 2)), range(0, self.count, _BATCH)
+        columns = np.empty((len(self.shape), 2, self.count))
+        if not self._places:
+            self._places[:] = places_in_first(self._orderings, self.threads)
+
+        def compute(first: int) -> None:
+            own = slice(first, first + _BATCH)
+            values, weights = function(self._batch(first, models))
+            roots = np.sqrt(weights, out=columns[0, 1, own])
+            pairs[own, 0], pairs[own, 1] = np.multiply(values, roots, out=columns[0, 0, own]), roots
+
+        def reorder(first: int) -> None:
+            own = slice(first, first + _BATCH)
+            for places, (values, roots) in zip(self._places, columns[1:], strict=True):
+                sorting.gather_pairs(pairs, places[own], values[own], roots[own])
+
+        self.threads.map(compute, firsts)
+        self.threads.map(reorder, firsts)
+        both = zip(self._orderings, columns, strict=True)
+        return self._with([old._replace(values=new[0], roots=new[1]) for old, new in both])
 
     def split(self, holdout: Holdout) -> tuple["LocalEntries", "LocalEntries"]:
         kept, held = [], []
@@ -187,14 +227,11 @@ class LocalEntries(Entries):
 
     def divide_values(self, scale: float) -> None:
         self.threads.map(lambda o: np.divide(o.values, scale, out=o.values), self._orderings)
-        self._sum_squares()
+        vars(self).pop("sum_of_squares", None)
 
     def divided(self, scale: float) -> "LocalEntries":
         """As `divide_values`, but on a copy, which shares all but the values."""
-        twin = copy.copy(self)
-        twin._orderings = [own._replace(values=own.values / scale) for own in self._orderings]
-        twin._sum_squares()
-        return twin
+        return self._with([own._replace(values=own.values / scale) for own in self._orderings])
 
     def on(self, threads: Threads) -> "LocalEntries":
         """The same entries, not copied, summed by other threads."""

@@ -82,6 +82,16 @@ def sort_entries(
     return orderings
 
 
+def places_in_first(orderings: list[Ordering], threads: Threads) -> list[np.ndarray]:
+    """For each ordering after the first, where its entries lie in the first."""
+    offsets, count = stack_offsets([len(own.starts) - 1 for own in orderings]), len(orderings[0][2])
+    ordering, places = orderings[0]._replace(values=np.arange(float(count)), roots=np.empty(0)), []
+    for mode in reversed(range(1, len(orderings))):
+        ordering = _rotate(ordering, mode, offsets, threads)
+        places.append(ordering.values.astype(np.int32 if count < 2**31 else np.int64))
+    return places[::-1]
+
+
 def _to_stack_rows(codes: list[np.ndarray], offsets: np.ndarray, threads: Threads) -> np.ndarray:
     cells = np.empty((len(codes[0]), len(codes)), np.int32)
 

@@ -1,9 +1,11 @@
 """What all the completers share: reading input, predicting, exporting and pickling."""
 
+import functools
 import math
 import time
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -11,10 +13,11 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.callback import CallbackSupportMixin, with_callbacks
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags
+from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._input import (
+    Column,
     Problem,
     explain_missing_target,
     header,
@@ -24,8 +27,9 @@ from .._input import (
     uses_dask,
 )
 from .._model import Model, check_format, lazy, with_format
-from .._sklearn import Interval
-from .._threads import start_threads
+from .._sklearn import Interval, StrOptions
+from .._threads import Threads, start_threads
+from .._warnings import warn
 from .progress import Progress
 
 
@@ -33,12 +37,15 @@ class _Features(BaseEstimator):
     """Takes scikit-learn's record of X's columns, so that a failed fit changes nothing."""
 
 
+def _means(model: Any, columns: list[Column], threads: Threads) -> np.ndarray:
+    return model.predict(columns, threads, spread=False).T
+
+
 class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "rank": [Interval(Integral, 1, None, closed="left")],
+        "rank": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],
         "graphs": "no_validation",
         "shape": "no_validation",
-        "max_iter": [Interval(Integral, 1, None, closed="left")],
         "max_time": [Interval(Real, 0, None, closed="right"), None],
         "n_jobs": [
             Interval(Integral, 1, None, closed="left"),
@@ -53,7 +60,8 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
     n_jobs: int | None
     random_state: Any
     history_: dict[str, np.ndarray]
-    _model: Model
+    _model: Any
+    _model_class: ClassVar[Any] = Model
 
     @explain_missing_target
     @with_callbacks
@@ -69,7 +77,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         y : array-like of shape (n_entries,)
             The entries' values, all finite. A zero is an observation.
         sample_weight : array-like of shape (n_entries,), default=None
-            The weights of the entries' squared errors. A cell that is given twice counts as its
+            The weights of the entries' losses. A cell that is given twice counts as its
             weighted mean, with the sum of the weights.
 
         Returns
@@ -92,7 +100,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             }
             fitted, doubt = self._fit(problem, common, progress, began)
         if doubt:
-            warnings.warn(doubt, ConvergenceWarning, stacklevel=4)
+            warn(doubt, ConvergenceWarning)
         before = self.__dict__
         kept = {name: value for name, value in before.items() if name != "feature_names_in_"}
         try:
@@ -131,23 +139,25 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         Returns
         -------
         ndarray of shape (n_cells,)
-            The model's values, also for cells that were revealed. Lazy, for Dask input.
+            The expected values, also for cells that were revealed. Lazy, for Dask input.
         """
-        return self._moments(X, spread=False)[..., 0]
-
-    def _moments(self, X: Any, spread: bool) -> Any:
-        """Each cell's mean and, if `spread`, its deviation, as the columns of an array."""
         check_is_fitted(self)
+        return self._apply(X, functools.partial(_means, self._model), 1)[..., 0]
+
+    def _apply(
+        self, X: Any, function: Callable[[list[Column], Threads], np.ndarray], width: int
+    ) -> Any:
+        """What `function` gives for the cells of `X`: `width` numbers for each."""
         if is_lazy(X):
             validate_data(self, header(X), skip_check_array=True, reset=False)
-            return lazy.predict(self._model, X, spread)
+            return lazy.predict(X, function, width)
         # A table of the wrong width gets scikit-learn's message, and any other shape gets ours.
         columns = None if len(getattr(X, "shape", ())) == 2 else read_columns(X)
         validate_data(self, X, skip_check_array=True, reset=False)
         columns = columns or read_columns(X)
         self._check_column_order(X, [column.name for column in columns])
         with start_threads(self.n_jobs) as threads:
-            return self._model.predict(columns, threads, spread).T
+            return function(columns, threads)
 
     def _check_column_order(self, X: Any, names: list[str | int]) -> None:
         """scikit-learn checks only names that are text. An array's columns have none."""
@@ -228,51 +238,6 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         tensor, names = self.to_tensor(), self._mode_names()
         return xarray.DataArray(tensor, dict(zip(names, self.labels_, strict=True)), names)
 
-    def to_cp(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The model in TensorLy's form, in the unit of y and with the largest component first.
-
-        Returns
-        -------
-        weights : ndarray of shape (rank,)
-            The size of each component.
-        factors : list of ndarray of shape (``shape_[i]``, rank)
-            Columns of unit length. In all modes but the first, a column's largest element is
-            positive. Rows without entries are filled as `predict` fills them.
-        """
-        check_is_fitted(self)
-        factors = [factor.copy() for factor in self._cp_factors()]
-        weights = np.full(factors[0].shape[1], self._model.scale)
-        for factor in reversed(factors):
-            norms = np.linalg.norm(factor, axis=0)
-            factor[:] = np.where(norms > 0, factor / np.where(norms, norms, 1), len(factor) ** -0.5)
-            weights *= norms
-            if factor is not factors[0]:
-                signs = np.sign(factor[np.abs(factor).argmax(axis=0), np.arange(len(norms))])
-                factor *= signs
-                factors[0] *= signs
-        order = np.argsort(-weights, kind="stable")
-        return weights[order], [factor[:, order] for factor in factors]
-
-    def to_frames(self) -> dict[str, Any]:
-        """The factors of `to_cp` as labelled tables. It needs pandas.
-
-        Returns
-        -------
-        dict of pandas.DataFrame
-            For each mode's name, a table with a row for each label and a column for each component.
-        """
-        import pandas as pd
-
-        weights, factors = self.to_cp()
-        components = pd.RangeIndex(len(weights), name="component")
-        return {
-            name: pd.DataFrame(factor, pd.Index(labels, name=name), components)
-            for name, labels, factor in zip(self._mode_names(), self.labels_, factors, strict=True)
-        }
-
-    def _cp_factors(self) -> list[np.ndarray]:
-        return self._model.joined_factors()
-
     def _mode_names(self) -> list[str]:
         names = [mode.name for mode in self._model.modes]
         return [name if isinstance(name, str) else f"mode_{name}" for name in names]
@@ -299,5 +264,11 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = check_format(state)
         if "_model" in state:
-            state["_model"] = Model.from_state(state["_model"])
+            state["_model"] = self._model_class.from_state(state["_model"])
         super().__setstate__(state)
+
+
+def check_coverage(coverage: Any) -> None:
+    check_scalar(coverage, "coverage", Real)
+    if not 0 < coverage < 1:
+        raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage}.")

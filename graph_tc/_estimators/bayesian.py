@@ -1,34 +1,40 @@
 """The Bayesian estimator."""
 
-from numbers import Integral, Real
+import functools
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils import check_scalar
+from sklearn.utils.validation import check_is_fitted
 
-from .._input import Problem
-from .._model import ColdRows, Model
-from .._sampling import Budget, Posterior, compress, half_width, normal_half_width, sample
-from .._selection import make_folds
+from .._input import Column, Problem
+from .._model import Assembler, Model, compress
+from .._sampling import LIKELIHOODS, Budget, Posterior, half_width, normal_half_width, sample
+from .._selection import begin_chains
 from .._sklearn import Interval
-from .base import BaseCompleter
-from .progress import Progress
+from .._threads import Threads
+from .base import check_coverage
+from .cp import CPCompleter
+from .progress import Progress, to_history
 
 
-class BayesianCPCompleter(BaseCompleter):
+class BayesianCPCompleter(CPCompleter):
     r"""Complete a tensor by the posterior mean of a CP model, and say how sure it is.
 
-    The entries have normal noise. The rows of each factor are jointly normal, with a common mean
-    and the precision :math:`(I + \beta L) \otimes \Lambda`, where :math:`L` is the Laplacian of
-    the mode's graph. Gibbs sampling learns the noise and each mode's mean, :math:`\Lambda` and
-    :math:`\beta`, so there is no penalty to choose. During the burn-in a tenth of the entries is
-    held out, and the errors on them calibrate the intervals.
+    By default the entries have normal noise. The rows of each factor are jointly normal, with a
+    common mean and the precision :math:`(I + \beta L) \otimes \Lambda`, where :math:`L` is the
+    Laplacian of the mode's graph. Gibbs sampling learns the noise and each mode's mean,
+    :math:`\Lambda` and :math:`\beta`, so there is no penalty to choose. During the burn-in a tenth
+    of the entries is held out, and the errors on them calibrate the intervals.
 
     Parameters
     ----------
-    rank : int, default=10
-        The number of components.
-    graphs, shape, n_jobs, random_state, verbose
+    rank : int or "auto", default=10
+        The number of components. ``"auto"`` compares short chains on held-out entries.
+    loss : {"squared_error", "huber", "poisson", "log_loss"}, default="squared_error"
+        The likelihood: normal; Student's t, for spikes; negative binomial, for counts that may be
+        overdispersed; or Bernoulli.
+    graphs, bias, standardize, shape, n_jobs, random_state, verbose
         As in :class:`GraphRegCPCompleter`.
     n_chains : int, default=3
         The number of chains, each from its own start. A CP posterior has many modes, so several
@@ -48,6 +54,8 @@ class BayesianCPCompleter(BaseCompleter):
         and `to_frames` give the same summary, while `predict` and `to_tensor` use all the draws.
     noise_std_ : float
         The standard deviation of the noise, in the unit of `y`, for a row of average weight.
+        Under ``"huber"`` it is the scale of the t distribution, and under a link the draws' root
+        mean square error. With `standardize` it is in standard deviations of each slice.
     graph_strength_ : ndarray of shape (n_modes,)
         The median of each mode's :math:`\beta`, and 0 for a mode without a graph. The graph
         matters where this times its mean degree is well above 1.
@@ -59,7 +67,7 @@ class BayesianCPCompleter(BaseCompleter):
         After each sweep, over the chains: an entry's negative log likelihood as the
         ``"objective"``, the draws' relative
         ``"training_error"``, and the ``"seconds"`` since `fit` began.
-    scale_, labels_, shape_, n_iter_, n_features_in_, feature_names_in_
+    rank_, intercept_, biases_, scale_, labels_, shape_, n_iter_, n_features_in_, feature_names_in_
         As in :class:`GraphRegCPCompleter`.
 
     Examples
@@ -75,19 +83,22 @@ class BayesianCPCompleter(BaseCompleter):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **BaseCompleter._parameter_constraints,
+        **CPCompleter._parameter_constraints,
         "n_chains": [Interval(Integral, 1, None, closed="left")],
         "n_draws": [Interval(Integral, 1, None, closed="left")],
     }
-    factors_: list[np.ndarray]
     noise_std_: float
+    _noise: float  # the root of the likelihood's dispersion
     _error_counts: np.ndarray
 
     def __init__(
         self,
-        rank: int = 10,
+        rank: int | str = 10,
         *,
         graphs: Any = None,
+        loss: str = "squared_error",
+        bias: bool = False,
+        standardize: Any = None,
         shape: Any = None,
         n_chains: int = 3,
         max_iter: int = 300,
@@ -99,6 +110,9 @@ class BayesianCPCompleter(BaseCompleter):
     ) -> None:
         self.rank = rank
         self.graphs = graphs
+        self.loss = loss
+        self.bias = bias
+        self.standardize = standardize
         self.shape = shape
         self.n_chains = n_chains
         self.max_iter = max_iter
@@ -111,42 +125,48 @@ class BayesianCPCompleter(BaseCompleter):
     def _fit(
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
-        rank, rng = int(self.rank), self._generator()
         n_chains, max_iter, n_draws = int(self.n_chains), int(self.max_iter), int(self.n_draws)
-        problem.require_memory(rank, n_kept=2 * (min(n_draws, n_chains * max_iter) + n_chains))
-        scale = problem.entries.normalize()
-        cold = [ColdRows(problem, mode) for mode in range(len(problem.modes))]
+        n_kept = 2 * (min(n_draws, n_chains * max_iter) + n_chains)
+        rank, rng, deadline = (
+            self._given_rank(problem, n_kept),
+            self._generator(),
+            self._deadline(began),
+        )
+        # The sampler draws its own priors, so the components' λs are unknown.
+        objective, units = self._objective(problem, np.full((2, len(problem.modes)), np.nan))
+        beginning = begin_chains(objective, rank, n_chains, rng, began + (deadline - began) / 3)
+        assembler, loss = Assembler(problem, units, self.bias), beginning.objective.loss
 
         def attributes(posterior: Posterior) -> dict[str, Any]:
-            model, draws = _to_model(problem, scale, cold, posterior), posterior.draws
-            values, errors, times = np.array(posterior.history).T.copy()
-            variance = np.mean([draw.noise_variance for draw in draws]) / problem.row_weight
-            return common | {
-                "scale_": scale,
-                "factors_": model.expand(compress(model.draws)),
-                "noise_std_": scale * float(np.sqrt(variance)),
-                "graph_strength_": np.median([draw.strengths for draw in draws], axis=0),
-                "n_draws_": len(draws),
-                "n_iter_": len(values),
-                "converged_": posterior.has_settled(),
-                "history_": {
-                    "objective": values,
-                    "training_error": errors,
-                    "seconds": times - began,
-                },
-                "_model": model,
-                "_error_counts": posterior.error_counts,
-            }
+            factors, lambda_graph, dispersions = zip(*posterior.draws, strict=True)
+            fitted, components = assembler.assemble(factors, lambda_graph, loss, is_posterior=True)
+            noise = noise_std = units.scale * float(np.sqrt(np.mean(dispersions)))
+            if loss.has_link:
+                noise_std = posterior.root_mean_square_error(objective.entries, loss)
+            else:
+                noise = noise_std = noise / problem.row_weight**0.5
+            return (
+                common
+                | fitted
+                | to_history(posterior.history, began)
+                | {
+                    "factors_": fitted["_model"].expand(compress(components)),
+                    "rank_": components[0].shape[2],
+                    "noise_std_": noise_std,
+                    "graph_strength_": np.median(lambda_graph, axis=0)[:, 0],
+                    "n_draws_": len(factors),
+                    "converged_": posterior.has_settled(),
+                    "_noise": noise,
+                    "_error_counts": posterior.error_counts,
+                }
+            )
 
         def observe(posterior: Posterior) -> bool:
-            last = posterior.history[-1]
-            figures = {"objective": last.objective, "training_error": last.training_error}
-            return progress.sweep(figures, lambda: attributes(posterior))
+            return progress.sweep(posterior.history[-1], lambda: attributes(posterior))
 
-        budget = Budget(n_chains, max_iter, n_draws, self._deadline(began))
-        folds = make_folds(problem.entries, rng)
-        posterior = sample(problem.entries, folds, problem.graphs, rank, rng, budget, observe)
-        for rows in cold:
+        budget = Budget(max_iter, n_draws, deadline)
+        posterior = sample(objective.entries, beginning, rng, budget, observe)
+        for rows in assembler.cold:
             rows.warn_if_cut_off()
         doubt = (
             f"The chains have not settled after {len(posterior.history)} sweeps, so predictions "
@@ -169,17 +189,16 @@ class BayesianCPCompleter(BaseCompleter):
         mean : ndarray of shape (n_cells,)
             The posterior mean.
         std : ndarray of shape (n_cells,)
-            The standard deviation of a new observation of the cell, noise included, scaled so
-            that ``mean ± 1.645 * std`` is the 90% interval. Only if `return_std`.
+            The standard deviation of a new observation of the cell, noise included. Without a
+            link, ``mean ± 1.645 * std`` is the 90% interval. Only if `return_std`.
         """
         if not return_std:
             return super().predict(X)
-        mean, std = self._predictive(X)
+        check_is_fitted(self)
+        mean, std = self._apply(X, functools.partial(_moments, self._model, self._noise), 2).T
+        if self._model.loss.has_link:
+            return mean, std
         return mean, std * (half_width(self._error_counts, 0.9) / normal_half_width(0.9))
-
-    def _predictive(self, X: Any) -> tuple[Any, Any]:
-        mean, spread = self._moments(X, spread=True).T
-        return mean, np.hypot(spread, self.noise_std_)
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
         """Bounds that hold a new observation of each cell with a given probability.
@@ -195,32 +214,38 @@ class BayesianCPCompleter(BaseCompleter):
         -------
         ndarray of shape (n_cells, 2)
             The lower and upper bounds, as many of the posterior's standard deviations from its mean
-            as held that share of the held-out entries.
+            as held that share of the held-out entries. Under a link they are quantiles of the
+            predicted counts or outcomes, widened to hold the mean, so they cover at least as much.
         """
-        check_scalar(coverage, "coverage", Real)
-        if not 0 < coverage < 1:
-            raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage}.")
-        mean, std = self._predictive(X)
-        return mean[:, None] + std[:, None] * half_width(self._error_counts, coverage) * np.array(
-            [-1, 1]
-        )
+        check_coverage(coverage)
+        check_is_fitted(self)
+        arguments = self._model, self._noise, self._error_counts, coverage
+        return self._apply(X, functools.partial(_bounds, *arguments), 2)
 
     def _cp_factors(self) -> list[np.ndarray]:
-        return self.factors_
+        model, components = self._model, list(self.factors_)
+        # A term's column varies between draws in one mode only, so its mean is exact.
+        terms = model.expand([draws[..., model.rank :].mean(axis=0) for draws in model.draws])
+        if model.standardized:
+            mode, scales, _ = model.standardized
+            rows = model.rows(mode, np.arange(len(components[mode])))
+            components[mode] = components[mode] * scales[rows, None]
+        return list(map(np.hstack, zip(components, terms, strict=True)))
 
 
-def _to_model(problem: Problem, scale: float, cold: list[ColdRows], posterior: Posterior) -> Model:
-    """Cold rows predict by their expected values, since a mean of their draws would be noisy."""
-    model, draws = Model(problem.modes, problem.active, scale, [], []), posterior.draws
-    for mode, rows in enumerate(cold):
-        expected = np.array([rows.extend(d.factors[mode], d.strengths[mode]) for d in draws])
-        # An unseen label could be like any of the others: each draw takes another of them.
-        turns = np.linspace(0, len(expected[0]) - 2, len(draws)).round().astype(int)
-        drawn = [
-            d.factors[mode][np.append(rows.rows, turn)]
-            for d, turn in zip(draws, turns, strict=True)
-        ]
-        model.draws.append(expected)
-        model.cold.append(rows.rows_and_last())
-        model.wander.append(np.array(drawn) - expected[:, model.cold[-1]])
-    return model
+def _moments(model: Model, noise: float, columns: list[Column], threads: Threads) -> np.ndarray:
+    """The mean and the standard deviation of a new observation of each cell."""
+    mean, spread, scales = model.predict(columns, threads, spread=True)
+    return np.c_[mean, LIKELIHOODS[model.loss.name].deviation(mean, spread, noise * scales)]
+
+
+def _bounds(
+    model: Model,
+    noise: float,
+    error_counts: np.ndarray,
+    coverage: float,
+    columns: list[Column],
+    threads: Threads,
+) -> np.ndarray:
+    mean, deviation = _moments(model, noise, columns, threads).T
+    return LIKELIHOODS[model.loss.name].interval(mean, deviation, coverage, error_counts)

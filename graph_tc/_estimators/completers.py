@@ -17,11 +17,13 @@ class GraphRegCPCompleter(PenalizedCompleter):
         + \sum_i \frac{\lambda_i}{2} \Big\| \bigodot_{j \ne i} U_j \Big\|_F^2.
 
     `X` has a row for each revealed entry and a column for each mode, and `y` holds the values.
+    Another `loss` replaces the first sum by half its deviance, and `bias` adds to the model.
 
     Parameters
     ----------
-    rank : int, default=10
-        The number of components. Too many cost time, and little accuracy.
+    rank : int or "auto", default=10
+        The most components. Too many cost time, and little accuracy. ``"auto"`` takes the fewest
+        that predict held-out entries as well as any number up to 128.
     graphs : list or dict, default=None
         An item for each mode, or a dict by position or column name. An item is None, an adjacency
         matrix (sparse, dense or a labelled DataFrame), a networkx graph, the result of a builder
@@ -35,11 +37,22 @@ class GraphRegCPCompleter(PenalizedCompleter):
         each graph separately.
     solver : {"altmin-cg", "admm"} or a solver from :mod:`graph_tc.solvers`, default="altmin-cg"
         The algorithm of the final sweeps. ``"auto"`` settings are always found by AltMin-CG.
+    loss : {"squared_error", "huber", "poisson", "log_loss"}, default="squared_error"
+        ``"huber"`` resists spikes, with a threshold that follows the noise. ``"poisson"`` is for
+        counts, with a log link, and ``"log_loss"`` for `y` between 0 and 1, with a logit link.
+        `predict` always gives the expected value of `y`.
+    bias : bool, default=False
+        Add an intercept, and a bias for each label of each mode. Each mode's biases are shrunk,
+        and smoothed on its graph, by amounts chosen on held-out entries.
+    standardize : int, str or None, default=None
+        The position or name of a mode whose slices have different units. Each is centred and
+        scaled for the fit, and predictions are in the units of `y`.
     shape : tuple or dict of int or None, default=None
         Declares that a mode's labels are the indices 0 to ``shape[i] - 1``. Otherwise they are the
         nodes of its graph or, without one, the labels in `X`.
     scale : bool, default=True
-        Divide `y` by its weighted root mean square, so that a λ means the same in any unit.
+        Divide `y` by its weighted root mean square, so that a λ means the same in any unit. With
+        `bias` that is its standard deviation. Under a link, `y` is never divided.
     nonnegative : bool, default=False
         Keep every factor at or above zero.
     init : {"auto", "random"} or list of arrays, default="auto"
@@ -53,7 +66,8 @@ class GraphRegCPCompleter(PenalizedCompleter):
     max_time : float, default=None
         Stop after the sweep that ends this many seconds after `fit` began.
     warm_start : bool, default=False
-        Go on from the last fit's factors and, unless a λ parameter has changed, with its λs.
+        Go on from the last fit's factors and, unless a λ parameter has changed, with its λs. New
+        labels start as `predict` had filled them. Pass the old entries as well as the new.
     n_jobs : int, default=None
         The number of threads: None is one, and -1 is all. The model does not depend on it.
     random_state : int, RandomState or Generator, default=None
@@ -64,7 +78,14 @@ class GraphRegCPCompleter(PenalizedCompleter):
     Attributes
     ----------
     factors_ : list of ndarray of shape (``shape_[i]``, rank)
-        The minimizer, for ``y / scale_``. `to_cp` gives the model in a form fit for reading.
+        The components of the minimizer, for `y` as it was scaled or standardized, and before any
+        link. `to_cp` gives the whole model in a form fit for reading.
+    rank_ : int
+        The number of components in use. It is 0 where the biases alone do as well.
+    intercept_ : float
+        In the unit of `y`, of its link, or of the standardized values. 0 without `bias`.
+    biases_ : list of ndarray of shape (``shape_[i]``,)
+        Each label's bias, in the same unit.
     scale_ : float
         What `y` was divided by.
     labels_ : list of array-like
@@ -97,12 +118,15 @@ class GraphRegCPCompleter(PenalizedCompleter):
 
     def __init__(
         self,
-        rank: int = 10,
+        rank: int | str = 10,
         *,
         graphs: Any = None,
         lambda_reg: Any = "auto",
         lambda_graph: Any = "auto",
         solver: Any = "altmin-cg",
+        loss: str = "squared_error",
+        bias: bool = False,
+        standardize: Any = None,
         shape: Any = None,
         scale: bool = True,
         nonnegative: bool = False,
@@ -120,6 +144,9 @@ class GraphRegCPCompleter(PenalizedCompleter):
         self.lambda_reg = lambda_reg
         self.lambda_graph = lambda_graph
         self.solver = solver
+        self.loss = loss
+        self.bias = bias
+        self.standardize = standardize
         self.shape = shape
         self.scale = scale
         self.nonnegative = nonnegative
@@ -158,10 +185,13 @@ class FrobRegCPCompleter(PenalizedCompleter):
 
     def __init__(
         self,
-        rank: int = 10,
+        rank: int | str = 10,
         *,
         lambda_reg: Any = "auto",
         solver: Any = "altmin-cg",
+        loss: str = "squared_error",
+        bias: bool = False,
+        standardize: Any = None,
         shape: Any = None,
         scale: bool = True,
         nonnegative: bool = False,
@@ -177,6 +207,9 @@ class FrobRegCPCompleter(PenalizedCompleter):
         self.rank = rank
         self.lambda_reg = lambda_reg
         self.solver = solver
+        self.loss = loss
+        self.bias = bias
+        self.standardize = standardize
         self.shape = shape
         self.scale = scale
         self.nonnegative = nonnegative

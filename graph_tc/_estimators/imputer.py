@@ -10,9 +10,18 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._input import Histogram, Samples, declare_axes, read_samples, warn_of_missing_codes
-from .._model import RowPrior, check_format, reconstruct, sample_blocks, solve_rows, with_format
+from .._entries import Batch
+from .._input import (
+    Histogram,
+    Samples,
+    declare_axes,
+    read_columns,
+    read_samples,
+    warn_of_missing_codes,
+)
+from .._model import check_format, fold_in, reconstruct, sample_blocks, with_format
 from .._sklearn import get_output_config
+from .._threads import Threads
 from .base import BaseCompleter, _Features
 from .completers import GraphRegCPCompleter
 
@@ -45,7 +54,8 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     sample_shape_ : tuple of int
         The shape of one sample.
     noise_std_ : float
-        The noise that a sample's known values are taken to have, in the unit of `X`.
+        The noise that a sample's known values are taken to have, in the unit of `X`. If the
+        completer standardizes a mode, it is in standard deviations of each slice.
     n_features_in_ : int
         The number of values in one sample.
     feature_names_in_ : ndarray of str
@@ -185,23 +195,31 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """The model's values for new samples, or for the training samples at `places`."""
         model, total = self.completer_._model, np.zeros(values.shape)
         scaled = values.astype(np.float64) / model.scale
-        # A slice that had no entries has a guess for a row, which would mislead the solve.
-        is_fitted = functools.reduce(np.logical_and.outer, self._is_seen[1:]).ravel()
-        known, variance = ~np.isnan(values) & is_fitted, (self.noise_std_ / model.scale) ** 2
         in_draws = [model.rows(mode, rows) for mode, rows in enumerate(self._rows)]
+        # A slice that had no entries has a guess for a row, which would mislead the solve.
+        precisions = [is_seen.astype(float) for is_seen in self._is_seen]
+        if model.standardized:
+            mode, scales, _ = model.standardized
+            own = scales[in_draws[mode]]
+            precisions[mode] /= np.where(own > 0, own, np.inf) ** 2
+        variance = 1.0 if model.loss.has_link else (self.noise_std_ / model.scale) ** 2
+        per_sample = np.median(precisions[0][self._is_seen[0]]) / variance
+        weights = ~np.isnan(values) * functools.reduce(np.multiply.outer, precisions[1:]).ravel()
+        settings = model.rank, model.loss, self._nonnegative
         # Each draw of a posterior has its own components, so each needs its own prior and solve.
         for draw in zip(*model.draws, strict=True):
-            pairs = zip(draw, in_draws, strict=True)
-            first, *others = (factor[rows] for factor, rows in pairs)
+            first, *others = (factor[rows] for factor, rows in zip(draw, in_draws, strict=True))
             if places is None:
-                prior = RowPrior.from_rows(first[self._is_seen[0]])
-                rows = solve_rows(scaled, known, others, prior, variance, self._nonnegative)
+                rows = first[self._is_seen[0]]
+                total += model.loss.mean(
+                    fold_in(scaled, per_sample * weights, rows, others, *settings)
+                )
             else:
-                rows = first[places]
-            total += reconstruct(rows, others)
+                total += model.loss.mean(reconstruct(first[places], others))
         total *= model.scale / len(model.draws[0])
         # Rows without entries come from an iterative solve, and may be a rounding error below 0.
-        return np.maximum(total, 0) if self._nonnegative else total
+        has_only_components = model.rank == model.draws[0].shape[2]
+        return np.maximum(total, 0) if self._nonnegative and has_only_components else total
 
     def _training_places(self, samples: Samples) -> np.ndarray:
         """Where each sample was in the training array, or -1 to fill it as a new one."""
@@ -288,13 +306,19 @@ def _checksums(samples: Samples, rows: np.ndarray) -> list[bytes]:
 
 
 def _noise_std(completer: Any, X: Any, y: np.ndarray, is_seen: list[np.ndarray]) -> float:
-    unit = float(np.abs(y).max()) or 1.0
-    least = _LEAST_NOISE * (np.mean((y / unit) ** 2) or 1.0)
+    model = completer._model
     if hasattr(completer, "noise_std_"):
-        variance = (completer.noise_std_ / unit) ** 2
+        variance = (completer.noise_std_ / model.scale) ** 2
     else:
+        columns = read_columns(X)
+        predicted, scales = model.predict(columns, Threads(), False)[0], model.noise_scales(columns)
+        errors = (y - predicted) / model.scale / np.where(scales > 0, scales, np.inf)
         # The training error understates the noise, by the share that the parameters absorb.
-        n_parameters = completer.rank * (sum(map(np.count_nonzero, is_seen)) - len(is_seen) + 1)
-        freedom = max(len(y) - n_parameters, _LEAST_FREEDOM * len(y))
-        variance = np.sum(((y - completer.predict(X)) / unit) ** 2) / freedom
-    return unit * float(np.sqrt(max(variance, least)))
+        n_rows = sum(map(np.count_nonzero, is_seen)) - len(is_seen) + 1
+        freedom = max(len(y) - (completer.rank_ + completer.bias) * n_rows, _LEAST_FREEDOM * len(y))
+        batch = Batch(errors, np.ones(len(y)), np.zeros((1, len(y))), ())
+        variance = (
+            errors @ errors if model.loss.has_link else model.loss.batch_error(batch)
+        ) / freedom
+    unit = 1.0 if getattr(completer, "scale", True) else np.mean(y**2) or 1.0
+    return model.scale * float(np.sqrt(max(variance, _LEAST_NOISE * unit)))

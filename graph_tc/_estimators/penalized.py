@@ -8,14 +8,15 @@ import numpy as np
 
 from .._entries import Entries, Factors
 from .._input import Problem
-from .._model import ColdRows, Model
-from .._objective import Objective
-from .._selection import tune
+from .._model import Assembler, Units, components_in_use
+from .._objective import Objective, Penalty
+from .._selection import Tuner, Validator, find_start, loses_to_constant
 from .._sklearn import Interval, StrOptions
 from ..solvers import ADMM, AltMinCG
-from ..solvers._internal import Result, Solver, Sweep, find_start, has_lost_level, minimize
-from .base import BaseCompleter
-from .progress import Progress
+from ..solvers._internal import Result, Solver, Sweep, minimize
+from .cp import CPCompleter
+from .given_start import from_init, from_last_fit
+from .progress import Progress, to_history
 
 _SOLVERS = {"altmin-cg": AltMinCG, "admm": ADMM}
 _COLLAPSED = 1 - 1e-6  # the training error of a model that is zero
@@ -24,9 +25,9 @@ _EXTREME = 1e60  # the solvers' floors and ceilings leave room for squares of th
 PENALTY = [Interval(Real, 0, None, closed="left"), StrOptions({"auto"}), "array-like"]
 
 
-class PenalizedCompleter(BaseCompleter):
+class PenalizedCompleter(CPCompleter):
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **BaseCompleter._parameter_constraints,
+        **CPCompleter._parameter_constraints,
         "lambda_reg": PENALTY,
         "lambda_graph": PENALTY,
         "solver": [StrOptions(set(_SOLVERS)), AltMinCG, ADMM],
@@ -36,7 +37,6 @@ class PenalizedCompleter(BaseCompleter):
         "tol": [Interval(Real, 0, None, closed="left")],
         "warm_start": ["boolean"],
     }
-    rank: int
     lambda_reg: Any
     solver: Any
     scale: bool
@@ -45,75 +45,71 @@ class PenalizedCompleter(BaseCompleter):
     max_iter: int
     tol: float
     warm_start: bool
-    factors_: list[np.ndarray]
     lambda_reg_: np.ndarray
     lambda_graph_: np.ndarray
     scale_: float
     _requested_penalties: list[Any]
+    _term_lambdas: np.ndarray
 
     def _fit(
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
-        solver, rank = self._make_solver(), int(self.rank)
-        problem.require_memory(rank)
-        scale = problem.entries.normalize() if self.scale else 1.0
+        solver, rank, deadline = (
+            self._make_solver(),
+            self._given_rank(problem),
+            self._deadline(began),
+        )
+        requested = [self._per_mode(name, problem) for name in ("lambda_reg", "lambda_graph")]
         if not self.scale:
             _check_magnitude(problem.entries)
-        requested = [self._per_mode(name, problem) for name in ("lambda_reg", "lambda_graph")]
-        rng, deadline = self._generator(), self._deadline(began)
+        lambdas = np.array([own or [np.nan] * len(problem.modes) for own in requested])
+        objective, units = self._objective(problem, lambdas, self.scale, self.nonnegative)
         # The start and the tuning leave time for the sweeps that follow them.
         early = began + (deadline - began) * 2 / 3
-
-        ridge, ratio = (None if values is None else np.array(values) for values in requested)
-        start = self._given_start(problem, scale, rng)
-        if self._is_resuming() and requested == self._requested_penalties:
-            ridge, ratio = self.lambda_reg_, self.lambda_graph_
-        objective = Objective.unpenalized(problem.entries, problem.graphs, self.nonnegative)
-        if ridge is None or ratio is None:
-            ridge, ratio, tuned = tune(objective, rank, ridge, ratio, rng, early)
-            start = start or tuned
-        objective = objective.with_penalties(ridge, ridge * ratio)
-        start = start or find_start(objective, rank, rng, early)
-
-        cold = [ColdRows(problem, mode) for mode in range(len(start))]
-        common = common | {
-            "scale_": scale,
-            "lambda_reg_": ridge,
-            "lambda_graph_": ratio,
-            "_requested_penalties": requested,
-        }
+        objective, start = self._begin(problem, objective, units, rank, requested, early)
+        assembler = Assembler(problem, units, self.bias)
+        common = common | {"_requested_penalties": requested}
 
         def attributes(factors: Factors, history: list[Sweep], converged: bool) -> dict[str, Any]:
-            matrices, (values, errors, times) = factors.matrices(), np.array(history).T.copy()
-            draws = [
-                rows.extend(matrix, math.inf if smoothing else 0)[None]
-                for rows, matrix, smoothing in zip(cold, matrices, objective.smoothing, strict=True)
-            ]
-            model = Model(
-                problem.modes, problem.active, scale, draws, [own.rows_and_last() for own in cold]
-            )
-            return common | {
-                "factors_": model.expand([np.pad(own, ((0, 1), (0, 0))) for own in matrices]),
-                "n_iter_": len(history),
-                "converged_": converged,
-                "history_": {
-                    "objective": values,
-                    "training_error": errors,
-                    "seconds": times - began,
-                },
-                "_model": model,
-            }
+            fitted = _attributes(assembler, objective, factors, rank)
+            return common | fitted | to_history(history, began) | {"converged_": converged}
 
         def observe(factors: Factors, history: list[Sweep]) -> bool:
-            figures = {"objective": history[-1][0], "training_error": history[-1][1]}
-            return progress.sweep(figures, lambda: attributes(factors, history, False))
+            return progress.sweep(history[-1], lambda: attributes(factors, history, False))
 
         result = minimize(solver, objective, start, self.max_iter, self.tol, deadline, observe)
-        for rows in cold:
+        for rows in assembler.cold:
             rows.warn_if_cut_off()
-        doubt = self._doubt(result, problem.entries)
-        converged = result.reason == "tol" and result.history[-1].training_error < _COLLAPSED
-        return attributes(result.factors, result.history, converged), doubt
+        converged = result.reason == "tol" and not _has_collapsed(result, objective)
+        return attributes(result.factors, result.history, converged), self._doubt(result, objective)
+
+    def _begin(
+        self,
+        problem: Problem,
+        objective: Objective,
+        units: Units,
+        rank: int | None,
+        requested: list[Any],
+        deadline: float,
+    ) -> tuple[Objective, Factors]:
+        """The objective with every λ chosen, and the factors to start from."""
+        rng, start = self._generator(), None
+        if self._is_resuming():
+            start = from_last_fit(self, problem, objective, units)
+            if requested == self._requested_penalties:
+                lambdas = np.r_[[[self.lambda_reg_, self.lambda_graph_]], self._term_lambdas]
+                loss = objective.loss.for_noise_like(self._model.loss)
+                return objective.replace(lambdas=lambdas, loss=loss), start
+        elif not isinstance(self.init, str) or (self.init == "random" and rank):
+            start = from_init(self.init, problem, objective, rank, rng)
+        if start is not None and rank is None:
+            rank = max(objective.n_components(start), 1)
+        if rank is None or None in requested or self.bias or objective.loss.is_robust:
+            objective, tuned = Tuner(objective, rng, deadline).tune(rank)
+            if start is None and self.init == "random":
+                start = from_init(self.init, problem, objective, objective.n_components(tuned), rng)
+            return objective, start or tuned
+        return objective, start or find_start(objective, None, rank, rng, deadline)
 
     def _make_solver(self) -> Solver:
         solver = _SOLVERS[self.solver]() if isinstance(self.solver, str) else self.solver
@@ -142,48 +138,7 @@ class PenalizedCompleter(BaseCompleter):
     def _is_resuming(self) -> bool:
         return self.warm_start and self.__sklearn_is_fitted__()
 
-    def _given_start(
-        self, problem: Problem, scale: float, rng: np.random.Generator
-    ) -> Factors | None:
-        shapes = [(size, self.rank) for size in problem.shape]
-        if self._is_resuming():
-            self._check_same_labels(problem)
-            unit = (self.scale_ / scale) ** (1 / len(shapes))
-            matrices = [unit * factor for factor in self._warm_factors(problem)]
-        elif not isinstance(self.init, str):
-            matrices = _check_init(self.init, shapes)
-        elif self.init == "random":
-            matrices = [rng.standard_normal(shape) for shape in shapes]
-        else:
-            return None
-        matrices = [own[rows] for own, rows in zip(matrices, problem.active, strict=True)]
-        if self.nonnegative:
-            matrices = [np.abs(matrix) for matrix in matrices]
-        return Factors.from_matrices(matrices)
-
-    def _warm_factors(self, problem: Problem) -> list[np.ndarray]:
-        """`factors_`, but rows that get their first entries start as `predict` had filled them.
-
-        An entry whose rows are zero in two modes would never be fitted.
-        """
-        factors, filled = [factor.copy() for factor in self.factors_], self._model.joined_factors()
-        for mode, active in enumerate(problem.active):
-            rows = active[problem.entries.row_weights[mode] > 0]
-            factors[mode][rows] = filled[mode][rows]
-        return factors
-
-    def _check_same_labels(self, problem: Problem) -> None:
-        before = [(mode.kind, mode.labels.tolist()) for mode in self._model.modes]
-        now = [(mode.kind, mode.labels.tolist()) for mode in problem.modes]
-        if before != now or self.factors_[0].shape[1] != self.rank:
-            raise ValueError(
-                "warm_start needs the rank and the labels of the last fit, which had shapes "
-                f"{[factor.shape for factor in self.factors_]}. This one has rank {self.rank} and "
-                f"shape {problem.shape}{'' if before == now else ', with other labels'}. "
-                "Declare the labels through shape or graphs, or set warm_start=False."
-            )
-
-    def _doubt(self, result: Result, entries: Entries) -> str | None:
+    def _doubt(self, result: Result, objective: Objective) -> str | None:
         error = result.history[-1].training_error
         graph = " and lambda_graph" if hasattr(self, "lambda_graph") else ""
         causes = f"Lower lambda_reg{graph}, or use another init."
@@ -191,17 +146,51 @@ class PenalizedCompleter(BaseCompleter):
             causes += " A warm start never revives a component that is zero."
         if self.nonnegative:
             causes += " With nonnegative=True, negative values cannot be fitted."
-        if error >= _COLLAPSED:
+        if _has_collapsed(result, objective):
             return f"The model has collapsed to zero: it explains nothing of y. {causes}"
         if result.reason == "max_time" or (result.reason == "max_iter" and self.tol > 0):
             return (
                 f"The solver stopped at {result.reason}={getattr(self, result.reason)}, after "
                 f"{len(result.history)} sweeps, before it converged. Raise {result.reason} or tol."
             )
-        is_finished = result.reason == "tol"
-        if is_finished and error > _SHRUNK and has_lost_level(result.factors, entries, entries):
-            return f"The model is shrunk towards zero: the mean of y fits y far better. {causes}"
+        if result.reason == "tol" and error > _SHRUNK and not objective.terms:
+            validator = Validator(objective, [(objective.entries, objective.entries)], math.inf)
+            if loses_to_constant(validator, validator.error([result.factors])):
+                return (
+                    f"The model is shrunk towards zero: the mean of y fits y far better. {causes}"
+                )
         return None
+
+
+def _attributes(
+    assembler: Assembler, objective: Objective, factors: Factors, rank: int | None
+) -> dict[str, Any]:
+    """Components that are not in use are zeros up to a given `rank`, and otherwise left out."""
+    n_found, matrices = objective.n_components(factors), factors.matrices()
+    in_use = components_in_use([own[:, :n_found] for own in matrices])
+    # Cold rows take their neighbours' mean in any column that the graph has smoothed.
+    is_smoothed = Penalty(objective, factors).graph_weight[:, : factors.rank] > 0
+    if rank is None:
+        kept = np.r_[np.flatnonzero(in_use | ~in_use.any()), n_found : factors.rank]
+        *matrices, is_smoothed = (own[:, kept] for own in (*matrices, is_smoothed))
+    else:
+        spare = [n_found] * (rank - n_found)
+        *matrices, is_smoothed = (np.insert(own, spare, 0, 1) for own in (*matrices, is_smoothed))
+    fitted = assembler.assemble([matrices], [np.where(is_smoothed, math.inf, 0)], objective.loss)[0]
+    model = fitted["_model"]
+    return fitted | {
+        "factors_": model.expand(
+            [np.pad(own[:, : model.rank], ((0, 1), (0, 0))) for own in matrices]
+        ),
+        "rank_": int(np.count_nonzero(in_use)),
+        "lambda_reg_": objective.lambdas[0, 0].copy(),
+        "lambda_graph_": objective.lambdas[0, 1].copy(),
+        "_term_lambdas": objective.lambdas[1:].copy(),
+    }
+
+
+def _has_collapsed(result: Result, objective: Objective) -> bool:
+    return not objective.terms and result.history[-1].training_error >= _COLLAPSED
 
 
 def _check_magnitude(entries: Entries) -> None:
@@ -211,18 +200,3 @@ def _check_magnitude(entries: Entries) -> None:
             f"The largest weighted value of y is {largest:.3g}, too far from 1 to compute with. "
             "Use scale=True."
         )
-
-
-def _check_init(init: Any, shapes: list[tuple[int, int]]) -> list[np.ndarray]:
-    try:
-        matrices = [np.asarray(matrix, dtype=float) for matrix in init]
-    except (TypeError, ValueError):
-        matrices = []
-    if (found := [matrix.shape for matrix in matrices]) != shapes:
-        raise ValueError(
-            f"init must be a list of factors with shapes {shapes}, like factors_, but "
-            + (f"its items have shapes {found}." if found else "it is not a list of matrices.")
-        )
-    if not all(np.isfinite(matrix).all() for matrix in matrices):
-        raise ValueError("init contains NaN or infinite values.")
-    return matrices

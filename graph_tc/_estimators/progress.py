@@ -4,9 +4,18 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from sklearn import get_config
 from sklearn.callback import FitCallback
 from sklearn.utils.metadata_routing import process_routing
+
+from ..solvers._internal import Sweep
+
+
+def to_history(sweeps: list[Sweep], began: float) -> dict[str, Any]:
+    values, errors, times = np.array(sweeps).T.copy()
+    history = {"objective": values, "training_error": errors, "seconds": times - began}
+    return {"n_iter_": len(sweeps), "history_": history}
 
 
 class _Printer(FitCallback):
@@ -52,17 +61,20 @@ class Progress:
         # The context keeps the callbacks that it finds, so the printer need not stay registered.
         estimator.set_callbacks(*own, *self._printers)
         try:
-            self._context = estimator._init_callback_context(max_subtasks=estimator.max_iter)
+            self._context = estimator._init_callback_context(
+                max_subtasks=getattr(estimator, "max_iter", None)
+            )
         finally:
             estimator.set_callbacks(*own)
         self._context.call_on_fit_task_begin(**self._arguments, metadata=self._at_begin)
 
-    def sweep(self, figures: dict[str, float], attributes: Callable[[], dict[str, Any]]) -> bool:
+    def sweep(self, sweep: Sweep, attributes: Callable[[], dict[str, Any]]) -> bool:
         """Report a finished sweep, and return whether a callback asks to stop."""
         if not self.is_watched:
             return False
         context = self._context.subcontext(task_name="sweep")
         context.call_on_fit_task_begin(**self._arguments, metadata=self._at_begin)
+        figures = {"objective": sweep.objective, "training_error": sweep.training_error}
         return self._end(context, figures, attributes)
 
     def finish(self, figures: dict[str, float]) -> None:

@@ -16,6 +16,7 @@ from .lazy import read_partitions, uses_dask
 from .libraries import is_from
 from .missing_codes import warn_of_missing_codes
 from .mode import Mode
+from .parameters import position_of
 from .problem import Problem, read_problem
 from .read_graph import own_index, read_graph, read_nodes
 from .rounding import merge_labels
@@ -65,6 +66,7 @@ __all__ = [
     "needs_entries",
     "own_index",
     "permute",
+    "position_of",
     "read_columns",
     "read_container",
     "read_graph",

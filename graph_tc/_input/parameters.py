@@ -73,14 +73,15 @@ def _spread(parameter: Any, names: list[str | int], what: str) -> list[Any]:
         return list(parameter)
     items: dict[int, Any] = {}
     for key, item in parameter.items():
-        position = _position_of(plain_name(key), names, what)
+        position = position_of(key, names, what)
         if position in items:
             raise ValueError(f"{what} names mode {names[position]!r} twice.")
         items[position] = item
     return [items.get(position) for position in range(len(names))]
 
 
-def _position_of(key: str | int, names: list[str | int], what: str) -> int:
+def position_of(key: Any, names: list[str | int], what: str) -> int:
+    key = plain_name(key)
     positions = {position for position, name in enumerate(names) if name == key}
     if isinstance(key, int) and -len(names) <= key < len(names):
         positions.add(key % len(names))

@@ -36,8 +36,11 @@ def _row_start(row: int) -> int:
 
 
 @helper
-def _decompose(block: Array, rank: int, floor: Array) -> None:
-    """Overwrite a block with its Cholesky factor, whose diagonal is stored as reciprocals."""
+def _decompose(block: Array, rank: int, free: Array, floor: Array) -> None:
+    """Overwrite a block with its Cholesky factor, whose diagonal is stored as reciprocals.
+
+    A reciprocal of 0 eliminates a column that is not free: `solve` gives 0 there.
+    """
     for j in range(rank):
         row_j = _row_start(j)
         pivot = row_j + j * LANES
@@ -53,7 +56,7 @@ def _decompose(block: Array, rank: int, floor: Array) -> None:
                 store(block, pivot, rest)
                 for lane in range(LANES):
                     damped = max(at(block, pivot + lane), 0.0) + at(floor, lane)
-                    put(block, pivot + lane, 1 / np.sqrt(damped))
+                    put(block, pivot + lane, at(free, j) / np.sqrt(damped))
             else:
                 store(block, row_i + j * LANES, multiply(rest, load(block, pivot)))
 
@@ -66,11 +69,13 @@ def factorize(
     shared: Array,
     coupling: Array,
     degrees: Array,
+    free: Array,
     scratch: Array,
 ) -> None:
     """Factorize ``D_s = blocks_s + shared + degrees_s · coupling`` in place.
 
     Also subtract ``D_s u_s`` from each row of `residual`, where ``u_s`` is that row of `factor`.
+    `free` is 1 for a column to solve for, and 0 for one that is held fixed.
     `scratch` has shape ``(2 · rank, LANES)``.
     """
     rank, width = shared.shape
@@ -94,7 +99,7 @@ def factorize(
                     store(rest, j * LANES, subtract(load(rest, j * LANES), multiply(element, u)))
             store(rest, i * LANES, subtract(load(rest, i * LANES), product))
         _from_lanes(rest, first, rank, residual)
-        _decompose(block, rank, point)
+        _decompose(block, rank, free, point)
 
 
 @kernel
@@ -133,7 +138,8 @@ def correlate(factorized: Array, noise: Array, scratch: Array) -> None:
         for i in range(rank - 1, -1, -1):
             row = _row_start(i)
             for here in range(i * LANES, (i + 1) * LANES):
-                put(scratch, here, at(scratch, here) / at(block, row + here))
+                reciprocal = at(block, row + here)
+                put(scratch, here, at(scratch, here) / reciprocal if reciprocal else 0.0)
             value = load(scratch, i * LANES)
             for step in range(0, i * LANES, LANES):
                 value = add(value, multiply(load(block, row + step), load(scratch, step)))

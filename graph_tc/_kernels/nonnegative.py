@@ -1,4 +1,4 @@
-"""Coordinate descent for one mode's subproblem under ``U ≥ 0``."""
+"""Coordinate descent for one mode's subproblem under a lower bound on each column."""
 
 import numpy as np
 
@@ -15,13 +15,15 @@ def descend(
     rhs: Array,
     factor: Array,
     diagonal: Array,
-    smoothing: Array,
+    coupling: Array,
+    free: Array,
+    lower: Array,
     indptr: Array,
     indices: Array,
     weights: Array,
     scratch: Array,
 ) -> float:
-    """Visit each row of ``A + I ⊗ diag(diagonal) + 𝓛 ⊗ diag(smoothing)`` once.
+    """Visit each row of ``A + I ⊗ diag(diagonal) + 𝓛 ⊗ diag(coupling)`` once.
 
     Returns twice the fall in the objective. `scratch` has shape ``(rank + 1, width)``.
     """
@@ -36,7 +38,7 @@ def descend(
             degree += weight
             for column in range(0, width, LANES):
                 neighbour = load(factor, at(indices, edge) * width + column)
-                neighbour = multiply(neighbour, load(smoothing, column))
+                neighbour = multiply(neighbour, load(coupling, column))
                 pulled = add_scaled(load(scratch, slope + column), weight, neighbour)
                 store(scratch, slope + column, pulled)
         origin = row // LANES * blocks.shape[1] * LANES + row % LANES
@@ -44,7 +46,7 @@ def descend(
         for packed in range(blocks.shape[1]):
             element = at(blocks, origin + packed * LANES)
             if i == j:
-                element += at(diagonal, i) + degree * at(smoothing, i)
+                element += at(diagonal, i) + degree * at(coupling, i)
             put(scratch, i * width + j, element)
             put(scratch, j * width + i, element)
             i, j = (i + 1, 0) if j == i else (i, j + 1)
@@ -54,9 +56,9 @@ def descend(
                 change = value = at(factor, row * width + i)
                 if sweep:
                     curvature = at(scratch, i * width + i)
-                    if curvature <= 0:
+                    if curvature <= 0 or at(free, i) == 0:
                         continue
-                    change = max(at(scratch, slope + i) / curvature, -value)
+                    change = max(at(scratch, slope + i) / curvature, at(lower, i) - value)
                     put(factor, row * width + i, value + change)
                     fall += curvature * change * change
                 for column in range(0, width, LANES):

@@ -1,7 +1,7 @@
 """The penalty's share of a sweep. It needs only two numbers for each column of each factor.
 
 ``norms[i, r]`` is ``‖u‖²`` and ``roughness[i, r]`` is ``uᵀ𝓛u`` for column r of mode i. `ridge`
-holds each mode's λᵢ, and `smoothing` its λᵢ · λ_L.
+holds each mode's λᵢ, and `graph_weight` its λᵢ · λ_L. The first `rank` columns are components.
 """
 
 import numpy as np
@@ -43,26 +43,23 @@ def _norm_product(norms: Array, component: int, skipped: int, also_skipped: int)
 
 
 @kernel
-def khatri_rao_ridge(norms: Array, ridge: Array, mode: int, shift: float, shared: Array) -> None:
-    """Set the diagonal of `shared` to that of the paper's C⁽ⁱ⁾, plus `shift`."""
-    for component in range(len(shared)):
-        value = shift
+def khatri_rao_ridge(norms: Array, ridge: Array, rank: int, mode: int, shared: Array) -> None:
+    """Add the paper's diagonal matrix C⁽ⁱ⁾ to `shared`."""
+    for component in range(rank):
+        here = component * (shared.shape[1] + 1)
         for other in range(len(norms)):
             if other != mode:
-                value += at(ridge, other) * _norm_product(norms, component, mode, other)
-        put(shared, component * (shared.shape[1] + 1), value)
+                term = at(ridge, other) * _norm_product(norms, component, mode, other)
+                put(shared, here, at(shared, here) + term)
 
 
 @kernel
-def penalty(norms: Array, roughness: Array, ridge: Array, smoothing: Array) -> float:
-    """The objective's second and third terms."""
+def khatri_rao_penalty(norms: Array, ridge: Array, rank: int) -> float:
+    """The objective's third term."""
     value = 0.0
     for mode in range(len(norms)):
-        for component in range(norms.shape[1]):
-            here = mode * norms.shape[1] + component
-            others = _norm_product(norms, component, mode, mode)
-            value += at(ridge, mode) * (at(norms, here) + others)
-            value += at(smoothing, mode) * at(roughness, here)
+        for component in range(rank):
+            value += at(ridge, mode) * _norm_product(norms, component, mode, mode)
     return value / 2
 
 
@@ -80,7 +77,8 @@ def rebalance(
     norms: Array,
     roughness: Array,
     ridge: Array,
-    smoothing: Array,
+    graph_weight: Array,
+    rank: int,
     scales: Array,
 ) -> None:
     """Lower the penalty by moving each component's scale between modes; the tensor is unchanged.
@@ -91,15 +89,15 @@ def rebalance(
     n_modes, width = norms.shape
     for here in range(n_modes * width):
         put(scales, here, 1.0)
-    for component in range(width):
+    for component in range(rank):
         for step in range(_BALANCING_ROUNDS * n_modes):
             i, j = step % n_modes, (step + 1) % n_modes
             one, two = i * width + component, j * width + component
             rest = _norm_product(norms, component, i, j)
             grows = (at(ridge, i) + at(ridge, j) * rest) * at(norms, one)
             shrinks = (at(ridge, j) + at(ridge, i) * rest) * at(norms, two)
-            grows += at(smoothing, i) * at(roughness, one)
-            shrinks += at(smoothing, j) * at(roughness, two)
+            grows += at(graph_weight, i) * at(roughness, one)
+            shrinks += at(graph_weight, j) * at(roughness, two)
             if grows > 1e-150 and shrinks > 1e-150:
                 _stretch(norms, roughness, scales, one, np.sqrt(shrinks / grows))
                 _stretch(norms, roughness, scales, two, np.sqrt(grows / shrinks))

@@ -55,6 +55,14 @@ def rotate(
 
 
 @kernel
+def gather_pairs(pairs: Array, places: Array, first: Array, second: Array) -> None:
+    """Fill `first` and `second` with the two columns of ``pairs[places]``."""
+    for entry in range(len(places)):
+        put(first, entry, at(pairs, 2 * at(places, entry)))
+        put(second, entry, at(pairs, 2 * at(places, entry) + 1))
+
+
+@kernel
 def merge_repeats(starts: Array, others: Array, values: Array, weights: Array) -> int:
     """Merge equal neighbours in place into their weighted mean, and return how many are left.
 

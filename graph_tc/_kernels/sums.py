@@ -133,6 +133,19 @@ def squared_error(
 
 
 @kernel
+def predict(starts: Array, others: Array, stack: Array, factor: Array, out: Array) -> None:
+    """Fill `out` with ``z · u`` for the entries from ``starts[0]`` on, without their weights."""
+    width, no_roots = stack.shape[1], out[:0]
+    for row in range(len(starts) - 1):
+        for entry in range(starts[row], starts[row + 1]):
+            terms = splat(0.0)
+            for column in range(0, width, LANES):
+                z = _khatri_rao(stack, others, no_roots, entry, column)
+                terms = add(terms, multiply(z, load(factor, row * width + column)))
+            put(out, entry - at(starts, 0), total(terms))
+
+
+@kernel
 def residual_product(
     starts: Array,
     others: Array,

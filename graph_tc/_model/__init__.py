@@ -1,17 +1,24 @@
 """What a fit leaves behind: prediction, cold rows, new samples, export and pickle formats."""
 
-from .cold import ColdRows
-from .fold_in import RowPrior, reconstruct, sample_blocks, solve_rows
+from .assembly import Assembler
+from .compression import compress
+from .export import components_in_use, normalized
 from .model import Model
+from .new_samples import fold_in, reconstruct, sample_blocks
 from .persistence import check_format, with_format
+from .units import Units, to_unit_size
 
 __all__ = [
-    "ColdRows",
+    "Assembler",
     "Model",
-    "RowPrior",
+    "Units",
     "check_format",
+    "components_in_use",
+    "compress",
+    "fold_in",
+    "normalized",
     "reconstruct",
     "sample_blocks",
-    "solve_rows",
+    "to_unit_size",
     "with_format",
 ]

@@ -1,13 +1,12 @@
 """Rows of a factor that have no entries of their own."""
 
-import warnings
-
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .._input import Problem, show
 from .._kernels import pad_rows
 from .._objective import ConjugateGradient, Graph
+from .._warnings import warn
 
 _TOL, _MAX_ITER = 1e-10, 20_000
 
@@ -35,23 +34,24 @@ class ColdRows:
         """The rows that `extend` fills."""
         return np.append(self.rows, -1)
 
-    def extend(self, factor: np.ndarray, strength: float) -> np.ndarray:
+    def extend(self, factor: np.ndarray, lambda_graph: np.ndarray) -> np.ndarray:
         """`factor` with its cold rows filled, and the average row below it.
 
-        A cold row is pulled to its neighbours by `strength` times the edges' weights, and to the
-        average row by 1.
+        A cold row is pulled to its neighbours by each column's `lambda_graph` times the edges'
+        weights, and to the average row by 1.
         """
         average = factor[self._is_warm].mean(axis=0)
         extended = np.vstack([factor, average])
         extended[self.rows] = average
-        if len(self._linked) and strength > 0:
+        if len(self._linked) and lambda_graph.any():
             rank, degrees = factor.shape[1], self._problem.graphs[self._mode].degrees
             cg = ConjugateGradient(
                 self._inner, rank, self._problem.entries.threads, _TOL, _MAX_ITER
             )
             cg.residual[:] = pad_rows(self._edges @ (extended[:-1] - average))
             change = pad_rows(np.zeros((len(self._linked), rank)))
-            reciprocals = np.ones_like(change) / (degrees[self._linked, None] + 1 / strength)
+            with np.errstate(divide="ignore"):
+                reciprocals = pad_rows(1 / (degrees[self._linked, None] + 1 / lambda_graph))
             cg.solve(change, pad_rows(np.eye(rank)), reciprocals=reciprocals)
             extended[self._linked] += change[:, :rank]
         return extended
@@ -61,10 +61,8 @@ class ColdRows:
         if source is None or isinstance(source, str) or len(self._linked) == len(self.rows):
             return
         cut_off = np.setdiff1d(self.rows, self._linked)
-        warnings.warn(
+        warn(
             f"Mode {mode.name!r} has {len(cut_off)} node(s) in graph components with no entries: "
             f"{show(mode.labels[cut_off], mode.kind)}. They are predicted from the mode's average "
-            "row. Link them to nodes that have entries.",
-            UserWarning,
-            stacklevel=2,
+            "row. Link them to nodes that have entries."
         )

@@ -1,26 +1,25 @@
 """Predict and score Dask collections, a partition at a time."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from sklearn.metrics import r2_score
 
 from .._entries import start_runner
-from .._input import Rows, Tally, map_rows, read_columns, read_partitions
+from .._input import Column, Rows, Tally, map_rows, read_columns, read_partitions
 from .._threads import Threads
 from .model import Model
 
 
-def predict(model: Model, X: Any, spread: bool) -> Any:
-    """A lazy array with a column of means and, if `spread`, one of standard deviations."""
-    return map_rows(functools.partial(_predict_block, model, spread), X, 1 + spread)
+def predict(X: Any, function: Callable[[list[Column], Threads], np.ndarray], width: int) -> Any:
+    """A lazy array of what `function` gives for each partition: `width` numbers for a row."""
+    return map_rows(functools.partial(_predict_block, function, width), X, width)
 
 
-def _predict_block(model: Model, spread: bool, X: Any) -> np.ndarray:
-    if len(X) == 0:
-        return np.empty((0, 1 + spread))
-    return model.predict(read_columns(X), Threads(), spread).T
+def _predict_block(function: Callable[..., np.ndarray], width: int, X: Any) -> np.ndarray:
+    return function(read_columns(X), Threads()) if len(X) else np.empty((0, width))
 
 
 def score(model: Model, X: Any, y: Any, sample_weight: Any, threads: Threads) -> float:

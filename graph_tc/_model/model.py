@@ -11,6 +11,7 @@ from .._entries import factorize
 from .._input import Column, Mode
 from .._kernels import evaluate, pad_rows
 from .._memory import require_memory
+from .._objective import LOSSES, Loss, SquaredError
 from .._threads import Threads
 
 _CHUNK = 2**17  # rows predicted at a time
@@ -33,7 +34,11 @@ class _Blend(NamedTuple):
 
 @dataclasses.dataclass
 class Model:
-    """`scale` times the mean of one or more CP models.
+    """`scale` times the mean of one or more CP models, each through the inverse link of `loss`.
+
+    The first `rank` columns are the components. After them come those of the biases, if any, and
+    then the centres of a `standardized` mode. That field holds the mode, the scales by which its
+    rows have been multiplied, and the scales of its noise.
 
     ``draws[i]`` has shape ``(n_draws, len(active[i]) + 1, rank)``, and its last row serves all
     other labels. That row and those without entries are ``cold[i]``, and hold their expected
@@ -46,17 +51,22 @@ class Model:
     draws: list[np.ndarray]
     cold: list[np.ndarray]
     wander: list[np.ndarray] = dataclasses.field(default_factory=list)
+    loss: Loss = dataclasses.field(default_factory=SquaredError)
+    rank: int = 0
+    standardized: tuple[int, np.ndarray, np.ndarray] | None = None
 
     def to_state(self) -> dict[str, Any]:
-        return {**vars(self), "modes": [mode.to_state() for mode in self.modes]}
+        modes, loss = [mode.to_state() for mode in self.modes], (self.loss.name, vars(self.loss))
+        return {**vars(self), "modes": modes, "loss": loss}
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Model":
-        return cls(**{**state, "modes": [Mode.from_state(mode) for mode in state["modes"]]})
+        modes, (name, fields) = [Mode.from_state(mode) for mode in state["modes"]], state["loss"]
+        return cls(**{**state, "modes": modes, "loss": LOSSES[name](**fields)})
 
     def predict(self, columns: Sequence[Column], threads: Threads, spread: bool) -> np.ndarray:
-        """A row of means and, if `spread`, a row of the draws' standard deviations."""
-        moments = np.zeros((1 + spread, len(columns[0])))
+        """A row of means and, if `spread`, rows of the draws' deviations and the noise's scales."""
+        moments = np.ones((1 + 2 * spread, len(columns[0])))
 
         def fill(first: int) -> None:
             chunk = slice(first, first + _CHUNK)
@@ -64,14 +74,31 @@ class Model:
             blends, cells = self._locate(own)
             mean = sum(self._evaluate(blends, cells)) / len(self.draws[0])
             moments[0, chunk] = mean
-            if spread:
-                strays = [self._stray(mode, column) for mode, column in enumerate(own)]
-                squares = ((draw - mean) ** 2 for draw in self._evaluate(blends, cells, strays))
-                moments[1, chunk] = np.sqrt(sum(squares) / len(self.draws[0]))
+            if not spread:
+                return
+            noise = self.noise_scales(own)
+            unit = np.where(noise > 0, noise, 1)  # keeps the squares in range
+            doubts = [self._extrapolation_spread(mode, column) for mode, column in enumerate(own)]
+            draws = self._evaluate(blends, cells, doubts)
+            variance = sum(((draw - mean) / unit) ** 2 for draw in draws) / len(self.draws[0])
+            moments[1:, chunk] = unit * np.sqrt(variance), noise
 
         threads.map(fill, range(0, moments.shape[1], _CHUNK))
-        moments *= self.scale
+        moments[:2] *= self.scale
         return moments
+
+    def noise_scales(self, columns: Sequence[Column]) -> np.ndarray:
+        if self.standardized is None:
+            return np.ones(len(columns[0]))
+        mode, _, scales = self.standardized
+        blend, codes = self._blend(mode, self.modes[mode], columns[mode])
+        return blend.of(scales[:, None])[codes, 0]
+
+    def rows_at(self, mode: int, labels: Mode, matrix: np.ndarray) -> np.ndarray:
+        """A matrix laid out like a draw, with a row for each of some other mode's labels."""
+        open_mode = dataclasses.replace(self.modes[mode], declared=False)
+        blend, codes = self._blend(mode, open_mode, Column(labels.name, labels.kind, labels.labels))
+        return blend.of(matrix)[codes]
 
     def rows(self, mode: int, indices: np.ndarray) -> np.ndarray:
         """Where a mode's indices lie in its draws."""
@@ -95,16 +122,20 @@ class Model:
     def _locate(self, columns: Sequence[Column]) -> tuple[list[_Blend], np.ndarray]:
         blends, cells, offset = [], np.empty((len(columns), len(columns[0])), np.int32), 0
         for axis, (mode, column) in enumerate(zip(self.modes, columns, strict=True)):
-            codes, left, right, fraction = mode.locate(column)
-            used, codes = factorize(codes)
-            seen = used[used < mode.size]
-            ends = (self.rows(axis, np.append(seen, end)) for end in (left, right))
-            blends.append(_Blend(next(ends), next(ends), np.append(np.zeros(len(seen)), fraction)))
+            blend, codes = self._blend(axis, mode, column)
+            blends.append(blend)
             np.add(codes, offset, out=cells[axis])
-            offset += len(used)
+            offset += len(blend.left)
         return blends, cells
 
-    def _stray(self, mode: int, column: Column) -> np.ndarray:
+    def _blend(self, axis: int, mode: Mode, column: Column) -> tuple[_Blend, np.ndarray]:
+        codes, left, right, fraction = mode.locate(column)
+        used, codes = factorize(codes)
+        seen = used[used < mode.size]
+        ends = (self.rows(axis, np.append(seen, end)) for end in (left, right))
+        return _Blend(next(ends), next(ends), np.append(np.zeros(len(seen)), fraction)), codes
+
+    def _extrapolation_spread(self, mode: int, column: Column) -> np.ndarray:
         """How far each unseen label on a chain may be from its blend, beside the rows' spread.
 
         Nearby it is a random walk with the factor's own steps. Far away it is any other row.
@@ -121,23 +152,23 @@ class Model:
         return np.sqrt(-2 * np.expm1(-rate * remoteness / 2))
 
     def _evaluate(
-        self, blends: list[_Blend], cells: np.ndarray, strays: list[np.ndarray] | None = None
+        self, blends: list[_Blend], cells: np.ndarray, doubts: list[np.ndarray] | None = None
     ) -> Iterator[Any]:
-        """Each draw's values. With `strays`, rows without entries leave their expected values."""
+        """Each draw's values. With `doubts`, rows without entries leave their expected values."""
         for draw in range(len(self.draws[0])):
             rows = []
             for mode, blend in enumerate(blends):
                 factor = self.draws[mode][draw]
-                if strays is None:
+                if doubts is None:
                     rows.append(blend.of(factor))
                     continue
-                factor, wander, stray = factor.copy(), self.wander[mode][draw], strays[mode]
+                factor, wander, doubt = factor.copy(), self.wander[mode][draw], doubts[mode]
                 factor[self.cold[mode]] += wander
                 rows.append(blend.of(factor))
-                rows[-1][len(rows[-1]) - len(stray) :] += stray[:, None] * wander[-1]
+                rows[-1][len(rows[-1]) - len(doubt) :] += doubt[:, None] * wander[-1]
             values = np.empty(cells.shape[1])
             evaluate(pad_rows(np.vstack(rows)), cells, values)
-            yield values
+            yield self.loss.mean(values)
 
     def joined_factors(self, chosen: slice = slice(None)) -> list[np.ndarray]:
         """The factors of one CP model that is the sum of the `chosen` draws."""
@@ -148,18 +179,19 @@ class Model:
         advice = "Use predict for the cells that you need, or to_cp for the factors."
         require_memory(8 * math.prod(shape), f"A dense tensor of shape {shape}", advice)
         tensor, (n_draws, _, rank) = np.zeros(shape), self.draws[0].shape
-        step = max(_SLAB // (rank * sum(shape)), 1)
+        # Without a link, many draws are summed by one product.
+        step = 1 if self.loss.has_link else max(_SLAB // (rank * sum(shape)), 1)
         for first in range(0, n_draws, step):
-            _add_model(tensor, self.joined_factors(slice(first, first + step)))
+            _add_model(tensor, self.joined_factors(slice(first, first + step)), self.loss)
         tensor *= self.scale / n_draws
         return tensor
 
 
-def _add_model(tensor: np.ndarray, factors: list[np.ndarray]) -> None:
+def _add_model(tensor: np.ndarray, factors: list[np.ndarray], loss: Loss) -> None:
     *leading, last = factors
     fibres, step = tensor.reshape(-1, len(last)), max(_SLAB // max(last.shape), 1)
     for first in range(0, len(fibres), step):
         slab = fibres[first : first + step]
         cells = np.unravel_index(np.arange(first, first + len(slab)), tensor.shape[:-1])
         product = math.prod(factor[rows] for factor, rows in zip(leading, cells, strict=True))
-        slab += product @ last.T
+        slab += loss.mean(product @ last.T)

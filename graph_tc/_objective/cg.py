@@ -1,6 +1,7 @@
 """The preconditioned conjugate gradient method that every solver shares."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .graph import Graph
 
 _NO_BLOCKS, _NO_DIAGONAL = np.empty((0, 0, LANES)), np.empty((0, 0))
 _PART_ELEMENTS = 2**15  # a share of a vector that is worth handing to a thread
+_IS_COMPILED = hasattr(steps.compiled_iterate, "py_func")
 
 
 class ConjugateGradient:
@@ -20,8 +22,7 @@ class ConjugateGradient:
     """
 
     def __init__(self, graph: Graph, rank: int, threads: Threads, tol: float, max_iter: int):
-        self._graph, self._threads, self._rank = graph, threads, rank
-        self._tol, self._max_iter = float(tol), int(max_iter)
+        self._graph, self._threads, self._limits = graph, threads, (float(tol), int(max_iter))
         n_rows, width = len(graph.degrees), padded(rank)
         self._vectors = aligned(4, n_rows, width)
         self.residual = self._vectors[0]
@@ -40,39 +41,30 @@ class ConjugateGradient:
         reciprocals: np.ndarray = _NO_DIAGONAL,
         remainder: Callable[[np.ndarray], np.ndarray] | None = None,
     ) -> None:
-        """Improve `point` in place: the paper's Algorithm 3.3, with a preconditioner.
+        """Improve `point` in place.
 
         D comes as `factorized` blocks or as the `reciprocals` of a diagonal. `remainder`
         multiplies by any part of the matrix that is in neither D nor the graph.
         """
-        vectors, residual, graph = self._vectors, self.residual, self._graph.arrays
-        preconditioner = factorized, reciprocals
-
-        def turn(beta: float, source: np.ndarray, coupling: np.ndarray) -> float:
-            return self._sum(steps.turn, beta, source, vectors, *graph, coupling)
-
-        def advance(alpha: float) -> float:
-            return self._sum(steps.advance, alpha, point, vectors, *preconditioner)
-
-        # A turn from z = x with the coupling reversed adds the graph's share of the residual.
-        vectors[1], vectors[2:] = point, 0
-        turn(0.0, residual, -coupling)
-        residual[:] = vectors[3]
-        if len(self._parts) == 1 and remainder is None:
-            limits = self._tol, self._max_iter, self._parts[0][2]
-            steps.iterate(point, vectors, *preconditioner, *graph, coupling, *limits)
+        vectors, residual = self._vectors, self.residual
+        preconditioner, graph = (factorized, reciprocals), (*self._graph.arrays, coupling)
+        self._run(steps.add_graph_product, point, residual, *graph)
+        vectors[1:] = 0
+        if len(self._parts) == 1 and remainder is None and _IS_COMPILED:
+            arrays = point, vectors, preconditioner, graph, self._parts[0][2]
+            steps.compiled_iterate(arrays, *self._limits)
             return
-        size = advance(0.0)
-        goal, beta = self._tol**2 * size, 0.0
-        for _ in range(self._max_iter):
-            source = residual if remainder is None else residual + remainder(vectors[1])
-            curvature = turn(beta, source, coupling)
-            if not curvature > 0:
-                break
-            size, previous = advance(size / curvature), size
-            if size <= goal:
-                break
-            beta = size / previous
 
-    def _sum(self, step: Callable[..., float], *arguments: object) -> float:
+        def update_point(alpha: float) -> float:
+            return self._run(steps.update_point, alpha, point, vectors, *preconditioner)
+
+        def update_direction(beta: float) -> float:
+            source = residual if remainder is None else residual + remainder(vectors[1])
+            return self._run(steps.update_direction, beta, source, vectors, *graph)
+
+        system = SimpleNamespace(update_point=update_point, update_direction=update_direction)
+        steps.iterate(system, *self._limits)
+
+    def _run(self, step: Callable[..., float], *arguments: object) -> float:
+        """Run a kernel on every part of the rows, and add up what it returns."""
         return sum(self._threads.map(lambda p: step(p[0], p[1], *arguments, p[2]), self._parts))

@@ -28,6 +28,7 @@ class Graph:
     def laplacian(self) -> sparse.csr_array:
         return sparse.csr_array(sparse.diags_array(self.degrees) - self.adjacency)
 
+    @functools.cached_property
     def incidence(self) -> sparse.csr_array:
         """The nodes × edges matrix B with ``B Bᵀ = 𝓛``."""
         edges = sparse.triu(self.adjacency, format="coo")

@@ -1,22 +1,19 @@
 """One factor's quadratic subproblem, with the other factors fixed.
 
-Its matrix is ``A + I ⊗ shared + 𝓛 ⊗ coupling`` and its right-hand side Q, where A and Q come from
-the entries. `shared` and `coupling` are R × R, padded like the factors. Each class here is one way
-to solve it, in place and never to a worse point.
+Its matrix is A plus a row prior, and its right-hand side Q, where A and Q come from the entries.
+Each class here is one way to solve it, in place and never to a worse point.
 """
-
-from collections.abc import Callable
 
 import numpy as np
 
 from .._entries import Entries, Factors
 from .._kernels import LANES, aligned, blocks_shape, cholesky, groups, nonnegative, padded
 from .._memory import memory_limit, require_memory
+from .._threads import Threads
 from .cg import ConjugateGradient
 from .graph import Graph
+from .prior import RowPrior, Shift
 
-# Given (rows, blocks, rhs), adds to that run of the right-hand side.
-Shift = Callable[[slice, np.ndarray, np.ndarray], None]
 _BLOCK_MEMORY_SHARE = 1 / 8
 _NO_INDICES, _NO_WEIGHTS = np.empty(0, np.int32), np.empty(0)
 
@@ -43,101 +40,102 @@ def _descend(tol: float, max_iter: int, *arguments: object) -> None:
         fall = nonnegative.descend(*arguments)
 
 
+def _bounded(prior: RowPrior) -> tuple[object, ...]:
+    """A diagonal prior as coordinate descent takes it."""
+    return prior.shared.sum(axis=0), prior.coupling.sum(axis=0), prior.free, prior.lower
+
+
 class SeparateRows:
     """With no graph, each row is solved as soon as its sums exist, and no block is kept."""
 
-    def __init__(self, entries: Entries, mode: int, nonnegative: bool = False) -> None:
-        self._entries, self._mode, self._nonnegative = entries, mode, nonnegative
-        self._degrees = np.zeros(1)
+    def __init__(self, mode: int) -> None:
+        self._mode, self._degrees = mode, np.zeros(1)
 
     def solve(
-        self, factors: Factors, shared: np.ndarray, coupling: np.ndarray, shift: Shift | None = None
+        self, entries: Entries, factors: Factors, prior: RowPrior, shift: Shift | None = None
     ) -> None:
-        rank, width = shared.shape
+        rank, width = prior.shared.shape
 
         def consume(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             if shift:
                 shift(rows, blocks, rhs)
             point = factors[self._mode][rows]
-            if self._nonnegative:
+            if prior.lower is not None:
                 no_edges = np.zeros(len(point) + 1, np.int64), _NO_INDICES, _NO_WEIGHTS
-                penalty = shared.sum(axis=0), np.zeros(width), *no_edges
-                _descend(0.1, 5, blocks, rhs, point, *penalty, np.zeros((rank + 1, width)))
+                scratch = np.zeros((rank + 1, width))
+                _descend(0.1, 5, blocks, rhs, point, *_bounded(prior), *no_edges, scratch)
             else:
+                penalty = prior.shared, prior.coupling, self._degrees, prior.free
                 scratch = np.empty((2 * rank, LANES))
-                cholesky.factorize(blocks, rhs, point, shared, coupling, self._degrees, scratch)
+                cholesky.factorize(blocks, rhs, point, *penalty, scratch)
                 cholesky.solve(blocks, rhs, rhs, scratch)
                 point += rhs
 
-        self._entries.normal_equations(self._mode, factors, consume)
+        entries.normal_equations(self._mode, factors, consume)
 
 
 class StoredBlocks:
     """CG whose steps cost nothing per entry, with the blocks as its preconditioner."""
 
     def __init__(
-        self, entries: Entries, mode: int, graph: Graph, rank: int, tol: float, max_iter: int
+        self, mode: int, graph: Graph, rank: int, threads: Threads, tol: float, max_iter: int
     ) -> None:
-        self._entries, self._mode, self._graph = entries, mode, graph
-        self._blocks = _allocate_blocks(entries.shape[mode], rank)
-        self._cg = ConjugateGradient(graph, rank, entries.threads, tol, max_iter)
+        self._mode, self._blocks = mode, _allocate_blocks(len(graph.degrees), rank)
+        self._cg = ConjugateGradient(graph, rank, threads, tol, max_iter)
 
     def solve(
-        self, factors: Factors, shared: np.ndarray, coupling: np.ndarray, shift: Shift | None = None
+        self, entries: Entries, factors: Factors, prior: RowPrior, shift: Shift | None = None
     ) -> None:
         factor = factors[self._mode]
 
         def consume(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             if shift:
                 shift(rows, blocks, rhs)
-            degrees, scratch = self._graph.degrees[rows], np.empty((2 * len(shared), LANES))
-            cholesky.factorize(blocks, rhs, factor[rows], shared, coupling, degrees, scratch)
+            penalty = prior.shared, prior.coupling, prior.graph.degrees[rows], prior.free
+            scratch = np.empty((2 * factors.rank, LANES))
+            cholesky.factorize(blocks, rhs, factor[rows], *penalty, scratch)
             self._blocks[groups(rows)], self._cg.residual[rows] = blocks, rhs
 
-        self._entries.normal_equations(self._mode, factors, consume)
-        self._cg.solve(factor, coupling, factorized=self._blocks)
+        entries.normal_equations(self._mode, factors, consume)
+        self._cg.solve(factor, prior.coupling, factorized=self._blocks)
 
 
 class MatrixFree:
-    """The paper's CG, whose every step passes over the entries. The penalty must be diagonal."""
+    """The paper's CG, whose every step passes over the entries. The prior must be diagonal."""
 
     def __init__(
-        self, entries: Entries, mode: int, graph: Graph, rank: int, tol: float, max_iter: int
+        self, mode: int, graph: Graph, rank: int, threads: Threads, tol: float, max_iter: int
     ) -> None:
-        self._entries, self._mode, self._graph = entries, mode, graph
-        self._cg = ConjugateGradient(graph, rank, entries.threads, tol, max_iter)
+        self._mode, self._cg = mode, ConjugateGradient(graph, rank, threads, tol, max_iter)
 
-    def solve(self, factors: Factors, shared: np.ndarray, coupling: np.ndarray) -> None:
-        entries, mode, factor = self._entries, self._mode, factors[self._mode]
+    def solve(self, entries: Entries, factors: Factors, prior: RowPrior) -> None:
+        mode, factor, penalty = self._mode, factors[self._mode], prior.diagonal()
         gradient, gram_diagonal = entries.residual_product(mode, factors, factor, 1.0)
-        penalty = shared.sum(axis=0) + np.outer(self._graph.degrees, coupling.sum(axis=0))
         self._cg.residual[:] = -gradient - penalty * factor
 
         def off_diagonal(vector: np.ndarray) -> np.ndarray:
             return entries.residual_product(mode, factors, vector, 0.0)[0] - gram_diagonal * vector
 
         diagonal = gram_diagonal + penalty
-        reciprocals = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 1e-200)
-        self._cg.solve(factor, coupling, reciprocals=reciprocals, remainder=off_diagonal)
+        reciprocals = np.divide(prior.free, diagonal, out=0 * diagonal, where=diagonal > 1e-200)
+        self._cg.solve(factor, prior.coupling, reciprocals=reciprocals, remainder=off_diagonal)
 
 
-class NonnegativeBlocks:
-    """Projected Gauss–Seidel on stored blocks. The penalty must be diagonal."""
+class BoundedBlocks:
+    """Projected Gauss–Seidel on stored blocks. The prior must be diagonal."""
 
     def __init__(
-        self, entries: Entries, mode: int, graph: Graph, rank: int, tol: float, max_iter: int
+        self, mode: int, graph: Graph, rank: int, threads: Threads, tol: float, max_iter: int
     ) -> None:
-        self._entries, self._mode, self._graph = entries, mode, graph
-        self._limits = tol, max_iter
-        self._blocks = _allocate_blocks(entries.shape[mode], rank)
-        self._rhs = aligned(entries.shape[mode], padded(rank))
+        self._mode, self._limits = mode, (tol, max_iter)
+        self._blocks = _allocate_blocks(len(graph.degrees), rank)
+        self._rhs = aligned(len(graph.degrees), padded(rank))
         self._scratch = np.zeros((rank + 1, padded(rank)))
 
-    def solve(self, factors: Factors, shared: np.ndarray, coupling: np.ndarray) -> None:
+    def solve(self, entries: Entries, factors: Factors, prior: RowPrior) -> None:
         def consume(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             self._blocks[groups(rows)], self._rhs[rows] = blocks, rhs
 
-        self._entries.normal_equations(self._mode, factors, consume)
-        penalty = shared.sum(axis=0), coupling.sum(axis=0), *self._graph.arrays
-        sums = self._blocks, self._rhs
-        _descend(*self._limits, *sums, factors[self._mode], *penalty, self._scratch)
+        entries.normal_equations(self._mode, factors, consume)
+        system = self._blocks, self._rhs, factors[self._mode], *_bounded(prior)
+        _descend(*self._limits, *system, *prior.graph.arrays, self._scratch)

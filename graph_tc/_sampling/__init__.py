@@ -1,6 +1,16 @@
 """Gibbs chains and their calibration."""
 
 from .calibration import half_width, normal_half_width
-from .posterior import Budget, Posterior, compress, sample
+from .likelihoods import LIKELIHOODS
+from .posterior import Beginning, Budget, Posterior, pilot_error, sample
 
-__all__ = ["Budget", "Posterior", "compress", "half_width", "normal_half_width", "sample"]
+__all__ = [
+    "LIKELIHOODS",
+    "Beginning",
+    "Budget",
+    "Posterior",
+    "half_width",
+    "normal_half_width",
+    "pilot_error",
+    "sample",
+]

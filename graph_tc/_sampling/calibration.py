@@ -4,18 +4,27 @@ Real noise is seldom normal or of one size, and short chains understate the spre
 posterior's own intervals can be too wide or too narrow.
 """
 
+import functools
+
 import numpy as np
 from scipy.special import erf, erfinv
 
-from .._entries import Entries, Factors
+from .._entries import Batch, Entries, Factors
 
 # Pickles hold counts in these bins.
 _EDGES = np.append(0, np.geomspace(1e-2, 1e3, 240))
-_NORMAL_ENTRIES = 20  # imagined, so that few held-out entries leave the normal law nearly as it is
+_NORMAL_ENTRIES = 20  # a pseudo-count that shrinks the histogram towards a normal distribution
 
 
 def count_errors(held: Entries, draws: list[Factors], noise_variance: float) -> np.ndarray:
-    return held.count_errors(draws, noise_variance, _EDGES)
+    """A histogram of each entry's distance from the draws' mean, in predictive deviations."""
+    return held.sum(functools.partial(_histogram, noise_variance), draws)
+
+
+def _histogram(noise_variance: float, batch: Batch) -> np.ndarray:
+    variances = batch.predictions.var(axis=0) + noise_variance / batch.weights
+    distances = np.abs(batch.predictions.mean(axis=0) - batch.values) / np.sqrt(variances)
+    return np.histogram(np.minimum(distances, _EDGES[-1]), _EDGES)[0]
 
 
 def half_width(counts: np.ndarray, coverage: float) -> float:

@@ -5,25 +5,20 @@ on which their spread is calibrated, and then on all of them.
 """
 
 import dataclasses
+import functools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._entries import Entries, Factors
-from .._objective import Graph, Objective
-from ..solvers._internal import (
-    Sweep,
-    error_of_mean,
-    find_start,
-    has_lost_level,
-    is_underdetermined,
-    level_start,
-)
+from .._entries import Batch, Entries, Factors
+from .._objective import Loss, Objective
+from ..solvers._internal import Sweep
 from .calibration import count_errors, no_counts
-from .gibbs import Chain, GraphPrior
+from .gibbs import Chain, GraphGrid
+from .likelihoods import LIKELIHOODS
 
 # Shares of the run at which calibration begins, the held-out entries return, and draws are kept.
 _CALIBRATE, _REJOIN, _KEEP = 0.2, 0.4, 0.5
@@ -36,26 +31,35 @@ _LEAST_NOISE = 0.02
 _MOST_NOISE = 2.0
 _FEWEST_SETTLED = 10  # sweeps after the burn-in, below which drift cannot be told from noise
 _DRIFT_IN_NOISE, _DRIFT_IN_ERROR = 1.5, 0.03
-_FEWEST_TO_SPLIT = 20  # entries: with fewer, one held out calibrates nothing and is sorely missed
-_COMPRESSION_SWEEPS = 30
+_PILOT_SWEEPS, _PILOT_DRAWS = 90, 30
+
+
+class Beginning(NamedTuple):
+    """The objective on the kept entries, those held out if any, and each chain's start."""
+
+    objective: Objective
+    held: Entries | None
+    starts: list[Factors]
 
 
 class Draw(NamedTuple):
+    """`lambda_graph` has a value for each mode and column."""
+
     factors: list[np.ndarray]
-    strengths: list[float]
-    noise_variance: float
+    lambda_graph: np.ndarray
+    dispersion: float
 
     @classmethod
     def of(cls, chain: Chain) -> "Draw":
-        strengths = [mode.strength for mode in chain.modes]
-        return cls(chain.factors.matrices(), strengths, chain.noise_variance)
+        lambda_graph = np.array([mode.lambda_graph for mode in chain.modes])
+        return cls(chain.factors.matrices(), lambda_graph, chain.likelihood.dispersion)
 
 
 @dataclasses.dataclass
 class Posterior:
     """During the burn-in, `draws` holds the chains' current states.
 
-    `held_error` is a draw's squared error on the held-out entries, over their sum of squares.
+    `held_error` is a draw's deviance on the held-out entries, over that of zero.
     """
 
     draws: list[Draw] = dataclasses.field(default_factory=list)
@@ -63,6 +67,12 @@ class Posterior:
     n_burnt: int = 0
     held_error: float = 0.0
     error_counts: np.ndarray = dataclasses.field(default_factory=no_counts)
+
+    def root_mean_square_error(self, entries: Entries, loss: Loss) -> float:
+        """That of the last draw's expected values."""
+        last = Factors.from_matrices(self.draws[-1].factors)
+        total = entries.sum(functools.partial(_squared_error, loss), [last])
+        return math.sqrt(total / entries.total_weight)
 
     def has_settled(self) -> bool:
         """Whether the training error's drift is lost in its noise, or beside the held-out error."""
@@ -76,7 +86,6 @@ class Posterior:
 
 
 class Budget(NamedTuple):
-    n_chains: int
     max_iter: int
     n_draws: int
     deadline: float
@@ -95,88 +104,94 @@ class _Thinned:
         for _ in range(min(n_due, len(chains))):
             self.draws.append(Draw.of(chains[len(self.draws) % len(chains)]))
 
+    def models(self) -> list[Factors]:
+        return [Factors.from_matrices(draw.factors) for draw in self.draws]
+
+
+class _Chains:
+    """Chains that go in step, with the noise variance bounded by the errors on `held`."""
+
+    def __init__(self, beginning: Beginning, rng: np.random.Generator) -> None:
+        objective, self.held, starts = beginning
+        entries, self._loss, self._rng = objective.entries, objective.loss, rng
+        grids = [GraphGrid(graph, rng) for graph in objective.graphs]
+        law = LIKELIHOODS[self._loss.name]
+        self.chains = [Chain(objective, grids, start, law(self._loss)) for start in starts]
+        variance = objective.deviance(self._loss.constant_model(entries)) / max(
+            entries.count - 1, 1
+        )
+        self._most = _MOST_NOISE * variance
+        self._least = _LEAST_NOISE * self._most if self.held is None else 0.0
+        self._held_energy, self.held_error = self._loss.energy(self.held) if self.held else 0.0, 0.0
+
+    def step(self) -> Sweep:
+        chains, held = self.chains, self.held
+        if held is not None:
+            error = min(self._loss.held_out_error(held, chain.factors) for chain in chains)
+            self._least = _LEAST_NOISE * min(error, self._held_energy) / held.count
+            self.held_error = error / (self._held_energy or 1.0)
+        for chain in chains:
+            chain.step((self._least, self._most), self._rng)
+        count, energy = chains[0].objective.entries.count, chains[0].objective.energy or 1.0
+        misfit = sum(chain.likelihood.misfit(chain.deviance / count) for chain in chains)
+        error = max(sum(chain.deviance for chain in chains) / len(chains) / energy, 0.0)
+        return Sweep(misfit / len(chains), math.sqrt(error), time.perf_counter())
+
 
 def sample(
     entries: Entries,
-    folds: Iterator[tuple[Entries, Entries]],
-    graphs: list[Graph],
-    rank: int,
+    beginning: Beginning,
     rng: np.random.Generator,
     budget: Budget,
     observer: Callable[[Posterior], bool],
 ) -> Posterior:
     """`observer` may stop the run by returning True."""
-    is_tiny = entries.count < _FEWEST_TO_SPLIT
-    kept, held = (entries, None) if is_tiny else next(folds, (entries, None))
-    priors, ones = [GraphPrior(graph, rng) for graph in graphs], np.ones(len(graphs))
-    early = (2 * time.perf_counter() + budget.deadline) / 3
-    objective = Objective(kept, graphs, ones, ones)
-    starts = [_start(objective, held, rank, rng, early) for _ in range(budget.n_chains)]
-    chains = [Chain(kept, priors, start, rng) for start in starts]
+    run, posterior, began = _Chains(beginning, rng), Posterior(), time.perf_counter()
     trial = _Thinned(min(_CALIBRATION_DRAWS, 2 * budget.n_draws), _CALIBRATE, _REJOIN)
-    final, posterior = _Thinned(budget.n_draws, _KEEP, 1.0), Posterior()
-    most_variance = _MOST_NOISE * error_of_mean(entries, entries) / max(entries.count - 1, 1)
-    began, least_variance = time.perf_counter(), _LEAST_NOISE * most_variance if is_tiny else 0.0
+    final, whole = (
+        _Thinned(budget.n_draws, _KEEP, 1.0),
+        beginning.objective.replace(entries=entries),
+    )
     for count in range(1, budget.max_iter + 1):
-        if held is not None:
-            error = min(held.squared_error(chain.factors) for chain in chains)
-            least_variance = _LEAST_NOISE * min(error, held.sum_of_squares) / held.count
-            posterior.held_error = error / (held.sum_of_squares or 1.0)
-        posterior.history.append(_step(chains, least_variance, most_variance))
+        posterior.history.append(run.step())
         elapsed = (posterior.history[-1].time - began) / max(budget.deadline - began, 1e-9)
         done = max(count / budget.max_iter, elapsed)
-        final.offer(chains, done)
-        posterior.draws = final.draws or [Draw.of(chain) for chain in chains[: budget.n_draws]]
+        final.offer(run.chains, done)
+        posterior.draws = final.draws or list(map(Draw.of, run.chains[: budget.n_draws]))
         posterior.n_burnt += done <= _KEEP
-        if held is not None:
-            trial.offer(chains, done)
+        posterior.held_error = run.held_error
+        if run.held is not None:
+            trial.offer(run.chains, done)
             if done >= _REJOIN:
-                posterior.error_counts = _calibrate(held, trial.draws)
-                trial.draws, held = [], None
-                chains = [Chain(entries, priors, chain.factors, rng) for chain in chains]
+                variance = float(np.mean([draw.dispersion for draw in trial.draws]))
+                if not whole.loss.has_link:
+                    posterior.error_counts = count_errors(run.held, trial.models(), variance)
+                trial.draws, run.held = [], None
+                for chain in run.chains:
+                    chain.move_to(whole)
         if observer(posterior) or done >= 1:
             break
     return posterior
 
 
-def _start(
-    objective: Objective, held: Entries | None, rank: int, rng: np.random.Generator, deadline: float
-) -> Factors:
-    kept = objective.entries
-    if not is_underdetermined(kept):
-        start = find_start(objective, rank, rng, deadline)
-        if held is None or not has_lost_level(start, kept, held):
-            return start
-    return level_start(kept, rank, nonnegative=False)
+def pilot_error(
+    objective: Objective, held: Entries, start: Factors, rng: np.random.Generator, deadline: float
+) -> float:
+    """The deviance on `held` of the posterior mean from one short chain."""
+    run = _Chains(Beginning(objective, held, [start.copy()]), rng)
+    kept = _Thinned(_PILOT_DRAWS, 1 / 3, 1.0)
+    for count in range(1, _PILOT_SWEEPS + 1):
+        is_late = run.step().time >= deadline
+        kept.offer(run.chains, 1.0 if is_late else count / _PILOT_SWEEPS)
+        if is_late:
+            break
+    return float(held.sum(functools.partial(_error_of_mean, objective.loss), kept.models()))
 
 
-def _step(chains: list[Chain], least_variance: float, most_variance: float) -> Sweep:
-    for chain in chains:
-        chain.step(least_variance, most_variance)
-    error = sum(chain.squared_error / (chain.entries.sum_of_squares or 1.0) for chain in chains)
-    misfit = sum(chain.misfit() for chain in chains)
-    return Sweep(misfit / len(chains), math.sqrt(error / len(chains)), time.perf_counter())
+def _error_of_mean(loss: Loss, batch: Batch) -> float:
+    mean = loss.link(loss.mean(batch.predictions).mean(axis=0))
+    return loss.batch_error(batch._replace(predictions=mean[None]))
 
 
-def _calibrate(held: Entries, draws: list[Draw]) -> np.ndarray:
-    variance = float(np.mean([draw.noise_variance for draw in draws]))
-    return count_errors(held, [Factors.from_matrices(draw.factors) for draw in draws], variance)
-
-
-def compress(draws: list[np.ndarray]) -> list[np.ndarray]:
-    """The CP model nearest the mean of `draws`, each of shape ``(n_draws, size, rank)``.
-
-    It is plain alternating least squares, in which the dense mean appears only through the inner
-    products of its factors.
-    """
-    factors = [stack[-1].copy() for stack in draws]
-    overlaps = [stack.mT @ factor for stack, factor in zip(draws, factors, strict=True)]
-    for _ in range(_COMPRESSION_SWEEPS):
-        for mode, stack in enumerate(draws):
-            others = [other for other in range(len(draws)) if other != mode]
-            gram = np.prod([factors[other].T @ factors[other] for other in others], axis=0)
-            overlap = np.prod([overlaps[other] for other in others], axis=0)
-            rhs = sum(map(np.matmul, stack, overlap)) / len(stack)
-            factors[mode] += (rhs - factors[mode] @ gram) @ np.linalg.pinv(gram, hermitian=True)
-            overlaps[mode] = stack.mT @ factors[mode]
-    return factors
+def _squared_error(loss: Loss, batch: Batch) -> float:
+    return batch.weights @ (batch.values - loss.mean(batch.predictions[0])) ** 2

@@ -1,4 +1,4 @@
-"""``log det(I + β𝓛)`` for many β at once, which the sampler needs to learn a graph's strength."""
+"""``log det(I + λ_L𝓛)`` for many λ_L at once, which the sampler needs to draw it."""
 
 import numpy as np
 from scipy import linalg
@@ -9,14 +9,14 @@ _DENSE_NODES = 500
 _PROBES, _LANCZOS_STEPS = 8, 120
 
 
-def log_determinants(graph: Graph, strengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def log_determinants(graph: Graph, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Exact for a small graph, and by stochastic Lanczos quadrature for a large one."""
     if len(graph.degrees) <= _DENSE_NODES:
         eigenvalues = linalg.eigvalsh(graph.laplacian.toarray())
         counts = np.ones_like(eigenvalues)
     else:
         eigenvalues, counts = _quadrature(graph, rng)
-    return np.log1p(np.outer(strengths, np.maximum(eigenvalues, 0))) @ counts
+    return np.log1p(np.outer(values, np.maximum(eigenvalues, 0))) @ counts
 
 
 def _quadrature(graph: Graph, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +36,7 @@ def _quadrature(graph: Graph, rng: np.random.Generator) -> tuple[np.ndarray, np.
         before, vectors = vectors, image * alive / np.where(alive, norms, 1)
     nodes, weights = [], []
     for probe in range(_PROBES):
-        values, basis = linalg.eigh_tridiagonal(diagonal[:, probe], below[:-1, probe])
-        nodes.append(values)
+        ritz_values, basis = linalg.eigh_tridiagonal(diagonal[:, probe], below[:-1, probe])
+        nodes.append(ritz_values)
         weights.append(basis[0] ** 2 * size / _PROBES)
     return np.concatenate(nodes), np.concatenate(weights)

@@ -1,207 +1,181 @@
 """The ``"auto"`` penalties: where their search begins, at which ranks, and which ways it moves."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from .._entries import Factors
 from .._objective import Objective, Penalty
-from ..solvers._internal import (
-    DampedFit,
-    component_norms,
-    damped_fit,
-    is_underdetermined,
-    level_start,
-    variation_about_mean,
-    with_average_rows,
-)
+from ..solvers._internal import DampedFit, component_norms
+from .constant import constant_start, loses_to_constant
 from .folds import make_folds
-from .validation import EXACT, GAIN, Trial, Validator, pattern_search
+from .rank import PARSIMONY, prune_while_it_pays, raise_while_it_pays
+from .terms import fit_terms
+from .validation import EXACT, Trial, Validator, pattern_search, with_average_rows
 
-_FAINT = 0.01  # a penalty, as a share of the data's energy, that shrinks by about as much
-_MOSTLY_LEVEL, _FLAT = 0.5, 0.05  # shares of the data's energy that their mean leaves unexplained
-_WEAKEST_GRAPH = 1e-3  # λ_L times the mean degree: harmless, but it still serves cold rows
+# These three are a λ_L times the mean degree of its graph.
+_WEAKEST_GRAPH = 1e-3  # harmless, but it still serves cold rows
+_USEFUL_GRAPH = 0.1  # what the start must have learned, for the search to tune a graph
+_TRIAL_GRAPH = 1.0  # at which any other graph gets one trial
 _GRAPH_BOOST = 30.0  # rebalancing moves scale away from a graph's mode, which weakens the graph
-_LEAST_STIFFNESS = 0.1  # below which the start has found a graph useless
-_TRIED = 1.0  # the stiffness at which such a graph gets its one trial
-_NOISE_SHARE = 0.3  # of the held-out error: the noise that a component must stand out from
-_PATIENCE = 1.2  # shedding ends when the error is this many times its least
-_PARSIMONY = 0.01  # a lower rank wins if its error is within this share of the least
+_NEGLIGIBLE = 0.01  # a penalty, as a share of the data's energy, that shrinks by about as much
+_MOSTLY_MEAN, _FLAT = 0.5, 0.05  # shares of the data's energy that their mean leaves unexplained
 
 
-class Tuned(NamedTuple):
-    """`ratio` holds each mode's λ_L."""
+class Tuner:
+    """Chooses the components' λs that are NaN in `objective`, all the terms' λs, and the rank."""
 
-    ridge: np.ndarray
-    ratio: np.ndarray
-    start: Factors
+    def __init__(self, objective: Objective, rng: np.random.Generator, deadline: float) -> None:
+        self._tunes_reg, self._tunes_graph = np.isnan(objective.lambdas[0]).any(axis=1).tolist()
+        self._objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
+        folds = list(make_folds(objective.entries, rng))
+        self._validator = Validator(self._objective, folds, deadline)
+        self._rng = np.random.default_rng(int(rng.integers(2**63)))
+        self._terms = fit_terms(self._validator) if objective.terms else None
+        self._follows_noise = True
 
+    def tune(self, rank: int | None) -> tuple[Objective, Factors]:
+        """The objective to minimize and a start, with at most `rank` components if it is given."""
+        validator = self._validator
+        if rank is None:
+            best = raise_while_it_pays(validator, lambda own: self._at_rank(own, PARSIMONY))
+        else:
+            best = self._at_rank(rank, 0.0 if self._tunes_reg or self._tunes_graph else None)[0]
+        if rank is None or self._tunes_reg or self._tunes_graph:
+            best = self._or_simplest(best)
+        validator.follow_noise(best.models)
+        final = self._objective.replace(lambdas=best.lambdas, loss=validator.objectives[0].loss)
+        return final, with_average_rows(best.models[0], validator.objectives[0])
 
-def tune(
-    objective: Objective,
-    rank: int,
-    ridge: np.ndarray | None,
-    ratio: np.ndarray | None,
-    rng: np.random.Generator,
-    deadline: float,
-) -> Tuned:
-    """Choose whichever of `ridge` and `ratio` is None, and how many components to use."""
-    entries, order = objective.entries, len(objective.graphs)
-    in_use = np.ones(order) * (1 if ridge is None else ridge) * (1 if ratio is None else ratio)
-    objective = objective.with_penalties(np.ones(order), in_use)
-    folds = list(make_folds(entries, rng)) or [(entries, entries)]
-    validator = Validator(objective, folds, deadline)
-    fits = _start_folds(validator, rank, int(rng.integers(2**63)))
-    stiffness = np.median([fit.stiffness for fit in fits], axis=0)
-    stiffness *= stiffness > _LEAST_STIFFNESS
+    def _at_rank(self, rank: int, parsimony: float | None) -> tuple[Trial, float, int]:
+        """A lower rank wins unless the full one is better by `parsimony`. None tries no other."""
+        validator, terms = self._validator, self._terms
+        bases = terms.models if terms else [own.term_start() for own in validator.objectives]
+        lambdas = terms.lambdas if terms else self._objective.lambdas
+        fits = [
+            DampedFit(own.replace(lambdas=lambdas), base, rank, self._rng, validator.deadline)
+            for own, base in zip(validator.objectives, bases, strict=True)
+        ]
+        models, learned = [fit.balanced() for fit in fits], [fit.lambda_graph for fit in fits]
+        lambda_graph = np.median(learned, axis=0)
+        lambda_graph *= lambda_graph > _USEFUL_GRAPH
+        if self._follows_noise:  # Only once: errors under different losses cannot be compared.
+            validator.follow_noise(models)
+            self._follows_noise = False
+        best = self._search(lambdas, models, lambda_graph)
+        if parsimony is not None and (pruned := prune_while_it_pays(validator, fits)):
+            lower = self._search(lambdas, pruned, lambda_graph)
+            best = lower if lower.error < (1 + parsimony) * best.error else best
+        return best, best.error, max(map(self._objective.n_components, best.models))
 
-    def search_from(models: list[Factors]) -> Trial:
-        trial = _first_guess(validator, models, stiffness, ridge, ratio)
-        is_free = (stiffness > 0) & (ratio is None)
-        if ratio is None:
-            trial, is_free = _try_idle_graphs(validator, trial, is_free)
-        has_guessed = bool((is_free & (stiffness == 0)).any())
-        return pattern_search(validator, trial, _directions(is_free, ridge is None, has_guessed))
+    def _or_simplest(self, best: Trial) -> Trial:
+        """Components must prove that they beat the terms alone or, without terms, a constant."""
+        validator = self._validator
+        allowed = 1 / (1 + validator.margin)
+        if self._terms:
+            error = validator.error(self._terms.models)
+            if best.error < allowed * error and not loses_to_constant(validator, 0.0):
+                return best
+            return Trial(
+                np.r_[best.lambdas[:1], self._terms.lambdas[1:]], self._terms.models, error
+            )
+        if not loses_to_constant(validator, best.error, allowed):
+            return best
+        starts = [constant_start(own) for own in validator.objectives]
+        simplest = self._search(self._objective.lambdas, starts, 0 * best.lambdas[0, 1])
+        if self._tunes_reg:
+            simplest = self._with_negligible_penalty(starts, simplest)
+        return simplest if validator.is_blind or allowed * simplest.error < best.error else best
 
-    best = min(map(search_from, _candidate_ranks(validator, fits)), key=lambda trial: trial.error)
-    # A model must prove that it beats the mean, and with no entry to spare it cannot.
-    is_blind = folds[0][0] is entries and is_underdetermined(entries)
-    to_beat = math.inf if is_blind else (1 + validator.margin) * best.error
-    if validator.error_of_mean() < to_beat:
-        models = [level_start(kept, 1, objective.nonnegative) for kept, _ in folds]
-        level = search_from(models)
-        if ridge is None and (variation := variation_about_mean(entries)) < _MOSTLY_LEVEL:
-            level = _with_faint_penalty(validator, models, level, variation < _FLAT)
-        best = level if level.error < to_beat else best
-    final = objective.with_penalties(best.ridge, best.ridge * best.ratio)
-    starts = list(map(with_average_rows, best.models, (kept for kept, _ in folds)))
-    if len(starts) > 1 and not validator.is_late():
-        results = [validator.descend(final, start) for start in starts]
-        start = min(results, key=lambda result: result.history[-1].objective).factors
-    else:
-        start = starts[0]
-    # Components that start at zero stay there.
-    spare = (0, 0), (0, rank - start.rank)
-    start = Factors.from_matrices([np.pad(matrix, spare) for matrix in start.matrices()])
-    return Tuned(best.ridge, best.ratio, start)
+    def _with_negligible_penalty(self, starts: list[Factors], searched: Trial) -> Trial:
+        """For data near a constant, a λ that shrinks next to nothing, unless `searched` is better.
 
+        Any real penalty draws the rows that the entries leave free away from the mean, to their
+        least norm. So flat data get none, and others only enough to keep those rows bounded.
+        """
+        validator, whole, lambdas = self._validator, self._objective, searched.lambdas.copy()
+        variation = whole.deviance(whole.loss.constant_model(whole.entries)) / (whole.energy or 1.0)
+        if variation >= _MOSTLY_MEAN:
+            return searched
+        lambdas[0, 0] = 1
+        penalty = Penalty(whole.replace(lambdas=lambdas), starts[0]).value() or 1.0
+        lambdas[0, 0] = (EXACT if variation < _FLAT else _NEGLIGIBLE) * whole.energy / penalty
+        trial = validator.run(lambdas, starts)
+        # A search can fit a handful of held-out entries by chance.
+        is_beaten = validator.margin < 1 and (1 + validator.margin) * searched.error < trial.error
+        return searched if is_beaten else trial
 
-def _start_folds(validator: Validator, rank: int, seed: int) -> list[DampedFit]:
-    """If no graph proves useful, start afresh without them, so that they do no harm."""
+    def _search(self, lambdas: np.ndarray, models: list[Factors], learned: np.ndarray) -> Trial:
+        """Search from graphs as heavy as the start has `learned`, and a λ that noise would set."""
+        lambdas = lambdas.copy()
+        if self._tunes_graph:
+            lambdas[0, 1] = self._lambda_graph(models[0], learned)
+        best = self._first_trial(lambdas, models)
+        is_tuned = (learned > 0) & self._tunes_graph
+        if self._tunes_graph:
+            best = self._try_other_graphs(best, is_tuned)
+        return pattern_search(self._validator, best, self._directions(is_tuned))
 
-    def start(objectives: list[Objective]) -> list[DampedFit]:
-        rng = np.random.default_rng(seed)
-        return [damped_fit(objective, rank, rng, validator.deadline) for objective in objectives]
+    def _lambda_graph(self, model: Factors, learned: np.ndarray) -> np.ndarray:
+        """The λ_L at which each graph stands to the rest of the penalty as it did in the start."""
+        order, norms = len(model), component_norms(model, self._objective.n_components(model))
+        ridge_curvature = 1 + (order - 1) * np.median(norms.prod(axis=0)) ** (2 - 4 / order)
+        scaled = np.maximum(_GRAPH_BOOST * learned * ridge_curvature, _WEAKEST_GRAPH)
+        return scaled * [own.has_edges and 1 / own.mean_degree for own in self._objective.graphs]
 
-    fits, objectives = start(validator.objectives), validator.objectives
-    has_graphs = any(map(objectives[0].is_coupled, range(len(objectives[0].graphs))))
-    stiffness = np.median([fit.stiffness for fit in fits], axis=0)
-    if has_graphs and stiffness.max() <= _LEAST_STIFFNESS and not validator.is_late():
-        return start([own.with_penalties(own.ridge, 0 * own.smoothing) for own in objectives])
-    return fits
+    def _first_trial(self, lambdas: np.ndarray, models: list[Factors]) -> Trial:
+        validator = self._validator
+        if not self._tunes_reg:
+            return validator.run(lambdas, models)
+        objective, model, unit = validator.objectives[0], models[0].copy(), lambdas.copy()
+        unit[0, 0], unit[1:] = 1, 0
+        penalty = Penalty(objective.replace(lambdas=unit), model)
+        penalty.rebalance(model.stack[None])
+        # Were the penalty a prior, each parameter would add half the noise variance to it.
+        n_parameters = min(penalty.rank * len(model.stack), objective.entries.count)
+        # The variance lies between the training error and the held-out one, which may be far apart.
+        held = validator.error(models)
+        fitted = objective.loss.held_out_error(objective.entries, model) / objective.entries.count
+        lambdas[0, 0] = (
+            math.sqrt(held * max(fitted, 0)) * n_parameters / (2 * penalty.value() or 1.0)
+        )
+        return validator.run(lambdas, models)
 
+    def _try_other_graphs(self, best: Trial, is_tuned: np.ndarray) -> Trial:
+        """A graph on which the factor is not smooth can still help, by pulling rows to their mean.
 
-def _candidate_ranks(validator: Validator, fits: list[DampedFit]) -> list[list[Factors]]:
-    """The folds' starts at the full rank and, if one does better, at the best lower rank.
+        Those that do are marked in `is_tuned`.
+        """
+        validator, allowed = self._validator, 1 - self._validator.margin
+        for mode, graph in enumerate(self._objective.graphs):
+            if is_tuned[mode] or not graph.has_edges or validator.is_late():
+                continue
+            lambdas, tried = best.lambdas.copy(), np.full(len(is_tuned), _TRIAL_GRAPH)
+            lambdas[0, 1, mode] = self._lambda_graph(best.models[0], tried)[mode]
+            trial = validator.run(lambdas, best.models)
+            if trial.error < allowed * best.error:
+                stayed = validator.run(best.lambdas, best.models)
+                if trial.error < allowed * stayed.error:
+                    best, is_tuned[mode] = trial, True
+        return best
 
-    No λ can stand in for this: the Khatri–Rao term shrinks the true components long before it
-    removes the false ones.
-    """
-    full = best = [fit.balanced() for fit in fits]
-    error = least = validator.error(full)
-    while error <= _PATIENCE * least and not validator.is_late():
-        if all(fit.factors.rank == 1 for fit in fits):
-            break
-        for fit in fits:
-            fit.shed(_NOISE_SHARE * least, validator.deadline)
-        models = [fit.balanced() for fit in fits]
-        if (error := validator.error(models)) < (1 + _PARSIMONY) * least:
-            best, least = models, min(error, least)
-    return [full] if best is full else [full, best]
+    def _directions(self, is_tuned: np.ndarray) -> list[np.ndarray]:
+        """Ways to move: each λ_L; λ, alone and against all the λ_L; the terms' λs as one.
 
+        The graphs go first, since a joint move keeps their proportions, right or wrong.
+        """
 
-def _first_guess(
-    validator: Validator,
-    models: list[Factors],
-    stiffness: np.ndarray,
-    ridge: np.ndarray | None,
-    ratio: np.ndarray | None,
-) -> Trial:
-    """Graphs as stiff as the start found them, and a penalty of the size that noise would set."""
-    objective, model = validator.objectives[0], models[0].copy()
-    order, entries = len(model), objective.entries
-    if ratio is None:
-        ratio = _ratio_for(objective, model, stiffness)
-    if ridge is not None:
-        return validator.run(ridge, ratio, models)
-    # Were the penalty a prior, each parameter would add half the noise variance to it.
-    penalty = Penalty(objective.with_penalties(np.ones(order), ratio), model)
-    penalty.rebalance(model.stack[None])
-    n_parameters = min(model.rank * len(model.stack), entries.count)
-    unit = np.full(order, n_parameters / (2 * penalty.value() or 1.0))
-    # The variance lies between the training error and the held-out one, which may be far apart.
-    held, fitted = validator.error(models), entries.squared_error(model) / entries.count
-    low, high = (validator.run(v * unit, ratio, models) for v in (math.sqrt(held * fitted), held))
-    return high if high.error < (1 - GAIN) * low.error else low
+        def direction(reg: float, graph: np.ndarray, terms: float = 0.0) -> np.ndarray:
+            powers = np.zeros_like(self._objective.lambdas)
+            powers[0, 0], powers[0, 1], powers[1:, 0] = reg, graph, terms
+            return powers
 
-
-def _with_faint_penalty(
-    validator: Validator, models: list[Factors], searched: Trial, is_flat: bool
-) -> Trial:
-    """A λ that shrinks next to nothing, unless `searched` is clearly better.
-
-    Any real penalty draws the rows that the entries leave free away from the level of the data, to
-    their least norm. So flat data get none, and others only enough to keep those rows bounded.
-    """
-    objective, ones = validator.objectives[0], np.ones(len(searched.ratio))
-    penalty = Penalty(objective.with_penalties(ones, searched.ratio), models[0]).value() or 1.0
-    ridge = ones * (EXACT if is_flat else _FAINT) * objective.entries.sum_of_squares / penalty
-    faint = validator.run(ridge, searched.ratio, models)
-    # A search can fit a handful of held-out entries by chance.
-    is_beaten = validator.margin < 1 and (1 + validator.margin) * searched.error < faint.error
-    return searched if is_beaten else faint
-
-
-def _ratio_for(objective: Objective, model: Factors, stiffness: np.ndarray) -> np.ndarray:
-    """The λ_L at which each graph stands to the rest of the penalty as `stiffness` says."""
-    order, norms = len(model), component_norms(model)
-    ridge_curvature = 1 + (order - 1) * np.median(norms.prod(axis=0)) ** (2 - 4 / order)
-    ratio = np.maximum(_GRAPH_BOOST * stiffness * ridge_curvature, _WEAKEST_GRAPH)
-    return ratio * [graph.has_edges and 1 / graph.mean_degree for graph in objective.graphs]
-
-
-def _try_idle_graphs(
-    validator: Validator, best: Trial, is_free: np.ndarray
-) -> tuple[Trial, np.ndarray]:
-    """A graph on which the factor is not smooth can still help, by pulling rows to their mean."""
-    objective, is_free = validator.objectives[0], is_free.copy()
-    for mode in range(len(is_free)):
-        if is_free[mode] or not objective.is_coupled(mode) or validator.is_late():
-            continue
-        ratio = best.ratio.copy()
-        ratio[mode] = _ratio_for(objective, best.models[0], np.full(len(ratio), _TRIED))[mode]
-        trial = validator.run(best.ridge, ratio, best.models)
-        if trial.error < (1 - validator.margin) * best.error:
-            stayed = validator.run(best.ridge, best.ratio, best.models)
-            if trial.error < (1 - validator.margin) * stayed.error:
-                best, is_free[mode] = trial, True
-    return best, is_free
-
-
-def _directions(
-    is_free: np.ndarray, tune_ridge: bool, graphs_first: bool
-) -> list[tuple[float, np.ndarray]]:
-    """Ways to move the logarithms of λ and of each λ_L.
-
-    A joint move keeps the graphs' weights in proportion, and ends in the wrong valley if that
-    proportion is only a guess: then the `graphs_first` move one by one.
-    """
-    graphs = is_free.astype(float)
-    single = [(0.0, one) for one in np.diag(graphs) if one.any()]
-    if not tune_ridge:
-        return single
-    joint = [(1.0, 0 * graphs), (1.0, -2 * graphs)] if single else [(1.0, graphs)]
-    if len(single) < 2:
-        return joint
-    return single + joint if graphs_first else joint + single
+        graphs = is_tuned.astype(float)
+        single = [direction(0, one) for one in np.diag(graphs) if one.any()]
+        joint = [direction(1, 0 * graphs), direction(1, -2 * graphs)][: 1 + bool(single)]
+        if not self._tunes_reg:
+            joint = []
+        elif len(single) < 2:
+            single = []
+        terms = [direction(0, 0 * graphs, 1)] if self._terms else []
+        return single + joint + terms

@@ -1,6 +1,5 @@
 """Score penalties on held-out entries, and search among them with warm starts."""
 
-import dataclasses
 import math
 import time
 from collections.abc import Iterable
@@ -10,86 +9,108 @@ import numpy as np
 
 from .._entries import Entries, Factors
 from .._objective import Objective
-from ..solvers import AltMinCG
-from ..solvers._internal import Result, error_of_mean, minimize, with_average_rows
+from ..solvers._internal import AltMinCG, minimize
 
 _SWEEPS, _TOL = 20, 2e-3  # of a trial
-_STEPS = 10.0, 10.0, 3.0  # the factor by which a penalty moves, in each pass
+_STEPS = 10.0, 10.0, 3.0  # the factor by which a λ moves, in each pass
 _MOST_MOVES = 6  # in one direction, in one pass
 GAIN = 5e-4  # the relative fall in held-out error that justifies a move
 EXACT = 1e-12  # a share of the data's energy that counts as no error
 
 
 class Trial(NamedTuple):
-    ridge: np.ndarray
-    ratio: np.ndarray
+    """Some λs, each fold's model under them, and the models' mean error on held-out entries."""
+
+    lambdas: np.ndarray
     models: list[Factors]
     error: float
 
 
 class Validator:
-    """Scores penalties by the squared error of each fold's model on its held-out entries."""
+    """Fits each fold's kept entries, and scores on its held-out ones.
+
+    With no `folds` it `is_blind`, and scores on the entries that it fits.
+    """
 
     def __init__(
         self, objective: Objective, folds: list[tuple[Entries, Entries]], deadline: float
     ) -> None:
-        self.objectives = [dataclasses.replace(objective, entries=kept) for kept, _ in folds]
-        self._folds, self.deadline = folds, deadline
-        self._n_held = sum(held.count for _, held in folds)
+        self.is_blind, self.deadline = not folds, deadline
+        folds = folds or [(objective.entries, objective.entries)]
+        self.objectives = [objective.replace(entries=kept) for kept, _ in folds]
+        self.held = [held for _, held in folds]
+        self._n_held = sum(held.count for held in self.held)
         # A relative gain that is too large to be chance.
-        self.margin = 20 / self._n_held
-        self._floor = EXACT * sum(held.sum_of_squares for _, held in folds)
+        self.margin = math.expm1(20 / self._n_held)
+        self._floor = EXACT * objective.energy * self._n_held / objective.entries.count
+
+    def follow_noise(self, models: list[Factors]) -> None:
+        """Fit the loss's own parameters to held-out errors: those of the median fold."""
+        loss = self.objectives[0].loss
+        losses = [loss.for_noise(*pair) for pair in self._scored(models)]
+        loss = sorted(losses, key=lambda own: tuple(vars(own).values()))[len(losses) // 2]
+        self.objectives = [objective.replace(loss=loss) for objective in self.objectives]
 
     def error(self, models: list[Factors]) -> float:
-        """The mean over the held-out cells."""
-        return self._mean(
-            held.squared_error(with_average_rows(model, kept))
-            for (kept, held), model in zip(self._folds, models, strict=True)
-        )
+        loss = self.objectives[0].loss
+        total = sum(loss.held_out_error(*pair) for pair in self._scored(models))
+        return (total + self._floor) / self._n_held
 
-    def error_of_mean(self) -> float:
-        return self._mean(error_of_mean(*fold) for fold in self._folds)
+    def error_of_constant(self) -> float:
+        return self.error([own.loss.constant_model(own.entries) for own in self.objectives])
 
-    def _mean(self, errors: Iterable[float]) -> float:
-        return (sum(errors) + self._floor) / self._n_held
+    def _scored(self, models: list[Factors]) -> Iterable[tuple[Entries, Factors]]:
+        return zip(self.held, map(with_average_rows, models, self.objectives), strict=True)
 
-    def run(self, ridge: np.ndarray, ratio: np.ndarray, starts: list[Factors]) -> Trial:
+    def run(self, lambdas: np.ndarray, starts: list[Factors]) -> Trial:
+        pairs = zip(self.objectives, starts, strict=True)
+        limits = _SWEEPS, _TOL, self.deadline
         results = [
-            self.descend(objective.with_penalties(ridge, ridge * ratio), start)
-            for objective, start in zip(self.objectives, starts, strict=True)
+            minimize(AltMinCG(), own.replace(lambdas=lambdas), at, *limits) for own, at in pairs
         ]
         models = [result.factors for result in results]
         # Zero can be the best guess on noise, but no sweep ever leaves it.
-        has_collapsed = any(result.history[-1].training_error > 0.99 for result in results)
-        return Trial(ridge, ratio, models, math.inf if has_collapsed else self.error(models))
-
-    def descend(self, objective: Objective, start: Factors) -> Result:
-        return minimize(AltMinCG(), objective, start, _SWEEPS, _TOL, self.deadline)
+        is_zero = max(result.history[-1].training_error for result in results) > 0.99
+        has_collapsed = is_zero and not self.objectives[0].terms
+        return Trial(lambdas, models, math.inf if has_collapsed else self.error(models))
 
     def is_late(self) -> bool:
         return time.perf_counter() >= self.deadline
 
 
-def pattern_search(
-    validator: Validator, best: Trial, directions: list[tuple[float, np.ndarray]]
-) -> Trial:
-    def move(origin: Trial, factor: float, direction: tuple[float, np.ndarray]) -> Trial:
-        ridge, ratio = origin.ridge * factor ** direction[0], origin.ratio * factor ** direction[1]
-        return validator.run(ridge, ratio, origin.models)
+def pattern_search(validator: Validator, best: Trial, directions: list[np.ndarray]) -> Trial:
+    """Move along each direction for as long as the error falls.
 
+    A direction has the shape of the λs, and holds the power of the step by which each moves.
+    """
     for step in _STEPS:
         for direction in directions:
-            if validator.is_late():
-                return best
-            # Staying put gets as many sweeps as moving, so that sweeps alone win nothing.
-            origin, best = best, move(best, 1.0, direction)
-            stayed = best
+            origin = best
             for factor in (1 / step, step):
                 for _ in range(_MOST_MOVES):
-                    trial = move(origin, factor, direction)
-                    if validator.is_late() or not trial.error < (1 - GAIN) * best.error:
+                    if validator.is_late():
+                        return best
+                    trial = validator.run(best.lambdas * factor**direction, best.models)
+                    if not trial.error < (1 - GAIN) * best.error:
                         break
-                    origin = best = trial
-                if best is not stayed or validator.is_late():
+                    best = trial
+                if best is not origin:
                     break
     return best
+
+
+def with_average_rows(model: Factors, objective: Objective) -> Factors:
+    """`model` with the average row wherever neither an entry nor a graph has held a row up.
+
+    So a fold's model is scored as it would predict, and can start a fit on all the entries: one
+    whose rows are zero in two modes would stay at zero.
+    """
+    filled, rank = model, max(objective.n_components(model), 0)
+    for mode, weights in enumerate(objective.entries.row_weights):
+        if weights.all():
+            continue
+        rows, filled = model[mode][:, :rank], model.copy() if filled is model else filled
+        sizes = np.abs(rows).max(axis=1, initial=0)
+        is_zero = (sizes <= 1e-6 * sizes.max()) & (weights == 0)
+        filled[mode][is_zero, :rank] = rows[weights > 0].mean(axis=0)
+    return filled

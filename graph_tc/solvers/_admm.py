@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._entries import Factors
-from .._objective import ConjugateGradient, Objective, SeparateRows
+from .._entries import Entries, Factors
+from .._objective import ConjugateGradient, Objective, RowPrior, SeparateRows
 from .._sklearn import Interval, StrOptions
 from ._descent import Iterate, Solver
 
@@ -83,57 +83,60 @@ class _ADMMIterate(Iterate):
 
     def __init__(self, objective: Objective, start: Factors, settings: ADMM) -> None:
         super().__init__(objective, start)
-        entries, graphs, modes = objective.entries, objective.graphs, range(len(start))
+        graphs, penalty, modes = objective.graphs, self.penalty, range(len(start))
         self._smooth, self._multipliers = (
             Factors(stack, start.offsets, start.rank) for stack in self.state[1:]
         )
-        self._rows = [SeparateRows(entries, mode, objective.nonnegative) for mode in modes]
-        limits = entries.threads, settings.cg_tol, settings.cg_max_iter
+        limits = objective.entries.threads, settings.cg_tol, settings.cg_max_iter
         self._cg = {
             mode: ConjugateGradient(graphs[mode], start.rank, *limits)
             for mode in modes
             if objective.is_coupled(mode)
         }
+        # B's share of the penalty is λ times the shifted Laplacian.
+        ridges = penalty.identity * penalty.ridge[:, None]
+        priors = list(map(RowPrior, graphs, ridges, penalty.couplings, penalty.free))
         # The multipliers at which B is already optimal, so that a solution stays where it is.
-        for mode in modes:
-            self._multipliers[mode][:] *= -objective.ridge[mode]
-            if mode in self._cg:
-                pull = objective.smoothing[mode] * (graphs[mode].laplacian @ start[mode])
-                self._multipliers[mode][:] -= pull
+        for mode, prior in enumerate(priors):
+            self._multipliers[mode][:] = -prior.apply(start[mode])
 
-        natural = objective.ridge + objective.smoothing * [graph.mean_degree for graph in graphs]
+        degrees = np.array([[graph.mean_degree] for graph in graphs])
+        natural = penalty.ridge + penalty.graph_weight * degrees
         first = _FIRST_SHARE * natural if settings.eta == "auto" else settings.eta
         self._eta_max = np.maximum(natural, first)
         if settings.eta_max != "auto":
             self._eta_max[:] = settings.eta_max
         self._eta, self._gamma = np.minimum(first, self._eta_max), settings.gamma
 
-    def sweep(self) -> None:
-        """The inner loop of the paper's Algorithm 3.5."""
+    def sweep(self, entries: Entries) -> None:
+        """The inner loop of the paper's Algorithm 3.5. Each column has its own η."""
         for mode, eta in enumerate(self._eta):
-            self._update_factor(mode, eta)
+            self._update_factor(entries, mode, eta)
             self._update_smooth_copy(mode, eta)
             self._multipliers[mode][:] += eta * (self._smooth[mode] - self.factors[mode])
             self.penalty.refresh(mode)
         self._eta = np.minimum(self._gamma * self._eta, self._eta_max)
 
-    def _update_factor(self, mode: int, eta: float) -> None:
+    def _update_factor(self, entries: Entries, mode: int, eta: np.ndarray) -> None:
         """Solve ``(A_s + η I + C) u_s = (Q + η B + Y)_s`` for each row."""
 
         def shift(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             rhs += eta * self._smooth[mode][rows] + self._multipliers[mode][rows]
 
-        self._rows[mode].solve(self.factors, self.penalty.shared(mode, eta), self.identity, shift)
+        SeparateRows(mode).solve(entries, self.factors, self.penalty.prior(mode, eta), shift)
 
-    def _update_smooth_copy(self, mode: int, eta: float) -> None:
+    def _update_smooth_copy(self, mode: int, eta: np.ndarray) -> None:
         """Solve ``(η I + λ L) B = η U − Y``, where L is the shifted Laplacian."""
-        smooth, objective = self._smooth[mode], self.objective
-        rhs = eta * self.factors[mode] - self._multipliers[mode]
-        shift, strength = eta + objective.ridge[mode], objective.smoothing[mode]
+        smooth, factor, penalty = self._smooth[mode], self.factors[mode], self.penalty
+        rhs, shift = eta * factor - self._multipliers[mode], eta + penalty.ridge[mode]
+        # In a column with no penalty, B is U.
+        unpenalized = shift == 0
+        smooth[:, unpenalized], shift[unpenalized] = factor[:, unpenalized], 1
+        rhs[:, unpenalized] = factor[:, unpenalized]
         if mode not in self._cg:
-            smooth[:] = rhs / shift if shift > 0 else self.factors[mode]
+            smooth[:] = rhs / shift
             return
-        diagonal = shift + strength * objective.graphs[mode].degrees[:, None]
+        diagonal = shift + penalty.graph_weight[mode] * self.objective.graphs[mode].degrees[:, None]
         np.subtract(rhs, diagonal * smooth, out=self._cg[mode].residual)
         rhs[:] = 1 / diagonal
-        self._cg[mode].solve(smooth, strength * self.identity, reciprocals=rhs)
+        self._cg[mode].solve(smooth, penalty.couplings[mode], reciprocals=rhs)

@@ -3,10 +3,10 @@
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
-from .._entries import Factors
+from .._entries import Entries, Factors
 from .._objective import (
+    BoundedBlocks,
     MatrixFree,
-    NonnegativeBlocks,
     Objective,
     SeparateRows,
     StoredBlocks,
@@ -67,20 +67,18 @@ class AltMinCG(Solver):
         self.accelerate = accelerate
 
     def _begin(self, objective: Objective, start: Factors) -> Iterate:
-        if objective.nonnegative and self.product == "matrix-free":
-            raise ValueError('nonnegative=True needs the blocks: use product="auto" or "blocks".')
         subproblems = [self._subproblem(objective, mode, start.rank) for mode in range(len(start))]
         return _AltMinIterate(objective, start, subproblems)
 
     def _subproblem(self, objective: Objective, mode: int, rank: int) -> Any:
-        entries = objective.entries
-        arguments = entries, mode, objective.graphs[mode], rank, self.cg_tol, self.cg_max_iter
+        entries, graph = objective.entries, objective.graphs[mode]
+        arguments = mode, graph, rank, entries.threads, self.cg_tol, self.cg_max_iter
         if self.product == "matrix-free":
             return MatrixFree(*arguments)
         if not objective.is_coupled(mode):
-            return SeparateRows(entries, mode, objective.nonnegative)
+            return SeparateRows(mode)
         if objective.nonnegative:
-            return NonnegativeBlocks(*arguments)
+            return BoundedBlocks(*arguments)
         if self.product == "blocks" or blocks_fit(entries.shape[mode], rank):
             return StoredBlocks(*arguments)
         return MatrixFree(*arguments)
@@ -90,11 +88,9 @@ class _AltMinIterate(Iterate):
     def __init__(self, objective: Objective, start: Factors, subproblems: list[Any]) -> None:
         super().__init__(objective, start)
         self._subproblems = subproblems
-        self._couplings = [strength * self.identity for strength in objective.smoothing]
 
-    def sweep(self) -> None:
+    def sweep(self, entries: Entries) -> None:
         """The inner loop of the paper's Algorithm 3.2."""
         for mode, subproblem in enumerate(self._subproblems):
-            shared = self.penalty.shared(mode, self.objective.ridge[mode])
-            subproblem.solve(self.factors, shared, self._couplings[mode])
+            subproblem.solve(entries, self.factors, self.penalty.prior(mode))
             self.penalty.refresh(mode)

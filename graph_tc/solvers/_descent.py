@@ -10,13 +10,14 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._entries import Factors
+from .._entries import Entries, Factors
 from .._kernels import aligned, penalties
 from .._objective import Objective, Penalty
 
 Reason = Literal["tol", "max_iter", "max_time", "callback"]
 _TEST_INTERVAL = 5  # sweeps between tests of the gradient, each of which costs about a sweep
 _ROUNDING = 1e-13
+_MOST_HALVINGS = 12  # of a sweep that overshot
 
 
 class Sweep(NamedTuple):
@@ -44,12 +45,28 @@ class Iterate(ABC):
         self.objective = objective
         self.state = aligned(self.n_variables, *start.stack.shape)
         self.state[:] = start.stack
+        self.previous = self.state.copy()
         self.factors = Factors(self.state[0], start.offsets, start.rank)
         self.penalty = Penalty(objective, self.factors)
-        self.identity = np.eye(start.rank, start.stack.shape[1])
+
+    def step(self, momentum: float) -> None:
+        """Extrapolate, make the loss a least-squares problem there, and sweep."""
+        penalties.extrapolate(self.state, self.previous, momentum)
+        if momentum:
+            if self.penalty.lower is not None:
+                np.maximum(self.factors.stack, self.penalty.lower, out=self.factors.stack)
+            self.penalty.refresh_all()
+        self.sweep(self.objective.loss.linearize(self.objective.entries, self.factors))
+        # ADMM's multipliers come third, and are no copy of the factors.
+        self.penalty.normalize_terms(self.state[:2])
+
+    def go_back(self, halfway: bool = False) -> None:
+        """Undo the last step, or half of it."""
+        self.state[:] = (self.previous + self.state) / 2 if halfway else self.previous
+        self.penalty.refresh_all()
 
     @abstractmethod
-    def sweep(self) -> None:
+    def sweep(self, entries: Entries) -> None:
         """Update every mode once, and keep `penalty` fresh."""
 
 
@@ -67,35 +84,39 @@ class _Accelerated:
 
     def __init__(self, iterate: Iterate, enabled: bool) -> None:
         self._iterate, self._enabled = iterate, enabled
-        self._previous = iterate.state.copy()
         self._streak, self._value = 0, math.inf
+        # A link's least-squares problem is no upper bound, so even a plain sweep can overshoot.
+        self._may_overshoot = iterate.objective.loss.has_link
+        if self._may_overshoot:
+            self._value = self._measure()[0]
 
     def step(self) -> tuple[float, float]:
-        """One sweep's objective and squared error."""
+        """One sweep's objective and deviance."""
         iterate = self._iterate
         momentum = max(self._streak - 1, 0) / (self._streak + 2) if self._enabled else 0.0
-        penalties.extrapolate(iterate.state, self._previous, momentum)
-        if momentum and iterate.objective.nonnegative:
-            np.maximum(iterate.factors.stack, 0, out=iterate.factors.stack)
-        value, error = self._sweep(moved=momentum > 0)
-        self._streak += 1
-        if not value <= self._value * (1 + _ROUNDING):
-            self._streak = 0
-            if momentum and (iterate.is_monotone or not value < 2 * self._value):
-                iterate.state[:] = self._previous
-                value, error = self._sweep(moved=True)
+        allowed = self._value * (1 + _ROUNDING if iterate.is_monotone else 2)
+        value, deviance = self._sweep(momentum)
+        self._streak = self._streak + 1 if value <= self._value * (1 + _ROUNDING) else 0
+        if momentum and not value <= allowed:
+            iterate.go_back()
+            value, deviance = self._sweep(0.0)
+        for _ in range(_MOST_HALVINGS if self._may_overshoot else 0):
+            if value <= allowed:
+                break
+            iterate.go_back(halfway=True)
+            value, deviance = self._measure()
         self._value = value
-        return value, error
+        return value, deviance
 
-    def _sweep(self, moved: bool) -> tuple[float, float]:
-        iterate = self._iterate
-        if moved:
-            iterate.penalty.refresh_all()
-        iterate.sweep()
+    def _sweep(self, momentum: float) -> tuple[float, float]:
+        self._iterate.step(momentum)
         if self._enabled:
-            iterate.penalty.rebalance(iterate.state)
-        error = iterate.objective.entries.squared_error(iterate.factors)
-        return error / 2 + iterate.penalty.value(), error
+            self._iterate.penalty.rebalance(self._iterate.state)
+        return self._measure()
+
+    def _measure(self) -> tuple[float, float]:
+        deviance = max(self._iterate.objective.deviance(self._iterate.factors), 0.0)
+        return deviance / 2 + self._iterate.penalty.value(), deviance
 
 
 def minimize(
@@ -118,19 +139,19 @@ def minimize(
     iterate = solver._begin(objective, start)
     sweeps, factors = _Accelerated(iterate, solver.accelerate), iterate.factors
     history: list[Sweep] = []
-    energy, previous, next_test = objective.entries.sum_of_squares or 1.0, math.inf, 0
+    energy, previous, next_test = objective.energy or 1.0, math.inf, 0
     for count in range(1, max_iter + 1):
-        value, error = sweeps.step()
+        value, deviance = sweeps.step()
         if not math.isfinite(value):
             raise FloatingPointError(
                 "The objective overflowed. Use scale=True, or bring y, the weights and the "
                 "penalties nearer to 1."
             )
-        history.append(Sweep(value, math.sqrt(error / energy), time.perf_counter()))
+        history.append(Sweep(value, math.sqrt(deviance / energy), time.perf_counter()))
         interrupted = observer is not None and observer(factors, history)
         reference = objective.reference(value)
-        level = abs(previous - value) <= max(tol**2, _ROUNDING) * reference
-        if tol > 0 and level and (count >= next_test or count == max_iter):
+        is_flat = abs(previous - value) <= max(tol**2, _ROUNDING) * reference
+        if tol > 0 and is_flat and (count >= next_test or count == max_iter):
             limit = tol * math.sqrt(reference) + _ROUNDING * math.sqrt(energy)
             if objective.gradient_norm(factors) <= limit:
                 return Result(factors, "tol", history)

@@ -5,163 +5,165 @@ noise. Here spare components can find what the others missed, and a penalty on t
 sizes, ever more concave, makes the redundant ones fade before they are dropped.
 """
 
-import math
 import time
 
 import numpy as np
 
 from .._entries import Factors
-from .._kernels import penalties
-from .._objective import Objective, Penalty
+from .._objective import Objective, Penalty, RowPrior, SquaredError
 from ._altmin import AltMinCG
-from ._level import has_lost_level, level_start
 
-_OVERSHOOT = 3  # the first rank over the last
+_SPARE, _MOST_SPARE = 2, 20  # spare components: for each one wanted, and in all
 _STAGES = 8
 _DAMPINGS = 1.0, 0.02  # first and last: about the share by which the weakest component shrinks
 _POWERS = 1.0, 0.3  # first and last: the penalty on a component grows as this power of its size
 _MOMENTUM = 0.9
 _SWEEPS = 16, 200  # for the easiest or largest problems, and for the hardest
 _FADED = 1e-4  # a component's squared size over the weakest kept one, below which it may regrow
-_FIRST_STIFFNESS, _MOST_STIFFNESS = 1.5, 1000.0
+_FIRST_LAMBDA_GRAPH, _MOST_LAMBDA_GRAPH = 1.5, 1000.0  # times the mean degree
 _TINY = 1e-150
 
 
-class DampedFit:
-    """Sweeps under a penalty that depends on neither the unit of y nor how modes share the scale.
+class _Damping(Penalty):
+    """Gives each component a ridge that shrinks it by a share of its size, in any unit of y.
 
-    Of the objective's penalties it knows only which graphs are in use. `stiffness` is the weight
-    of each graph, at unit mean degree, beside the ridge.
+    The share is `damping` for the weakest of the `wanted` largest, and more for weaker ones. A
+    `noise` variance adds to it for a component that is too small to be told from noise.
     """
 
-    def __init__(self, objective: Objective, rank: int, rng: np.random.Generator) -> None:
-        entries, order = objective.entries, len(objective.graphs)
-        self._objective = objective
-        self._n_rows = np.array([[np.count_nonzero(weights)] for weights in entries.row_weights])
-        self._degrees = np.array([[graph.mean_degree or 1.0] for graph in objective.graphs])
-        self._coupled = [mode for mode in range(order) if objective.is_coupled(mode)]
-        self.stiffness = np.zeros(order)
-        self.stiffness[self._coupled] = _FIRST_STIFFNESS
-        unit = (entries.sum_of_squares / entries.total_weight / rank) ** (0.5 / order)
-        # The offset lets the mean of the data show through a product over many modes.
-        rows = [unit * rng.normal(0.5, 1, (size, rank)) for size in entries.shape]
-        if objective.nonnegative:
-            rows = [np.abs(matrix) for matrix in rows]
-        self.factors = Factors.from_matrices(rows)
+    def __init__(self, objective: Objective, factors: Factors, wanted: int, noise: float) -> None:
+        super().__init__(objective, factors)
+        self.damping, self.power, self._wanted, self._noise = 0.0, 1.0, wanted, noise
+        self._n_rows = _rows_in_use(objective)
+        self._weight = objective.loss.linearize(objective.entries, factors).total_weight
+        self._lambda_graph = np.ones_like(self.ridge) * objective.lambdas[0, 1, :, None]
 
-    def prune(self, rank: int) -> None:
-        """Keep the `rank` largest components."""
-        kept = np.argsort(-component_norms(self.factors).prod(axis=0), kind="stable")[:rank]
-        self.factors = Factors.from_matrices([rows[:, kept] for rows in self.factors.matrices()])
+    def prior(self, mode: int, ridge: np.ndarray | None = None) -> RowPrior:
+        own, row_weight = slice(self.rank), self._weight / self._n_rows[mode]
+        squares = (self.norms + self._lambda_graph * self.roughness)[:, own] / self._n_rows + _TINY
+        sizes = squares.prod(axis=0)
+        relative = sizes / (np.sort(sizes)[-self._wanted] + _FADED**3 * sizes.max() + _TINY)
+        shares = self.damping * (relative + _FADED) ** (self.power / 2 - 1)
+        shares += self._noise / (row_weight * sizes + _FADED * self._noise + _TINY)
+        self.ridge[mode, own] = shares * row_weight * sizes / squares[mode]
+        self.graph_weight[mode, own] = self.ridge[mode, own] * self._lambda_graph[mode, own]
+        matrices = self.identity * self.ridge[mode], self.identity * self.graph_weight[mode]
+        return RowPrior(self.objective.graphs[mode], *matrices, self.free[mode], self.lower)
 
-    def sweep(
+
+class DampedFit:
+    """`rank` components, added to the terms of `base`. It ignores the components' λs.
+
+    It learns its own `lambda_graph`, which it keeps multiplied by each graph's mean degree.
+    """
+
+    def __init__(
         self,
-        wanted: int,
-        dampings: np.ndarray,
-        powers: np.ndarray,
+        objective: Objective,
+        base: Factors,
+        rank: int,
+        rng: np.random.Generator,
         deadline: float,
-        noise: float = 0.0,
     ) -> None:
-        """Sweep once for each damping, with components beyond the `wanted` largest fading.
+        self._deadline, entries = deadline, objective.entries
+        self.lambda_graph = _FIRST_LAMBDA_GRAPH * np.array([g.has_edges for g in objective.graphs])
+        # The first stage fits the loss as it is linearized at a sensible model, not a random one.
+        sensible = base if objective.terms else objective.loss.constant_model(entries)
+        working = objective.loss.for_noise(entries, sensible).linearize(entries, sensible)
+        self._objective = objective.replace(entries=working, loss=SquaredError())
+        variance = working.squared_error(base) / working.total_weight
+        first_rank = max(rank + min(_SPARE * rank, _MOST_SPARE), 5)
+        unit = (variance / first_rank) ** (0.5 / len(entries.shape))
+        # The offset lets the mean of the data show through a product over many modes.
+        rows = [unit * rng.normal(0.5, 1, (size, first_rank)) for size in entries.shape]
+        rows = [np.abs(own) for own in rows] if objective.nonnegative else rows
+        self.factors = Factors.from_matrices(rows).join(base)
 
-        A `noise` variance also fades those that are too small to be told from it.
-        """
-        objective, factors, rank = self._objective, self.factors, self.factors.rank
-        solver = AltMinCG(cg_max_iter=20)
-        subproblems = [solver._subproblem(objective, mode, rank) for mode in range(len(factors))]
-        penalty, previous = Penalty(objective, factors), factors.stack.copy()
-        identity, smoothing = (
-            np.eye(rank, previous.shape[1]),
-            self.stiffness[:, None] / self._degrees,
-        )
-        for damping, power in zip(dampings, powers, strict=True):
-            penalties.extrapolate(factors.stack[None], previous[None], _MOMENTUM)
-            if objective.nonnegative:
-                np.maximum(factors.stack, 0, out=factors.stack)
-            penalty.refresh_all()
-            for mode, subproblem in enumerate(subproblems):
-                squares = (penalty.norms + smoothing * penalty.roughness) / self._n_rows + _TINY
-                sizes = squares.prod(axis=0)
-                relative = sizes / (np.sort(sizes)[-wanted] + _FADED**3 * sizes.max() + _TINY)
-                row_weight = objective.entries.total_weight / self._n_rows[mode]
-                curvature = row_weight * sizes / squares[mode]
-                shares = damping * (relative + _FADED) ** (power / 2 - 1)
-                shares += noise / (row_weight * sizes + _FADED * noise + _TINY)
-                shared = identity * (shares * curvature)
-                subproblem.solve(factors, shared, smoothing[mode] * shared)
-                penalty.refresh(mode)
+        n_sweeps = _n_sweeps(entries.count, rank * int(_rows_in_use(objective).sum()))
+        ranks = np.geomspace(first_rank, rank, _STAGES).round().astype(int)
+        schedule = np.c_[np.geomspace(*_DAMPINGS, n_sweeps), np.linspace(*_POWERS, n_sweeps)]
+        for stage_rank, stage in zip(ranks, np.array_split(schedule, _STAGES), strict=True):
+            self._keep_largest(stage_rank)
+            self._sweep(rank, stage)
+            self._objective = objective.replace(
+                loss=objective.loss.for_noise(entries, self.factors)
+            )
+            self._learn_lambda_graph()
             if time.perf_counter() >= deadline:
                 break
+        self._keep_largest(rank)
 
-    def learn_stiffness(self) -> None:
-        """Weigh each graph by how much smoother the factor is on it than random rows would be."""
-        norms = component_norms(self.factors)
-        for mode in self._coupled:
-            graph, factor = self._objective.graphs[mode], self.factors[mode][:, : self.factors.rank]
-            is_warm = self._objective.entries.row_weights[mode] > 0
-            centred = factor[is_warm] - factor[is_warm].mean(axis=0)
-            adjacency = graph.adjacency if is_warm.all() else graph.adjacency[is_warm][:, is_warm]
-            degrees, shares = adjacency.sum(axis=1), norms.prod(axis=0) / (norms[mode] ** 2 + _TINY)
-            expected = degrees.mean() * np.sum(centred**2, axis=0) @ shares
-            rough = np.sum(centred * (degrees[:, None] * centred - adjacency @ centred), 0) @ shares
-            if expected > 0:
-                self.stiffness[mode] = max(expected / max(rough, expected / _MOST_STIFFNESS) - 1, 0)
+    @property
+    def rank(self) -> int:
+        return self._objective.n_components(self.factors)
 
-    def anneal(self, rank: int, deadline: float) -> None:
-        """Come down to `rank` components, in stages."""
-        n_sweeps = _n_sweeps(self._objective.entries.count, rank * int(self._n_rows.sum()))
-        ranks = np.geomspace(self.factors.rank, rank, _STAGES).round().astype(int)
-        dampings = np.array_split(np.geomspace(*_DAMPINGS, n_sweeps), _STAGES)
-        powers = np.array_split(np.linspace(*_POWERS, n_sweeps), _STAGES)
-        for stage in range(_STAGES):
-            self.prune(int(ranks[stage]))
-            self.sweep(rank, dampings[stage], powers[stage], deadline)
-            self.learn_stiffness()
-            if time.perf_counter() >= deadline:
-                break
-        self.prune(rank)
-
-    def shed(self, noise: float, deadline: float) -> None:
-        """Go below the rank that `anneal` reached: drop an eighth, and all that `noise` hides."""
-        rank = max(self.factors.rank - max(self.factors.rank // 8, 1), 1)
-        schedule = np.full(6, _DAMPINGS[1]), np.full(6, _POWERS[1])
-        self.sweep(rank, *schedule, deadline, noise)
-        self.prune(rank)
-        self.sweep(rank, *schedule, deadline, noise)
-        sizes = (component_norms(self.factors) ** 2 / self._n_rows).prod(axis=0)
-        row_weight = self._objective.entries.total_weight / self._n_rows.max()
-        self.prune(max(int(np.count_nonzero(row_weight * sizes > noise)), 1))
+    def prune(self, noise: float) -> None:
+        """Drop an eighth of the components, and all that a `noise` variance would hide."""
+        rank = max(self.rank - max(self.rank // 8, 1), 1)
+        schedule = np.tile([_DAMPINGS[1], _POWERS[1]], (6, 1))
+        self._sweep(rank, schedule, noise)
+        self._keep_largest(rank)
+        self._sweep(rank, schedule, noise)
+        n_rows = _rows_in_use(self._objective)
+        sizes = (self._norms() ** 2 / n_rows).prod(axis=0)
+        row_weight = self._objective.entries.total_weight / n_rows.max()
+        self._keep_largest(max(int(np.count_nonzero(row_weight * sizes > noise)), 1))
 
     def balanced(self) -> Factors:
         """The factors, with each component's columns equally long."""
-        norms = component_norms(self.factors)
+        norms, factors = self._norms(), self.factors.copy()
         scales = norms.prod(axis=0) ** (1 / len(norms)) / np.where(norms > 0, norms, 1)
-        return Factors.from_matrices(list(map(np.multiply, self.factors.matrices(), scales)))
+        for mode, own in enumerate(scales):
+            factors[mode][:, : self.rank] *= own
+        return factors
+
+    def _norms(self) -> np.ndarray:
+        return component_norms(self.factors, self.rank)
+
+    def _keep_largest(self, rank: int) -> None:
+        kept = np.argsort(-self._norms().prod(axis=0), kind="stable")[:rank]
+        self.factors = self.factors.select(np.r_[kept, self.rank : self.factors.rank])
+
+    def _sweep(self, wanted: int, schedule: np.ndarray, noise: float = 0.0) -> None:
+        """One sweep for each damping and power in `schedule`."""
+        lambdas, graphs = self._objective.lambdas.copy(), self._objective.graphs
+        lambdas[0, 0], lambdas[0, 1] = 1, self.lambda_graph / [g.mean_degree or 1 for g in graphs]
+        objective = self._objective.replace(lambdas=lambdas)
+        iterate = AltMinCG(cg_max_iter=20)._begin(objective, self.factors)
+        self.factors = iterate.factors
+        iterate.penalty = penalty = _Damping(objective, self.factors, wanted, noise)
+        for damping, power in schedule:
+            penalty.damping, penalty.power = damping, power
+            iterate.step(_MOMENTUM)
+            if time.perf_counter() >= self._deadline:
+                break
+
+    def _learn_lambda_graph(self) -> None:
+        """Weigh each graph by how much smoother the factor is on it than random rows would be."""
+        norms = self._norms()
+        for mode, graph in enumerate(self._objective.graphs):
+            is_warm = self._objective.entries.row_weights[mode] > 0
+            rows = self.factors[mode][is_warm, : self.rank]
+            centred = rows - rows.mean(axis=0)
+            adjacency = graph.adjacency if is_warm.all() else graph.adjacency[is_warm][:, is_warm]
+            degrees, shares = adjacency.sum(axis=1), norms.prod(axis=0) / (norms[mode] ** 2 + _TINY)
+            random = degrees.mean() * np.sum(centred**2, axis=0) @ shares
+            found = np.sum(centred * (degrees[:, None] * centred - adjacency @ centred), 0) @ shares
+            if random > 0:
+                self.lambda_graph[mode] = max(
+                    random / max(found, random / _MOST_LAMBDA_GRAPH) - 1, 0
+                )
 
 
-def component_norms(factors: Factors) -> np.ndarray:
-    """The length of each column, of shape ``(order, rank)``."""
-    return np.array([np.linalg.norm(matrix, axis=0) for matrix in factors.matrices()])
+def component_norms(factors: Factors, rank: int) -> np.ndarray:
+    """The length of each of the first `rank` columns, of shape ``(order, rank)``."""
+    return np.array([np.linalg.norm(matrix, axis=0) for matrix in factors.matrices(slice(rank))])
+
+
+def _rows_in_use(objective: Objective) -> np.ndarray:
+    return np.array([[np.count_nonzero(weights)] for weights in objective.entries.row_weights])
 
 
 def _n_sweeps(n_entries: int, n_parameters: int) -> int:
     """Poor minima are rare with many entries for each parameter, and large sweeps are dear."""
     return int(np.clip(min(600 * n_parameters / n_entries, 1e7 / n_entries), *_SWEEPS))
-
-
-def damped_fit(
-    objective: Objective, rank: int, rng: np.random.Generator, deadline: float = math.inf
-) -> DampedFit:
-    fit = DampedFit(objective, max(_OVERSHOOT * rank, 5), rng)
-    fit.anneal(rank, deadline)
-    return fit
-
-
-def find_start(
-    objective: Objective, rank: int, rng: np.random.Generator, deadline: float = math.inf
-) -> Factors:
-    start, entries = damped_fit(objective, rank, rng, deadline).balanced(), objective.entries
-    # Over very many modes, random components fade before they find even the mean of the data.
-    if time.perf_counter() < deadline and has_lost_level(start, entries, entries):
-        return level_start(entries, rank, objective.nonnegative)
-    return start

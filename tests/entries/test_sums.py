@@ -101,10 +101,22 @@ def test_a_split_parts_the_cells_in_every_ordering(order):
         assert entries.count_fibres(mode) == len(np.unique(np.delete(case.X, mode, 1), axis=0))
 
 
-def test_errors_are_counted_in_predictive_deviations():
-    case, edges = make_case(3), np.linspace(0, 2, 9)
-    points = [random_point(case.shape, 2, seed) for seed in range(4)]
-    values = np.array([full(matrices)[tuple(case.X.T)] for matrices, _ in points])
-    errors = abs(case.y - values.mean(0)) / np.sqrt(values.var(0) + 0.3 / case.weights)
-    found = case.entries().count_errors([factors for _, factors in points], 0.3, edges)
-    assert_array_equal(found, np.histogram(np.minimum(errors, 2), edges)[0])
+@pytest.mark.parametrize("order", [2, 4])
+def test_sums_and_maps_see_each_entry_with_its_predictions(order, monkeypatch):
+    monkeypatch.setattr("graph_tc._entries.local._BATCH", 17)
+    case = make_case(order)
+    points = [random_point(case.shape, rank) for rank in (2, 11)]
+    one, two = (full(matrices)[tuple(case.X.T)] for matrices, _ in points)
+    entries, models = case.entries(), [factors for _, factors in points]
+    total = entries.sum(lambda batch: batch.predictions @ (batch.values * batch.weights), models)
+    assert_allclose(total, np.array([one, two]) @ (case.y * case.weights))
+
+    def change(batch):
+        return batch.values - batch.predictions[0], batch.weights * batch.predictions[1] ** 2
+
+    found = entries.map(change, models)
+    expected = case._replace(y=case.y - one, weights=case.weights * two**2).entries()
+    for mode in range(order):
+        pair = [normal_equations(own, mode, models[0])[1] for own in (found, expected)]
+        assert_allclose(*pair)
+        assert_allclose(found.row_weights[mode], expected.row_weights[mode])

@@ -160,11 +160,23 @@ def test_a_warm_start_learns_entries_whose_rows_were_all_empty():
     assert_allclose(model.predict([[12, 10, 8]]), 1.5, rtol=0.05)
 
 
-@pytest.mark.parametrize(("rank", "shift"), [(3, 0), (2, 1)])
-def test_a_warm_start_needs_the_same_rank_and_labels(rank, shift):
-    model = make("numeric", warm_start=True).fit(X, y).set_params(rank=rank)
-    with pytest.raises(ValueError, match="warm_start needs the rank and the labels"):
-        model.fit(X + shift, y)
+@pytest.mark.parametrize("change", [{"rank": 3}, {"loss": "huber"}, {"bias": True}])
+def test_a_warm_start_needs_the_same_kind_of_model(change):
+    model = make("numeric", warm_start=True).fit(X, y).set_params(**change)
+    with pytest.raises(ValueError, match=f"warm_start needs the {next(iter(change))} of the last"):
+        model.fit(X, y)
+
+
+@pytest.mark.parametrize("options", [{}, {"bias": True}, {"standardize": 2, "rank": 4}], ids=str)
+def test_a_warm_start_takes_new_labels(options, clock):
+    is_old = (X[:, 0] < 11) & (X[:, 1] != 4)
+    model = make("auto", warm_start=True, **options).fit(X[is_old], y[is_old])
+    tuned, before = model.lambda_reg_, clock()
+    model.set_params(max_iter=30).fit(X, y)
+    assert clock() - before < before / 10
+    assert model.shape_ == SHAPE
+    assert_array_equal(model.lambda_reg_, tuned)
+    assert rmse(TRUTH, model.predict(HIDDEN)) < 0.085
 
 
 @every_class
@@ -245,7 +257,7 @@ def test_chains_that_a_callback_stops_in_the_burn_in_predict_with_a_warning():
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        ("rank", [0, 2.5, "auto", None]),
+        ("rank", [0, 2.5, "many", None]),
         ("max_iter", [0, 1.5]),
         ("max_time", [0, -1, np.nan]),
         ("n_jobs", [0, 1.5]),

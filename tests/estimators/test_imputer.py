@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorImputer
-from graph_tc._model import fold_in
+from graph_tc._model import new_samples
 from graph_tc.graphs import LabelledGraph, chain_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -96,7 +96,7 @@ def test_fills_training_and_new_samples_and_keeps_known_values(model):
 @pytest.mark.parametrize("nonnegative", [False, True])
 @pytest.mark.parametrize("block", [2**21, 16])
 def test_new_rows_solve_the_documented_problem(nonnegative, block, monkeypatch):
-    monkeypatch.setattr(fold_in, "_BLOCK", block)
+    monkeypatch.setattr(new_samples, "_BLOCK", block)
     imputer = TensorImputer(completer(nonnegative=nonnegative)).fit(make_data()[1])
     rows, second, third = imputer.completer_.factors_
     basis = imputer.completer_.scale_ * np.einsum("jr,kr->jkr", second, third).reshape(30, 2)

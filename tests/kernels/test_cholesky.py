@@ -22,7 +22,7 @@ def test_batched_factorization_matches_lapack(rank, n_rows):
     degrees, (rhs, point, noise) = rng.random(n_rows), rng.standard_normal((3, n_rows, rank))
     matrices = grams + shared + degrees[:, None, None] * coupling
     blocks, residual, scratch = pack(np.array(grams)), pad_rows(rhs), np.empty((2 * rank, LANES))
-    penalty = pad_rows(shared), pad_rows(coupling), degrees
+    penalty = pad_rows(shared), pad_rows(coupling), degrees, np.ones(rank)
     cholesky.factorize(blocks, residual, pad_rows(point), *penalty, scratch)
     assert_allclose(residual[:, :rank], rhs - np.einsum("sij,sj->si", matrices, point))
 

@@ -26,7 +26,7 @@ def test_gradient_matches_finite_differences(order):
             matrix[cell] -= 1
             slopes[cell] = above - case.value(matrices)  # exact: it is quadratic in one factor
             matrix[cell] += 0.5
-        gradient, curvature = objective.gradient(mode, factors)
+        gradient, curvature = objective.gradients(factors)[mode]
         assert_allclose(gradient, slopes, atol=1e-8)
         assert_allclose(case.gradient(mode, matrices), slopes, atol=1e-8)
         assert_allclose(curvature.ravel(), case.system(mode, matrices)[0].diagonal())

@@ -3,26 +3,23 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, special, stats
 
-from graph_tc._objective.graph import Graph
-from graph_tc._sampling import gibbs as _gibbs
-from graph_tc._sampling.calibration import _EDGES, half_width, no_counts
-from graph_tc._sampling.gibbs import GraphPrior, ModeSampler
-from graph_tc._sampling.posterior import compress
+from graph_tc._model import compress
+from graph_tc._objective import Graph
+from graph_tc._sampling import gibbs
+from graph_tc._sampling.calibration import _EDGES, count_errors, half_width, no_counts
+from graph_tc._sampling.gibbs import GraphGrid, ModeSampler, draw_hyperparameters
 from graph_tc._sampling.spectrum import log_determinants
 from graph_tc.graphs import chain_graph, knn_graph
 from tests.reference import full, laplacian, make_case, random_factors, random_point
 
 
-def make_sampler(case, mode, rank):
-    rng, objective = np.random.default_rng(0), case.objective()
-    return ModeSampler(objective.entries, mode, GraphPrior(objective.graphs[mode], rng), rank, rng)
-
-
 @pytest.mark.parametrize("mode", [0, 1], ids=["graph", "no graph"])
 def test_factor_draws_have_the_conditional_mean_and_covariance(mode):
     case, variance, mean = make_case(3), 30.0, np.array([1.0, -2.0])
-    (matrices, factors), sampler = random_point(case.shape, 2), make_sampler(case, mode, 2)
-    sampler.root, sampler.strength = np.array([[1.0, 0], [0.7, 0.6]]), 2.0
+    (matrices, factors), rng = random_point(case.shape, 2), np.random.default_rng(0)
+    entries, grid = case.entries(), GraphGrid(case.objective().graphs[mode], rng)
+    sampler = ModeSampler(entries, mode, grid, [slice(2)], 2)
+    sampler.root, sampler.lambda_graph[:] = np.array([[1.0, 0], [0.7, 0.6]]), 2.0
     precision = sampler.root @ sampler.root.T
     sampler.weighted_mean = precision @ mean
     design, size = case.design(mode, matrices), case.shape[mode]
@@ -33,7 +30,7 @@ def test_factor_draws_have_the_conditional_mean_and_covariance(mode):
     )
     draws = []
     for _ in range(12_000):
-        sampler.draw_factor(factors, variance)
+        sampler.draw_factor(entries, factors, variance, rng)
         draws.append(factors[mode][:, :2].flatten())
     white = np.linalg.solve(np.linalg.cholesky(covariance), (draws[100:] - centre).T)
     assert abs(white.mean(axis=1)).max() < 0.03
@@ -43,21 +40,20 @@ def test_factor_draws_have_the_conditional_mean_and_covariance(mode):
 
 def test_hyperparameter_draws_follow_the_normal_wishart_posterior():
     case = make_case(3)
-    sampler, size = make_sampler(case, 0, 2), case.shape[0]
+    rng, size = np.random.default_rng(0), case.shape[0]
+    grid = GraphGrid(case.objective().graphs[0], rng)
     factor, graph = random_point(case.shape, 2)[0][0] + 1, case.laplacian(0)
-    strengths, logs, precisions = sampler._prior.strengths, [], []
+    strengths, logs, precisions = grid.values, [], []
     for strength in strengths:
         # With μ integrated out, the rows' covariance gains a matrix of ones.
         rows = np.linalg.inv(np.linalg.inv(np.eye(size) + strength * graph) + 1)
-        scatter = _gibbs._PRIOR_SCATTER * np.eye(2) + factor.T @ rows @ factor
+        scatter = gibbs._PRIOR_SCATTER * np.eye(2) + factor.T @ rows @ factor
         logs.append(np.linalg.slogdet(rows)[1] - (size + 2) / 2 * np.linalg.slogdet(scatter)[1])
         precisions.append((size + 2) * np.linalg.inv(scatter))
     shares, draws = special.softmax(logs), []
     for _ in range(4000):
-        sampler.draw_prior(factor)
-        draws.append(
-            (np.log(sampler.strength), sampler.root @ sampler.root.T, sampler.weighted_mean)
-        )
+        strength, root, weighted_mean = draw_hyperparameters(factor, grid, rng)
+        draws.append((np.log(strength), root @ root.T, weighted_mean))
     found = [np.mean(own, axis=0) for own in zip(*draws, strict=True)]
     precision = np.tensordot(shares, precisions, 1)
     assert_allclose(found[0], shares @ np.log(strengths), atol=0.2)
@@ -90,3 +86,12 @@ def test_half_width_is_normal_without_counts_and_follows_many(coverage):
     assert_allclose(half_width(no_counts(), coverage), stats.norm.ppf(level), rtol=0.01)
     counts = np.diff(stats.t(3).cdf(_EDGES)) * 1e6
     assert_allclose(half_width(counts, coverage), stats.t(3).ppf(level), rtol=0.01)
+
+
+def test_errors_are_counted_in_predictive_deviations():
+    case = make_case(3)
+    points = [random_point(case.shape, 2, seed) for seed in range(4)]
+    values = np.array([full(matrices)[tuple(case.X.T)] for matrices, _ in points])
+    errors = abs(case.y - values.mean(0)) / np.sqrt(values.var(0) + 0.3 / case.weights)
+    found = count_errors(case.entries(), [factors for _, factors in points], 0.3)
+    assert_allclose(found, np.histogram(errors, _EDGES)[0])

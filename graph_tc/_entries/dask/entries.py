@@ -1,5 +1,7 @@
 """The provider of `Entries` whose sums come from shards."""
 
+import copy
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 
 from ..._kernels import pad_rows, padded
 from ..._memory import require_memory
-from ..base import Consumer, Entries, Factors, Holdout, stack_offsets
+from ..base import Batch, Consumer, Entries, Factors, Holdout, stack_offsets
 from .fibres import count_shared_fibres
 from .partial import Partial, add_up, as_index, equations_width, merge_partials, unpack_equations
 from .runner import Handle, Runner
@@ -35,16 +37,26 @@ class DaskEntries(Entries):
         self._runner, self._sharded_mode = runner, sharded_mode
         self.shape, self.threads = shape, runner.threads
         self._adopt(shards)
-        partials = runner.reduce(merge_partials, self._map(Shard.row_weights, self._same(shape)))
-        weights = add_up(partials, slice(0, sum(shape)))[:, 0]
-        self.row_weights = np.split(weights, stack_offsets(shape)[1:-1])
 
     def _adopt(self, shards: list[Handle]) -> None:
-        self._shards, runner = shards, self._runner
-        calls = [(shard,) for shard in shards]
-        self._summaries: list[Summary] = runner.gather(runner.map(Shard.summarize, calls))
+        self._shards = shards
+        self._summaries = self._summarize()
         self.count = sum(summary.n_cells for summary in self._summaries)
         self.sum_of_squares = sum(summary.sum_of_squares for summary in self._summaries)
+
+    def _summarize(self) -> list[Summary]:
+        calls = [(shard,) for shard in self._shards]
+        return self._runner.gather(self._runner.map(Shard.summarize, calls))
+
+    @functools.cached_property
+    def sum_of_squares(self) -> float:  # type: ignore[override]
+        return sum(summary.sum_of_squares for summary in self._summarize())
+
+    @functools.cached_property
+    def row_weights(self) -> list[np.ndarray]:  # type: ignore[override]
+        handles = self._map(Shard.row_weights, self._same(self.shape))
+        table = add_up(self._runner.reduce(merge_partials, handles), slice(0, sum(self.shape)))
+        return np.split(table[:, 0], stack_offsets(self.shape)[1:-1])
 
     def _map(self, method: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Handle]:
         """Call a method of each shard, with that shard's own arguments."""
@@ -108,14 +120,25 @@ class DaskEntries(Entries):
         calls = self._with_factors([factors[mode] for mode in range(len(factors))], factors.rank)
         return sum(self._runner.gather(self._map(Shard.squared_error, calls)))
 
-    def count_errors(
-        self, draws: Sequence[Factors], noise_variance: float, edges: np.ndarray
-    ) -> np.ndarray:
-        rank, modes = draws[0].rank, range(len(self.shape))
-        factors = [draw[mode] for draw in draws for mode in modes]
-        sent = [self._for_each_shard(i % len(modes), own, rank) for i, own in enumerate(factors)]
-        calls = [(noise_variance, edges, rank, *own) for own in zip(*sent, strict=True)]
-        return np.sum(self._runner.gather(self._map(Shard.count_errors, calls)), axis=0)
+    def sum(self, function: Callable[[Batch], Any], models: Sequence[Factors] = ()) -> Any:
+        return sum(self._runner.gather(self._map(Shard.sum, self._with_models(function, models))))
+
+    def map(
+        self,
+        function: Callable[[Batch], tuple[np.ndarray, np.ndarray]],
+        models: Sequence[Factors] = (),
+    ) -> "DaskEntries":
+        twin = copy.copy(self)  # It needs no round trip of its own.
+        twin._shards = self._map(Shard.map, self._with_models(function, models))
+        for name in "sum_of_squares", "row_weights":
+            vars(twin).pop(name, None)
+        return twin
+
+    def _with_models(self, function: Any, models: Sequence[Factors]) -> list[tuple[Any, ...]]:
+        modes, ranks = range(len(self.shape)), [model.rank for model in models]
+        sent = [self._for_each_shard(i, model[i], model.rank) for model in models for i in modes]
+        shards = range(len(self._shards))
+        return [(function, ranks, *(own[shard] for own in sent)) for shard in shards]
 
     def split(self, holdout: Holdout) -> tuple["DaskEntries", "DaskEntries"]:
         keys = np.split(holdout.keys, stack_offsets(self.shape)[1:-1])
@@ -137,7 +160,7 @@ class DaskEntries(Entries):
         return sum(self._runner.gather(self._map(Shard.count_fibres, self._same(mode))))
 
     def largest_value(self) -> float:
-        return max(summary.largest_value for summary in self._summaries)
+        return max(summary.largest_value for summary in self._summarize())
 
     def divide_values(self, scale: float) -> None:
         # New shards: a change in place would be missing from one that Dask had to compute again.

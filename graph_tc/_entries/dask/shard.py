@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._kernels import aligned, pad_rows, padded
 from ..._threads import Threads
-from ..base import Factors, Holdout, stack_offsets
+from ..base import Batch, Factors, Holdout, stack_offsets
 from ..factorize import factorize
 from ..local import LocalEntries
 from .partial import Partial, equations_width, pack_equations
@@ -89,14 +89,22 @@ class Shard:
         with self._threaded() as entries:
             return entries.squared_error(self._factors(matrices, rank))
 
-    def count_errors(
-        self, noise_variance: float, edges: np.ndarray, rank: int, *matrices: Matrix
-    ) -> np.ndarray:
-        """`matrices` has the factors of one draw after another."""
+    def sum(self, function: Callable[[Batch], Any], ranks: list[int], *matrices: Matrix) -> Any:
+        with self._threaded() as entries:
+            return entries.sum(function, self._models(ranks, matrices))
+
+    def map(self, function: Callable[[Batch], Any], ranks: list[int], *matrices: Matrix) -> "Shard":
+        def with_own_key(batch: Batch) -> Any:
+            return function(batch._replace(key=(*batch.key, self.stamp.cells)))
+
+        with self._threaded() as entries:
+            mapped = entries.map(with_own_key, self._models(ranks, matrices))
+        return dataclasses.replace(self, entries=mapped.on(Threads()))
+
+    def _models(self, ranks: list[int], matrices: Sequence[Matrix]) -> list[Factors]:
+        """`matrices` has the factors of one model after another."""
         order = len(self.rows)
-        firsts = range(0, len(matrices), order)
-        draws = [self._factors(matrices[first : first + order], rank) for first in firsts]
-        return self.entries.count_errors(draws, noise_variance, edges)
+        return [self._factors(matrices[i * order :][:order], rank) for i, rank in enumerate(ranks)]
 
     def count_fibres(self, mode: int) -> int:
         return self.entries.count_fibres(mode)

@@ -79,12 +79,12 @@ def test_parquet(table, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_bayesian_chain_and_intervals_match(table, monkeypatch):
-    def random_start(objective, rank, rng, *rest, **options):
+    def random_start(objective, held, rank, rng, *rest, **options):
         matrices = [rng.random((size, rank)) for size in objective.entries.shape]
         return Factors.from_matrices(matrices)
 
     # The automatic start would take thousands of round trips.
-    monkeypatch.setattr("graph_tc._sampling.posterior.find_start", random_start)
+    monkeypatch.setattr("graph_tc._selection.chains.find_start", random_start)
     frame = dd.from_pandas(table, 3)
     options = {"graphs": {"day": "chain"}, "max_iter": 6, "random_state": 0}
     model, local = (fit(BayesianCPCompleter(2, **options), t) for t in (frame, table))

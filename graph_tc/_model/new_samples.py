@@ -7,13 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg, optimize
 
+from .._objective import Loss, SquaredError
+
 _BLOCK = 2**21  # elements in any one working array
 _LEAST_VARIANCE = 1e-9  # of a component in the prior, beside its mean square
 _JITTER = 1e-12  # beside the diagonal, against rounding in a singular Gram matrix
+_MOST_ROUNDS, _TOL = 100, 1e-6  # of reweighting, under any loss but squared error
 
 
 @dataclasses.dataclass
-class RowPrior:
+class _RowLaw:
     """A normal law for a sample's row, whose components are in units of `unit`."""
 
     unit: np.ndarray
@@ -21,7 +24,7 @@ class RowPrior:
     precision: np.ndarray
 
     @classmethod
-    def from_rows(cls, rows: np.ndarray) -> "RowPrior":
+    def from_rows(cls, rows: np.ndarray) -> "_RowLaw":
         """The rows' mean and covariance, with their mean squares over n² on the diagonal.
 
         That term lets a new sample leave the span of a few training samples, and soon fades.
@@ -34,21 +37,53 @@ class RowPrior:
 
 
 def sample_blocks(samples: np.ndarray, n_features: int, rank: int) -> Iterator[np.ndarray]:
-    """`samples` in blocks that are small enough for `solve_rows` and `reconstruct`."""
+    """`samples` in blocks that are small enough for `fold_in` and `reconstruct`."""
     step = max(_BLOCK // max(n_features, rank**2), 1)
     return (samples[first : first + step] for first in range(0, len(samples), step))
 
 
-def solve_rows(
+def fold_in(
     values: np.ndarray,
-    known: np.ndarray,
+    weights: np.ndarray,
+    training_rows: np.ndarray,
     factors: list[np.ndarray],
-    prior: RowPrior,
-    noise_variance: float,
+    rank: int,
+    loss: Loss,
     nonnegative: bool,
 ) -> np.ndarray:
-    """The most probable row of each flattened sample, given its `known` values."""
-    rank, weights = len(prior.mean), known.astype(np.float64)
+    """The most probable linear predictor of each flattened sample.
+
+    `weights` are the precisions of the `values`, and 0 for a missing one. Columns after the first
+    `rank` are held fixed if they are the same in all the `training_rows`.
+    """
+    is_free = (np.arange(training_rows.shape[1]) < rank) | (np.ptp(training_rows, axis=0) > 0)
+    free, fixed = ([factor[:, own] for factor in factors] for own in (is_free, ~is_free))
+    offset = reconstruct(training_rows[:1, ~is_free], fixed)
+    if not is_free.any():
+        return np.tile(offset, (len(values), 1))
+    prior, values = _RowLaw.from_rows(training_rows[:, is_free]), np.where(weights > 0, values, 0)
+    predictor, n_bounded = (
+        offset + reconstruct(prior.mean[None] * prior.unit, free),
+        rank * nonnegative,
+    )
+    for _ in range(1 if isinstance(loss, SquaredError) else _MOST_ROUNDS):
+        working, curvatures = loss.working(values, predictor)
+        rows = _solve_rows(working - offset, weights * curvatures, free, prior, n_bounded)
+        before, predictor = predictor, offset + reconstruct(rows, free)
+        if np.abs(predictor - before).max() <= _TOL * np.abs(predictor - offset).max():
+            break
+    return predictor
+
+
+def _solve_rows(
+    values: np.ndarray,
+    weights: np.ndarray,
+    factors: list[np.ndarray],
+    prior: _RowLaw,
+    n_bounded: int,
+) -> np.ndarray:
+    """Weighted least squares under `prior`, with the first `n_bounded` columns at or above 0."""
+    rank = len(prior.mean)
     hessians, slopes = np.zeros((len(values), rank, rank)), np.zeros((len(values), rank))
     for features, basis in _basis_blocks(factors):
         basis = basis * prior.unit
@@ -58,14 +93,16 @@ def solve_rows(
             # With many samples it pays to form each feature's outer product once.
             products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
             hessians += (weights[:, features] @ products).reshape(hessians.shape)
-        slopes += np.where(known[:, features], values[:, features] - basis @ prior.mean, 0) @ basis
+        slopes += (weights[:, features] * (values[:, features] - basis @ prior.mean)) @ basis
     hessians *= 1 + _JITTER * np.eye(rank)
-    hessians += noise_variance * prior.precision
+    hessians += prior.precision
     rows = prior.mean + np.linalg.solve(hessians, slopes[..., None])[..., 0]
-    if nonnegative:
-        for sample in np.flatnonzero((rows < 0).any(axis=1)):
-            root = linalg.cholesky(hessians[sample] / hessians[sample].max())
-            rows[sample] = optimize.nnls(root, root @ rows[sample], maxiter=100 * rank)[0]
+    # A column of either sign is the difference of two that are not negative.
+    signed = np.hstack([np.eye(rank), -np.eye(rank)[:, n_bounded:]])
+    for sample in np.flatnonzero((rows[:, :n_bounded] < 0).any(axis=1)):
+        root = linalg.cholesky(hessians[sample] / hessians[sample].max())
+        parts = optimize.nnls(root @ signed, root @ rows[sample], maxiter=100 * rank)[0]
+        rows[sample] = signed @ parts
     return rows * prior.unit
 
 
@@ -77,7 +114,7 @@ def reconstruct(rows: np.ndarray, factors: list[np.ndarray]) -> np.ndarray:
 def _basis_blocks(factors: list[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:
     """The Khatri–Rao product of `factors`, a few rows at a time."""
     shape = tuple(len(factor) for factor in factors)
-    size, step = math.prod(shape), max(_BLOCK // factors[0].shape[1] ** 2, 1)
+    size, step = math.prod(shape), max(_BLOCK // max(factors[0].shape[1] ** 2, 1), 1)
     for first in range(0, size, step):
         last = min(first + step, size)
         cells = np.unravel_index(np.arange(first, last), shape)

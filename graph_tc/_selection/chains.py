@@ -1,0 +1,60 @@
+"""What the Gibbs chains begin with: a rank, held-out entries, and a start for each."""
+
+import itertools
+import time
+
+import numpy as np
+
+from .._entries import Factors
+from .._objective import Objective
+from .._sampling import Beginning, pilot_error
+from ..solvers._internal import DampedFit
+from .constant import find_start
+from .folds import make_folds
+from .rank import FIRST_RANK, PARSIMONY, prune_while_it_pays, raise_while_it_pays
+from .validation import Validator
+
+_FEWEST_TO_SPLIT = 20  # entries: with fewer, one held out calibrates nothing and is sorely missed
+
+
+def begin_chains(
+    objective: Objective, rank: int | None, n_chains: int, rng: np.random.Generator, deadline: float
+) -> Beginning:
+    """A `rank` of None is chosen by short chains."""
+    entries, now = objective.entries, time.perf_counter()
+    objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
+    folds = make_folds(entries, rng) if entries.count >= _FEWEST_TO_SPLIT else iter(())
+    # A rank is chosen on all the folds, and the chains calibrate on the first.
+    used = list(folds if rank is None else itertools.islice(folds, 1))
+    validator = Validator(objective, used, (now + deadline) / 2)
+    if rank is None:
+        rank = _choose_rank(validator, rng) if used else 1
+    kept, held = used[0] if used else (entries, None)
+    objective = objective.replace(entries=kept)
+    starts = [find_start(objective, held, rank, rng, deadline) for _ in range(n_chains)]
+    loss = objective.loss.for_noise(held or kept, starts[0])
+    return Beginning(objective.replace(loss=loss), held, starts)
+
+
+def _choose_rank(validator: Validator, rng: np.random.Generator) -> int:
+    def pilot(starts: list[Factors]) -> float:
+        triples = zip(validator.objectives, validator.held, starts, strict=True)
+        return sum(pilot_error(*triple, rng, validator.deadline) for triple in triples)
+
+    def attempt(rank: int) -> tuple[int, float, int]:
+        fits = [
+            DampedFit(own, own.term_start(), rank, rng, validator.deadline)
+            for own in validator.objectives
+        ]
+        starts = [fit.balanced() for fit in fits]
+        if rank == FIRST_RANK:
+            validator.follow_noise(starts)
+        error = pilot(starts)
+        # Spare components cost a posterior little, so only a low rank is worth finding exactly.
+        pruned = prune_while_it_pays(validator, fits) if rank == FIRST_RANK else None
+        if pruned and (lower := pilot(pruned)) < (1 + PARSIMONY) * error:
+            rank = int(np.median(list(map(validator.objectives[0].n_components, pruned))))
+            error = min(lower, error)
+        return rank, error, rank
+
+    return raise_while_it_pays(validator, attempt)
