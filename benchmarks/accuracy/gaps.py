@@ -59,7 +59,7 @@ def completer(name: str, case: Case) -> dict[str, Any]:
 
 
 def _impute(table: Any) -> Any:
-    return graph_tc.impute(table, random_state=0)  # type: ignore[attr-defined]
+    return graph_tc.impute(table, random_state=0)
 
 
 def jobs(quick: bool) -> dict[str, Job]:

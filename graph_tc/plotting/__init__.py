@@ -3,6 +3,7 @@
 from ._convergence import ConvergenceDisplay
 from ._factors import FactorDisplay
 from ._search import SearchDisplay
+from ._series import SeriesDisplay
 from ._slice import SliceDisplay
 
-__all__ = ["ConvergenceDisplay", "FactorDisplay", "SearchDisplay", "SliceDisplay"]
+__all__ = ["ConvergenceDisplay", "FactorDisplay", "SearchDisplay", "SeriesDisplay", "SliceDisplay"]

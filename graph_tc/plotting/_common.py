@@ -23,7 +23,9 @@ def pyplot() -> Any:
     return plt
 
 
-def get_axes(ax: Any, count: int, panel_size: tuple[float, float], margin: float = 0) -> np.ndarray:
+def get_axes(
+    ax: Any, count: int, panel_size: tuple[float, float], margin: float = 0, stacked: bool = False
+) -> np.ndarray:
     """`count` axes: the user's, or those of a new figure with `margin` inches for a legend."""
     plt = pyplot()
     if ax is not None:
@@ -31,7 +33,7 @@ def get_axes(ax: Any, count: int, panel_size: tuple[float, float], margin: float
         if len(axes) != count:
             raise ValueError(f"This display needs {count} axes, but ax holds {len(axes)}.")
         return axes
-    n_rows = math.ceil(count / _MOST_COLUMNS)
+    n_rows = count if stacked else math.ceil(count / _MOST_COLUMNS)
     n_columns = math.ceil(count / n_rows)
     size = panel_size[0] * n_columns + margin, panel_size[1] * n_rows
     figure = plt.figure(figsize=size, layout="constrained")
@@ -59,6 +61,17 @@ def find_completer(estimator: Any) -> BaseCompleter:
         "Expected a completer, or an imputer, a search or a pipeline that holds exactly one, but "
         f"got a {type(estimator).__name__}."
     )
+
+
+def find_cp_model(estimator: Any) -> Any:
+    """The completer in `estimator`, or its CP part where it has other terms too."""
+    completer = find_completer(estimator)
+    if (part := getattr(completer, "estimator_", completer)) is None:
+        raise ValueError(
+            f"This {type(completer).__name__} has no CP part to draw: see its choices_. Give it a "
+            "rank to make it keep one, or draw its predictions with SliceDisplay or SeriesDisplay."
+        )
+    return part
 
 
 def is_search(estimator: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._common import check_choice, find_completer, get_axes, set_log_y, spans_decade
+from ._common import check_choice, find_cp_model, get_axes, set_log_y, spans_decade
 
 _X_TITLES = {"sweep": "sweep", "seconds": "seconds since the fit began"}
 _Y_TITLES = {"training_error": "relative training error", "objective": "objective"}
@@ -67,10 +67,10 @@ class ConvergenceDisplay:
         if name is not None and isinstance(estimator, Mapping | list | tuple):
             raise ValueError("name is for a single model. To name several, pass them in a dict.")
         if isinstance(estimator, Mapping):
-            names, models = list(estimator), list(map(find_completer, estimator.values()))
+            names, models = list(estimator), list(map(find_cp_model, estimator.values()))
         else:
             given = estimator if isinstance(estimator, list | tuple) else [estimator]
-            models = list(map(find_completer, given))
+            models = list(map(find_cp_model, given))
             names = _tell_apart(models) if name is None else [name]
         histories = {key: model.history_ for key, model in zip(names, models, strict=True)}
         return cls(histories).plot(ax, x=x, y=y, line_kw=line_kw)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._common import check_choice, find_completer, find_mode, get_axes, has_order
+from ._common import check_choice, find_cp_model, find_mode, get_axes, has_order
 from ._ruler import Ruler
 
 _DEFAULT_COMPONENTS = 6
@@ -84,7 +84,7 @@ class FactorDisplay:
         FactorDisplay
             The display, drawn.
         """
-        completer = find_completer(estimator)
+        completer = find_cp_model(estimator)
         display = cls(
             *completer.to_cp(),
             labels=completer.labels_,

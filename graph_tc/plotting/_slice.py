@@ -1,23 +1,21 @@
 """A slice of the tensor, as revealed and as completed."""
 
-import math
-import warnings
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.pipeline import Pipeline
-from sklearn.utils import assert_all_finite, check_consistent_length, column_or_1d
-from sklearn.utils.validation import validate_data
 
-from .._estimators import BaseCompleter, TensorImputer
-from .._input import Column, Mode, as_floats, read_columns, read_labels, show
-from .._memory import require_memory
-from .._threads import start_threads
-from ._common import best_estimator, find_completer, find_mode, get_axes, is_search, pyplot
+from ._common import get_axes, pyplot
 from ._ruler import Ruler
+from ._section import Section, reach_completer
 
-_BYTES_PER_CELL = 200  # mostly matplotlib's two meshes
+
+class _Panel(NamedTuple):
+    """What a further panel shows. `is_signed` centres its scale on zero."""
+
+    title: str
+    values: np.ndarray
+    is_signed: bool
 
 
 class SliceDisplay:
@@ -40,17 +38,24 @@ class SliceDisplay:
         Which slice it is.
     value_name : str, default=None
         What the values are.
+    width : ndarray of the same shape, default=None
+        The width of each cell's interval, which gets a panel of its own.
+    coverage : float, default=None
+        The probability of those intervals.
 
     Attributes
     ----------
     figure_ : matplotlib.figure.Figure
         The figure.
     axes_ : ndarray of matplotlib.axes.Axes
-        The two panels, or the only one for a single mode.
+        The two panels, or the only one for a single mode. Any for the residuals and the width
+        follow.
     artists_ : list of matplotlib.artist.Artist
-        The revealed and the completed values: two meshes, or two lines for a single mode.
+        The revealed and the completed values: two meshes, or two lines for a single mode. Those
+        of the residuals and the width follow.
     colorbar_ : matplotlib.colorbar.Colorbar or None
-        The colour scale, if there is one.
+        The colour scale of the values, if there is one. Another mesh has its own, as its
+        ``colorbar``.
     """
 
     def __init__(
@@ -62,6 +67,8 @@ class SliceDisplay:
         mode_names: Any = None,
         title: str | None = None,
         value_name: str | None = None,
+        width: Any = None,
+        coverage: float | None = None,
     ) -> None:
         self.revealed = revealed
         self.completed = completed
@@ -69,6 +76,8 @@ class SliceDisplay:
         self.mode_names = mode_names
         self.title = title
         self.value_name = value_name
+        self.width = width
+        self.coverage = coverage
 
     @classmethod
     def from_estimator(
@@ -78,6 +87,8 @@ class SliceDisplay:
         y: Any,
         *,
         at: Mapping[Any, Any] | None = None,
+        coverage: float | None = None,
+        residuals: bool = False,
         ax: Any = None,
         colorbar: bool = True,
         mesh_kw: dict[str, Any] | None = None,
@@ -97,7 +108,9 @@ class SliceDisplay:
             A label for each mode that is held fixed, by the mode's name or position, as in
             ``{"day": 3}``. One or two modes must be left. In a pipeline, these are the names and
             labels that reach the completer.
-        ax, colorbar, mesh_kw, line_kw
+        coverage : float, default=None
+            A probability, such as 0.9, adds a panel with the width of `predict_interval`.
+        residuals, ax, colorbar, mesh_kw, line_kw
             As in :meth:`plot`.
 
         Returns
@@ -106,34 +119,27 @@ class SliceDisplay:
             The display, drawn.
         """
         pyplot()
-        completer, X = _reach_completer(estimator, X)
-        modes, names = completer._model.modes, completer._mode_names()
-        fixed = _read_fixed(at, modes, names)
-        free = [place for place in range(len(modes)) if place not in fixed]
-        shape = tuple(modes[place].size for place in free)
-        advice = "Hold one of its modes fixed too."
-        require_memory(_BYTES_PER_CELL * math.prod(shape), f"A slice of shape {shape}", advice)
-        columns = read_columns(X)
-        validate_data(completer, X, skip_check_array=True, reset=False)
-        values = column_or_1d(as_floats(y, "y"))
-        check_consistent_length(columns[0].values, values)
-        assert_all_finite(values, allow_nan=True, input_name="y")
-        revealed = _gather(columns, values, modes, fixed, shape)
-        labels, value_name = completer.labels_, getattr(y, "name", None)
+        completer, X = reach_completer(estimator, X)
+        section, value_name = Section(completer, at, n_free=(1, 2)), getattr(y, "name", None)
         display = cls(
-            revealed,
-            _predict(completer, fixed, shape),
-            labels=[labels[place] for place in free],
-            mode_names=[names[place] for place in free],
-            title=", ".join(f"{names[m]} = {_text(labels[m][row])}" for m, row in fixed.items()),
+            section.gather(X, y),
+            section.predict(),
+            labels=section.labels,
+            mode_names=section.mode_names,
+            title=section.title,
             value_name=None if value_name is None else str(value_name),
+            width=None if coverage is None else np.ptp(section.predict_interval(coverage), axis=0),
+            coverage=coverage,
         )
-        return display.plot(ax, colorbar=colorbar, mesh_kw=mesh_kw, line_kw=line_kw)
+        return display.plot(
+            ax, residuals=residuals, colorbar=colorbar, mesh_kw=mesh_kw, line_kw=line_kw
+        )
 
     def plot(
         self,
         ax: Any = None,
         *,
+        residuals: bool = False,
         colorbar: bool = True,
         mesh_kw: dict[str, Any] | None = None,
         line_kw: dict[str, Any] | None = None,
@@ -143,11 +149,15 @@ class SliceDisplay:
         Parameters
         ----------
         ax : Axes or array-like of Axes, default=None
-            Two axes, or one for a single mode. None makes a new figure.
+            Two axes, or one for a single mode, and one more for each of the residuals and the
+            width. None makes a new figure.
+        residuals : bool, default=False
+            Whether to add a panel with the revealed values less the model's.
         colorbar : bool, default=True
             Whether to draw the colour scale.
         mesh_kw : dict, default=None
-            Passed to matplotlib's `pcolormesh`, such as `cmap`, `vmin`, `vmax` or `norm`.
+            Passed to matplotlib's `pcolormesh` for the two panels of values, such as `cmap`,
+            `vmin`, `vmax` or `norm`.
         line_kw : dict, default=None
             Properties of the curve, for a single mode.
 
@@ -163,22 +173,61 @@ class SliceDisplay:
                 f"{np.shape(self.revealed)} and {shape}."
             )
         size, margin = ((6.0, 3.0), 0.0) if len(shape) == 1 else ((3.8, 3.5), 0.9)
-        self.axes_ = get_axes(ax, len(shape), size, margin)
+        panels = self._further_panels(residuals)
+        margin *= 1 + len(panels) % 2
+        self.axes_ = get_axes(ax, len(shape) + len(panels), size, margin, stacked=len(shape) == 1)
         self.figure_, self.colorbar_ = self.axes_[0].figure, None
         labels = map(np.arange, shape) if self.labels is None else self.labels
         rulers = list(map(Ruler, labels, self.mode_names or [""] * len(shape)))
         if len(shape) == 1:
             self._draw_curve(rulers[0], line_kw or {})
+            for own, panel in zip(self.axes_[1:], panels, strict=True):
+                self._draw_further_curve(own, rulers[0], panel)
             return self
         self._draw_meshes(rulers[0], rulers[1], dict(mesh_kw or {}))
         if colorbar:
             self.colorbar_ = self.figure_.colorbar(
-                self.artists_[1], ax=list(self.axes_), label=self.value_name, pad=0.02
+                self.artists_[1], ax=list(self.axes_[:2]), label=self.value_name, pad=0.02
             )
+        for own, panel in zip(self.axes_[2:], panels, strict=True):
+            self._draw_further_mesh(own, rulers[0], rulers[1], panel)
+            if colorbar:
+                self.figure_.colorbar(self.artists_[-1], ax=own, label=self.value_name, pad=0.02)
         return self
 
+    def _further_panels(self, residuals: bool) -> list[_Panel]:
+        panels = []
+        if residuals:
+            values = np.subtract(self.revealed, self.completed)
+            panels.append(_Panel("revealed − completed", values, is_signed=True))
+        if self.width is not None:
+            if np.shape(self.width) != np.shape(self.completed):
+                raise ValueError(
+                    f"width must have the shape {np.shape(self.completed)}, like completed, but "
+                    f"has {np.shape(self.width)}."
+                )
+            share = "" if self.coverage is None else f"{100 * self.coverage:g}% "
+            title = f"width of the {share}interval"
+            panels.append(_Panel(title, np.asarray(self.width), is_signed=False))
+        return panels
+
+    def _draw_further_curve(self, ax: Any, ruler: Ruler, panel: _Panel) -> None:
+        style = "-" if ruler.is_measured and not panel.is_signed else "o"
+        ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+        self.artists_ += ax.plot(ruler.positions, panel.values, style, color="0.15", markersize=3.5)
+        ruler.decorate(ax.xaxis)
+        ax.set(ylabel=panel.title, xlim=self.axes_[0].get_xlim())
+        ax.spines[["top", "right"]].set_visible(False)
+
+    def _draw_further_mesh(self, ax: Any, rows: Ruler, columns: Ruler, panel: _Panel) -> None:
+        values = np.ma.masked_invalid(panel.values)
+        reach = np.abs(values.compressed()).max(initial=0) or 1
+        signed = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+        options = {"rasterized": True} | (signed if panel.is_signed else {"cmap": "magma"})
+        self._draw_mesh(ax, rows, columns, values, panel.title, options)
+
     def _draw_curve(self, ruler: Ruler, line_kw: dict[str, Any]) -> None:
-        (ax,) = self.axes_
+        ax = self.axes_[0]
         dots = {"color": "0.15", "markersize": 3.5, "zorder": 3, "label": "revealed"}
         style = "-" if ruler.is_measured else "_"
         self.artists_ = [
@@ -203,95 +252,19 @@ class SliceDisplay:
         share = 100 * slices[0].count() / slices[0].size
         titles = f"revealed ({share:.3g}%)", "completed"
         self.artists_ = []
-        for ax, values, title in zip(self.axes_, slices, titles, strict=True):
-            self.artists_.append(ax.pcolormesh(columns.edges(), rows.edges(), values, **options))
-            ax.set_facecolor("0.88")
-            ax.set_title(f"{self.title}\n{title}" if self.title else title, fontsize="medium")
-            ax.yaxis.set_inverted(True)
-            columns.decorate(ax.xaxis)
-            rows.decorate(ax.yaxis)
-        left, right = (ax.get_position() for ax in self.axes_)
+        for ax, values, title in zip(self.axes_[:2], slices, titles, strict=True):
+            self._draw_mesh(ax, rows, columns, values, title, options)
+        left, right = (ax.get_position() for ax in self.axes_[:2])
         if left.y0 == right.y0 and left.x0 < right.x0:
             self.axes_[1].set_ylabel("")
             self.axes_[1].tick_params(labelleft=False)
 
-
-def _reach_completer(estimator: Any, X: Any) -> tuple[BaseCompleter, Any]:
-    """The completer at the end of `estimator`, and `X` as it arrives there."""
-    if is_search(estimator):
-        return _reach_completer(best_estimator(estimator), X)
-    if isinstance(estimator, Pipeline):
-        find_completer(estimator)
-        steps = estimator[:-1]
-        return _reach_completer(estimator[-1], steps.transform(X) if len(steps) else X)
-    if isinstance(estimator, TensorImputer):
-        raise TypeError(
-            "SliceDisplay draws a completer. Pass imputer.completer_ and to_entries(X), or give "
-            "one slice of X and of the filled array to SliceDisplay(revealed, completed)."
-        )
-    return find_completer(estimator), X
-
-
-def _read_fixed(at: Any, modes: list[Mode], names: list[str]) -> dict[int, int]:
-    """The row of each mode that is held fixed."""
-    if not isinstance(at, Mapping | None):
-        raise TypeError(f"at must be a dict such as {{{names[0]!r}: label}}, but it is {at!r}.")
-    fixed: dict[int, int] = {}
-    for key, label in (at or {}).items():
-        place = find_mode(key, names)
-        if place in fixed:
-            raise ValueError(f"at names mode {names[place]!r} twice.")
-        mode, column = modes[place], read_labels([label], f"at[{key!r}]")
-        is_comparable = column.kind.compares_with(mode.kind)
-        fixed[place] = int(mode.find(column.to_array())[0]) if is_comparable else -1
-        if fixed[place] < 0:
-            raise ValueError(
-                f"Mode {names[place]!r} has no label {label!r}. It holds {mode.kind}: "
-                f"{show(mode.labels, mode.kind)}."
-            )
-    if len(modes) - len(fixed) not in (1, 2):
-        raise ValueError(
-            f"at must fix all but one or two of the modes {names}, but it fixes {len(fixed)}."
-        )
-    return dict(sorted(fixed.items()))
-
-
-def _gather(
-    columns: list[Column],
-    values: np.ndarray,
-    modes: list[Mode],
-    fixed: dict[int, int],
-    shape: tuple[int, ...],
-) -> np.ndarray:
-    """The mean of the entries in each cell of the slice, or NaN."""
-    codes = [mode.locate(column).codes for mode, column in zip(modes, columns, strict=True)]
-    inside = ~np.isnan(values)
-    for place, row in fixed.items():
-        inside &= codes[place] == row
-    cells = np.array([code[inside] for place, code in enumerate(codes) if place not in fixed])
-    has_place = (cells < np.array(shape)[:, None]).all(axis=0)
-    if n_left_out := np.count_nonzero(~has_place):
-        warnings.warn(
-            f"{n_left_out} of this slice's entries have labels that the model was not fitted on, "
-            "and are not drawn.",
-            UserWarning,
-            stacklevel=3,
-        )
-    flat, size = np.ravel_multi_index(tuple(cells[:, has_place]), shape), math.prod(shape)
-    sums, counts = np.bincount(flat, values[inside][has_place], size), np.bincount(flat, None, size)
-    return np.divide(sums, counts, out=np.full(size, np.nan), where=counts > 0).reshape(shape)
-
-
-def _predict(completer: BaseCompleter, fixed: dict[int, int], shape: tuple[int, ...]) -> np.ndarray:
-    grid, size, columns = iter(np.indices(shape)), math.prod(shape), []
-    for place, mode in enumerate(completer._model.modes):
-        rows = np.full(size, fixed[place]) if place in fixed else next(grid).ravel()
-        columns.append(Column(mode.name, mode.kind, rows, mode.labels))
-    with start_threads(completer.n_jobs) as threads:
-        return completer._model.predict(columns, threads, spread=False)[0].reshape(shape)
-
-
-def _text(label: Any) -> str:
-    if isinstance(label, np.datetime64):
-        return str(np.datetime_as_string(label, unit="auto")).replace("T", " ")
-    return f"{label:.6g}" if isinstance(label, float | np.floating) else str(label)
+    def _draw_mesh(
+        self, ax: Any, rows: Ruler, columns: Ruler, values: Any, title: str, options: dict[str, Any]
+    ) -> None:
+        self.artists_.append(ax.pcolormesh(columns.edges(), rows.edges(), values, **options))
+        ax.set_facecolor("0.88")
+        ax.set_title(f"{self.title}\n{title}" if self.title else title, fontsize="medium")
+        ax.yaxis.set_inverted(True)
+        columns.decorate(ax.xaxis)
+        rows.decorate(ax.yaxis)

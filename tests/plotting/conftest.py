@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from graph_tc import GraphRegCPCompleter
+from graph_tc import BayesianCPCompleter, GraphRegCPCompleter
 
 matplotlib.use("agg")
 
@@ -35,3 +35,8 @@ def table():
 def model(table):
     settings = {"lambda_reg": 1e-3, "lambda_graph": 1, "max_iter": 10, "tol": 0, "init": "random"}
     return GraphRegCPCompleter(2, graphs={1: "chain"}, random_state=0, **settings).fit(*table)
+
+
+@pytest.fixture(scope="package")
+def bayesian(table):
+    return BayesianCPCompleter(2, graphs={1: "chain"}, max_iter=20, random_state=0).fit(*table)

@@ -1,3 +1,4 @@
+import copy
 import subprocess
 import sys
 
@@ -34,6 +35,17 @@ def test_finds_the_completer_in_a_search_over_a_pipeline_with_an_imputer(model):
     search = GridSearchCV(pipeline, {"ridge__alpha": [1]}, cv=2).fit(X, X[:, 0])
     weights, _ = search.best_estimator_[0].completer_.to_cp()
     assert_array_equal(FactorDisplay.from_estimator(search).weights, weights)
+
+
+@pytest.mark.parametrize("display", [ConvergenceDisplay, FactorDisplay])
+def test_a_model_of_several_terms_shows_its_cp_part(display, model, bayesian):
+    whole = copy.copy(bayesian)
+    whole.estimator_ = model
+    found, expected = (np.ravel(display.from_estimator(one).lines_)[0] for one in (whole, model))
+    assert_array_equal(found.get_xydata(), expected.get_xydata())
+    whole.estimator_ = None
+    with pytest.raises(ValueError, match="no CP part"):
+        display.from_estimator(whole)
 
 
 def test_refuses_what_holds_no_fitted_completer(model, table):

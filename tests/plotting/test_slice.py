@@ -79,3 +79,30 @@ def test_a_bad_slice_is_named(model, table, at, message):
 def test_columns_in_another_order_are_refused(model, table):
     with pytest.raises(ValueError, match="feature names"):
         SliceDisplay.from_estimator(model, table[0].iloc[:, ::-1], table[1], at={1: DAY})
+
+
+@pytest.mark.parametrize("at", [{"day": DAY}, {"day": DAY, "site": "c"}], ids=["map", "curve"])
+def test_further_panels_hold_the_residuals_and_the_width(bayesian, table, at):
+    X, y = table
+    display = SliceDisplay.from_estimator(bayesian, X, y, at=at, residuals=True, coverage=0.8)
+    display.figure_.canvas.draw()
+    assert len(display.axes_) == 5 - len(at)
+    residuals, width = (
+        artist.get_ydata() if "site" in at else artist.get_array().filled(np.nan)[2]
+        for artist in display.artists_[2:]
+    )
+    cells = pd.DataFrame({"site": "c", "day": DAY, "depth": [1.0, 2, 4, 8, 16]})
+    known = cells.merge(X.assign(heat=y), how="left")["heat"]
+    assert known.notna().any()
+    assert_allclose(residuals, known - bayesian.predict(cells))
+    assert_allclose(width, np.diff(bayesian.predict_interval(cells, coverage=0.8))[:, 0])
+
+
+def test_residuals_have_a_scale_of_their_own_around_zero():
+    display = SliceDisplay([[2, np.nan, 5]], [[1, 50, 8]]).plot(residuals=True, mesh_kw={"vmin": 1})
+    assert [mesh.get_clim() for mesh in display.artists_] == [(1, 50), (1, 50), (-3, 3)]
+
+
+def test_a_width_needs_a_model_with_intervals(model, table):
+    with pytest.raises(TypeError, match="GraphRegCPCompleter has no intervals"):
+        SliceDisplay.from_estimator(model, *table, at={1: DAY}, coverage=0.9)
