@@ -69,7 +69,7 @@ def jobs(quick: bool) -> dict[str, Job]:
         for name in CASES
     }
     for name in TIME_CASES:
-        methods = {"impute": job(through_table, _impute), **imputers.IMPUTERS}
+        methods: dict[str, Any] = {"impute": job(through_table, _impute), **imputers.IMPUTERS}
         if name in DEEP_CASES and importlib.util.find_spec("pypots"):
             seconds = DEEP_SECONDS / (10 if quick else 1)
             methods["SAITS"] = job(through_table, job(imputers.saits, seconds=seconds))

@@ -191,10 +191,11 @@ def _fields(line: str) -> list[str]:
 
 def _read(lines: _Lines, index_base: int) -> _EntriesAndShape:
     fields = lines.next_fields("any entry")
+    block: list[str] = []
     if fields[0].lower() == "sptensor":
-        layout, block = _read_sptensor_header(fields[1:], lines, index_base), []
+        layout = _read_sptensor_header(fields[1:], lines, index_base)
     elif len(fields) == 1 and fields[0].isdecimal():
-        layout, block = _read_parti_header(fields, lines, index_base), []
+        layout = _read_parti_header(fields, lines, index_base)
     else:
         _check_first_entry(fields, lines.count)
         layout, block = _infer_layout(lines, index_base)

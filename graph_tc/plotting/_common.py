@@ -24,7 +24,11 @@ def pyplot() -> Any:
 
 
 def get_axes(
-    ax: Any, count: int, panel_size: tuple[float, float], margin: float = 0, stacked: bool = False
+    ax: Any,
+    count: int,
+    panel_size: tuple[float, float],
+    margin: float = 0,
+    n_rows: int | None = None,
 ) -> np.ndarray:
     """`count` axes: the user's, or those of a new figure with `margin` inches for a legend."""
     plt = pyplot()
@@ -33,7 +37,7 @@ def get_axes(
         if len(axes) != count:
             raise ValueError(f"This display needs {count} axes, but ax holds {len(axes)}.")
         return axes
-    n_rows = count if stacked else math.ceil(count / _MOST_COLUMNS)
+    n_rows = n_rows or math.ceil(count / _MOST_COLUMNS)
     n_columns = math.ceil(count / n_rows)
     size = panel_size[0] * n_columns + margin, panel_size[1] * n_rows
     figure = plt.figure(figsize=size, layout="constrained")
@@ -94,6 +98,11 @@ def find_mode(key: Any, names: list[str]) -> int:
     raise ValueError(
         f"There is no mode {key!r}. The modes are {names}, at positions 0 to {len(names) - 1}."
     )
+
+
+def link_of(completer: BaseCompleter) -> str | None:
+    """The function of the expected value that the model's terms add up to."""
+    return {"poisson": "log", "log_loss": "logit"}.get(completer._model.loss.name)
 
 
 def has_order(mode: Mode) -> bool:

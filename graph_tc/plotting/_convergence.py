@@ -22,6 +22,9 @@ class ConvergenceDisplay:
     ----------
     histories : dict
         Each model's ``history_``, by the name that the legend should give it.
+    losses : list of str, default=None
+        Each model's loss. The training error of any but ``"squared_error"``, which None stands
+        for, is the root of a relative deviance.
 
     Attributes
     ----------
@@ -33,8 +36,9 @@ class ConvergenceDisplay:
         The curve of each model.
     """
 
-    def __init__(self, histories: Mapping[str, Any]) -> None:
+    def __init__(self, histories: Mapping[str, Any], *, losses: Any = None) -> None:
         self.histories = histories
+        self.losses = losses
 
     @classmethod
     def from_estimator(
@@ -73,7 +77,8 @@ class ConvergenceDisplay:
             models = list(map(find_cp_model, given))
             names = _tell_apart(models) if name is None else [name]
         histories = {key: model.history_ for key, model in zip(names, models, strict=True)}
-        return cls(histories).plot(ax, x=x, y=y, line_kw=line_kw)
+        losses = [model._model.loss.name for model in models]
+        return cls(histories, losses=losses).plot(ax, x=x, y=y, line_kw=line_kw)
 
     def plot(
         self,
@@ -92,7 +97,8 @@ class ConvergenceDisplay:
         x : {"sweep", "seconds"}, default="sweep"
             The seconds include the search for a start and for ``"auto"`` penalties.
         y : {"training_error", "objective"}, default="training_error"
-            Objectives can be compared only between models with the same penalties.
+            Objectives can be compared only between models with the same penalties, and errors
+            between those with the same loss.
         line_kw : dict, default=None
             Passed to matplotlib's `plot`.
 
@@ -115,7 +121,10 @@ class ConvergenceDisplay:
             dashes = _DASHES[len(ax.lines) % len(_DASHES)]
             self.lines_ += ax.plot(steps, values, linestyle=dashes, label=str(name), **end)
             self.lines_[-1].set(**line_kw or {})
-        ax.set(xlabel=_X_TITLES[x], ylabel=_Y_TITLES[y], yscale="linear")
+        title, losses = _Y_TITLES[y], list(dict.fromkeys(self.losses or []))
+        if y == "training_error" and set(losses) - {"squared_error"}:
+            title = f"root of the relative deviance\n({', '.join(losses)})"
+        ax.set(xlabel=_X_TITLES[x], ylabel=title, yscale="linear")
         if spans_decade(drawn := np.concatenate([line.get_ydata() for line in ax.lines])):
             set_log_y(ax, drawn)
         if x == "sweep" and ax.get_xscale() == "linear":

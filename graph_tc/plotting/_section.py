@@ -65,8 +65,9 @@ class Section:
         chosen = column.sorted_labels()[0]
         if mode.categories is not None:
             chosen = chosen[np.argsort(mode.find(chosen), kind="stable")]
-        changes = {"labels": chosen, "declared": False, "layout": None}
-        self._modes[self._free[0]] = dataclasses.replace(mode, **changes)
+        self._modes[self._free[0]] = dataclasses.replace(
+            mode, labels=chosen, declared=False, layout=None
+        )
         self._is_relabelled = True
 
     def gather(self, X: Any, y: Any) -> np.ndarray:

@@ -175,7 +175,8 @@ class SliceDisplay:
         size, margin = ((6.0, 3.0), 0.0) if len(shape) == 1 else ((3.8, 3.5), 0.9)
         panels = self._further_panels(residuals)
         margin *= 1 + len(panels) % 2
-        self.axes_ = get_axes(ax, len(shape) + len(panels), size, margin, stacked=len(shape) == 1)
+        count = len(shape) + len(panels)
+        self.axes_ = get_axes(ax, count, size, margin, n_rows=count if len(shape) == 1 else None)
         self.figure_, self.colorbar_ = self.axes_[0].figure, None
         labels = map(np.arange, shape) if self.labels is None else self.labels
         rulers = list(map(Ruler, labels, self.mode_names or [""] * len(shape)))

@@ -7,8 +7,8 @@ import pytest
 from matplotlib.dates import date2num
 from numpy.testing import assert_allclose, assert_array_equal
 
-from graph_tc import FrobRegCPCompleter
-from graph_tc.plotting import FactorDisplay
+from graph_tc import BayesianCPCompleter, FrobRegCPCompleter
+from graph_tc.plotting import ConvergenceDisplay, FactorDisplay, SliceDisplay
 
 
 def draw(labels, factor=None):
@@ -26,6 +26,49 @@ def test_the_curves_rebuild_the_tensor_and_lie_at_their_labels(model):
     assert [text.get_text() for text in display.axes_[0].get_xticklabels()] == list("abcdef")
     assert_array_equal(display.lines_[1, 0].get_xdata(), date2num(model.labels_[1]))
     assert_array_equal(display.lines_[2, 0].get_xdata(), [1, 2, 4, 8, 16])
+
+
+def counts():
+    rng = np.random.default_rng(0)
+    X = np.argwhere(np.ones((7, 6, 5)))
+    product = np.einsum("i,j,k->ijk", *(rng.normal(size=size) for size in (7, 6, 5)))
+    return X, rng.poisson(np.exp(3 + 0.3 * X[:, 0] + 0.5 * product.ravel()))
+
+
+def test_the_curves_biases_and_intercept_add_up_to_the_log_of_the_counts_mean():
+    X, y = counts()
+    model = FrobRegCPCompleter(1, loss="poisson", bias=True, random_state=0).fit(X, y)
+    display = FactorDisplay.from_estimator(model)
+    assert display.lines_.shape == (3, 1)
+    curves = [[line.get_ydata() for line in lines] for lines in display.lines_]
+    total = display.intercept + np.einsum("r,ri,rj,rk->ijk", display.weights, *curves)
+    total += sum(np.ix_(*(line.get_ydata() for line in display.bias_lines_)))
+    assert_allclose(np.exp(total).ravel(), model.predict(X))
+    assert "log scale" in display.legend_.get_title().get_text()
+    assert display.bias_axes_[0].get_ylabel() == "bias (log)"
+    _, axes = plt.subplots(3)
+    display.plot(axes, biases=False)
+    assert "biases not shown" in display.legend_.get_title().get_text()
+    assert "poisson" in ConvergenceDisplay.from_estimator(model).ax_.get_ylabel()
+    completed = SliceDisplay.from_estimator(model, X, y, at={2: 0}).completed
+    assert_allclose(completed, np.exp(total[:, :, 0]))
+
+
+def test_standardized_slices_are_named_and_their_means_are_no_component():
+    model = BayesianCPCompleter(2, bias=True, standardize=0, max_iter=10, random_state=0)
+    display = FactorDisplay.from_estimator(model.fit(*counts()))
+    assert len(display.weights) == 2
+    assert "each mode_0's mean" in display.legend_.get_title().get_text()
+    assert display.bias_axes_[0].get_ylabel() == "bias (standardized)"
+
+
+@pytest.mark.parametrize("rank", [0, 1])
+def test_biases_alone_are_drawn_alone(rank):
+    factors, biases = [np.ones((2, rank))] * 2, [[-1, 1], [2, -2]]
+    display = FactorDisplay(np.zeros(rank), factors, biases=biases, intercept=5).plot()
+    display.figure_.canvas.draw()
+    assert list(display.bias_axes_) == display.figure_.axes
+    assert_array_equal([line.get_ydata() for line in display.bias_lines_], biases)
 
 
 def test_draws_chosen_modes_and_components_on_given_axes(model):
