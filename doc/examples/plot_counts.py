@@ -22,9 +22,8 @@ from graph_tc.plotting import FactorDisplay, SeriesDisplay
 
 rng = np.random.default_rng(0)
 stations = [f"S{number:02}" for number in range(60)]
-days = pd.CategoricalIndex(
-    names := ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], names, ordered=True
-)
+names = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+days = pd.CategoricalIndex(names, names, ordered=True)
 cells = pd.MultiIndex.from_product([stations, days, range(24)], names=["station", "day", "hour"])
 (station, day, hour), X = cells.codes, cells.to_frame(index=False)
 
@@ -75,12 +74,11 @@ plt.show()
 # Intervals for counts
 # --------------------
 # The Bayesian estimator takes the same settings. Its intervals never reach below zero, and widen
-# with the rate.
+# with the rate. Small counts take few values, so an interval often holds more than its share.
 bayesian = BayesianCPCompleter(loss="poisson", bias=True, **common).fit(X[is_known], y[is_known])
 lower, upper = bayesian.predict_interval(X[~is_known], coverage=0.9).T
-print(
-    f"The 90% intervals hold {y[~is_known].between(lower, upper).mean():.0%} of the hidden counts"
-)
+share = y[~is_known].between(lower, upper).mean()
+print(f"The 90% intervals hold {share:.0%} of the hidden counts")
 
 at = {"station": y[is_known].groupby(X["station"]).sum().idxmax(), "day": "Tue"}
 SeriesDisplay.from_estimator(bayesian, X[is_known], y[is_known], at=at)

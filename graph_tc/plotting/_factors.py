@@ -138,7 +138,7 @@ class FactorDisplay:
         Parameters
         ----------
         ax : Axes or array-like of Axes, default=None
-            One for each mode that is drawn, and then as many for any biases. None makes a new figure.
+            One for each mode that is drawn, and as many for any biases. None makes a new figure.
         modes : list of str or int, default=None
             The modes to draw, by name or position. None is all of them.
         components : int or list of int, default=None
