@@ -125,35 +125,55 @@ class BayesianCPCompleter(CPCompleter):
     def _fit(
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
-        n_chains, max_iter, n_draws = int(self.n_chains), int(self.max_iter), int(self.n_draws)
-        n_kept = 2 * (min(n_draws, n_chains * max_iter) + n_chains)
-        rank, rng, deadline = (
-            self._given_rank(problem, n_kept),
-            self._generator(),
-            self._deadline(began),
+        n_kept = 2 * (
+            min(int(self.n_draws), int(self.n_chains) * int(self.max_iter)) + self.n_chains
         )
+        fitted = self._sample(problem, self._given_rank(problem, n_kept), common, progress, began)
+        doubt = (
+            f"The chains have not settled after {fitted['n_iter_']} sweeps, so predictions "
+            f"and intervals may be off. Raise max_iter{' or max_time' if self.max_time else ''}."
+        )
+        return fitted, None if fitted["converged_"] else doubt
+
+    def _sample(
+        self,
+        problem: Problem,
+        rank: int | None,
+        common: dict[str, Any],
+        progress: Progress | None,
+        began: float,
+        is_trial: bool = False,
+        **options: bool,
+    ) -> dict[str, Any]:
+        """The fitted attributes. A trial is only for predicting, and has no `factors_`."""
+        rng, deadline = self._generator(), self._deadline(began)
         # The sampler draws its own priors, so the components' λs are unknown.
         objective, units = self._objective(problem, np.full((2, len(problem.modes)), np.nan))
-        beginning = begin_chains(objective, rank, n_chains, rng, began + (deadline - began) / 3)
+        early = began + (deadline - began) / 3
+        beginning = begin_chains(objective, rank, int(self.n_chains), rng, early, **options)
         assembler, loss = Assembler(problem, units, self.bias), beginning.objective.loss
+        in_use = objective.n_components(beginning.starts[0])
 
         def attributes(posterior: Posterior) -> dict[str, Any]:
             factors, lambda_graph, dispersions = zip(*posterior.draws, strict=True)
-            fitted, components = assembler.assemble(factors, lambda_graph, loss, is_posterior=True)
+            fitted, components = assembler.assemble(factors, lambda_graph, loss, rank, True)
             noise = noise_std = units.scale * float(np.sqrt(np.mean(dispersions)))
             if loss.has_link:
                 noise_std = posterior.root_mean_square_error(objective.entries, loss)
             else:
                 noise = noise_std = noise / problem.row_weight**0.5
+            if not is_trial:
+                fitted["factors_"] = fitted["_model"].expand(compress(components))
+            # Without components, a mode's only free column is its biases.
+            medians = np.median(lambda_graph, axis=0)
             return (
                 common
                 | fitted
                 | to_history(posterior.history, began)
                 | {
-                    "factors_": fitted["_model"].expand(compress(components)),
-                    "rank_": components[0].shape[2],
+                    "rank_": in_use,
                     "noise_std_": noise_std,
-                    "graph_strength_": np.median(lambda_graph, axis=0)[:, 0],
+                    "graph_strength_": medians[:, 0] if in_use else medians.max(axis=1),
                     "n_draws_": len(factors),
                     "converged_": posterior.has_settled(),
                     "_noise": noise,
@@ -162,17 +182,14 @@ class BayesianCPCompleter(CPCompleter):
             )
 
         def observe(posterior: Posterior) -> bool:
-            return progress.sweep(posterior.history[-1], lambda: attributes(posterior))
+            last = posterior.history[-1]
+            return progress is not None and progress.sweep(last, lambda: attributes(posterior))
 
-        budget = Budget(max_iter, n_draws, deadline)
+        budget = Budget(int(self.max_iter), int(self.n_draws), deadline)
         posterior = sample(objective.entries, beginning, rng, budget, observe)
-        for rows in assembler.cold:
+        for rows in [] if is_trial else assembler.cold:
             rows.warn_if_cut_off()
-        doubt = (
-            f"The chains have not settled after {len(posterior.history)} sweeps, so predictions "
-            f"and intervals may be off. Raise max_iter{' or max_time' if self.max_time else ''}."
-        )
-        return attributes(posterior), None if posterior.has_settled() else doubt
+        return attributes(posterior)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the value of each cell by the posterior mean.

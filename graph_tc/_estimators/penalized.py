@@ -173,14 +173,13 @@ def _attributes(
     if rank is None:
         kept = np.r_[np.flatnonzero(in_use | ~in_use.any()), n_found : factors.rank]
         *matrices, is_smoothed = (own[:, kept] for own in (*matrices, is_smoothed))
-    else:
-        spare = [n_found] * (rank - n_found)
-        *matrices, is_smoothed = (np.insert(own, spare, 0, 1) for own in (*matrices, is_smoothed))
-    fitted = assembler.assemble([matrices], [np.where(is_smoothed, math.inf, 0)], objective.loss)[0]
-    model = fitted["_model"]
+        n_found = len(kept) - (factors.rank - n_found)
+    lambda_graph = np.where(is_smoothed, math.inf, 0)
+    fitted = assembler.assemble([matrices], [lambda_graph], objective.loss, rank)[0]
+    padding = (0, 1), (0, fitted["_model"].rank - n_found)
     return fitted | {
-        "factors_": model.expand(
-            [np.pad(own[:, : model.rank], ((0, 1), (0, 0))) for own in matrices]
+        "factors_": fitted["_model"].expand(
+            [np.pad(own[:, :n_found], padding) for own in matrices]
         ),
         "rank_": int(np.count_nonzero(in_use)),
         "lambda_reg_": objective.lambdas[0, 0].copy(),

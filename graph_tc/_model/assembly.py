@@ -13,7 +13,7 @@ from .units import Units
 
 
 class Assembler:
-    """The factors hold `rank` components and then, with `has_biases`, the columns of `Biases`."""
+    """The factors hold the components and then, with `has_biases`, the columns of `Biases`."""
 
     def __init__(self, problem: Problem, units: Units, has_biases: bool) -> None:
         self._problem, self._units, self._has_biases = problem, units, has_biases
@@ -24,22 +24,28 @@ class Assembler:
         draws: Sequence[Sequence[np.ndarray]],
         lambda_graph: Sequence[np.ndarray],
         loss: Loss,
+        rank: int | None,
         is_posterior: bool = False,
     ) -> tuple[dict[str, Any], list[np.ndarray]]:
         """The attributes that all CP completers have, and the components before their units.
 
-        `lambda_graph` has a value for each draw, mode and column.
+        `lambda_graph` has a value for each draw, mode and column. Components of zeros are added
+        up to `rank`.
         """
         problem, units, order = self._problem, self._units, len(self.cold)
+        found = draws[0][0].shape[1] - (order + 1) * self._has_biases
+        rank = max(rank or 0, found)
+        if spare := [found] * (rank - found):
+            draws = [[np.insert(factor, spare, 0, 1) for factor in draw] for draw in draws]
+            lambda_graph = [np.insert(own, spare, 0, 1) for own in lambda_graph]
         filled = [
             np.array(list(map(rows.extend, factors, lambdas)))
             for rows, factors, lambdas in zip(
                 self.cold, zip(*draws, strict=True), np.swapaxes(lambda_graph, 0, 1), strict=True
             )
         ]
-        rank, cold = filled[0].shape[2] - (order + 1) * self._has_biases, self.cold
         model = Model(problem.modes, problem.active, units.scale, [], [], loss=loss, rank=rank)
-        model.cold = [rows.rows_and_last() for rows in cold]
+        model.cold = [rows.rows_and_last() for rows in self.cold]
         intercept, biases = self._biases(filled, rank)
         if is_posterior:
             model.wander = [self._wander(mode, draws, own) for mode, own in enumerate(filled)]

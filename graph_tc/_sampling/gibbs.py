@@ -114,7 +114,9 @@ class Chain:
         free = np.hstack([np.zeros((len(grids), rank), bool), *objective.term_masks])
         self.modes = []
         for mode, grid in enumerate(grids):
-            groups = [slice(rank), *(slice(i, i + 1) for i in np.flatnonzero(free[mode]))]
+            groups = [slice(rank)] * (rank > 0) + [
+                slice(i, i + 1) for i in np.flatnonzero(free[mode])
+            ]
             self.modes.append(ModeSampler(objective.entries, mode, grid, groups, factors.rank))
         self.move_to(objective)
 

@@ -18,43 +18,54 @@ _FEWEST_TO_SPLIT = 20  # entries: with fewer, one held out calibrates nothing an
 
 
 def begin_chains(
-    objective: Objective, rank: int | None, n_chains: int, rng: np.random.Generator, deadline: float
+    objective: Objective,
+    rank: int | None,
+    n_chains: int,
+    rng: np.random.Generator,
+    deadline: float,
+    *,
+    is_settled: bool = False,
+    is_quick: bool = False,
 ) -> Beginning:
-    """A `rank` of None is chosen by short chains."""
+    """Short chains choose a `rank` of None and, unless it `is_settled`, whether terms alone do."""
     entries, now = objective.entries, time.perf_counter()
     objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
     folds = make_folds(entries, rng) if entries.count >= _FEWEST_TO_SPLIT else iter(())
     # A rank is chosen on all the folds, and the chains calibrate on the first.
-    used = list(folds if rank is None else itertools.islice(folds, 1))
-    validator = Validator(objective, used, (now + deadline) / 2)
-    if rank is None:
-        rank = _choose_rank(validator, rng) if used else 1
+    is_open = rank is None or (bool(objective.terms) and not is_settled)
+    used = list(folds if is_open else itertools.islice(folds, 1))
+    if is_open and used:
+        rank = _choose_rank(Validator(objective, used, (now + deadline) / 2), rank, rng)
     kept, held = used[0] if used else (entries, None)
-    objective = objective.replace(entries=kept)
-    starts = [find_start(objective, held, rank, rng, deadline) for _ in range(n_chains)]
+    objective, rank = objective.replace(entries=kept), 1 if rank is None else rank
+    starts = [find_start(objective, held, rank, rng, deadline, is_quick) for _ in range(n_chains)]
     loss = objective.loss.for_noise(held or kept, starts[0])
     return Beginning(objective.replace(loss=loss), held, starts)
 
 
-def _choose_rank(validator: Validator, rng: np.random.Generator) -> int:
+def _choose_rank(validator: Validator, given: int | None, rng: np.random.Generator) -> int:
     def pilot(starts: list[Factors]) -> float:
         triples = zip(validator.objectives, validator.held, starts, strict=True)
         return sum(pilot_error(*triple, rng, validator.deadline) for triple in triples)
 
-    def attempt(rank: int) -> tuple[int, float, int]:
+    def attempt(rank: int) -> tuple[tuple[int, float], float, int]:
         fits = [
             DampedFit(own, own.term_start(), rank, rng, validator.deadline)
             for own in validator.objectives
         ]
-        starts = [fit.balanced() for fit in fits]
-        if rank == FIRST_RANK:
+        starts, is_first = [fit.balanced() for fit in fits], rank == (given or FIRST_RANK)
+        if is_first:
             validator.follow_noise(starts)
         error = pilot(starts)
         # Spare components cost a posterior little, so only a low rank is worth finding exactly.
-        pruned = prune_while_it_pays(validator, fits) if rank == FIRST_RANK else None
+        pruned = prune_while_it_pays(validator, fits) if is_first and not given else None
         if pruned and (lower := pilot(pruned)) < (1 + PARSIMONY) * error:
             rank = int(np.median(list(map(validator.objectives[0].n_components, pruned))))
             error = min(lower, error)
-        return rank, error, rank
+        return (rank, error), error, rank
 
-    return raise_while_it_pays(validator, attempt)
+    rank, error = attempt(given)[0] if given else raise_while_it_pays(validator, attempt)
+    if validator.objectives[0].terms and not validator.is_late():
+        alone = pilot([own.term_start() for own in validator.objectives])
+        return 0 if alone < (1 + validator.margin / 2) * error else rank
+    return rank

@@ -48,10 +48,17 @@ def constant_start(objective: Objective, rank: int = 1) -> Factors:
 
 
 def find_start(
-    objective: Objective, held: Entries | None, rank: int, rng: np.random.Generator, deadline: float
+    objective: Objective,
+    held: Entries | None,
+    rank: int,
+    rng: np.random.Generator,
+    deadline: float,
+    is_quick: bool = False,
 ) -> Factors:
     """The damped start or, if it does poorly on the `held` entries or its own, a constant."""
-    start = DampedFit(objective, objective.term_start(), rank, rng, deadline).balanced()
+    if rank == 0:
+        return objective.term_start()
+    start = DampedFit(objective, objective.term_start(), rank, rng, deadline, is_quick).balanced()
     if objective.terms or time.perf_counter() >= deadline:
         return start
     validator = Validator(objective, [(objective.entries, held)] if held else [], deadline)

@@ -12,6 +12,7 @@ from .._objective import Objective
 from ..solvers._internal import AltMinCG, minimize
 
 _SWEEPS, _TOL = 20, 2e-3  # of a trial
+_FIRST_SWEEPS = 4  # after which a move that is not ahead is given up
 _STEPS = 10.0, 10.0, 3.0  # the factor by which a λ moves, in each pass
 _MOST_MOVES = 6  # in one direction, in one pass
 GAIN = 5e-4  # the relative fall in held-out error that justifies a move
@@ -62,9 +63,9 @@ class Validator:
     def _scored(self, models: list[Factors]) -> Iterable[tuple[Entries, Factors]]:
         return zip(self.held, map(with_average_rows, models, self.objectives), strict=True)
 
-    def run(self, lambdas: np.ndarray, starts: list[Factors]) -> Trial:
+    def run(self, lambdas: np.ndarray, starts: list[Factors], n_sweeps: int = _SWEEPS) -> Trial:
         pairs = zip(self.objectives, starts, strict=True)
-        limits = _SWEEPS, _TOL, self.deadline
+        limits = n_sweeps, _TOL, self.deadline
         results = [
             minimize(AltMinCG(), own.replace(lambdas=lambdas), at, *limits) for own, at in pairs
         ]
@@ -83,19 +84,28 @@ def pattern_search(validator: Validator, best: Trial, directions: list[np.ndarra
 
     A direction has the shape of the λs, and holds the power of the step by which each moves.
     """
+    settled: dict[tuple[float, int], Trial] = {}  # where a step in a direction last failed
     for step in _STEPS:
-        for direction in directions:
-            origin = best
-            for factor in (1 / step, step):
-                for _ in range(_MOST_MOVES):
-                    if validator.is_late():
-                        return best
-                    trial = validator.run(best.lambdas * factor**direction, best.models)
-                    if not trial.error < (1 - GAIN) * best.error:
-                        break
-                    best = trial
-                if best is not origin:
-                    break
+        for number, direction in enumerate(directions):
+            if settled.get((step, number)) is best:
+                continue
+            origin, best = best, _line_search(validator, best, step**-direction)
+            if best is origin:
+                best = _line_search(validator, best, step**direction)
+            settled[step, number] = best
+    return best
+
+
+def _line_search(validator: Validator, best: Trial, factors: np.ndarray) -> Trial:
+    for _ in range(_MOST_MOVES):
+        if validator.is_late():
+            break
+        trial = validator.run(best.lambdas * factors, best.models, _FIRST_SWEEPS)
+        if trial.error < best.error:
+            trial = validator.run(trial.lambdas, trial.models, _SWEEPS - _FIRST_SWEEPS)
+        if not trial.error < (1 - GAIN) * best.error:
+            break
+        best = trial
     return best
 
 

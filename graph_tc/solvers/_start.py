@@ -64,6 +64,7 @@ class DampedFit:
         rank: int,
         rng: np.random.Generator,
         deadline: float,
+        is_quick: bool = False,
     ) -> None:
         self._deadline, entries = deadline, objective.entries
         self.lambda_graph = _FIRST_LAMBDA_GRAPH * np.array([g.has_edges for g in objective.graphs])
@@ -74,17 +75,22 @@ class DampedFit:
         variance = working.squared_error(base) / working.total_weight
         first_rank = max(rank + min(_SPARE * rank, _MOST_SPARE), 5)
         unit = (variance / first_rank) ** (0.5 / len(entries.shape))
-        # The offset lets the mean of the data show through a product over many modes.
-        rows = [unit * rng.normal(0.5, 1, (size, first_rank)) for size in entries.shape]
+        # Without an intercept, an offset lets the mean show through a product over many modes.
+        offset = 0.0 if objective.terms else 0.5
+        rows = [unit * rng.normal(offset, 1, (size, first_rank)) for size in entries.shape]
         rows = [np.abs(own) for own in rows] if objective.nonnegative else rows
         self.factors = Factors.from_matrices(rows).join(base)
 
+        # Under a link the noise is known. Without it, separable data would drive η to infinity.
+        noise = objective.loss.has_link * entries.total_weight / entries.count
         n_sweeps = _n_sweeps(entries.count, rank * int(_rows_in_use(objective).sum()))
+        n_sweeps = _SWEEPS[0] if is_quick else n_sweeps
         ranks = np.geomspace(first_rank, rank, _STAGES).round().astype(int)
         schedule = np.c_[np.geomspace(*_DAMPINGS, n_sweeps), np.linspace(*_POWERS, n_sweeps)]
-        for stage_rank, stage in zip(ranks, np.array_split(schedule, _STAGES), strict=True):
-            self._keep_largest(stage_rank)
-            self._sweep(rank, stage)
+        for stage, part in enumerate(np.array_split(schedule, _STAGES)):
+            self._keep_largest(ranks[stage])
+            # Components that have yet to form would be taken for noise.
+            self._sweep(rank, part, noise * (stage >= _STAGES // 2))
             self._objective = objective.replace(
                 loss=objective.loss.for_noise(entries, self.factors)
             )
