@@ -5,6 +5,7 @@ from ._estimators import (
     BayesianCPCompleter,
     FrobRegCPCompleter,
     GraphRegCPCompleter,
+    TensorCompleter,
     TensorImputer,
     impute,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "BayesianCPCompleter",
     "FrobRegCPCompleter",
     "GraphRegCPCompleter",
+    "TensorCompleter",
     "TensorImputer",
     "datasets",
     "graphs",

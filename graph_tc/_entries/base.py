@@ -141,6 +141,10 @@ class Entries(ABC):
         """The entries that are kept, and those held out."""
 
     @abstractmethod
+    def to_codes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:
+        """Each mode's codes, the values and any weights, all in this process."""
+
+    @abstractmethod
     def count_fibres(self, mode: int) -> int:
         """How many fibres along `mode` have an entry."""
 

@@ -6,6 +6,7 @@ from .completers import FrobRegCPCompleter, GraphRegCPCompleter
 from .impute import impute
 from .imputer import TensorImputer
 from .penalized import PenalizedCompleter
+from .tensor_completer import TensorCompleter
 
 __all__ = [
     "BaseCompleter",
@@ -13,6 +14,7 @@ __all__ = [
     "FrobRegCPCompleter",
     "GraphRegCPCompleter",
     "PenalizedCompleter",
+    "TensorCompleter",
     "TensorImputer",
     "impute",
 ]

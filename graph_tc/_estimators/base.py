@@ -105,7 +105,8 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         kept = {name: value for name, value in before.items() if name != "feature_names_in_"}
         try:
             self.__dict__ = kept | fitted
-            progress.finish({name: x[-1] for name, x in self.history_.items() if name != "seconds"})
+            history = fitted.get("history_", {})
+            progress.finish({name: own[-1] for name, own in history.items() if name != "seconds"})
         except BaseException:
             self.__dict__ = before
             raise

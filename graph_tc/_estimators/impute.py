@@ -14,9 +14,7 @@ from .._input import (
     read_layouts,
     warn_of_missing_codes,
 )
-from .bayesian import BayesianCPCompleter
-
-Completer: Any = BayesianCPCompleter
+from .tensor_completer import TensorCompleter
 
 # For the estimate, and for the lower and the upper bound.
 _ROUNDINGS = (np.rint, np.floor, np.ceil)
@@ -61,7 +59,7 @@ def impute(data: Any, *, coverage: float | None = None, **options: Any) -> Any:
     """
     if coverage is not None and not (isinstance(coverage, Real) and 0 < coverage < 1):
         raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage!r}.")
-    Completer(**options)._validate_params()  # also where nothing is missing
+    TensorCompleter(**options)._validate_params()  # also where nothing is missing
     grids, rebuild = read_container(data)
     layouts = read_layouts(grids, options)
     estimates = [_estimate(*pair, coverage) for pair in zip(grids, layouts, strict=True)]
@@ -85,7 +83,7 @@ def _estimate(grid: Grid, layout: Layout, coverage: float | None) -> list[np.nda
             f"All {known.size} values along {[axis.name for axis in grid.axes]} are missing, so "
             "there is nothing to fill them from."
         )
-    completer = Completer(**layout.options_for(known))
+    completer = TensorCompleter(**layout.options_for(known))
     completer.fit(layout.label(known), grid.values[known].astype(np.float64, copy=False))
     gaps = layout.label(~known)
     mean = completer.predict(gaps)

@@ -1,6 +1,5 @@
 """A transformer that fills the holes in an array."""
 
-import functools
 import hashlib
 import warnings
 from typing import Any, ClassVar, Self
@@ -12,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._entries import Batch
 from .._input import (
+    Column,
     Histogram,
     Samples,
     declare_axes,
@@ -19,11 +19,12 @@ from .._input import (
     read_samples,
     warn_of_missing_codes,
 )
-from .._model import check_format, fold_in, reconstruct, sample_blocks, with_format
+from .._model import check_format, fill_samples, reconstruct, sample_blocks, with_format
 from .._sklearn import get_output_config
 from .._threads import Threads
 from .base import BaseCompleter, _Features
 from .completers import GraphRegCPCompleter
+from .tensor_completer import TensorCompleter
 
 _LEAST_NOISE = 1e-10  # the noise variance beside the values' mean square, for exact data
 _LEAST_FREEDOM = 0.1  # of the entries, left to the noise however many parameters there are
@@ -39,11 +40,11 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    completer : GraphRegCPCompleter, FrobRegCPCompleter or BayesianCPCompleter, default=None
-        The model, which is cloned. None is ``GraphRegCPCompleter(random_state=0)``. The keys of its
-        `graphs` are axes of the unflattened array, with the samples at 0, or the dimensions of a
-        DataArray. Labelled graphs and recipes go by the coordinates, and a bare matrix follows the
-        order of the array. Its `shape` is taken from the array.
+    completer : estimator, default=None
+        Any completer, which is cloned. None is ``GraphRegCPCompleter(random_state=0)``. The keys of
+        its `graphs` are axes of the unflattened array, with the samples at 0, or the dimensions of
+        a DataArray. Labelled graphs and recipes go by the coordinates, and a bare matrix follows
+        the order of the array. Its `shape` is taken from the array.
     sample_shape : tuple of int, default=None
         The shape of one sample, if `X` is a table whose rows are samples flattened in C order.
 
@@ -68,6 +69,9 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     a training sample by its label and a checksum of its values. Where the labels only count 0, 1,
     2, …, or there are none, give it the whole training array. Every other sample is filled from
     its own values alone.
+
+    With a :class:`TensorCompleter`, the training samples always get its own predictions. If it
+    has a residual term along the samples, new ones are filled together, in their order in time.
 
     Examples
     --------
@@ -102,6 +106,7 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     _is_seen: list[np.ndarray]  # whether each of those positions had an entry
     _checksums: dict[bytes, int] | None  # with a graph on the samples: each one's position
     _nonnegative: bool
+    _labels: list[np.ndarray]  # with a TensorCompleter: those along each axis
 
     def __init__(self, completer: Any = None, *, sample_shape: Any = None) -> None:
         self.completer = completer
@@ -154,7 +159,9 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             "_checksums": None,
             "_nonnegative": bool(getattr(completer, "nonnegative", False)),
         }
-        if graphs[0] is not None:
+        if is_automatic := isinstance(completer, TensorCompleter):
+            fitted["_labels"] = [axis.labels().copy() for axis in samples.axes]
+        if graphs[0] is not None or is_automatic:
             checksums = _checksums(samples, fitted["_rows"][0])
             fitted["_checksums"] = {checksum: place for place, checksum in enumerate(checksums)}
         kept = {name: value for name, value in vars(self).items() if name != "feature_names_in_"}
@@ -182,6 +189,9 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if len(samples.source_shape) > 2:
             self._check_output_is_default()
         flat, places = samples.flat, self._training_places(samples)
+        if isinstance(self.completer_, TensorCompleter):
+            self._fill_in_order(samples, places)
+            return samples.to_output()
         has_holes, rank = np.isnan(flat).any(axis=1), self.completer_._model.draws[0].shape[2]
         for is_new in (True, False):
             chosen = np.flatnonzero(has_holes & ((places < 0) == is_new))
@@ -194,32 +204,37 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _estimate(self, values: np.ndarray, places: np.ndarray | None) -> np.ndarray:
         """The model's values for new samples, or for the training samples at `places`."""
         model, total = self.completer_._model, np.zeros(values.shape)
-        scaled = values.astype(np.float64) / model.scale
-        in_draws = [model.rows(mode, rows) for mode, rows in enumerate(self._rows)]
-        # A slice that had no entries has a guess for a row, which would mislead the solve.
-        precisions = [is_seen.astype(float) for is_seen in self._is_seen]
-        if model.standardized:
-            mode, scales, _ = model.standardized
-            own = scales[in_draws[mode]]
-            precisions[mode] /= np.where(own > 0, own, np.inf) ** 2
-        variance = 1.0 if model.loss.has_link else (self.noise_std_ / model.scale) ** 2
-        per_sample = np.median(precisions[0][self._is_seen[0]]) / variance
-        weights = ~np.isnan(values) * functools.reduce(np.multiply.outer, precisions[1:]).ravel()
-        settings = model.rank, model.loss, self._nonnegative
-        # Each draw of a posterior has its own components, so each needs its own prior and solve.
-        for draw in zip(*model.draws, strict=True):
-            first, *others = (factor[rows] for factor, rows in zip(draw, in_draws, strict=True))
-            if places is None:
-                rows = first[self._is_seen[0]]
-                total += model.loss.mean(
-                    fold_in(scaled, per_sample * weights, rows, others, *settings)
-                )
-            else:
+        draws = list(zip(*model.draws, strict=True))
+        rows = [model.rows(mode, own) for mode, own in enumerate(self._rows)]
+        if places is None:
+            settings = self._is_seen, self.noise_std_, self._nonnegative
+            total = fill_samples(model, draws, values, rows, *settings)
+        else:
+            for draw in draws:
+                first, *others = (factor[own] for factor, own in zip(draw, rows, strict=True))
                 total += model.loss.mean(reconstruct(first[places], others))
-        total *= model.scale / len(model.draws[0])
+            total *= model.scale / len(draws)
         # Rows without entries come from an iterative solve, and may be a rounding error below 0.
         has_only_components = model.rank == model.draws[0].shape[2]
         return np.maximum(total, 0) if self._nonnegative and has_only_components else total
+
+    def _fill_in_order(self, samples: Samples, places: np.ndarray) -> None:
+        """Under a TensorCompleter, new samples are filled together, as a stretch of time."""
+        model, values, first = self.completer_._model, samples.values, samples.axes[0]
+        estimates, is_new = np.empty(values.shape), places < 0
+        if is_new.any():
+            is_dated = first.column is not None and not first.only_counts()
+            is_dated = is_dated and first.column.kind.compares_with(model.modes[0].kind)
+            estimates = model.fill_new(values, self._rows[1:], first.column if is_dated else None)
+        cells = np.nonzero(np.isnan(values) & ~is_new.reshape(-1, *[1] * (values.ndim - 1)))
+        if len(cells[0]):
+            positions = places[cells[0]], *cells[1:]
+            columns = [
+                Column(mode.name, mode.kind, own, labels)
+                for mode, own, labels in zip(model.modes, positions, self._labels, strict=True)
+            ]
+            estimates[cells] = model.predict(columns, Threads())[0]
+        np.copyto(values, estimates, where=np.isnan(values), casting="same_kind")
 
     def _training_places(self, samples: Samples) -> np.ndarray:
         """Where each sample was in the training array, or -1 to fill it as a new one."""
@@ -306,6 +321,8 @@ def _checksums(samples: Samples, rows: np.ndarray) -> list[bytes]:
 
 
 def _noise_std(completer: Any, X: Any, y: np.ndarray, is_seen: list[np.ndarray]) -> float:
+    if isinstance(completer, TensorCompleter):
+        return completer.validation_error_
     model = completer._model
     if hasattr(completer, "noise_std_"):
         variance = (completer.noise_std_ / model.scale) ** 2

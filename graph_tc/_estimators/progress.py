@@ -55,8 +55,8 @@ class Progress:
     def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> None:
         self._arguments = {"estimator": estimator, "X": X, "y": y}
         self._at_begin, self._at_end = _hook_metadata(estimator, sample_weight)
-        own = getattr(estimator, "_skl_callbacks", [])
-        self._printers = [_Printer(estimator.verbose)] if estimator.verbose else []
+        own, has_sweeps = getattr(estimator, "_skl_callbacks", []), hasattr(estimator, "max_iter")
+        self._printers = [_Printer(estimator.verbose)] if estimator.verbose and has_sweeps else []
         self.is_watched = bool(own or self._printers)
         # The context keeps the callbacks that it finds, so the printer need not stay registered.
         estimator.set_callbacks(*own, *self._printers)

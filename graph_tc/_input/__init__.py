@@ -11,6 +11,7 @@ from .encode import fit_modes
 from .floats import as_floats
 from .histogram import Histogram
 from .kinds import DURATION, NUMBER, TEXT, TIME, conversion_advice, display, show
+from .lattice import Lattice, has_order
 from .layout import Layout, read_layouts
 from .lazy import read_partitions, uses_dask
 from .libraries import is_from
@@ -39,6 +40,7 @@ __all__ = [
     "Grid",
     "Histogram",
     "LabelIndex",
+    "Lattice",
     "Layout",
     "Mode",
     "Problem",
@@ -58,6 +60,7 @@ __all__ = [
     "fit_modes",
     "from_pairs",
     "gaps_between",
+    "has_order",
     "header",
     "is_from",
     "is_lazy",

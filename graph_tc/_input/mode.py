@@ -59,8 +59,8 @@ class Mode:
         if self.layout != "cycle":
             return None
         if self.categories is None:
-            return typical_gap(np.diff(self._offsets))
-        return float(len(self.categories) - self._offsets[-1])
+            return typical_gap(np.diff(self.offsets))
+        return float(len(self.categories) - self.offsets[-1])
 
     def display_labels(self) -> Any:
         """Labels for a pandas or xarray index, with zones, periods and times of day restored."""
@@ -113,14 +113,14 @@ class Mode:
         if self.layout is None or len(unseen) == 0:
             return np.zeros(len(unseen))
         left, right, fraction = self._neighbours(unseen)
-        wanted = self._offsets_of(unseen)
-        nearest = np.minimum(abs(wanted - self._offsets[left]), abs(wanted - self._offsets[right]))
-        gap = typical_gap(np.diff(self._offsets))
+        wanted = self.offsets_of(unseen)
+        nearest = np.minimum(abs(wanted - self.offsets[left]), abs(wanted - self.offsets[right]))
+        gap = typical_gap(np.diff(self.offsets))
         return np.where(left < 0, 0, nearest / gap * np.maximum(fraction, 1 - fraction))
 
     def steps(self) -> np.ndarray:
         """The gaps between the labels of a chain or a cycle, over the median gap."""
-        gaps = np.diff(self._offsets)
+        gaps = np.diff(self.offsets)
         return gaps / typical_gap(gaps)
 
     def check_precision(self, column: Column) -> None:
@@ -153,25 +153,30 @@ class Mode:
         if self.layout is None or len(unseen) == 0:
             nowhere = np.full(len(unseen), -1, np.int32)
             return nowhere, nowhere.copy(), np.zeros(len(unseen))
-        wanted = self._offsets_of(unseen)
+        wanted = self.offsets_of(unseen)
         period = None
         if (gap := self.closing_gap) is not None:
-            period = self._offsets[-1] + gap
+            period = self.offsets[-1] + gap
             # Without categories the period is a guess, which would put 2:00 at 19:00 if only 6:00
             # to 22:00 were seen. So a label beyond the closing gap goes midway between the ends.
             wanted[(wanted < -gap) | (wanted > period)] = -gap / 2
-        left, right, fraction = bracket(self._offsets, wanted, period)
-        if self.categories is not None:
-            unknown = self._category_index.find(unseen) < 0
-            left[unknown], right[unknown], fraction[unknown] = -1, -1, 0.0
+        left, right, fraction = bracket(self.offsets, wanted, period)
+        unplaced = self.is_unplaced(unseen)
+        left[unplaced], right[unplaced], fraction[unplaced] = -1, -1, 0.0
         return left, right, fraction
 
-    def _offsets_of(self, labels: np.ndarray) -> np.ndarray:
+    def is_unplaced(self, labels: np.ndarray) -> np.ndarray:
+        """Which labels are not among the ordered categories, if the mode has any."""
+        if self.categories is None:
+            return np.zeros(len(labels), bool)
+        return self._category_index.find(labels) < 0
+
+    def offsets_of(self, labels: np.ndarray) -> np.ndarray:
         positions = labels if self.categories is None else self._category_index.find(labels)
         return difference(positions, self.positions[:1])
 
     @functools.cached_property
-    def _offsets(self) -> np.ndarray:
+    def offsets(self) -> np.ndarray:
         return difference(self.positions, self.positions[:1])
 
     @functools.cached_property

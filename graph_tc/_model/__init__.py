@@ -3,19 +3,32 @@
 from .assembly import Assembler
 from .compression import compress
 from .export import components_in_use, normalized
+from .filler import Filler, column_of
+from .global_part import GlobalPart
+from .local_part import LocalPart
+from .mixtures import Mixtures
 from .model import Model
-from .new_samples import fold_in, reconstruct, sample_blocks
+from .new_samples import fill_samples, reconstruct, sample_blocks
 from .persistence import check_format, with_format
+from .timeline import Timeline
+from .transform import Transform
 from .units import Units, to_unit_size
 
 __all__ = [
     "Assembler",
+    "Filler",
+    "GlobalPart",
+    "LocalPart",
+    "Mixtures",
     "Model",
+    "Timeline",
+    "Transform",
     "Units",
     "check_format",
+    "column_of",
     "components_in_use",
     "compress",
-    "fold_in",
+    "fill_samples",
     "normalized",
     "reconstruct",
     "sample_blocks",

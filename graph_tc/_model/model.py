@@ -182,12 +182,12 @@ class Model:
         # Without a link, many draws are summed by one product.
         step = 1 if self.loss.has_link else max(_SLAB // (rank * sum(shape)), 1)
         for first in range(0, n_draws, step):
-            _add_model(tensor, self.joined_factors(slice(first, first + step)), self.loss)
+            add_model(tensor, self.joined_factors(slice(first, first + step)), self.loss)
         tensor *= self.scale / n_draws
         return tensor
 
 
-def _add_model(tensor: np.ndarray, factors: list[np.ndarray], loss: Loss) -> None:
+def add_model(tensor: np.ndarray, factors: list[np.ndarray], loss: Loss) -> None:
     *leading, last = factors
     fibres, step = tensor.reshape(-1, len(last)), max(_SLAB // max(last.shape), 1)
     for first in range(0, len(fibres), step):

@@ -1,13 +1,15 @@
 """Solve for new samples' rows of the first factor, with the other factors fixed."""
 
 import dataclasses
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import linalg, optimize
 
 from .._objective import Loss, SquaredError
+from .model import Model
 
 _BLOCK = 2**21  # elements in any one working array
 _LEAST_VARIANCE = 1e-9  # of a component in the prior, beside its mean square
@@ -37,12 +39,47 @@ class _RowLaw:
 
 
 def sample_blocks(samples: np.ndarray, n_features: int, rank: int) -> Iterator[np.ndarray]:
-    """`samples` in blocks that are small enough for `fold_in` and `reconstruct`."""
+    """`samples` in blocks that are small enough for `_fold_in` and `reconstruct`."""
     step = max(_BLOCK // max(n_features, rank**2), 1)
     return (samples[first : first + step] for first in range(0, len(samples), step))
 
 
-def fold_in(
+def fill_samples(
+    model: Model,
+    draws: Sequence[Sequence[np.ndarray]],
+    values: np.ndarray,
+    rows: list[np.ndarray],
+    is_seen: list[np.ndarray],
+    noise_std: float,
+    nonnegative: bool = False,
+) -> np.ndarray:
+    """The expected values of flattened samples, given those that are not NaN.
+
+    `rows` place the training samples and each other axis in the `draws`. `is_seen` says which of
+    those had entries: the rest have a guess for a row, which would mislead the solve.
+    """
+    precisions = [own.astype(float) for own in is_seen]
+    if model.standardized:
+        mode, scales, _ = model.standardized
+        own = scales[np.minimum(rows[mode], len(scales) - 1)]
+        precisions[mode] /= np.where(own > 0, own, np.inf) ** 2
+    variance = 1.0 if model.loss.has_link else (noise_std / model.scale) ** 2
+    weights = functools.reduce(np.multiply.outer, precisions[1:]).ravel()
+    weights = weights * np.median(precisions[0][is_seen[0]]) / variance
+    total, settings = np.zeros(values.shape), (model.rank, model.loss, nonnegative)
+    for block in sample_blocks(np.arange(len(values)), values.shape[1], draws[0][0].shape[1]):
+        scaled = values[block].astype(np.float64) / model.scale
+        known = weights * ~np.isnan(scaled)
+        # Each draw of a posterior has its own components, so each needs its own prior and solve.
+        for draw in draws:
+            first, *others = (factor[own] for factor, own in zip(draw, rows, strict=True))
+            total[block] += model.loss.mean(
+                _fold_in(scaled, known, first[is_seen[0]], others, *settings)
+            )
+    return total * (model.scale / len(draws))
+
+
+def _fold_in(
     values: np.ndarray,
     weights: np.ndarray,
     training_rows: np.ndarray,

@@ -61,7 +61,7 @@ def fits(monkeypatch):
     """The completers that `impute` has fitted, all of them `SliceMeans`."""
     monkeypatch.setattr(SliceMeans, "fits", [], raising=False)
     module = importlib.import_module("graph_tc._estimators.impute")
-    monkeypatch.setattr(module, "Completer", SliceMeans)
+    monkeypatch.setattr(module, "TensorCompleter", SliceMeans)
     return SliceMeans.fits
 
 

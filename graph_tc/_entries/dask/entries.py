@@ -154,6 +154,11 @@ class DaskEntries(Entries):
         holdouts = [restrict(summary.rows) for summary in self._summaries]
         return select(False), select(True)
 
+    def to_codes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:
+        parts = self._runner.gather(self._map(Shard.to_codes, self._same()))
+        cells, values, weights = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
+        return list(cells), values, weights
+
     def count_fibres(self, mode: int) -> int:
         if mode == self._sharded_mode and len(self._shards) > 1:
             return count_shared_fibres(self._runner, self._shards, mode, self.shape)

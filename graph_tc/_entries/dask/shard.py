@@ -106,6 +106,11 @@ class Shard:
         order = len(self.rows)
         return [self._factors(matrices[i * order :][:order], rank) for i, rank in enumerate(ranks)]
 
+    def to_codes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        codes, values, weights = self.entries.to_codes()
+        cells = np.array([rows[own] for rows, own in zip(self.rows, codes, strict=True)])
+        return cells, values, np.ones(len(values)) if weights is None else weights
+
     def count_fibres(self, mode: int) -> int:
         return self.entries.count_fibres(mode)
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
+from scipy import stats
 
 from ..._entries import Batch, Entries, Factors
 from ..._objective import Loss
@@ -45,11 +46,17 @@ class Likelihood(ABC):
         """
 
     @staticmethod
-    @abstractmethod
+    def quantiles(mean: np.ndarray, deviation: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """Those of new observations with these moments, of shape ``(n, len(levels))``."""
+        return mean[:, None] + deviation[:, None] * stats.norm.ppf(levels)
+
+    @classmethod
     def interval(
-        mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
+        cls, mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
     ) -> np.ndarray:
-        """Bounds on new observations, of shape ``(n, 2)``."""
+        """A discrete law's quantiles can lie on one side of its mean. They widen to hold it."""
+        low, high = cls.quantiles(mean, deviation, np.array([1 - coverage, 1 + coverage]) / 2).T
+        return np.c_[np.minimum(low, mean), np.maximum(high, mean)]
 
 
 def batch_generator(seed: int, batch: Batch) -> np.random.Generator:
@@ -64,8 +71,3 @@ def polya_gamma(counts: np.ndarray, tilts: np.ndarray, rng: np.random.Generator)
     means = counts * slopes / (2 * tilts)
     scales = (1 - tilts * (1 - slopes**2) / (2 * slopes)) / tilts**2
     return np.maximum(rng.standard_gamma(means / scales) * scales, 1e-8 * means)
-
-
-def enclose(mean: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """A discrete law's quantiles can lie on one side of its mean. They are widened to hold it."""
-    return np.stack([np.minimum(low, mean), np.maximum(high, mean)], axis=-1)

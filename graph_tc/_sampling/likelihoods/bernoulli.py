@@ -10,8 +10,9 @@ import numpy as np
 from scipy import stats
 
 from ..._entries import Batch, Entries, Factors
-from .base import Likelihood, batch_generator, enclose, polya_gamma
+from .base import Likelihood, batch_generator, polya_gamma
 
+_LEAST_TOTAL = 0.01  # of its two parameters, below which a beta distribution is Bernoulli's
 _UPDATE_INTERVAL = 10  # sweeps
 
 
@@ -44,14 +45,12 @@ class Bernoulli(Likelihood):
         return np.sqrt(noise**2 * np.maximum(mean * (1 - mean) - spread**2, 0) + spread**2)
 
     @staticmethod
-    def interval(
-        mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
-    ) -> np.ndarray:
-        # A beta distribution of the greatest variance is Bernoulli's.
-        total = np.maximum(mean * (1 - mean) / deviation**2 - 1, 1e-6)
-        tails = np.array([[1 - coverage], [1 + coverage]]) / 2
-        low, high = stats.beta.ppf(tails, total * mean, total * (1 - mean)).round(12)
-        return enclose(mean, low, high)
+    def quantiles(mean: np.ndarray, deviation: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        total, mean = (mean * (1 - mean) / deviation**2 - 1)[:, None], mean[:, None]
+        found = (levels > 1 - mean).astype(float)
+        own = total[:, 0] > _LEAST_TOTAL
+        found[own] = stats.beta.ppf(levels, (total * mean)[own], (total * (1 - mean))[own])
+        return found
 
 
 def _working(seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from ..._entries import Batch, Entries, Factors
-from .base import Likelihood, batch_generator, enclose, polya_gamma
+from .base import Likelihood, batch_generator, polya_gamma
 
 # As α falls to 0 the weights grow without bound and the chain stops moving. So the weights are
 # drawn for an α at which a count of typical size has at least this much variance above Poisson's.
@@ -48,12 +48,9 @@ class NegativeBinomial(Likelihood):
         return np.sqrt(mean + noise**2 * (mean**2 + spread**2) + spread**2)
 
     @staticmethod
-    def interval(
-        mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
-    ) -> np.ndarray:
-        excess = np.maximum(deviation**2 / mean - 1, 1e-6)
-        tails = np.array([[1 - coverage], [1 + coverage]]) / 2
-        return enclose(mean, *stats.nbinom.ppf(tails, mean / excess, 1 / (1 + excess)))
+    def quantiles(mean: np.ndarray, deviation: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        excess = np.maximum(deviation**2 / mean - 1, 1e-6)[:, None]
+        return stats.nbinom.ppf(levels, mean[:, None] / excess, 1 / (1 + excess))
 
 
 def _working(size: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:

@@ -35,9 +35,9 @@ class Normal(Likelihood):
     def deviation(mean: np.ndarray, spread: np.ndarray, noise: np.ndarray) -> np.ndarray:
         return np.hypot(spread, noise)
 
-    @staticmethod
+    @classmethod
     def interval(
-        mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
+        cls, mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
     ) -> np.ndarray:
         widths = deviation * half_width(error_counts, coverage)
         return np.stack([mean - widths, mean + widths], axis=-1)

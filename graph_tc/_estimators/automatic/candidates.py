@@ -1,0 +1,177 @@
+"""Fit the Bayesian CP model under one choice of rank, loss, transform, layout and graphs."""
+
+import dataclasses
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._entries import Entries, LocalEntries
+from ..._input import (
+    Problem,
+    build_adjacencies,
+    chain,
+    gaps_between,
+    has_order,
+    needs_entries,
+)
+from ..._model import GlobalPart, Timeline, Transform
+from ..bayesian import BayesianCPCompleter
+from .table import Table
+
+_FEWEST_FOR_CHAIN = 4  # labels
+_RICH = 80  # entries for each row of the factors, with which chains mix from any start
+_TRIAL_SWEEPS = 40, 90  # for rich data, and for poor
+_MOST_KEPT = 3e7  # numbers in the draws
+# The final chains get about this many multiplications, within limits on their number of sweeps.
+_WORK = 1.5e11
+
+
+class Setting(NamedTuple):
+    rank: int
+    loss: str = "squared_error"
+    transform: Transform = Transform()
+    standardize: int | None = None
+    bias: bool = True
+    is_folded: bool = False
+    learns_graphs: bool = False
+
+
+class Candidates:
+    """Entries here number a timeline's mode by its steps."""
+
+    def __init__(self, problem: Problem, table: Table | None, seed: int) -> None:
+        self._problem, self._table, self._seed = problem, table, seed
+        self._line = table.timeline if table else None
+        n_rows = sum(map(np.count_nonzero, problem.entries.row_weights))
+        is_matrix = len(problem.modes) == 2 and table is not None
+        self.is_rich = is_matrix or problem.entries.count >= _RICH * n_rows
+
+    def trial(self, setting: Setting, entries: Entries, deadline: float) -> GlobalPart:
+        n_sweeps = _TRIAL_SWEEPS[not self.is_rich]
+        return self._fit(setting, entries, 1, n_sweeps, deadline, is_trial=True)[0]
+
+    def final(
+        self, setting: Setting, entries: Entries, importance: float, deadline: float
+    ) -> tuple[GlobalPart, BayesianCPCompleter]:
+        """`importance` is the share of the prediction that rests on the CP model."""
+        order = len(entries.shape) + setting.is_folded
+        work = entries.count * order * (300 + (setting.rank + order + 1) ** 2)
+        most = np.clip(entries.count / 200, 100, 450) if self.is_rich else 900
+        total = int(
+            np.clip(min(_WORK / work, most) * min(2 * importance, 1), _TRIAL_SWEEPS[0], None)
+        )
+        n_chains = 1 + (total >= 120) + (total >= 300)
+        return self._fit(setting, entries, n_chains, total // n_chains, deadline, is_trial=False)
+
+    def _fit(
+        self,
+        setting: Setting,
+        entries: Entries,
+        n_chains: int,
+        n_sweeps: int,
+        deadline: float,
+        is_trial: bool,
+    ) -> tuple[GlobalPart, BayesianCPCompleter]:
+        problem, began = self._problem_for(setting, entries), time.perf_counter()
+        most_draws = _MOST_KEPT / sum(problem.entries.shape) / (setting.rank + 4)
+        n_draws = int(
+            np.clip(most_draws, 4, min(n_chains * n_sweeps // 2, 60 if self.is_rich else 180))
+        )
+        estimator = BayesianCPCompleter(
+            max(setting.rank, 1),
+            loss=setting.loss,
+            bias=setting.bias,
+            standardize=setting.standardize,
+            n_chains=n_chains,
+            max_iter=n_sweeps,
+            n_draws=n_draws,
+            max_time=max(deadline - began, 1e-9) if deadline < np.inf else None,
+            random_state=self._seed,
+        )
+        common: dict[str, Any] = {"n_features_in_": len(problem.modes), "shape_": problem.shape}
+        if all(isinstance(mode.name, str) for mode in problem.modes):
+            common["feature_names_in_"] = np.array([mode.name for mode in problem.modes], object)
+        options = {"is_settled": True, "is_quick": self.is_rich}
+        vars(estimator).update(
+            estimator._sample(problem, setting.rank, common, None, began, is_trial, **options)
+        )
+        model = estimator._model
+        # An unseen label lies between its neighbours only on a chain that has proved to be one.
+        model.modes = [
+            dataclasses.replace(mode, layout="chain")
+            if source is None and graph.has_edges and strength * graph.mean_degree > 1
+            else mode
+            for mode, source, graph, strength in zip(
+                model.modes, problem.sources, problem.graphs, estimator.graph_strength_, strict=True
+            )
+        ]
+        return GlobalPart(model, estimator._noise, self._line, setting.is_folded), estimator
+
+    def _problem_for(self, setting: Setting, entries: Entries) -> Problem:
+        given, line = self._problem, self._line
+        modes, active, sources = list(given.modes), list(given.active), list(given.sources)
+        adjacencies = list(given.adjacencies)
+        for axis, mode in enumerate(modes):
+            is_chain = has_order(mode) and len(active[axis]) >= _FEWEST_FOR_CHAIN
+            is_chain = (
+                self._table.chains[axis] if self._table and self._table.is_dense else is_chain
+            )
+            if (
+                sources[axis] is None
+                and setting.learns_graphs
+                and len(active[axis]) > 50
+                and not (self._table and is_chain)
+            ):
+                sources[axis] = "similarity"
+            elif sources[axis] is None and is_chain:
+                adjacencies[axis] = chain(gaps_between(mode.positions[active[axis]]))
+        if line:
+            modes[line.axis], active[line.axis] = (
+                line.lattice.as_mode(),
+                np.arange(line.lattice.length),
+            )
+            if (
+                line.lattice.length > given.entries.shape[line.axis]
+                or adjacencies[line.axis] is None
+            ):
+                steps = (
+                    np.diff(line.lattice.offsets_at(active[line.axis]))
+                    if line.lattice.step
+                    else np.ones(line.lattice.length - 1)
+                )
+                adjacencies[line.axis] = chain(steps) if line.is_chain else None
+        if needs_entries(sources):  # from these entries alone, or held-out ones would leak
+            recipes = [
+                own if isinstance(own, str) and own == "similarity" else None for own in sources
+            ]
+            sized = [
+                dataclasses.replace(mode, labels=mode.labels[own])
+                for mode, own in zip(modes, active, strict=True)
+            ]
+            built = build_adjacencies(recipes, sized, *entries.to_codes())
+            adjacencies = [
+                old if new is None else new for old, new in zip(adjacencies, built, strict=True)
+            ]
+        if line and setting.is_folded:
+            entries, axis = _folded(entries, line), line.axis
+            parts = line.folded_modes()
+            graphs = line.folded_graphs(entries.row_weights[axis] > 0)
+            for items, new in zip(
+                (modes, active, sources, adjacencies),
+                (parts, [part.labels for part in parts], ["chain", "cycle"], graphs),
+                strict=True,
+            ):
+                items[axis] = new[0]
+                items.append(new[1])
+        # A fit changes its entries' unit in place, so it gets a copy.
+        entries = entries.map(setting.transform.of_batch)
+        return Problem(modes, active, entries, sources, adjacencies, given.tally)
+
+
+def _folded(entries: Entries, line: Timeline) -> Entries:
+    codes, values, weights = entries.to_codes()
+    shape, (cycles, phases) = list(entries.shape), line.fold(codes[line.axis])
+    codes[line.axis], (shape[line.axis], period) = cycles, (own.size for own in line.folded_modes())
+    codes = [own.astype(np.int32) for own in (*codes, phases)]
+    return LocalEntries.from_codes(codes, values, weights, [*shape, period], entries.threads)

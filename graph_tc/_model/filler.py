@@ -1,0 +1,163 @@
+"""What a `TensorCompleter` leaves behind: a distribution for every cell."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .._input import Column, Lattice, Mode
+from .._local import Basis, Field, Profile, Surroundings
+from .._memory import require_memory
+from .._sampling import LIKELIHOODS
+from .._selection import LEVELS, Stack, Trees
+from .._threads import Threads
+from .global_part import GlobalPart
+from .local_part import LocalPart
+from .mixtures import Mixtures
+from .model import Model
+from .timeline import Timeline
+from .transform import Transform
+
+_CHUNK = 2**17  # cells at a time
+_NODES = (np.arange(20) + 0.5) / 20  # probabilities over which a transformed mean is taken
+# Pickles hold these names, and the classes' fields.
+_RECORDS: dict[str, Any] = {
+    own.__name__: own
+    for own in (
+        Basis,
+        Field,
+        GlobalPart,
+        Lattice,
+        LocalPart,
+        Mixtures,
+        Profile,
+        Stack,
+        Surroundings,
+        Timeline,
+        Transform,
+        Trees,
+    )
+}
+_STATEFUL: dict[str, Any] = {"Mode": Mode, "Model": Model}
+
+
+@dataclasses.dataclass
+class Filler:
+    """The `local` part predicts the transformed y or, if there is none, the `cp` part alone.
+
+    `has_entries` marks each mode's labels that had any.
+    """
+
+    modes: list[Mode]
+    has_entries: list[np.ndarray]
+    transform: Transform
+    bounds: tuple[float, float]
+    cp: GlobalPart
+    local: LocalPart | None
+    stack: Stack
+
+    def predict(self, columns: list[Column], threads: Threads, spread: bool = False) -> np.ndarray:
+        """One row, of means."""
+        return self._in_chunks(columns, threads, None).T
+
+    def quantiles(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
+        return self._in_chunks(columns, threads, levels)
+
+    def _in_chunks(
+        self, columns: list[Column], threads: Threads, levels: np.ndarray | None
+    ) -> np.ndarray:
+        found = np.empty((len(columns[0]), 1 if levels is None else len(levels)))
+        for first in range(0, len(found), _CHUNK):
+            own = [column[first : first + _CHUNK] for column in columns]
+            found[first : first + _CHUNK] = self.summarize(
+                *(self.local or self.cp).predict(own, self.stack, threads), levels
+            )
+        return found
+
+    def summarize(
+        self, centres: np.ndarray, sizes: np.ndarray, levels: np.ndarray | None
+    ) -> np.ndarray:
+        """Quantiles of y, or its mean for None, from transformed estimates and error sizes."""
+        loss, stack, centres = self.cp.model.loss, self.stack, centres[:, None]
+        if loss.has_link:
+            # A blend of estimates can reach a count or a probability of 0, which is never certain.
+            margin = np.minimum(sizes[:, None] / 10, 0.25) * (self.local is not None) + 1e-13
+            found = np.clip(centres, loss.domain[0] + margin, loss.domain[1] - margin)
+            if levels is not None:
+                law = LIKELIHOODS[loss.name]
+                found = law.quantiles(found[:, 0], self._deviations(found[:, 0], sizes), levels)
+        elif levels is None and self.transform.name == "identity":
+            found = centres
+        else:
+            wanted = _NODES if levels is None else levels
+            table = np.array([np.interp(wanted, LEVELS, own) for own in stack.quantiles])
+            errors = table[stack.bin_edges.searchsorted(centres[:, 0])]
+            found = self.transform.backward(centres + sizes[:, None] * errors)
+            found = found.mean(axis=1, keepdims=True) if levels is None else found
+        return np.clip(found, *self.bounds)
+
+    def _deviations(self, centres: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        spreads = np.array([np.interp(_NODES, LEVELS, own).std() for own in self.stack.quantiles])
+        return sizes * spreads[self.stack.bin_edges.searchsorted(centres)]
+
+    def fill_new(
+        self, values: np.ndarray, rows: list[np.ndarray], column: Column | None
+    ) -> np.ndarray:
+        """An estimate of every cell of new slices of the first mode, whose labels are `column`."""
+        values = np.where(np.isnan(values), np.nan, self.transform.forward(values.astype(float)))
+        if self.local and self.local.timeline.axis == 0:
+            found = self.local.fill_new(
+                values, rows, column if self.local.timeline.is_chain else None
+            )
+        else:
+            found = self.cp.fill_new(values, rows)
+        return np.clip(self.transform.backward(found), *self.bounds)
+
+    def cold_share(self, mode: int, column: Column) -> float:
+        """The share of a column's labels that had no entries, unless they are times on a chain."""
+        if self.cp.timeline and self.cp.timeline.axis == mode:
+            return 0.0
+        codes = np.minimum(self.modes[mode].locate(column).codes, self.modes[mode].size)
+        return 1 - float(np.append(self.has_entries[mode], False)[codes].mean())
+
+    def to_tensor(self) -> np.ndarray:
+        shape = tuple(mode.size for mode in self.modes)
+        advice = "Use predict for the cells that you need."
+        require_memory(8 * math.prod(shape), f"A dense tensor of shape {shape}", advice)
+        tensor = np.empty(math.prod(shape))
+        for first in range(0, len(tensor), _CHUNK):
+            cells = np.unravel_index(np.arange(first, min(first + _CHUNK, len(tensor))), shape)
+            columns = list(map(column_of, self.modes, cells))
+            tensor[first : first + _CHUNK] = self.predict(columns, Threads())[0]
+        return tensor.reshape(shape)
+
+    def to_state(self) -> dict[str, Any]:
+        return {name: _to_plain(item) for name, item in vars(self).items()}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Filler":
+        return cls(**{name: _from_plain(item) for name, item in state.items()})
+
+
+def column_of(mode: Mode, codes: np.ndarray) -> Column:
+    return Column(mode.name, mode.kind, codes, mode.labels)
+
+
+def _to_plain(item: Any) -> Any:
+    """Builtins and arrays only. A dict stands for one of our objects."""
+    name = type(item).__name__
+    if name in _STATEFUL:
+        return {name: item.to_state()}
+    if name in _RECORDS:
+        return {name: {field: _to_plain(own) for field, own in item._asdict().items()}}
+    return list(map(_to_plain, item)) if isinstance(item, list) else item
+
+
+def _from_plain(item: Any) -> Any:
+    if not isinstance(item, dict):
+        return list(map(_from_plain, item)) if isinstance(item, list) else item
+    ((name, state),) = item.items()
+    if name in _STATEFUL:
+        return _STATEFUL[name].from_state(state)
+    return _RECORDS[name](**{field: _from_plain(own) for field, own in state.items()})

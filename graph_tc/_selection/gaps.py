@@ -1,0 +1,70 @@
+"""Hold out known cells of a grid in the shapes that its real gaps have.
+
+The pattern of gaps is shifted along time, and the known cells under it are held out: but only in
+some boxes, each about as large as a gap. Scattered gaps then give scattered cells, outages give
+outages, and a blackout of all the sensors gives a blackout.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+_SHARE, _MOST_HELD = 0.15, 120_000  # of the known cells
+_CORRELATED = 0.1  # the correlation of the pattern with itself at which a gap's reach ends
+_BOX_REACHES = 2
+_FEWEST_BOXES = 64  # along time
+_SHORTEST_BOX = 16
+_WHOLE_SERIES = 0.3  # of the gaps: if more lie in empty series, the pattern moves along every mode
+_MOST_SHIFTS = 40
+_MOST_FIBRES = 2000  # from which that correlation is estimated
+
+
+def hold_out_like_gaps(
+    known: np.ndarray, period: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The flat indices of the held-out cells, and for each the number of its box.
+
+    Time is the first axis. The pattern moves along it by whole multiples of `period`.
+    """
+    n_known, gaps, length = int(np.count_nonzero(known)), ~known, len(known)
+    wanted = max(min(_SHARE * n_known, _MOST_HELD), 1)
+    box = [min(_BOX_REACHES * _reach(gaps, mode) - 1, size) for mode, size in enumerate(gaps.shape)]
+    steps = np.zeros(known.ndim, int)
+    if length * np.count_nonzero(~known.any(axis=0)) > _WHOLE_SERIES * (known.size - n_known):
+        steps[1:] = 1  # A series with no entries looks the same after any shift in time.
+    else:
+        box[0] = min(box[0], max(length // _FEWEST_BOXES, period, _SHORTEST_BOX))
+    steps[0] = period if length >= 4 * period else 1
+    n_boxes = [-(-size // side) for size, side in zip(known.shape, box, strict=True)]
+    free, cells, boxes = known.copy(), [np.empty(0, int)], [np.empty(0, int)]
+    for _ in range(_MOST_SHIFTS):
+        shifts = steps * rng.integers(1, np.maximum(known.shape // np.maximum(steps, 1), 2))
+        under = np.flatnonzero(free & np.roll(gaps, shifts, range(known.ndim)))
+        places = np.unravel_index(under, known.shape)
+        numbers = np.ravel_multi_index(tuple(map(np.floor_divide, places, box)), n_boxes)
+        # Several shifts share the work, so that no one gap is copied too often.
+        room = min(wanted - sum(map(len, cells)), wanted / 3)
+        is_chosen = (rng.random(math.prod(n_boxes)) * len(under) < room)[numbers]
+        cells.append(under[is_chosen])
+        boxes.append(numbers[is_chosen])
+        free.flat[cells[-1]] = False
+        if sum(map(len, cells)) >= 0.9 * wanted:
+            break
+    if (n_held := sum(map(len, cells))) > n_known / 2:
+        cells, boxes, free, n_held = cells[:1], boxes[:1], known, 0
+    if n_held < wanted / 2:  # The real gaps are too few to copy.
+        lone = rng.choice(np.flatnonzero(free), math.ceil(wanted / 2 - n_held), replace=False)
+        cells, boxes = [*cells, lone], [*boxes, math.prod(n_boxes) + lone]
+    return np.concatenate(cells), np.concatenate(boxes)
+
+
+def _reach(gaps: np.ndarray, mode: int) -> int:
+    """The first lag along `mode` at which gaps no longer go together."""
+    size = gaps.shape[mode]
+    fibres = np.moveaxis(gaps, mode, -1).reshape(-1, size)
+    fibres = fibres[:: max(len(fibres) // _MOST_FIBRES, 1) | 1].astype(np.float32)
+    spectra = np.abs(fft.rfft(fibres - fibres.mean(), 2 * size)) ** 2
+    sums = fft.irfft(spectra.sum(axis=0))[:size] / np.arange(size, 0, -1)
+    apart = np.flatnonzero(sums[1:] <= _CORRELATED * sums[0])
+    return int(apart[0]) + 1 if len(apart) else size
