@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+import numpy as np
+
 from .._entries import Factors
 from .._memory import memory_limit
 from .._objective import Objective
@@ -56,10 +58,11 @@ def raise_while_it_pays(
 
 
 def _affordable(objective: Objective) -> Iterator[int]:
-    shape = sorted(objective.entries.shape)
+    entries = objective.entries
+    sizes = sorted(map(np.count_nonzero, entries.row_weights))
     for rank, below in zip(_HIGHER_RANKS, (FIRST_RANK, *_HIGHER_RANKS), strict=False):
         # No tensor needs more components than it has fibres along its longest mode.
-        is_enough = below >= math.prod(shape[:-1])
-        if is_enough or 8 * sum(shape) * rank * (rank + 200) > memory_limit():
+        is_enough = below >= math.prod(sizes[:-1]) or below * sum(sizes) > entries.count
+        if is_enough or 8 * sum(entries.shape) * rank * (rank + 200) > memory_limit():
             return
         yield rank

@@ -106,10 +106,11 @@ class DampedFit:
     def prune(self, noise: float) -> None:
         """Drop an eighth of the components, and all that a `noise` variance would hide."""
         rank = max(self.rank - max(self.rank // 8, 1), 1)
-        schedule = np.tile([_DAMPINGS[1], _POWERS[1]], (6, 1))
-        self._sweep(rank, schedule, noise)
+        self._sweep(rank, np.tile([_DAMPINGS[1], _POWERS[1]], (6, 1)), noise)
         self._keep_largest(rank)
-        self._sweep(rank, schedule, noise)
+        # A spare component is damped in place of the weakest true one. With equal damping, a rank
+        # that is one too high would therefore look better than the true one.
+        self._sweep(rank, np.tile([_DAMPINGS[1] / 10, _POWERS[1]], (8, 1)), noise)
         n_rows = _rows_in_use(self._objective)
         sizes = (self._norms() ** 2 / n_rows).prod(axis=0)
         row_weight = self._objective.entries.total_weight / n_rows.max()

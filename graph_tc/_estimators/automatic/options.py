@@ -83,7 +83,7 @@ def _read_period(period: Any, problem: Problem) -> Any:
         is_count = isinstance(length, Integral) and not isinstance(length, np.timedelta64)
         if not (isinstance(length, np.timedelta64) or (is_count and length >= 2)):
             raise ValueError(
-                'bounds must be "auto", None, or (low, high), with low below high or an end of None, '
+                f"The period of mode {key!r} must be a timedelta, or a number of steps from 2 up, "
                 f"but it is {length!r}."
             )
         return position_of(key, [mode.name for mode in problem.modes], "period"), length
