@@ -8,16 +8,16 @@ outages, and a blackout of all the sensors gives a blackout.
 import math
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 _SHARE, _MOST_HELD = 0.15, 120_000  # of the known cells
 _CORRELATED = 0.1  # the correlation of the pattern with itself at which a gap's reach ends
 _BOX_REACHES = 2
 _FEWEST_BOXES = 64  # along time
-_SHORTEST_BOX = 16
+_SHORTEST_BOX = 64
 _WHOLE_SERIES = 0.3  # of the gaps: if more lie in empty series, the pattern moves along every mode
 _MOST_SHIFTS = 40
-_MOST_FIBRES = 2000  # from which that correlation is estimated
+_MOST_CELLS = 400_000  # from which that correlation is estimated
 
 
 def hold_out_like_gaps(
@@ -29,12 +29,17 @@ def hold_out_like_gaps(
     """
     n_known, gaps, length = int(np.count_nonzero(known)), ~known, len(known)
     wanted = max(min(_SHARE * n_known, _MOST_HELD), 1)
-    box = [min(_BOX_REACHES * _reach(gaps, mode) - 1, size) for mode, size in enumerate(gaps.shape)]
+    box = [
+        min(_BOX_REACHES * own - 1, size)
+        for own, size in zip(_reaches(gaps), gaps.shape, strict=True)
+    ]
     steps = np.zeros(known.ndim, int)
     if length * np.count_nonzero(~known.any(axis=0)) > _WHOLE_SERIES * (known.size - n_known):
         steps[1:] = 1  # A series with no entries looks the same after any shift in time.
     else:
-        box[0] = min(box[0], max(length // _FEWEST_BOXES, period, _SHORTEST_BOX))
+        box[0] = min(
+            box[0], max(length // _FEWEST_BOXES, period, min(_SHORTEST_BOX, length // 8 + 1))
+        )
     steps[0] = period if length >= 4 * period else 1
     n_boxes = [-(-size // side) for size, side in zip(known.shape, box, strict=True)]
     free, cells, boxes = known.copy(), [np.empty(0, int)], [np.empty(0, int)]
@@ -59,12 +64,16 @@ def hold_out_like_gaps(
     return np.concatenate(cells), np.concatenate(boxes)
 
 
-def _reach(gaps: np.ndarray, mode: int) -> int:
-    """The first lag along `mode` at which gaps no longer go together."""
-    size = gaps.shape[mode]
-    fibres = np.moveaxis(gaps, mode, -1).reshape(-1, size)
-    fibres = fibres[:: max(len(fibres) // _MOST_FIBRES, 1) | 1].astype(np.float32)
-    spectra = np.abs(fft.rfft(fibres - fibres.mean(), 2 * size)) ** 2
-    sums = fft.irfft(spectra.sum(axis=0))[:size] / np.arange(size, 0, -1)
-    apart = np.flatnonzero(sums[1:] <= _CORRELATED * sums[0])
-    return int(apart[0]) + 1 if len(apart) else size
+def _reaches(gaps: np.ndarray) -> list[int]:
+    """How far along each mode gaps go together, in any direction: a vehicle's track is diagonal."""
+    length = max(_MOST_CELLS // gaps[0].size, _SHORTEST_BOX)
+    counts = np.cumsum([0, *gaps.reshape(len(gaps), -1).sum(axis=1)])
+    first = np.argmax(counts[length:] - counts[:-length]) if len(gaps) > length else 0
+    pattern = gaps[first : first + length].astype(np.float32)
+    # The correlation is circular, so lags beyond half a mode's length mirror the others.
+    sums = fft.irfftn(np.abs(fft.rfftn(pattern - pattern.mean())) ** 2, pattern.shape)
+    together = fft.fftshift(sums > _CORRELATED * sums.flat[0])
+    diagonal = ndimage.generate_binary_structure(gaps.ndim, 2)
+    parts, middle = ndimage.label(together, diagonal)[0], np.array(pattern.shape) // 2
+    lags = np.argwhere((parts == parts[tuple(middle)]) & together) - middle
+    return (np.abs(lags).max(axis=0, initial=0) + 1).tolist()

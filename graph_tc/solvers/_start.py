@@ -70,7 +70,7 @@ class DampedFit:
         self.lambda_graph = _FIRST_LAMBDA_GRAPH * np.array([g.has_edges for g in objective.graphs])
         # The first stage fits the loss as it is linearized at a sensible model, not a random one.
         sensible = base if objective.terms else objective.loss.constant_model(entries)
-        working = objective.loss.for_noise(entries, sensible).linearize(entries, sensible)
+        working = objective.loss.for_start(entries, sensible).linearize(entries, sensible)
         self._objective = objective.replace(entries=working, loss=SquaredError())
         variance = working.squared_error(base) / working.total_weight
         first_rank = max(rank + min(_SPARE * rank, _MOST_SPARE), 5)
@@ -92,7 +92,7 @@ class DampedFit:
             # Components that have yet to form would be taken for noise.
             self._sweep(rank, part, noise * (stage >= _STAGES // 2))
             self._objective = objective.replace(
-                loss=objective.loss.for_noise(entries, self.factors)
+                loss=objective.loss.for_start(entries, self.factors)
             )
             self._learn_lambda_graph()
             if time.perf_counter() >= deadline:

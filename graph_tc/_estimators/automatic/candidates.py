@@ -24,7 +24,7 @@ _RICH = 80  # entries for each row of the factors, with which chains mix from an
 _TRIAL_SWEEPS = 40, 90  # for rich data, and for poor
 _MOST_KEPT = 3e7  # numbers in the draws
 # The final chains get about this many multiplications, within limits on their number of sweeps.
-_WORK = 1.5e11
+_WORK = 2e11
 
 
 class Setting(NamedTuple):
@@ -47,6 +47,14 @@ class Candidates:
         is_matrix = len(problem.modes) == 2 and table is not None
         self.is_rich = is_matrix or problem.entries.count >= _RICH * n_rows
 
+    def work(self, setting: Setting, entries: Entries) -> float:
+        """About the multiplications in a sweep. A row's solve costs as much as many entries."""
+        order, n_rows = len(entries.shape) + setting.is_folded, sum(entries.shape)
+        if self._line and setting.is_folded:
+            n_rows += sum(own.size for own in self._line.folded_modes()) - self._line.lattice.length
+        width = setting.rank + order + 1
+        return (entries.count * order + (150 + 2 * width) * n_rows) * (300 + width**2)
+
     def trial(self, setting: Setting, entries: Entries, deadline: float) -> GlobalPart:
         n_sweeps = _TRIAL_SWEEPS[not self.is_rich]
         return self._fit(setting, entries, 1, n_sweeps, deadline, is_trial=True)[0]
@@ -55,8 +63,7 @@ class Candidates:
         self, setting: Setting, entries: Entries, importance: float, deadline: float
     ) -> tuple[GlobalPart, BayesianCPCompleter]:
         """`importance` is the share of the prediction that rests on the CP model."""
-        order = len(entries.shape) + setting.is_folded
-        work = entries.count * order * (300 + (setting.rank + order + 1) ** 2)
+        work = self.work(setting, entries)
         most = np.clip(entries.count / 200, 100, 450) if self.is_rich else 900
         total = int(
             np.clip(min(_WORK / work, most) * min(2 * importance, 1), _TRIAL_SWEEPS[0], None)

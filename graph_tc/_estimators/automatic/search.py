@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -19,11 +19,16 @@ from .table import Table
 _RANKS = 3, 10, 20, 40, 80, 128
 _GAIN, _SIGNIFICANCE = 0.01, 1.5  # a change must cut the error by this share, and standard errors
 _RANK_GAIN = 0.02  # a higher rank costs four times the work, so it must do more
-_MOST_WORK = 2.5e9  # multiplications in a sweep, beyond which the rank is not raised
+_MOST_WORK = 4e9  # multiplications in a sweep, beyond which the rank is not raised
 _UNLIKE_UNITS, _MIXED_UNITS = 8.0, 300.0  # ratios of slices' spreads: worth a trial, and certain
 _SKEWED = 1.0
+_EVEN_NOISE = 0.08  # the share of the error that a transform may cost, if it evens out the noise
 _SPIKY = 4.0  # the mean squared error over that without its largest 3%
 _SPARSE_COUNTS = 0.02  # the share of zeros from which counts get a trial of the Poisson loss
+
+
+# A change to the setting, the errors to judge it by, and the share by which it must cut them.
+_Proposal = tuple[dict[str, Any], Callable[..., np.ndarray], float]
 
 
 class Trial(NamedTuple):
@@ -92,17 +97,17 @@ class Search:
         """Everything but the rank."""
         best = self.run(self.first_setting())
         for propose in (
-            self._standardized,
             self._transformed,
+            self._standardized,
             self._as_counts,
             self._robust,
             self._relaid,
         ):
-            for change, measure in propose(best):
+            for change, measure, gain in propose(best):
                 if self._options.is_past(0.3):
                     return best
                 trial = self.run(best.setting._replace(**change))
-                best = trial if self._is_better(trial, best, measure, _GAIN) else best
+                best = trial if self._is_better(trial, best, measure, gain) else best
         return best
 
     def choose_rank(self, best: Trial) -> Trial:
@@ -110,7 +115,7 @@ class Search:
             return best
         first, entries = best.setting.rank, self._folds[0].kept
         for rank in (min(own, self._most_rank()) for own in _RANKS if own > first):
-            work = entries.count * (len(entries.shape) + best.setting.is_folded) * rank**2
+            work = self._candidates.work(best.setting._replace(rank=rank), entries)
             if rank <= best.setting.rank or work > _MOST_WORK or self._options.is_past(0.35):
                 break
             trial = self.run(best.setting._replace(rank=rank))
@@ -164,38 +169,45 @@ class Search:
     ) -> bool:
         new, old = (measure(*pair)[self._typical] for pair in ((trial, best), (best, trial)))
         chance = significance * np.std(old - new) / math.sqrt(len(old))
-        return bool(old.mean() - new.mean() > max(gain * old.mean(), chance))
+        needed = gain * old.mean() if gain < 0 else max(gain * old.mean(), chance)
+        return bool(old.mean() - new.mean() > needed)
 
     def _most_rank(self) -> int:
         sizes = sorted(map(np.count_nonzero, self._problem.entries.row_weights))
         return max(math.prod(sizes[:-1]), 3 * bool(self._table and self._table.timeline.periods))
 
-    # Each of these proposes changes, with the measure to judge them by.
-
-    def _standardized(self, best: Trial) -> Iterator[tuple[dict, Callable]]:
+    def _standardized(self, best: Trial) -> Iterator[_Proposal]:
         is_open = self._options.standardize == AUTO and best.setting.standardize is None
         if is_open and self._ratio > _UNLIKE_UNITS and not LOSSES[best.setting.loss].has_link:
-            yield {"standardize": self._unlike}, self._sizes
+            yield {"standardize": self._unlike}, self._sizes, _GAIN
 
-    def _transformed(self, best: Trial) -> Iterator[tuple[dict, Callable]]:
+    def _transformed(self, best: Trial) -> Iterator[_Proposal]:
         values = self._truth / self.units
         is_mixed = best.setting.standardize is not None and self._ratio > _MIXED_UNITS
         if self._problem.tally.n_negative or LOSSES[best.setting.loss].has_link or is_mixed:
             return
-        if np.ptp(values) > 1e-6 and stats.skew(values) > _SKEWED:
-            yield {"transform": Transform("sqrt")}, self._sizes
+        if len(values) > 10 and np.ptp(values) > 1e-6 and stats.skew(values) > _SKEWED:
+            # Noise of one size suits the residual term and the intervals, so a draw is a win.
+            errors = np.abs(best.means - self._truth)[np.argsort(best.means)]
+            low, _, high = (own.mean() for own in np.array_split(errors, 3))
+            gain = -_EVEN_NOISE if self._table and high > 2 * low else _GAIN
+            yield {"transform": Transform("sqrt")}, self._absolute, gain
             if stats.skew(np.sqrt(values)) > 2 * _SKEWED:
                 shift = float(np.quantile(self._truth[self._truth > 0], 0.1))
-                yield {"transform": Transform("log", shift)}, self._sizes
+                yield {"transform": Transform("log", shift)}, self._sizes, _GAIN
 
-    def _as_counts(self, best: Trial) -> Iterator[tuple[dict, Callable]]:
+    def _as_counts(self, best: Trial) -> Iterator[_Proposal]:
         tally, options = self._problem.tally, self._options
         is_counts = not (tally.n_negative or tally.n_fractional) and tally.n_above_one
         is_open = options.loss == AUTO and options.standardize in (AUTO, None)
         if is_open and is_counts and tally.n_zeros >= _SPARSE_COUNTS * tally.n_kept:
-            yield {"loss": "poisson", "transform": Transform(), "standardize": None}, self.deviances
+            yield (
+                {"loss": "poisson", "transform": Transform(), "standardize": None},
+                self.deviances,
+                _GAIN,
+            )
 
-    def _robust(self, best: Trial) -> Iterator[tuple[dict, Callable]]:
+    def _robust(self, best: Trial) -> Iterator[_Proposal]:
         if self._options.loss != AUTO or best.setting.loss != "squared_error":
             return
         errors = (best.setting.transform.forward(self._truth) - best.centres) / best.deviations
@@ -204,20 +216,20 @@ class Search:
         )
         # Spikes that were not held out show as noise far larger than most errors.
         if is_spiky or np.median(np.abs(errors)) < 0.3:
-            yield {"loss": "huber"}, self._absolute
+            yield {"loss": "huber"}, self._absolute, _GAIN
             if best.setting.transform.name != "identity":  # Spikes alone can make y look skewed.
-                yield {"loss": "huber", "transform": Transform()}, self._absolute
+                yield {"loss": "huber", "transform": Transform()}, self._absolute, _GAIN
 
-    def _relaid(self, best: Trial) -> Iterator[tuple[dict, Callable]]:
+    def _relaid(self, best: Trial) -> Iterator[_Proposal]:
         if self._table and self._table.timeline.periods and self._options.period == AUTO:
-            yield {"is_folded": True}, self.deviances
+            yield {"is_folded": True}, self.deviances, _GAIN
         if not self._candidates.is_rich:
             if best.setting.standardize is None:
-                yield {"bias": False}, self.deviances
+                yield {"bias": False}, self.deviances, _GAIN
             pairs = zip(self._problem.sources, self._problem.entries.shape, strict=True)
             has_none = any(source is None and size > 50 for source, size in pairs)
             if has_none and self._table is None and isinstance(self._problem.entries, LocalEntries):
-                yield {"learns_graphs": True}, self.deviances
+                yield {"learns_graphs": True}, self.deviances, _GAIN
 
 
 def describe(setting: Setting) -> str:

@@ -55,6 +55,10 @@ class Loss(ABC):
         """This loss, with any parameter set that follows a model's errors on `entries`."""
         return self
 
+    def for_start(self, entries: Entries, factors: Factors) -> "Loss":
+        """The loss under which spare components are fitted, from `factors` on."""
+        return self
+
     def for_noise_like(self, other: Self) -> Self:
         """This loss, with those parameters as they are in `other`."""
         return self

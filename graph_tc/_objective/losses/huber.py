@@ -52,6 +52,9 @@ class Huber(Loss):
         threshold = max(min(high, _MOST_MEDIANS * median), self.least_threshold)
         return dataclasses.replace(self, threshold=float(threshold))
 
+    def for_start(self, entries: Entries, factors: Factors) -> Loss:
+        return _Redescending(**vars(self.for_noise(entries, factors)))
+
     def for_noise_like(self, other: Self) -> Self:
         return dataclasses.replace(self, threshold=other.threshold)
 
@@ -63,6 +66,13 @@ class Huber(Loss):
     def _sums(self, batch: Batch) -> np.ndarray:
         values, weights = self._batch_working(batch)
         return np.array([weights @ values, weights.sum()])
+
+
+class _Redescending(Huber):
+    """Under Huber's weights a spike still pulls, and a spare component is soon spent on it."""
+
+    def working(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return y, super().working(y, eta)[1] ** 3
 
 
 def _histogram(batch: Batch) -> np.ndarray:
