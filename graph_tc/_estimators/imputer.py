@@ -335,7 +335,7 @@ def _noise_std(completer: Any, X: Any, y: np.ndarray, is_seen: list[np.ndarray])
         freedom = max(len(y) - (completer.rank_ + completer.bias) * n_rows, _LEAST_FREEDOM * len(y))
         batch = Batch(errors, np.ones(len(y)), np.zeros((1, len(y))), ())
         variance = (
-            errors @ errors if model.loss.has_link else model.loss.batch_error(batch)
+            errors @ errors if model.loss.has_link else model.loss.batch_deviance(batch)
         ) / freedom
     unit = 1.0 if getattr(completer, "scale", True) else np.mean(y**2) or 1.0
     return model.scale * float(np.sqrt(max(variance, _LEAST_NOISE * unit)))

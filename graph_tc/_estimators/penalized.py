@@ -21,6 +21,7 @@ from .progress import Progress, to_history
 _SOLVERS = {"altmin-cg": AltMinCG, "admm": ADMM}
 _COLLAPSED = 1 - 1e-6  # the training error of a model that is zero
 _SHRUNK = 0.5  # a training error that is worth comparing with a constant's
+_RELAXED_SWEEPS = 20  # from a start at which a robust loss would take most errors for gross ones
 _EXTREME = 1e60  # the solvers' floors and ceilings leave room for squares of this
 PENALTY = [Interval(Real, 0, None, closed="left"), StrOptions({"auto"}), "array-like"]
 
@@ -67,6 +68,9 @@ class PenalizedCompleter(CPCompleter):
         # The start and the tuning leave time for the sweeps that follow them.
         early = began + (deadline - began) * 2 / 3
         objective, start = self._begin(problem, objective, units, rank, requested, early)
+        if (relaxed := objective.loss.relaxed()) != objective.loss and self._has_own_start():
+            convex = objective.replace(loss=relaxed)
+            start = minimize(AltMinCG(), convex, start, _RELAXED_SWEEPS, self.tol, early).factors
         assembler = Assembler(problem, units, self.bias)
         common = common | {"_requested_penalties": requested}
 
@@ -134,6 +138,9 @@ class PenalizedCompleter(CPCompleter):
                 f"of the {order} modes, but it is {given!r}."
             )
         return (values * (has_graph if name == "lambda_graph" else np.ones(order))).tolist()
+
+    def _has_own_start(self) -> bool:
+        return self._is_resuming() or not isinstance(self.init, str) or self.init == "random"
 
     def _is_resuming(self) -> bool:
         return self.warm_start and self.__sklearn_is_fitted__()

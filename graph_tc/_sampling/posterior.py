@@ -127,7 +127,7 @@ class _Chains:
     def step(self) -> Sweep:
         chains, held = self.chains, self.held
         if held is not None:
-            error = min(self._loss.held_out_error(held, chain.factors) for chain in chains)
+            error = min(self._loss.deviance(held, chain.factors) for chain in chains)
             self._least = _LEAST_NOISE * min(error, self._held_energy) / held.count
             self.held_error = error / (self._held_energy or 1.0)
         for chain in chains:
@@ -190,7 +190,7 @@ def pilot_error(
 
 def _error_of_mean(loss: Loss, batch: Batch) -> float:
     mean = loss.link(loss.mean(batch.predictions).mean(axis=0))
-    return loss.batch_error(batch._replace(predictions=mean[None]))
+    return loss.batch_deviance(batch._replace(predictions=mean[None]))
 
 
 def _squared_error(loss: Loss, batch: Batch) -> float:

@@ -135,7 +135,7 @@ class Tuner:
         n_parameters = min(penalty.rank * len(model.stack), objective.entries.count)
         # The variance lies between the training error and the held-out one, which may be far apart.
         held = validator.error(models)
-        fitted = objective.loss.held_out_error(objective.entries, model) / objective.entries.count
+        fitted = objective.loss.deviance(objective.entries, model) / objective.entries.count
         lambdas[0, 0] = (
             math.sqrt(held * max(fitted, 0)) * n_parameters / (2 * penalty.value() or 1.0)
         )

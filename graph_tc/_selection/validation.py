@@ -54,7 +54,7 @@ class Validator:
 
     def error(self, models: list[Factors]) -> float:
         loss = self.objectives[0].loss
-        total = sum(loss.held_out_error(*pair) for pair in self._scored(models))
+        total = sum(loss.deviance(*pair) for pair in self._scored(models))
         return (total + self._floor) / self._n_held
 
     def error_of_constant(self) -> float:

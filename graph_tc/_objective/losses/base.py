@@ -55,7 +55,11 @@ class Loss(ABC):
         """This loss, with any parameter set that follows a model's errors on `entries`."""
         return self
 
-    def for_start(self, entries: Entries, factors: Factors) -> "Loss":
+    def relaxed(self) -> Self:
+        """A convex form of this loss, which leads from a poor start to a good one."""
+        return self
+
+    def for_start(self, entries: Entries, factors: Factors) -> Self:
         """The loss under which spare components are fitted, from `factors` on."""
         return self
 
@@ -64,14 +68,7 @@ class Loss(ABC):
         return self
 
     def deviance(self, entries: Entries, factors: Factors) -> float:
-        return float(entries.sum(self._batch_deviance, [factors]))
-
-    def held_out_error(self, entries: Entries, factors: Factors) -> float:
-        return float(entries.sum(self.batch_error, [factors]))
-
-    def batch_error(self, batch: Batch) -> float:
-        """What models are compared by, on held-out entries."""
-        return self._batch_deviance(batch)
+        return float(entries.sum(self.batch_deviance, [factors]))
 
     def energy(self, entries: Entries) -> float:
         """The deviance at η = 0."""
@@ -81,7 +78,7 @@ class Loss(ABC):
         """Entries whose squared error has this loss's gradient at `factors`."""
         return entries.map(self._batch_working, [factors])
 
-    def _batch_deviance(self, batch: Batch) -> float:
+    def batch_deviance(self, batch: Batch) -> float:
         return batch.weights @ self.unit_deviance(batch.values, batch.predictions[0])
 
     def _batch_working(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:

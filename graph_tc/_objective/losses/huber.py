@@ -1,4 +1,8 @@
-"""Huber's loss: squared for small errors, and linear beyond a threshold."""
+"""Huber's loss: squared for small errors, and linear beyond a threshold.
+
+Beyond `reach` thresholds its slope falls with the square of the error, so that it is bounded. With
+a constant slope, it would always pay to spend a component on each gross error.
+"""
 
 import dataclasses
 from typing import Self
@@ -11,7 +15,6 @@ from .base import Loss
 _QUANTILE = 0.9  # of the absolute errors: 1.645 standard deviations for normal noise
 _MOST_MEDIANS = 8.0  # caps the threshold where more than a tenth of the errors are gross
 _LEAST = 1e-4  # beside the size of y, so that exact data keep a loss with a curvature
-_GROSS = 6.0  # thresholds
 _CONSTANT_ROUNDS = 8
 _OCTAVES, _BINS_PER_OCTAVE = 210, 8  # of the histogram of errors, on each side of 1
 
@@ -22,19 +25,27 @@ class Huber(Loss):
     is_robust = True
     threshold: float = 1.0
     least_threshold: float = 0.0
+    reach: float = 8.0
 
     def unit_deviance(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        size = np.abs(y - eta)
-        clipped = np.minimum(size, self.threshold)
-        return clipped * (2 * size - clipped)
+        size, far = np.abs(y - eta), self.reach * self.threshold
+        within, clipped = np.minimum(size, far), np.minimum(size, self.threshold)
+        tail = far * (1 - far / np.maximum(size, far))
+        return clipped * (2 * (within + tail) - clipped)
 
     def working(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return y, self.threshold / np.maximum(np.abs(y - eta), self.threshold)
+        linear = self.threshold / np.maximum(np.abs(y - eta), self.threshold)
+        return y, linear * np.minimum(self.reach * linear, 1) ** 2
+
+    def relaxed(self) -> Self:
+        return dataclasses.replace(self, reach=1e6)
 
     def best_constant(self, entries: Entries) -> float:
         constant = 0.0
         for _ in range(_CONSTANT_ROUNDS):
-            total, weight = entries.sum(self._sums, [Factors.along(entries.shape, 0, constant)])
+            total, weight = entries.sum(
+                self.relaxed()._sums, [Factors.along(entries.shape, 0, constant)]
+            )
             constant = float(total / weight)
         return constant
 
@@ -52,27 +63,15 @@ class Huber(Loss):
         threshold = max(min(high, _MOST_MEDIANS * median), self.least_threshold)
         return dataclasses.replace(self, threshold=float(threshold))
 
-    def for_start(self, entries: Entries, factors: Factors) -> Loss:
-        return _Redescending(**vars(self.for_noise(entries, factors)))
+    def for_start(self, entries: Entries, factors: Factors) -> Self:
+        return dataclasses.replace(self.for_noise(entries, factors), reach=1.0)
 
     def for_noise_like(self, other: Self) -> Self:
         return dataclasses.replace(self, threshold=other.threshold)
 
-    def batch_error(self, batch: Batch) -> float:
-        """Gross errors are capped, or their sum would swamp the differences between models."""
-        deviances = self.unit_deviance(batch.values, batch.predictions[0])
-        return batch.weights @ np.minimum(deviances, (2 * _GROSS - 1) * self.threshold**2)
-
     def _sums(self, batch: Batch) -> np.ndarray:
         values, weights = self._batch_working(batch)
         return np.array([weights @ values, weights.sum()])
-
-
-class _Redescending(Huber):
-    """Under Huber's weights a spike still pulls, and a spare component is soon spent on it."""
-
-    def working(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return y, super().working(y, eta)[1] ** 3
 
 
 def _histogram(batch: Batch) -> np.ndarray:

@@ -18,8 +18,6 @@ class SquaredError(Loss):
     def deviance(self, entries: Entries, factors: Factors) -> float:
         return entries.squared_error(factors)
 
-    held_out_error = deviance
-
     def energy(self, entries: Entries) -> float:
         return entries.sum_of_squares
 

@@ -55,7 +55,7 @@ class Student(Normal):
         rng: np.random.Generator,
     ) -> tuple[Entries, float]:
         if not hasattr(self, "dispersion"):
-            super().draw(entries, factors, self.loss.held_out_error(entries, factors), bounds, rng)
+            super().draw(entries, factors, self.loss.deviance(entries, factors), bounds, rng)
         mixing = functools.partial(_mixing_weights, self.dispersion, int(rng.integers(2**63)))
         working = entries.map(mixing, [factors])
         return working, super().draw(entries, factors, working.squared_error(factors), bounds, rng)[
