@@ -6,6 +6,7 @@ outages, and a blackout of all the sensors gives a blackout.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft, ndimage
@@ -21,7 +22,7 @@ _MOST_CELLS = 400_000  # from which that correlation is estimated
 
 
 def hold_out_like_gaps(
-    known: np.ndarray, period: int, rng: np.random.Generator
+    known: np.ndarray, chains: Sequence[bool], period: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The flat indices of the held-out cells, and for each the number of its box.
 
@@ -29,6 +30,9 @@ def hold_out_like_gaps(
     """
     n_known, gaps, length = int(np.count_nonzero(known)), ~known, len(known)
     wanted = max(min(_SHARE * n_known, _MOST_HELD), 1)
+    if (tracks := _tracks(known, chains)) is not None:
+        held = np.flatnonzero((rng.random(tracks.max() + 1) < wanted / n_known)[tracks] & known)
+        return held, tracks.ravel()[held]
     box = [
         min(_BOX_REACHES * own - 1, size)
         for own, size in zip(_reaches(gaps), gaps.shape, strict=True)
@@ -62,6 +66,22 @@ def hold_out_like_gaps(
         lone = rng.choice(np.flatnonzero(free), math.ceil(wanted / 2 - n_held), replace=False)
         cells, boxes = [*cells, lone], [*boxes, math.prod(n_boxes) + lone]
     return np.concatenate(cells), np.concatenate(boxes)
+
+
+def _tracks(known: np.ndarray, chains: Sequence[bool]) -> np.ndarray | None:
+    """The number of each known cell's track, if they lie in many thin ones, as a probe's do.
+
+    A gap then belongs to no known track, so no part of a held-out track may stay known.
+    """
+    if sum(chains) < 2 or known.mean() > 0.5:
+        return None
+    touching = np.zeros((3,) * known.ndim, bool)
+    touching[tuple(slice(None) if is_chain else 1 for is_chain in chains)] = True
+    tracks = ndimage.label(known, touching)[0]
+    sizes = np.bincount(tracks[known])
+    return (
+        tracks if sizes.max() < _SHARE * sizes.sum() and sizes @ sizes > 20 * sizes.sum() else None
+    )
 
 
 def _reaches(gaps: np.ndarray) -> list[int]:

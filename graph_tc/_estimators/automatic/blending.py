@@ -14,7 +14,8 @@ from .residual import FieldChoice, Residuals
 from .search import Search, Trial
 from .table import Table
 
-_CP_IS_BEHIND = 1.2  # its error over a field's, at which a higher rank would not catch up
+_CP_IS_BEHIND = 1.05  # its error over a field's, at which a higher rank would not catch up
+_BASIS_IS_BEHIND = 1.15  # a field's error over the other basis's, at which it gets no second field
 _LEAST_WEIGHT = 0.04  # of a field in the blend, below which it is not worth its solve
 _LOCAL_GAIN = 0.01, 0.04  # that the residual term must bring: without a link, and with one
 _CP = N_TRENDS - 1
@@ -38,6 +39,7 @@ class Blender:
         self._stack, self._residuals = Stack.unlearned(), []
         self._choices: list[FieldChoice] = []
         self._plain_weights = np.empty(0)
+        self._bases = [False, True]
 
     def _joined(self, name: str) -> np.ndarray:
         return np.concatenate([getattr(fold, name) for fold in self._folds])
@@ -56,7 +58,12 @@ class Blender:
             examples, offsets, units = self._examples(best.setting)
             errors = (examples.cells.estimates - examples.truth[:, None]) * units[:, None]
             own = np.abs(best.centres - offsets - units * examples.truth)[self._typical].mean()
-            is_behind = own > _CP_IS_BEHIND * np.abs(errors[self._typical]).mean(axis=0).min()
+            sizes = np.abs(errors[self._typical]).mean(axis=0)
+            is_behind, sizes = own > _CP_IS_BEHIND * sizes.min(), sizes[N_TRENDS:]
+            pairs = zip(self._choices, sizes, strict=True)
+            self._bases = [
+                own.on_graphs for own, size in pairs if size < _BASIS_IS_BEHIND * sizes.min()
+            ]
             if table.timeline.is_chain:
                 self.errors["interpolation"] = self._interpolation_error(table)
         best = best if is_behind else search.choose_rank(best)
@@ -151,8 +158,10 @@ class Blender:
     def _add_fields(self, after_cp: bool) -> None:
         first, *others = self._residuals
         for choice in first.choices(after_cp):
-            if self._choices and self._options.is_past(0.5):
-                break
+            if choice.on_graphs not in self._bases or (
+                self._choices and self._options.is_past(0.5)
+            ):
+                continue
             self._options.report(f"learning the residual: {_name(choice)}")
             for residuals in first, *others:
                 residuals.add_field(choice, self._rng)

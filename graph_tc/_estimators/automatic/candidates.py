@@ -21,10 +21,11 @@ from .table import Table
 
 _FEWEST_FOR_CHAIN = 4  # labels
 _RICH = 80  # entries for each row of the factors, with which chains mix from any start
-_TRIAL_SWEEPS = 40, 90  # for rich data, and for poor
 _MOST_KEPT = 3e7  # numbers in the draws
-# The final chains get about this many multiplications, within limits on their number of sweeps.
-_WORK = 2e11
+# The final chains get this many multiplications for each entry and mode, within limits. A trial
+# gets a share of that.
+_WORK_PER_ENTRY, _WORK, _TRIAL_SHARE = 1e6, (1e11, 4e11), 0.08
+_TRIAL_SWEEPS, _FINAL_SWEEPS = (40, 120), (40, 900)
 
 
 class Setting(NamedTuple):
@@ -44,8 +45,8 @@ class Candidates:
         self._problem, self._table, self._seed = problem, table, seed
         self._line = table.timeline if table else None
         n_rows = sum(map(np.count_nonzero, problem.entries.row_weights))
-        is_matrix = len(problem.modes) == 2 and table is not None
-        self.is_rich = is_matrix or problem.entries.count >= _RICH * n_rows
+        self._is_table = len(problem.modes) == 2 and table is not None
+        self.is_rich = self._is_table or problem.entries.count >= _RICH * n_rows
 
     def work(self, setting: Setting, entries: Entries) -> float:
         """About the multiplications in a sweep. A row's solve costs as much as many entries."""
@@ -56,20 +57,23 @@ class Candidates:
         return (entries.count * order + (150 + 2 * width) * n_rows) * (300 + width**2)
 
     def trial(self, setting: Setting, entries: Entries, deadline: float) -> GlobalPart:
-        n_sweeps = _TRIAL_SWEEPS[not self.is_rich]
+        n_sweeps = int(np.clip(_TRIAL_SHARE * self._affordable(setting, entries), *_TRIAL_SWEEPS))
         return self._fit(setting, entries, 1, n_sweeps, deadline, is_trial=True)[0]
 
     def final(
         self, setting: Setting, entries: Entries, importance: float, deadline: float
     ) -> tuple[GlobalPart, BayesianCPCompleter]:
         """`importance` is the share of the prediction that rests on the CP model."""
-        work = self.work(setting, entries)
-        most = np.clip(entries.count / 200, 100, 450) if self.is_rich else 900
-        total = int(
-            np.clip(min(_WORK / work, most) * min(2 * importance, 1), _TRIAL_SWEEPS[0], None)
-        )
+        affordable = min(self._affordable(setting, entries), _FINAL_SWEEPS[1])
+        total = max(int(affordable * min(2 * importance, 1)), _FINAL_SWEEPS[0])
         n_chains = 1 + (total >= 120) + (total >= 300)
         return self._fit(setting, entries, n_chains, total // n_chains, deadline, is_trial=False)
+
+    def _affordable(self, setting: Setting, entries: Entries) -> float:
+        """Sweeps. A table's chains mix fast, and a small one should be filled in seconds."""
+        work = np.clip(_WORK_PER_ENTRY * entries.count * len(entries.shape), *_WORK)
+        most = max(entries.count / 200, 100) if self._is_table else np.inf
+        return float(min(work / self.work(setting, entries), most))
 
     def _fit(
         self,

@@ -91,7 +91,9 @@ def _like_gaps(table: Table, rng: np.random.Generator) -> tuple[np.ndarray, ...]
     is_open = bool(line.lattice.step and not line.lattice.mode.declared) or times[-1] < last - 1
     end = times[-n_last] if n_last and is_open else len(known)
     future = np.flatnonzero(known[end:]) + end * width
-    cells, boxes = hold_out_like_gaps(known[first:last], period, rng)
+    cells, boxes = hold_out_like_gaps(
+        known[first:last], [table.chains[i] for i in table.axes], period, rng
+    )
     cells += first * width
     cells, boxes = cells[cells < end * width], boxes[cells < end * width]
     # The future is one box, which no model may learn from a part of.
