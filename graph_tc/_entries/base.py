@@ -137,8 +137,12 @@ class Entries(ABC):
         """The same cells, with the values and the positive weights that `function` returns."""
 
     @abstractmethod
+    def select(self, holdout: Holdout, held: bool) -> "Entries":
+        """The entries that are held out, or else the rest."""
+
     def split(self, holdout: Holdout) -> tuple["Entries", "Entries"]:
         """The entries that are kept, and those held out."""
+        return self.select(holdout, False), self.select(holdout, True)
 
     @abstractmethod
     def to_codes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:

@@ -186,16 +186,7 @@ class LocalEntries(Entries):
         both = zip(self._orderings, columns, strict=True)
         return self._with([old._replace(values=new[0], roots=new[1]) for old, new in both])
 
-    def split(self, holdout: Holdout) -> tuple["LocalEntries", "LocalEntries"]:
-        kept, held = [], []
-        for ordering, offset in zip(self._orderings, stack_offsets(self.shape), strict=False):
-            chosen = ordering.held_out(holdout, offset)
-            kept.append(ordering.select(~chosen))
-            held.append(ordering.select(chosen))
-        return LocalEntries(kept, self.threads), LocalEntries(held, self.threads)
-
     def select(self, holdout: Holdout, held: bool) -> "LocalEntries":
-        """One side of `split`."""
         pairs = zip(self._orderings, stack_offsets(self.shape), strict=False)
         orderings = [own.select(own.held_out(holdout, offset) == held) for own, offset in pairs]
         return LocalEntries(orderings, self.threads)

@@ -109,7 +109,7 @@ class PenalizedCompleter(CPCompleter):
         if start is not None and rank is None:
             rank = max(objective.n_components(start), 1)
         if rank is None or None in requested or self.bias or objective.loss.is_robust:
-            objective, tuned = Tuner(objective, rng, deadline).tune(rank)
+            objective, tuned = Tuner(objective, rank, rng, deadline).tune()
             if start is None and self.init == "random":
                 start = from_init(self.init, problem, objective, objective.n_components(tuned), rng)
             return objective, start or tuned

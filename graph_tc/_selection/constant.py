@@ -12,7 +12,8 @@ import numpy as np
 from .._entries import Entries, Factors
 from .._objective import Objective
 from ..solvers._internal import DampedFit
-from .validation import Validator
+from .sample import trial_entries
+from .validation import Validator, with_average_rows
 
 _POOR_START = 2.0  # times the constant's error: sweeps or draws recover from anything less
 _DAMPED = 0.05  # of the data's energy: far more than the start's damping leaves unexplained
@@ -58,7 +59,9 @@ def find_start(
     """The damped start or, if it does poorly on the `held` entries or its own, a constant."""
     if rank == 0:
         return objective.term_start()
+    objective = objective.replace(entries=trial_entries(objective.entries, rank, rng))
     start = DampedFit(objective, objective.term_start(), rank, rng, deadline, is_quick).balanced()
+    start = with_average_rows(start, objective)
     if objective.terms or time.perf_counter() >= deadline:
         return start
     validator = Validator(objective, [(objective.entries, held)] if held else [], deadline)

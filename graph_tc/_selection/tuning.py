@@ -9,7 +9,8 @@ from .._objective import Objective, Penalty
 from ..solvers._internal import DampedFit, component_norms
 from .constant import constant_start, loses_to_constant
 from .folds import make_folds
-from .rank import PARSIMONY, prune_while_it_pays, raise_while_it_pays
+from .rank import FIRST_RANK, PARSIMONY, prune_while_it_pays, raise_while_it_pays
+from .sample import trial_entries
 from .terms import fit_terms
 from .validation import EXACT, Trial, Validator, pattern_search, with_average_rows
 
@@ -25,18 +26,21 @@ _MOSTLY_MEAN, _FLAT = 0.5, 0.05  # shares of the data's energy that their mean l
 class Tuner:
     """Chooses the components' λs that are NaN in `objective`, all the terms' λs, and the rank."""
 
-    def __init__(self, objective: Objective, rng: np.random.Generator, deadline: float) -> None:
+    def __init__(
+        self, objective: Objective, rank: int | None, rng: np.random.Generator, deadline: float
+    ) -> None:
         self._tunes_reg, self._tunes_graph = np.isnan(objective.lambdas[0]).any(axis=1).tolist()
         self._objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
-        folds = list(make_folds(objective.entries, rng))
-        self._validator = Validator(self._objective, folds, deadline)
+        self._rank, entries = rank, trial_entries(objective.entries, rank or 4 * FIRST_RANK, rng)
+        sample = self._objective.replace(entries=entries)
+        self._validator = Validator(sample, list(make_folds(entries, rng)), deadline)
         self._rng = np.random.default_rng(int(rng.integers(2**63)))
         self._terms = fit_terms(self._validator) if objective.terms else None
         self._follows_noise = True
 
-    def tune(self, rank: int | None) -> tuple[Objective, Factors]:
+    def tune(self) -> tuple[Objective, Factors]:
         """The objective to minimize and a start, with at most `rank` components if it is given."""
-        validator = self._validator
+        validator, rank = self._validator, self._rank
         if rank is None:
             best = raise_while_it_pays(validator, lambda own: self._at_rank(own, PARSIMONY))
         else:

@@ -140,24 +140,22 @@ class DaskEntries(Entries):
         shards = range(len(self._shards))
         return [(function, ranks, *(own[shard] for own in sent)) for shard in shards]
 
-    def split(self, holdout: Holdout) -> tuple["DaskEntries", "DaskEntries"]:
+    def select(self, holdout: Holdout, held: bool) -> "DaskEntries":
         keys = np.split(holdout.keys, stack_offsets(self.shape)[1:-1])
 
         def restrict(rows: list[np.ndarray]) -> Holdout:
             own = [mode_keys[mode_rows] for mode_keys, mode_rows in zip(keys, rows, strict=True)]
             return holdout._replace(keys=np.concatenate(own))
 
-        def select(held: bool) -> DaskEntries:
-            shards = self._map(Shard.select, [(own, held) for own in holdouts])
-            return DaskEntries(self._runner, shards, self.shape, self._sharded_mode)
-
-        holdouts = [restrict(summary.rows) for summary in self._summaries]
-        return select(False), select(True)
+        calls = [(restrict(summary.rows), held) for summary in self._summaries]
+        return DaskEntries(
+            self._runner, self._map(Shard.select, calls), self.shape, self._sharded_mode
+        )
 
     def to_codes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:
         parts = self._runner.gather(self._map(Shard.to_codes, self._same()))
         cells, values, weights = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
-        return list(cells), values, weights
+        return list(cells), values, weights if (weights != 1).any() else None
 
     def count_fibres(self, mode: int) -> int:
         if mode == self._sharded_mode and len(self._shards) > 1:
