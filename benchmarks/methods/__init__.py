@@ -1,7 +1,8 @@
 """Reimplementations of the methods that the paper compares itself with.
 
-None is its authors' code, and each docstring states its sources and departures. They run on the
-package's own kernels, so a difference in time is one of algorithm and not of language.
+None is its authors' code, and each docstring states its sources and departures. None of the seven
+articles could be read in full. They run on the package's own kernels, so a difference in time is
+one of algorithm and not of language.
 """
 
 from ._base import CannotRunError, Method

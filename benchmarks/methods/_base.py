@@ -27,6 +27,7 @@ Graphs = Sequence[sparse.sparray | sparse.spmatrix | None] | None
 # Called after each iteration, with the samples whose average is the prediction so far.
 Record = Callable[[Sequence[Factors]], None]
 _LEAST_VARIANCE = 0.01  # so that the components of the start differ even if y is constant
+_RECORD_SPACING = 1.1  # scoring each of 10,000 iterations would take as long as the fit
 _FACTOR_COPIES = 16  # iterates, directions, multipliers and the vectors of CG
 
 
@@ -37,20 +38,22 @@ class CannotRunError(ValueError):
 class Method(RegressorMixin, BaseEstimator, ABC):
     """A CP completion method. `X` holds 0-based indices, one column for each mode.
 
-    Two choices are made for all methods, whatever their authors did. Each starts from normal
-    factors whose model has the mean and variance of y. And an index with neither entries nor
-    neighbours is predicted from its mode's average row, as in the package, and not as 0.
+    Three choices are made for all methods, whatever their authors did. y is divided by its root
+    mean square. Unless a method says otherwise, it starts from normal factors whose model has the
+    mean and variance of y. And an index with neither entries nor neighbours is predicted from its
+    mode's average row, as in the package, and not as 0.
 
     Attributes
     ----------
     search_distributions : dict
-        On the class: log-uniform distributions for ``RandomizedSearchCV``. Penalties apply to y
-        divided by its root mean square.
+        On the class: log-uniform distributions and lists of choices, for ``RandomizedSearchCV``.
+        Penalties apply to y divided by its root mean square.
     samples_ : list of Factors
         The prediction is their average. Only a sampler keeps more than one.
     history_ : dict of ndarray
-        ``"seconds"`` from the start of `fit` to the end of each iteration, without the time spent
-        recording. Given an `eval_set`, also ``"train_rmse"`` and ``"test_rmse"``, in the unit of y.
+        At iterations about 10% apart, and at the last: the thread's CPU ``"seconds"`` since `fit`
+        began, without those spent recording. Given an `eval_set`, also ``"train_rmse"`` and
+        ``"test_rmse"``, in the unit of y.
     n_iter_ : int
     """
 
@@ -69,7 +72,7 @@ class Method(RegressorMixin, BaseEstimator, ABC):
 
     def fit(self, X: Any, y: Any, eval_set: tuple[ArrayLike, ArrayLike] | None = None) -> Self:
         """Fit the revealed entries. `eval_set`, a pair like them, affects only `history_`."""
-        began = time.perf_counter()
+        began = time.thread_time()
         X, y = check_X_y(X, y, dtype=None, y_numeric=True, ensure_min_features=2)
         self.shape_ = tuple(map(int, X.max(axis=0) + 1 if self.shape is None else self.shape))
         self._check_problem()
@@ -88,8 +91,9 @@ class Method(RegressorMixin, BaseEstimator, ABC):
         recorder = _Recorder(began, watched, self._evaluate)
         with start_threads(1):  # holds BLAS to one thread, as the package's estimators do
             self.samples_ = list(self._solve(entries, start, rng, recorder))
+            recorder.flush(self.samples_)
         self.history_ = {name: np.array(column) for name, column in recorder.history.items()}
-        self.n_iter_ = len(self.history_["seconds"])
+        self.n_iter_ = recorder.n_iter
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
@@ -103,9 +107,9 @@ class Method(RegressorMixin, BaseEstimator, ABC):
         check_scalar(self.rank, "rank", Integral, min_val=1)
         check_scalar(self.max_iter, "max_iter", Integral, min_val=1)
         name, order = type(self).__name__, len(self.shape_)
-        for parameter in self.search_distributions:
+        for parameter, distribution in self.search_distributions.items():
             value = np.asarray(getattr(self, parameter))
-            if not np.all((value > 0) & (value < np.inf)):
+            if not isinstance(distribution, list) and not np.all((value > 0) & (value < np.inf)):
                 raise ValueError(f"{parameter} must be positive and finite, not {value}.")
         if self.third_order_only and order != 3:
             raise CannotRunError(f"{name} is defined for 3 modes, and this tensor has {order}.")
@@ -173,15 +177,27 @@ class _Recorder:
     ) -> None:
         self._began, self._watched, self._predict = began, watched, predict
         self._sums: dict[str, np.ndarray] = {}
+        self._n_summed = self._last_recorded = self.n_iter = 0
         self.history: dict[str, list[float]] = {name: [] for name in ["seconds", *watched]}
 
     def __call__(self, samples: Sequence[Factors]) -> None:
         """`samples` is either one iterate, or the last call's samples and one more."""
-        paused = time.perf_counter()
+        self.n_iter += 1
+        if len(samples) == 1:
+            self._n_summed = 0
+        if self.n_iter >= _RECORD_SPACING * self._last_recorded:
+            self.flush(samples)
+
+    def flush(self, samples: Sequence[Factors]) -> None:
+        """Record the latest iteration, unless it has been."""
+        if self.history["seconds"] and self._last_recorded == self.n_iter:
+            return
+        paused = time.thread_time()
         self.history["seconds"].append(paused - self._began)
         for name, (cells, values) in self._watched.items():
-            earlier = self._sums[name] if len(samples) > 1 else 0
-            self._sums[name] = earlier + self._predict(samples[-1], cells)
+            new = (self._predict(sample, cells) for sample in samples[self._n_summed :])
+            self._sums[name] = sum(new, self._sums[name] if self._n_summed else np.zeros(1))
             errors = self._sums[name] / len(samples) - values
             self.history[name].append(float(np.sqrt(np.mean(errors**2))))
-        self._began += time.perf_counter() - paused
+        self._n_summed, self._last_recorded = len(samples), self.n_iter
+        self._began += time.thread_time() - paused

@@ -32,13 +32,15 @@ class AirCP(SweepingMethod):
 
     `alpha` is one number or one for each mode, and each 𝓛ₙ is scaled to a mean degree of 1.
 
-    Sources: the graph_tc paper's summary, and the order of the updates in the PyTen package. The
-    original article was not consulted.
+    Sources: the authors' ``AirCP.m`` and ``main.m`` (hanchengge/AirCP on GitHub). Its header also
+    asks for nonnegative factors, but its updates do not, and nor do these.
 
-    Departures: `momentum` (see `SweepingMethod`) and the start of `Method`. X is filled in anew
-    for each factor, and Z comes from warm-started CG. η is fixed, in proportion to `alpha`:
-    PyTen raises it by 5% a sweep, which freezes the factors after a few hundred sweeps, however
-    far they are from a solution.
+    Departures, which make this far stronger than the original when few entries are revealed: η is
+    fixed, in proportion to `alpha`, and there is `momentum` (see `SweepingMethod`). The original
+    raises η from 1e-4 by 5% a sweep, which freezes the factors after a few hundred sweeps, however
+    far they are from a solution. Lesser ones: the start is that of `Method`, where the original has
+    uniform factors and the mean in the gaps. X is filled in anew for each factor, not once a sweep,
+    Z comes from warm-started CG, and `tol` applies to the factors, not to X.
     """
 
     search_distributions: ClassVar[dict[str, Any]] = {

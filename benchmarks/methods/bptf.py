@@ -24,21 +24,29 @@ class BPTF(Method):
 
     The rows of the first two factors are independent, ``N(μ, Λ⁻¹)``. The third mode is time: its
     first row is ``N(μ, Λ⁻¹)``, and each later one is ``N(the row before, Λ⁻¹)``. Each mode's
-    (μ, Λ) is normal–Wishart, with mean 0, β₀ = 1, ν₀ = `rank` and ``W₀⁻¹ = prior_scale · I``. The
-    noise precision is gamma. The first third of the `max_iter` draws is discarded, and predictions
-    average the rest.
+    (μ, Λ) is normal–Wishart, with β₀ = 1, ν₀ = `rank` and ``W₀⁻¹ = prior_scale · I``. The noise
+    precision is gamma. The chain starts from ridge ALS, with weight `start_ridge`. The first third
+    of the `max_iter` draws is discarded, and predictions average the rest.
 
-    Sources: the graph_tc paper's summary, a third party's Python implementation for the priors
-    and conditionals, and general knowledge. The original article was not consulted.
+    With `unit_time`, as in the original, time's μ has a prior mean of 1, and the start holds time's
+    factor at 1 while it fits the other two. Without it, time has the other modes' prior mean of 0,
+    and the start fits all three.
 
-    Departures: W₀ is searched and not fixed. The point estimate that starts the chain is ridge ALS
-    on the tensor, with weight `start_ridge`. Time's even rows are drawn together and then its odd
-    rows, which is another order of the same conditionals.
+    Sources: Xiong's ``BPTF.m`` and its demonstration script, in copies on GitHub, for the priors,
+    the conditionals and the start.
+
+    Departures: `unit_time` is searched, since a third mode need not be time. W₀ is searched, where
+    the original has I, and the noise's prior is weaker. The original fits its start by gradient
+    descent, averages 50 draws with none discarded, and can clip predictions to a given range. It
+    draws the noise from the residuals of the average so far, and this from those of the current
+    draw, which is the exact conditional. Time's even rows are drawn together and then its odd rows,
+    which is another order of the same conditionals.
     """
 
     search_distributions: ClassVar[dict[str, Any]] = {
         "prior_scale": loguniform(1e-3, 3.0),
         "start_ridge": loguniform(0.2, 1e1),
+        "unit_time": [False, True],
     }
     third_order_only: ClassVar[bool] = True
 
@@ -46,6 +54,7 @@ class BPTF(Method):
     shape: Sequence[int] | None = None
     prior_scale: float = 0.1
     start_ridge: float = 1.0
+    unit_time: bool = True
     max_iter: int = 300
     random_state: int | None = None
 
@@ -55,8 +64,10 @@ class BPTF(Method):
     def _solve(
         self, entries: Revealed, factors: Factors, rng: np.random.Generator, record: Record
     ) -> Sequence[Factors]:
+        if self.unit_time:
+            factors[_TIME][:, : self.rank] = 1
         for _ in range(_START_SWEEPS):
-            for mode in range(3):
+            for mode in range(2 if self.unit_time else 3):
                 systems = RowSystems(entries, factors, mode, self.start_ridge * np.eye(self.rank))
                 factors[mode][:] = systems.solve(systems.rhs)
             record([factors])
@@ -64,8 +75,9 @@ class BPTF(Method):
         for draw in range(self.max_iter):
             misfit = _NOISE_PRIOR + entries.sorted.squared_error(factors)
             variance = misfit / rng.chisquare(len(entries.values) + 1)
-            for mode in range(3):
-                prior = draw_prior(factors[mode][:, : self.rank], mode, self.prior_scale, rng)
+            for mode, centre in enumerate([0.0, 0.0, float(self.unit_time)]):
+                factor = factors[mode][:, : self.rank]
+                prior = draw_prior(factor, mode, centre, self.prior_scale, rng)
                 draw_factor(entries, factors, mode, *prior, variance, rng)
             if draw >= self.max_iter // 3:
                 samples.append(factors.copy())
@@ -74,9 +86,9 @@ class BPTF(Method):
 
 
 def draw_prior(
-    factor: np.ndarray, mode: int, prior_scale: float, rng: np.random.Generator
+    factor: np.ndarray, mode: int, centre: float, prior_scale: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Draw μ and Λ given a factor."""
+    """Draw μ and Λ given a factor. Every element of μ has the prior mean `centre`."""
     size, rank = factor.shape
     if mode == _TIME:
         count, average, deviations = 1, factor[0], np.diff(factor, axis=0)
@@ -84,13 +96,14 @@ def draw_prior(
         count, average = size, factor.mean(axis=0)
         deviations = factor - average
     scatter = prior_scale * np.eye(rank) + deviations.T @ deviations
-    scatter += count / (count + 1) * np.outer(average, average)
+    scatter += count / (count + 1) * np.outer(average - centre, average - centre)
     # Bartlett's decomposition, since scipy.stats.wishart takes longer than the rest of a draw.
     bartlett = np.tril(rng.standard_normal((rank, rank)), -1)
     np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(rank + size - np.arange(rank))))
     root = np.linalg.solve(np.linalg.cholesky(scatter).T, bartlett)
     spread = np.linalg.solve(root.T, rng.standard_normal(rank))
-    return (count * average + np.sqrt(count + 1) * spread) / (count + 1), root @ root.T
+    mean = (centre + count * average + np.sqrt(count + 1) * spread) / (count + 1)
+    return mean, root @ root.T
 
 
 def draw_factor(

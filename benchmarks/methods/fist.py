@@ -26,23 +26,28 @@ class FIST(SweepingMethod):
     𝓛 is the Laplacian of the Cartesian product of the graphs, each normalized to ``D^-½ W D^-½``.
     An update multiplies a factor by the ratio of its gradient's negative part to its positive part.
 
-    Sources: the graph_tc paper's summary, and the authors' ``FIST.m`` for the normalization and
-    the updates. The original article was not consulted.
+    Sources: the authors' ``FIST.m`` and its cross-validation scripts (kuanglab/FIST on GitHub), for
+    the normalization, the updates, the 500 sweeps and the largest `alpha`.
 
-    Departures: `momentum` (see `SweepingMethod`), and the start is the absolute value of that of
-    `Method`. `alpha` may be one number for each graph, where the authors have one for all. FIST is
-    meant for nonnegative data: where negative values hold more than 1% of ``Σ y²``, it fits
-    ``y − min(y)`` and adds the minimum back.
+    Departures: the search may turn on `momentum` (see `SweepingMethod`), which the original lacks.
+    It helps on FIA. But nothing bounds the factors, so on MovieLens it reaches the overfitted
+    solutions that 500 plain sweeps stop short of. The start is the absolute value of that of
+    `Method`, not uniform, and `tol` is a tenth of the authors'. `alpha` may be one number for each
+    graph, where they have one for all. FIST is meant for nonnegative data: where negative values
+    hold more than 1% of ``Σ y²``, this fits ``y − min(y)`` and adds the minimum back.
     """
 
-    search_distributions: ClassVar[dict[str, Any]] = {"alpha": PerMode(3e-4, 1.0, 1e-4)}
+    search_distributions: ClassVar[dict[str, Any]] = {
+        "alpha": PerMode(3e-4, 1.0, 1e-4),
+        "momentum": [False, True],
+    }
     third_order_only: ClassVar[bool] = True
 
     rank: int = 10
     shape: Sequence[int] | None = None
     graphs: Graphs = None
     alpha: float | Sequence[float] = 0.01
-    momentum: bool = True
+    momentum: bool = False
     max_iter: int = 500
     tol: float = 1e-5
     random_state: int | None = None

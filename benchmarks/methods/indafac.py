@@ -14,9 +14,12 @@ from graph_tc._kernels.vector import LANES, add, add_scaled, at, load, multiply,
 
 from ._base import Method, Record
 from ._blocks import RowSystems
+from ._mean_start import balance, mean_start
 from ._revealed import Revealed
 
 _CG_TOL, _CG_MAX_ITER = 0.03, 15
+_FIRST_DAMPING = 0.1  # as a share of JᵀJ's largest diagonal element
+_LEAST_DAMPING = 1e-12  # JᵀJ itself is always singular
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
@@ -24,21 +27,26 @@ class INDAFAC(Method):
     """A reimplementation of INDAFAC (Tomasi and Bro, 2005).
 
     Minimizes ``½ Σ_revealed (y − ⟦U⟧)²``, with no penalty, by Levenberg–Marquardt steps
-    ``(JᵀJ + μI) δ = −gradient``, until one lowers it by less than `tol` of itself.
+    ``(JᵀJ + μI) δ = −gradient``, until one lowers it by less than `tol` of itself, or for
+    `max_iter` steps. μ is doubled after a poor step and divided by 3 after a good one.
 
-    Sources: the graph_tc paper's summary, and general knowledge of Levenberg–Marquardt, whose
-    damping follows Nielsen's rule here. Neither the original article nor its code was consulted.
+    Sources: Tomasi's ``INDAFAC.m``, in a user's annotated copy (fsmiddleton/MCMs_pseudo_data on
+    GitHub). The rule for μ, the balancing of the factors and the outline of `mean_start` are its.
+    So are `max_iter` and `tol`, as its help text gives them. Called with no options at all, that
+    copy uses 200 and 1e-10.
 
-    Departures: each step is solved inexactly, by block-Jacobi CG. Factorizing JᵀJ would cost the
-    cube of the number of unknowns, and 5.5 GB to store it on MovieLens-100k at rank 10. The start
-    is that of `Method`.
+    Departures: each step is solved inexactly, by at most 15 iterations of block-Jacobi CG.
+    Factorizing JᵀJ would cost the cube of the number of unknowns, and 5.5 GB to store it on
+    MovieLens-100k at rank 10. The start fills the gaps with the mean, where the original calls the
+    N-way toolbox, which was not read. Its stops on a tiny gradient or step are left out, and it
+    takes any number of modes.
     """
 
     third_order_only: ClassVar[bool] = True
 
     rank: int = 10
     shape: Sequence[int] | None = None
-    max_iter: int = 60
+    max_iter: int = 2500
     tol: float = 1e-6
     random_state: int | None = None
 
@@ -48,18 +56,24 @@ class INDAFAC(Method):
     def _solve(
         self, entries: Revealed, factors: Factors, rng: np.random.Generator, record: Record
     ) -> Sequence[Factors]:
+        factors = mean_start(entries, self.rank, rng)
         loss = entries.sorted.squared_error(factors) / 2
-        damping = entries.sorted.residual_product(0, factors, factors[0], 1.0)[1].max()
-        growth = 2.0
+        diagonals = (
+            entries.sorted.residual_product(mode, factors, factors[mode], 1.0)[1]
+            for mode in range(3)
+        )
+        damping = _FIRST_DAMPING * max(map(np.max, diagonals))
         for _ in range(self.max_iter):
+            damping = max(damping, _LEAST_DAMPING)
             step, promised = _damped_step(entries, factors, damping)
             trial = Factors(factors.stack + step, factors.offsets, factors.rank)
             fall = loss - entries.sorted.squared_error(trial) / 2
-            if fall > 0 and promised > 0:
-                factors, loss = _balance(trial), loss - fall
-                damping, growth = damping * max(1 / 3, 1 - (2 * fall / promised - 1) ** 3), 2.0
-            else:
-                damping, growth = damping * growth, 2 * growth
+            if fall > 0:
+                factors, loss = balance(trial), loss - fall
+            if fall > 0.75 * promised:
+                damping /= 3
+            elif fall < 0.25 * promised:
+                damping *= 2
             record([factors])
             if max(fall, promised) <= self.tol * loss + 1e-24 * len(entries.values):
                 break
@@ -89,15 +103,6 @@ def _damped_step(entries: Revealed, factors: Factors, damping: float) -> tuple[n
     step, _ = cg(matrix, descent, rtol=_CG_TOL, maxiter=_CG_MAX_ITER, M=inverse)
     # CG's residual is orthogonal to its iterate, so this holds for an inexact step too.
     return step.reshape(shape), float(step @ (descent + damping * step)) / 2
-
-
-def _balance(factors: Factors) -> Factors:
-    """Give a component the same norm in every mode, since one μ damps them all."""
-    norms = np.array([np.linalg.norm(factors[mode], axis=0) for mode in range(3)])
-    alive = norms.all(axis=0)
-    for mode in range(3):
-        factors[mode][:, alive] *= np.cbrt(norms.prod(axis=0))[alive] / norms[mode, alive]
-    return factors
 
 
 @kernel

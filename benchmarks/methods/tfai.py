@@ -31,8 +31,10 @@ class TFAI(SweepingMethod):
 
     `alpha` is one number or one for each mode, and each 𝓛ₙ is scaled to a mean degree of 1.
 
-    Sources: the graph_tc paper's summary, and general knowledge. Neither the original article nor
-    its code was consulted.
+    Sources: the graph_tc paper's summary, and the article's abstract. Neither its text nor its
+    authors' code could be found, so the updates are unchecked against theirs. The abstract offers a
+    second regularizer, for extremely sparse data, and a gradient-based solver. Neither is here: the
+    graph_tc paper compares with the within-mode regularizer only.
 
     Departures: `momentum` (see `SweepingMethod`) and the start of `Method`. X is filled in anew
     for each factor, and the Sylvester equation is solved by warm-started CG. `ridge` is there

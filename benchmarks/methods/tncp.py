@@ -22,12 +22,15 @@ class TNCP(SweepingMethod):
     Minimizes ``½ ‖X − ⟦U⟧‖² + alpha · Σₙ ‖Zₙ‖_*`` subject to ``Zₙ = Uₙ`` and to X equalling y
     where revealed, by ADMM with multipliers Y and penalty η.
 
-    Sources: the graph_tc paper's summary, and the order of the updates in the PyTen package. The
-    original article was not consulted.
+    Sources: Shang's ``NNCP.m``, in a user's copy on GitHub. It weights the misfit by a λ and each
+    trace norm by 1/3, which is ``alpha = 1 / (3λ)``.
 
-    Departures: `momentum` (see `SweepingMethod`) and the start of `Method`. X is filled in anew
-    for each factor. η is fixed, in proportion to `alpha`: PyTen raises it by 5% a sweep, which
-    freezes the factors after a few hundred sweeps, however far they are from a solution.
+    Departures, which make this far stronger than the original when few entries are revealed: η is
+    fixed, in proportion to `alpha`, and there is `momentum` (see `SweepingMethod`). The original
+    raises η from 1e-4 by 5% a sweep, which freezes the factors after a few hundred sweeps, however
+    far they are from a solution. Lesser ones: the start is that of `Method`, where the original has
+    random factors and the mean in the gaps. X is filled in anew for each factor, not once a sweep,
+    and `tol` applies to the factors, not to X.
     """
 
     search_distributions: ClassVar[dict[str, Any]] = {"alpha": loguniform(5e-3, 3e1)}

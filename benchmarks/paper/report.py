@@ -9,7 +9,17 @@ from .. import cases
 from ..methods import METHODS
 from ..store import Store
 from ..tables import Table, figure, mean_and_spread
-from .run import CASES, CURVE_CASES, CURVE_METHODS, DEFAULTS, MODELS, OURS, SOLVERS
+from .run import (
+    CASES,
+    CURVE_CASES,
+    CURVE_METHODS,
+    DEFAULTS,
+    MODELS,
+    OURS,
+    OVERFITTING,
+    SOLVERS,
+    TIMED_METHODS,
+)
 
 # The paper's relative errors for each of MODELS: by AltMin-CG, then by ADMM.
 _PAPER = {
@@ -27,6 +37,11 @@ _HISTOGRAM_CASES = cases.SYNTHETIC[0], cases.MOVIELENS, cases.FIA[0]
 
 def _cell(result: dict[str, Any], errors: str = "test") -> str:
     return result.get("cannot run") or mean_and_spread(result[errors])
+
+
+def _seconds(store: Store, name: str, method: str) -> str:
+    curve = store.get(f"curve/{name}/{method}")
+    return figure(curve[-1][0]) if curve else store[f"{name}/{method}"]["cannot run"]
 
 
 def _model_rows(store: Store, name: str, errors: str = "test") -> list[list[str]]:
@@ -56,10 +71,12 @@ def tables(store: Store) -> dict[str, Table]:
     ]
     found["methods"] = Table("The other methods: relative test error", ["Method", *CASES], rows)
     rows = [
-        [method, *(figure(np.mean(store[f"{n}/{method}"].get("seconds", np.nan))) for n in CASES)]
-        for method in [DEFAULTS, *OURS[:2], *METHODS]
+        [method, *(_cell(store[f"{name}/{method}"], "least") for name in CASES)]
+        for method in OVERFITTING
     ]
-    found["seconds"] = Table("Seconds for one fit", ["Method", *CASES], rows)
+    found["least"] = Table("The least relative test error along each run", ["Method", *CASES], rows)
+    rows = [[method, *(_seconds(store, n, method) for n in CASES)] for method in TIMED_METHODS]
+    found["seconds"] = Table("CPU seconds for one fit", ["Method", *CASES], rows)
     return found
 
 
@@ -122,6 +139,6 @@ def _curves(store: Store) -> Any:
             bottom = max(0.9 * min(map(np.min, ends)), top / 1000)
             one.set(title=f"{name}: {part} RMSE", ylim=(bottom, top))
             _plain_ticks(one.xaxis, one.yaxis)
-    canvas.supxlabel("Seconds", fontsize="medium")
+    canvas.supxlabel("CPU seconds", fontsize="medium")
     canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return canvas

@@ -32,6 +32,15 @@ OURS = [f"{model}, {solver}" for model in MODELS for solver in SOLVERS]
 DEFAULTS = "Defaults"
 CURVE_CASES = [*cases.SYNTHETIC[:2], cases.MOVIELENS, *cases.FIA[:2]]
 CURVE_METHODS = [*OURS[:2], *METHODS]
+TIMED_METHODS = [DEFAULTS, *CURVE_METHODS]
+# Nothing bounds these methods' factors, so their test error can rise as they converge.
+OVERFITTING = "INDAFAC", "CP-WOPT", "FIST"
+# With no minimum to reach, these run thousands of iterations. They get fewer masks and one start.
+_FEWER_MASKS = {
+    (name, method): 1 if name == cases.MOVIELENS else 3
+    for name in [*cases.SYNTHETIC, cases.MOVIELENS]
+    for method in ("INDAFAC", "CP-WOPT")
+}
 _RANK, _MOST_TESTED, _CURVE_POINTS = 10, 50_000, 50
 
 
@@ -96,44 +105,69 @@ def evaluate(name: str, method: str, protocol: Protocol) -> dict[str, Any]:
     runs: list[dict[str, float]] = []
     if name == cases.MOVIELENS:  # whose fits take ten times as long
         protocol = protocol._replace(settings=max(protocol.settings // 2, 2))
+    if (name, method) in _FEWER_MASKS:
+        masks = min(protocol.masks, _FEWER_MASKS[name, method])
+        protocol = protocol._replace(masks=masks, few_starts=1)
     try:
         chosen = _search(method, _load(name, 0), protocol)
         for case in (_load(name, mask) for mask in range(protocol.masks)):
             for _ in range(protocol.starts if method in OURS else protocol.few_starts):
                 model = _estimator(method, case, protocol)
-                runs.append(_fit(model.set_params(random_state=len(runs), **chosen), case))
+                model.set_params(random_state=len(runs), **chosen)
+                runs.append(_fit(model, case, method in OVERFITTING))
     except CannotRunError as error:
         return {"cannot run": str(error)}
     return {"chosen": chosen} | {key: [run[key] for run in runs] for key in runs[0]}
 
 
-def _fit(model: Any, case: Case) -> dict[str, float]:
-    began = time.perf_counter()
-    model.fit(case.X, case.y)
-    seconds, predicted = time.perf_counter() - began, model.predict(case.X_test)
+def _fit(model: Any, case: Case, is_watched: bool) -> dict[str, float]:
+    errors = {}
+    if is_watched:
+        model.fit(case.X, case.y, eval_set=(case.X_test, case.y_test))
+        errors["least"] = model.history_["test_rmse"].min() / np.sqrt(np.mean(case.y_test**2.0))
+    else:
+        model.fit(case.X, case.y)
+    predicted = model.predict(case.X_test)
     both = np.append(model.predict(case.X), predicted)
-    return {
+    return errors | {
         "test": relative_error(case.y_test, predicted),
         "with training": relative_error(np.append(case.y, case.y_test), both),
-        "seconds": seconds,
     }
+
+
+def _errors(model: Any, case: Case) -> list[float]:
+    sets = (case.X, case.y), (case.X_test, case.y_test)
+    return [root_mean_squared_error(y, model.predict(X)) for X, y in sets]
 
 
 class _Errors(FitCallback):
     """A callback that keeps the training and test RMSE of each sweep."""
 
     def __init__(self, case: Case) -> None:
-        self._sets = (case.X, case.y), (case.X_test, case.y_test)
+        self._case = case
         self.rows: list[list[float]] = []
 
     def on_fit_task_end(self, estimator: Any, context: Any, *, fitted_estimator: Any) -> None:
         if context.task_name == "sweep":
-            predict = fitted_estimator.predict
-            self.rows.append([root_mean_squared_error(y, predict(X)) for X, y in self._sets])
+            self.rows.append(_errors(fitted_estimator, self._case))
+
+
+class _Clock(FitCallback):
+    """A callback that keeps the thread's CPU time at the end of each sweep."""
+
+    def __init__(self) -> None:
+        self.times: list[float] = []
+
+    def on_fit_task_end(self, estimator: Any, context: Any) -> None:
+        if context.task_name == "sweep":
+            self.times.append(time.thread_time())
 
 
 def trace(name: str, method: str, protocol: Protocol, chosen: dict[str, Any]) -> np.ndarray:
-    """Rows of seconds, training RMSE and test RMSE, for one run on the first mask."""
+    """Rows of CPU seconds, training RMSE and test RMSE, for one run on the first mask.
+
+    The last row is for the whole fit, and is the only one for the defaults.
+    """
     warnings.simplefilter("ignore", UserWarning)
     case = _load(name, 0)
     case = case._replace(X_test=case.X_test[:10_000], y_test=case.y_test[:10_000])
@@ -141,12 +175,18 @@ def trace(name: str, method: str, protocol: Protocol, chosen: dict[str, Any]) ->
     clone(model).set_params(max_iter=2).fit(case.X, case.y)  # loads the kernels
     if method in METHODS:
         history = model.fit(case.X, case.y, eval_set=(case.X_test, case.y_test)).history_
-        rows = np.column_stack([history[key] for key in ("seconds", "train_rmse", "test_rmse")])
-    else:
-        # The same run twice, so that the clock does not count the scoring.
-        seconds, errors = model.fit(case.X, case.y).history_["seconds"], _Errors(case)
-        model.set_callbacks(errors).fit(case.X, case.y)
-        rows = np.column_stack([seconds, errors.rows])
+        return np.column_stack([history[key] for key in ("seconds", "train_rmse", "test_rmse")])
+    began = time.thread_time()
+    model.fit(case.X, case.y)
+    seconds = time.thread_time() - began
+    if method == DEFAULTS:
+        return np.array([[seconds, *_errors(model, case)]])
+    # The same run twice more, so that the time above counts neither the callbacks nor the scoring.
+    clock, errors, began = _Clock(), _Errors(case), time.thread_time()
+    model.set_callbacks(clock).fit(case.X, case.y)
+    model.set_callbacks(errors).fit(case.X, case.y)
+    times = np.array(clock.times) - began
+    rows = np.column_stack([seconds * times / times[-1], errors.rows])
     return rows[np.unique(np.geomspace(1, len(rows), _CURVE_POINTS).round().astype(int) - 1)]
 
 
@@ -161,8 +201,8 @@ def run(store: Store, quick: bool, n_jobs: int) -> None:
     store.run(jobs, n_jobs)
     curves = {
         f"curve/{name}/{method}": functools.partial(trace, name, method, protocol, result["chosen"])
-        for name in CURVE_CASES
-        for method in CURVE_METHODS
+        for name in CASES
+        for method in TIMED_METHODS
         if "chosen" in (result := store[f"{name}/{method}"])
     }
     store.run(curves)  # One at a time, since they are timed.

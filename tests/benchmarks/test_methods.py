@@ -7,7 +7,18 @@ from scipy.optimize import approx_fprime
 from sklearn.base import clone
 from sklearn.model_selection import KFold, RandomizedSearchCV
 
-from benchmarks.methods import BPTF, CPWOPT, FIST, METHODS, TFAI, TNCP, AirCP, CannotRunError
+from benchmarks.methods import (
+    BPTF,
+    CPWOPT,
+    FIST,
+    INDAFAC,
+    METHODS,
+    TFAI,
+    TNCP,
+    AirCP,
+    CannotRunError,
+)
+from benchmarks.methods._mean_start import mean_start
 from benchmarks.methods._revealed import Revealed
 from benchmarks.methods._sweeps import filled_equations
 from benchmarks.methods.bptf import draw_factor, draw_prior
@@ -65,9 +76,9 @@ def test_recovers_a_planted_tensor(method):
 
 
 @pytest.mark.parametrize("method", [TFAI, TNCP, AirCP, FIST])
-def test_recovers_a_planted_tensor_without_momentum(method):
+def test_recovers_a_planted_tensor_with_momentum_switched(method):
     X, y, hidden, truth = planted()
-    assert build(method, momentum=False).fit(X, y).score(hidden, truth) > 0.999
+    assert build(method, momentum=not method().momentum).fit(X, y).score(hidden, truth) > 0.999
 
 
 @pytest.mark.parametrize("method", [CPWOPT, TNCP])
@@ -78,6 +89,45 @@ def test_recovers_a_planted_matrix(method):
     assert_allclose(model.predict(np.argwhere(~revealed)), matrix[~revealed], rtol=0.01)
 
 
+def test_bptf_recovers_a_planted_tensor_without_unit_time():
+    X, y, hidden, truth = planted(signed=True)
+    assert build(BPTF, unit_time=False).fit(X, y).score(hidden, truth) > 0.999
+
+
+@pytest.mark.parametrize("method", [CPWOPT, INDAFAC])
+def test_methods_with_no_penalty_run_until_the_gradient_vanishes(method):
+    X, y, _, _ = planted()
+    y = y + np.random.default_rng(0).normal(0, 0.1, len(y))
+    model = build(method).fit(X, y)
+    (factors,) = model.samples_
+
+    def loss(point):
+        return np.sum((expand(unflatten(point, factors))[*X.T] - y / model.scale_) ** 2) / 2
+
+    assert model.n_iter_ < model.max_iter
+    assert_allclose(approx_fprime(flatten(factors), loss), 0, atol=1e-3)
+
+
+def test_the_mean_start_is_balanced_and_predicts_better_than_the_mean():
+    X, y, hidden, truth = planted()
+    entries = Revealed(np.ascontiguousarray((X + np.array([0, 14, 26])).T, np.int32), y, SHAPE)
+    matrices = mean_start(entries, 2, np.random.default_rng(0)).matrices()
+    assert_allclose(np.ptp([np.linalg.norm(m, axis=0) for m in matrices], axis=0), 0, atol=1e-9)
+    assert (
+        np.linalg.norm(expand(matrices)[*hidden.T] - truth) < np.linalg.norm(y.mean() - truth) / 2
+    )
+
+
+def test_fist_by_default_takes_plain_multiplicative_steps():
+    X, y, _, _ = planted()
+    (second,), (third,) = (build(FIST, graphs=None, max_iter=n).fit(X, y).samples_ for n in (2, 3))
+    mask, tensor = np.zeros((2, *SHAPE))
+    mask[*X.T], tensor[*X.T] = 1, y / np.sqrt(np.mean(y**2))
+    a, b, c = second.matrices()
+    above, below = (np.einsum("ijk,jr,kr->ir", t, b, c) for t in (tensor, mask * expand([a, b, c])))
+    assert_allclose(third.matrices()[0], a * above / below, rtol=1e-6)
+
+
 def test_fist_shifts_signed_values():
     X, y, hidden, truth = planted()
     assert build(FIST, rank=3).fit(X, y - 10).score(hidden, truth - 10) > 0.99
@@ -86,8 +136,8 @@ def test_fist_shifts_signed_values():
 @each_method
 def test_history_ends_at_the_errors_of_predict_and_changes_nothing(method):
     X, y, hidden, truth = planted()
-    model = build(method, max_iter=12).fit(X, y, eval_set=(hidden, truth))
-    assert {len(column) for column in model.history_.values()} == {model.n_iter_}
+    model = build(method, max_iter=45).fit(X, y, eval_set=(hidden, truth))
+    assert len({len(column) for column in model.history_.values()}) == 1
     assert (np.diff(model.history_["seconds"]) >= 0).all()
     for name, cells, values in [("train_rmse", X, y), ("test_rmse", hidden, truth)]:
         rmse = np.sqrt(np.mean((model.predict(cells) - values) ** 2))
@@ -237,8 +287,17 @@ def test_bptf_draws_a_factor_from_its_conditional(mode):
 def test_bptf_learns_the_precision_of_rows_or_of_their_steps(mode):
     rng = np.random.default_rng(0)
     rows = rng.normal(0, [0.5, 2.0], (20_000, 2))
-    _, precision = draw_prior(rows.cumsum(axis=0) if mode == 2 else rows + 3, mode, 1.0, rng)
+    _, precision = draw_prior(rows.cumsum(axis=0) if mode == 2 else rows + 3, mode, 0.0, 1.0, rng)
     assert_allclose(precision, np.diag([4, 0.25]), rtol=0.05, atol=0.05)
+
+
+def test_bptf_centres_time_halfway_between_its_first_row_and_the_prior_mean():
+    rng, walk = np.random.default_rng(0), np.tile([3.0, -2.0], (50, 1))
+    draws = [draw_prior(walk, 2, 1.0, 0.5, rng) for _ in range(2000)]
+    means, precisions = zip(*draws, strict=True)
+    assert_allclose(np.mean(means, axis=0), [2.0, -0.5], atol=0.02)
+    scatter = 0.5 * np.eye(2) + np.outer([2, -3], [2, -3]) / 2
+    assert_allclose(np.mean(precisions, axis=0), 52 * np.linalg.inv(scatter), rtol=0.03)
 
 
 @pytest.mark.parametrize("name", ["INDAFAC", "BPTF", "TFAI", "AirCP", "FIST"])
