@@ -7,7 +7,7 @@ one of algorithm and not of language.
 
 from ._base import CannotRunError, Method
 from .aircp import AirCP
-from .bptf import BPTF
+from .bptf import BPTF, ZeroMeanBPTF
 from .cp_wopt import CPWOPT
 from .fist import FIST
 from .indafac import INDAFAC
@@ -18,6 +18,7 @@ METHODS: dict[str, type[Method]] = {
     "INDAFAC": INDAFAC,
     "CP-WOPT": CPWOPT,
     "BPTF": BPTF,
+    "BPTF, mean 0": ZeroMeanBPTF,
     "TFAI": TFAI,
     "TNCP": TNCP,
     "AirCP": AirCP,
@@ -35,4 +36,5 @@ __all__ = [
     "AirCP",
     "CannotRunError",
     "Method",
+    "ZeroMeanBPTF",
 ]

@@ -85,6 +85,17 @@ class BPTF(Method):
         return samples
 
 
+@dataclass(repr=False, eq=False, kw_only=True)
+class ZeroMeanBPTF(BPTF):
+    """BPTF whose search spends every setting on ``unit_time=False``, and can then do better."""
+
+    search_distributions: ClassVar[dict[str, Any]] = {
+        name: values for name, values in BPTF.search_distributions.items() if name != "unit_time"
+    }
+
+    unit_time: bool = False
+
+
 def draw_prior(
     factor: np.ndarray, mode: int, centre: float, prior_scale: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -31,7 +31,7 @@ SOLVERS = {"AltMin-CG": AltMinCG, "ADMM": ADMM}
 OURS = [f"{model}, {solver}" for model in MODELS for solver in SOLVERS]
 DEFAULTS = "Defaults"
 CURVE_CASES = [*cases.SYNTHETIC[:2], cases.MOVIELENS, *cases.FIA[:2]]
-CURVE_METHODS = [*OURS[:2], *METHODS]
+CURVE_METHODS = [*OURS[:2], *(method for method in METHODS if method != "BPTF, mean 0")]
 TIMED_METHODS = [DEFAULTS, *CURVE_METHODS]
 # Nothing bounds these methods' factors, so their test error can rise as they converge.
 OVERFITTING = "INDAFAC", "CP-WOPT", "FIST"

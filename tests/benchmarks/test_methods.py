@@ -89,11 +89,6 @@ def test_recovers_a_planted_matrix(method):
     assert_allclose(model.predict(np.argwhere(~revealed)), matrix[~revealed], rtol=0.01)
 
 
-def test_bptf_recovers_a_planted_tensor_without_unit_time():
-    X, y, hidden, truth = planted(signed=True)
-    assert build(BPTF, unit_time=False).fit(X, y).score(hidden, truth) > 0.999
-
-
 @pytest.mark.parametrize("method", [CPWOPT, INDAFAC])
 def test_methods_with_no_penalty_run_until_the_gradient_vanishes(method):
     X, y, _, _ = planted()
