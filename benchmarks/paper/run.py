@@ -35,7 +35,7 @@ CURVE_METHODS = [*OURS[:2], *(method for method in METHODS if method != "BPTF, m
 TIMED_METHODS = [DEFAULTS, *CURVE_METHODS]
 # Nothing bounds these methods' factors, so their test error can rise as they converge.
 OVERFITTING = "INDAFAC", "CP-WOPT", "FIST"
-# With no minimum to reach, these run thousands of iterations. They get fewer masks and one start.
+# On these cases they run thousands of iterations. They get fewer masks and one start.
 _FEWER_MASKS = {
     (name, method): 1 if name == cases.MOVIELENS else 3
     for name in [*cases.SYNTHETIC, cases.MOVIELENS]
