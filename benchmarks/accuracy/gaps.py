@@ -43,8 +43,7 @@ def coverage(case: Case, predicted: np.ndarray, intervals: np.ndarray) -> dict[s
 
 
 def completer(name: str, case: Case) -> dict[str, Any]:
-    build = graph_tc.TensorCompleter  # type: ignore[attr-defined]
-    model = build(graphs=case.graphs, shape=case.shape, random_state=0)
+    model = graph_tc.TensorCompleter(graphs=case.graphs, shape=case.shape, random_state=0)
     seconds = timed(model.fit, case.X, case.y)[1]
     predicted, predicting = timed(model.predict, case.X_test)
     median = model.predict_quantiles(case.X_test, [0.5])[:, 0]

@@ -8,6 +8,7 @@ from .dask.shard import Piece, build_shard, changed_input_error
 from .factorize import factorize, factorize_objects, renumber
 from .local import LocalEntries
 from .moments import Moments, slice_moments, slice_numbers
+from .sample import Sample, sample_entries
 
 __all__ = [
     "Batch",
@@ -20,6 +21,7 @@ __all__ = [
     "Moments",
     "Piece",
     "Runner",
+    "Sample",
     "build_shard",
     "changed_input_error",
     "exchange",
@@ -27,6 +29,7 @@ __all__ = [
     "factorize_objects",
     "positions_by_owner",
     "renumber",
+    "sample_entries",
     "slice_moments",
     "slice_numbers",
     "stack_offsets",

@@ -3,7 +3,6 @@
 import functools
 import math
 import time
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from numbers import Integral, Real
@@ -13,6 +12,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.callback import CallbackSupportMixin, with_callbacks
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -26,7 +26,15 @@ from .._input import (
     read_problem,
     uses_dask,
 )
-from .._model import Model, check_format, lazy, with_format
+from .._model import (
+    Model,
+    check_format,
+    cold_shares,
+    lazy,
+    warn_of_average_rows,
+    warn_of_cold_score,
+    with_format,
+)
 from .._sklearn import Interval, StrOptions
 from .._threads import Threads, start_threads
 from .._warnings import warn
@@ -38,7 +46,13 @@ class _Features(BaseEstimator):
 
 
 def _means(model: Any, columns: list[Column], threads: Threads) -> np.ndarray:
+    warn_of_average_rows(model, columns)
     return model.predict(columns, threads, spread=False).T
+
+
+def _means_to_score(model: Any, columns: list[Column], threads: Threads) -> np.ndarray:
+    warn_of_cold_score(model, cold_shares(model, columns))
+    return model.predict(columns, threads, spread=False)[0]
 
 
 class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
@@ -186,28 +200,13 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         float
             1 for exact predictions, and 0 for those no better than the mean of `y`.
         """
-        if not uses_dask(X, y, sample_weight):
-            score = super().score(X, y, sample_weight)
-            self._warn_of_unshuffled_folds(X)
-            return score
         check_is_fitted(self)
+        if not uses_dask(X, y, sample_weight):
+            predicted = self._apply(X, functools.partial(_means_to_score, self._model), 1)
+            return r2_score(y, predicted, sample_weight=sample_weight)
         validate_data(self, header(X), skip_check_array=True, reset=False)
         with start_threads(self.n_jobs) as threads:
             return lazy.score(self._model, X, y, sample_weight, threads)
-
-    def _warn_of_unshuffled_folds(self, X: Any) -> None:
-        for axis, column in enumerate(read_columns(X)):
-            sample = column[:: max(len(column) // 1000, 1)]
-            if len(sample) >= 20 and (share := self._model.cold_share(axis, sample)) > 2 / 3:
-                warnings.warn(
-                    f"{share:.0%} of the scored entries are in slices of mode {column.name!r} that "
-                    "had no entries in fit, so this score measures cold start. If that was not "
-                    "meant, shuffle before you split: cv=3 does not, but KFold(3, shuffle=True) "
-                    "and graph_tc.model_selection.make_search do.",
-                    UserWarning,
-                    stacklevel=3,
-                )
-                return
 
     @property
     def labels_(self) -> list[Any]:

@@ -7,14 +7,16 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._entries import Factors
 from .._input import Column, Problem
-from .._model import Assembler, Model, compress
+from .._model import Assembler, Model, compress, warn_of_average_rows
 from .._sampling import LIKELIHOODS, Budget, Posterior, half_width, normal_half_width, sample
 from .._selection import begin_chains
 from .._sklearn import Interval
 from .._threads import Threads
 from .base import check_coverage
 from .cp import CPCompleter
+from .diagnosis import diagnose
 from .progress import Progress, to_history
 
 
@@ -189,6 +191,8 @@ class BayesianCPCompleter(CPCompleter):
         posterior = sample(objective.entries, beginning, rng, budget, observe)
         for rows in [] if is_trial else assembler.cold:
             rows.warn_if_cut_off()
+        if progress is not None:  # TensorCompleter's inner fits have none, and need no advice.
+            diagnose(problem, objective, units, Factors.from_matrices(posterior.draws[-1].factors))
         return attributes(posterior)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -252,6 +256,7 @@ class BayesianCPCompleter(CPCompleter):
 
 def _moments(model: Model, noise: float, columns: list[Column], threads: Threads) -> np.ndarray:
     """The mean and the standard deviation of a new observation of each cell."""
+    warn_of_average_rows(model, columns)
     mean, spread, scales = model.predict(columns, threads, spread=True)
     return np.c_[mean, LIKELIHOODS[model.loss.name].deviation(mean, spread, noise * scales)]
 

@@ -15,6 +15,7 @@ from .._sklearn import Interval, StrOptions
 from ..solvers import ADMM, AltMinCG
 from ..solvers._internal import Result, Solver, Sweep, minimize
 from .cp import CPCompleter
+from .diagnosis import diagnose
 from .given_start import from_init, from_last_fit
 from .progress import Progress, to_history
 
@@ -84,6 +85,7 @@ class PenalizedCompleter(CPCompleter):
         result = minimize(solver, objective, start, self.max_iter, self.tol, deadline, observe)
         for rows in assembler.cold:
             rows.warn_if_cut_off()
+        diagnose(problem, objective, units, result.factors)
         converged = result.reason == "tol" and not _has_collapsed(result, objective)
         return attributes(result.factors, result.history, converged), self._doubt(result, objective)
 

@@ -124,11 +124,8 @@ class Lattice(NamedTuple):
         return Mode(mode.name, mode.kind, labels, layout="chain")
 
     def _seconds_per_unit(self) -> float:
-        unit = np.datetime_data(self.mode.positions.dtype)[0]
-        return float(
-            np.timedelta64(1, unit).astype("m8[s]").view(np.int64)
-            or np.timedelta64(1, unit) / np.timedelta64(1, "s")
-        )
+        tick = np.array(1, f"m8[{np.datetime_data(self.mode.positions.dtype)[0]}]")
+        return float(tick.astype("m8[s]").view(np.int64) or tick / np.timedelta64(1, "s"))
 
 
 def _are_whole(ratios: np.ndarray, slack: float) -> bool:

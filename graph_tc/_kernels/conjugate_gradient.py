@@ -15,6 +15,7 @@ from .compilation import helper, kernel
 from .vector import LANES, add, add_scaled, at, load, multiply, splat, store, total
 
 Array = np.ndarray
+_UNCOUNTED: Any = {"_nrt": False}  # references, as in every kernel
 
 
 @helper
@@ -147,7 +148,7 @@ def _direction_step(system: Any, beta: float) -> float:
     return system.update_direction(beta)
 
 
-@overload(_point_step, strict=False, jit_options={"_nrt": False})
+@overload(_point_step, strict=False, jit_options=_UNCOUNTED)
 def _compiled_point_step(system: Any, alpha: Any) -> Any:
     def step(system: Any, alpha: float) -> float:
         point, vectors, preconditioner, _, scratch = system
@@ -158,7 +159,7 @@ def _compiled_point_step(system: Any, alpha: Any) -> Any:
     return step
 
 
-@overload(_direction_step, strict=False, jit_options={"_nrt": False})
+@overload(_direction_step, strict=False, jit_options=_UNCOUNTED)
 def _compiled_direction_step(system: Any, beta: Any) -> Any:
     def step(system: Any, beta: float) -> float:
         point, vectors, _, (indptr, indices, weights, coupling), scratch = system

@@ -44,7 +44,7 @@ class Basis(NamedTuple):
             if mode in self.chains:
                 is_halved = mode == self.chains[-1]
                 frequencies = size * (fft.rfftfreq if is_halved else fft.fftfreq)(length)
-                top = _octaves(np.array(size / 2))
+                top = float(_octaves(np.array(size / 2)))
                 found.append(_hats(_octaves(frequencies), 0 if is_halved else -top, top))
             elif self.vectors[mode] is None:
                 found.append(np.ones((length, 1), np.float32))

@@ -3,6 +3,7 @@
 from .assembly import Assembler
 from .compression import compress
 from .export import components_in_use, normalized
+from .fallback import cold_shares, warn_of_average_rows, warn_of_cold_score
 from .filler import Filler, column_of
 from .global_part import GlobalPart
 from .local_part import LocalPart
@@ -25,6 +26,7 @@ __all__ = [
     "Transform",
     "Units",
     "check_format",
+    "cold_shares",
     "column_of",
     "components_in_use",
     "compress",
@@ -33,5 +35,7 @@ __all__ = [
     "reconstruct",
     "sample_blocks",
     "to_unit_size",
+    "warn_of_average_rows",
+    "warn_of_cold_score",
     "with_format",
 ]

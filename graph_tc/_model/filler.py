@@ -121,6 +121,9 @@ class Filler:
         codes = np.minimum(self.modes[mode].locate(column).codes, self.modes[mode].size)
         return 1 - float(np.append(self.has_entries[mode], False)[codes].mean())
 
+    def average_share(self, mode: int, column: Column) -> float:
+        return self.cold_share(mode, column) and self.cp.model.average_share(mode, column)
+
     def to_tensor(self) -> np.ndarray:
         shape = tuple(mode.size for mode in self.modes)
         advice = "Use predict for the cells that you need."

@@ -10,6 +10,7 @@ from sklearn.metrics import r2_score
 from .._entries import start_runner
 from .._input import Column, Rows, Tally, map_rows, read_columns, read_partitions
 from .._threads import Threads
+from .fallback import cold_shares, warn_of_cold_score
 from .model import Model
 
 
@@ -27,25 +28,27 @@ def score(model: Model, X: Any, y: Any, sample_weight: Any, threads: Threads) ->
     with start_runner(X, threads) as runner:
         partitions, shared = read_partitions(runner, X, y, sample_weight), runner.share(model)
         answers = runner.gather(runner.map(_score_rows, [(rows, shared) for rows in partitions]))
-    tallies, sums = zip(*answers, strict=True)
+    tallies, sums, shares = zip(*answers, strict=True)
     tally = Tally(*np.sum(tallies, axis=0))
     tally.check()
     if tally.n_rows < 2:
         return float(r2_score([0], [0]))  # NaN, with scikit-learn's warning
+    warn_of_cold_score(model, np.sum(shares, axis=0) / tally.n_kept)
     weights, means, scatters, errors = np.array([own for own in sums if own]).T
     scatter = scatters.sum() + weights @ (means - _mean(means, weights)) ** 2
     return float(1 - errors.sum() / scatter if scatter else errors.sum() == 0)
 
 
-def _score_rows(rows: Rows, model: Model) -> tuple[np.ndarray, tuple[float, ...]]:
-    """The tally; and the weight, the mean of y, the scatter about it and the squared error."""
+def _score_rows(rows: Rows, model: Model) -> tuple[np.ndarray, tuple[float, ...], np.ndarray]:
+    """The tally; the weight, mean, scatter and squared error; and each mode's cold rows."""
     values, tally = rows.values, Tally(*rows.tally)
     if len(values) == 0 or tally.n_bad_values or tally.n_bad_weights:
-        return rows.tally, ()
+        return rows.tally, (), np.zeros(len(model.modes))
     weights = np.ones(len(values)) if rows.weights is None else rows.weights
     mean, predicted = _mean(values, weights), model.predict(rows.columns, Threads(), False)[0]
     squares = [weights @ (values - centre) ** 2 for centre in (mean, predicted)]
-    return rows.tally, (weights.sum(), mean, *squares)
+    n_cold = len(values) * np.array(cold_shares(model, rows.columns))
+    return rows.tally, (weights.sum(), mean, *squares), n_cold
 
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> float:

@@ -119,6 +119,13 @@ class Model:
         rows = self.rows(mode, np.where(codes < self.modes[mode].size, codes, -1))
         return float(np.isin(rows, self.cold[mode]).mean())
 
+    def average_share(self, mode: int, column: Column) -> float:
+        """The share that had neither entries nor neighbours to follow, and gets the average row."""
+        blend, codes = self._blend(mode, self.modes[mode], column)
+        draw = self.draws[mode][0]
+        is_average = np.isin(blend.left, self.cold[mode]) & (blend.of(draw) == draw[-1]).all(axis=1)
+        return float(is_average[codes].mean())
+
     def _locate(self, columns: Sequence[Column]) -> tuple[list[_Blend], np.ndarray]:
         blends, cells, offset = [], np.empty((len(columns), len(columns[0])), np.int32), 0
         for axis, (mode, column) in enumerate(zip(self.modes, columns, strict=True)):

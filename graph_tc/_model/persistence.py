@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from .export import components_in_use
+from .saved_callbacks import open_callbacks, seal_callbacks
 
 FORMAT = 2
 _KEY = "_format_version"
 
 
 def with_format(state: dict[str, Any]) -> dict[str, Any]:
-    return {**state, _KEY: FORMAT}
+    return {**seal_callbacks(state), _KEY: FORMAT}
 
 
 def check_format(state: dict[str, Any]) -> dict[str, Any]:
@@ -26,6 +27,7 @@ def check_format(state: dict[str, Any]) -> dict[str, Any]:
             f"This model was saved in format {version}, and this release of graph_tc reads formats "
             f"up to {FORMAT}. Upgrade graph_tc."
         )
+    state = open_callbacks(state)
     # A TensorImputer's own state is the same in both formats.
     return _from_format_1(state) if version == 1 and "rank" in state else state
 

@@ -27,10 +27,8 @@ class Timeline(NamedTuple):
         return [cycles - self.ticks.min() // self.periods[0], phases]
 
     def folded_modes(self) -> list[Mode]:
-        name, sizes = (
-            self.lattice.mode.name,
-            (int(self.fold(self.ticks.argmax())[0]) + 1, self.periods[0]),
-        )
+        name = self.lattice.mode.name
+        sizes = int(self.fold(np.arange(len(self.ticks)))[0].max()) + 1, self.periods[0]
         return [
             Mode(f"{name} {part}", NUMBER, np.arange(size), declared=True)
             for part, size in zip(("cycle", "phase"), sizes, strict=True)

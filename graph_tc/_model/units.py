@@ -32,6 +32,13 @@ class Units(NamedTuple):
     centre: float = 0.0
     slices: Slices | None = None
 
+    def restore(self, value: float, cell: np.ndarray) -> float:
+        """The y of a fitted value."""
+        if self.slices is None:
+            return self.centre + self.scale * value
+        row = cell[self.slices.mode]
+        return self.slices.centres[row] + self.slices.scales[row] * value
+
 
 def to_unit_size(
     entries: Entries, mode: int | None, *, scale: bool, centre: bool, robust: bool

@@ -36,7 +36,8 @@ class Blender:
         self._problem, self._table, self._folds, self._search = problem, table, folds, search
         self._options, self._rng = options, rng
         self.cp_share, self.errors = 1.0, {"model": float("nan")}
-        self._stack, self._residuals = Stack.unlearned(), []
+        self._stack = Stack.unlearned()
+        self._residuals: list[Residuals] = []
         self._choices: list[FieldChoice] = []
         self._plain_weights = np.empty(0)
         self._bases = [False, True]
@@ -114,6 +115,7 @@ class Blender:
 
     def _stack_all(self, best: Trial, alone: np.ndarray) -> np.ndarray:
         """Learn the blend, and return its means. If it is no better than the CP model, drop it."""
+        assert self._table
         setting, options = best.setting, self._options
         for residuals, part in zip(self._residuals, best.parts, strict=True):
             residuals.use_cp(part)
@@ -171,12 +173,12 @@ class Blender:
         """The held-out cells in the grids' units, with the offsets and units that lead back."""
         parts = [residuals.part(self._choices) for residuals in self._residuals]
         self._part = parts[0]
-        described, offsets, units = zip(
+        described, *ways_back = zip(
             *(part.describe(fold.cells) for part, fold in zip(parts, self._folds, strict=True)),
             strict=True,
         )
         cells = Cells(*map(np.concatenate, zip(*described, strict=True)))
-        offsets, units = np.concatenate(offsets), np.concatenate(units)
+        offsets, units = map(np.concatenate, ways_back)
         truth = (setting.transform.forward(self._truth) - offsets) / np.where(
             units > 0, units, np.inf
         )

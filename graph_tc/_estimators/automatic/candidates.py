@@ -104,7 +104,7 @@ class Candidates:
         if all(isinstance(mode.name, str) for mode in problem.modes):
             common["feature_names_in_"] = np.array([mode.name for mode in problem.modes], object)
         options = {"is_settled": True, "is_quick": self.is_rich}
-        vars(estimator).update(
+        estimator.__dict__.update(
             estimator._sample(problem, setting.rank, common, None, began, is_trial, **options)
         )
         model = estimator._model
@@ -168,13 +168,10 @@ class Candidates:
             entries, axis = _folded(entries, line), line.axis
             parts = line.folded_modes()
             graphs = line.folded_graphs(entries.row_weights[axis] > 0)
-            for items, new in zip(
-                (modes, active, sources, adjacencies),
-                (parts, [part.labels for part in parts], ["chain", "cycle"], graphs),
-                strict=True,
-            ):
-                items[axis] = new[0]
-                items.append(new[1])
+            modes[axis], active[axis] = parts[0], parts[0].labels
+            sources[axis], adjacencies[axis] = "chain", graphs[0]
+            modes, active = [*modes, parts[1]], [*active, parts[1].labels]
+            sources, adjacencies = [*sources, "cycle"], [*adjacencies, graphs[1]]
         # A fit changes its entries' unit in place, so it gets a copy.
         entries = entries.map(setting.transform.of_batch)
         return Problem(modes, active, entries, sources, adjacencies, given.tally)

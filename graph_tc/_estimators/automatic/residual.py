@@ -104,10 +104,8 @@ class Residuals:
 
     def mismatches(self) -> np.ndarray:
         """For each mode but time, the error of a slice's neighbours' mean, in units."""
-        steps = np.linspace(
-            0, len(self.known) - 1, min(len(self.known), 2**19 // self.known[0].size + 2)
-        )
-        steps = steps.astype(int)
+        n_steps = min(len(self.known), 2**19 // self.known[0].size + 2)
+        steps = np.linspace(0, len(self.known) - 1, n_steps).astype(int)
         guess = np.nan_to_num(next(iter(self.filled.values()), self.cp)[steps])
         units = self._scales * self.profile.units
         values = self._centres + self._scales * self.profile.on_grid(

@@ -173,7 +173,7 @@ class Search:
         return bool(old.mean() - new.mean() > needed)
 
     def _most_rank(self) -> int:
-        sizes = sorted(map(np.count_nonzero, self._problem.entries.row_weights))
+        sizes = sorted(int(np.count_nonzero(own)) for own in self._problem.entries.row_weights)
         return max(math.prod(sizes[:-1]), 3 * bool(self._table and self._table.timeline.periods))
 
     def _standardized(self, best: Trial) -> Iterator[_Proposal]:
@@ -249,7 +249,8 @@ def _most_unlike(
     problem: Problem, table: Table | None, options: Options
 ) -> tuple[int | None, float, np.ndarray]:
     """The mode whose slices most seem to have their own units, how much, and their spreads."""
-    entries, found = problem.entries, (None, 1.0, np.ones(1))
+    entries = problem.entries
+    found: tuple[int | None, float, np.ndarray] = None, 1.0, np.ones(1)
     modes = range(len(entries.shape)) if options.standardize == AUTO else [options.standardize]
     for mode in modes if options.standardize is not None else []:
         is_time = table is not None and table.timeline.axis == mode and table.timeline.is_chain
