@@ -94,6 +94,8 @@ class Entries(ABC):
         ``Σ w y²``.
     threads : Threads
         For the solver's own use too.
+    is_single : bool
+        Whether `normal_equations` and `squared_error` compute in single precision.
     """
 
     shape: tuple[int, ...]
@@ -101,10 +103,15 @@ class Entries(ABC):
     row_weights: list[np.ndarray]
     sum_of_squares: float
     threads: Threads
+    is_single = False
 
     @property
     def total_weight(self) -> float:
         return float(self.row_weights[0].sum())
+
+    def in_precision(self, single: bool) -> "Entries":
+        """The same entries, summed in double precision or, if it pays and is safe, in `single`."""
+        return self
 
     @abstractmethod
     def normal_equations(self, mode: int, factors: Factors, consume: Consumer) -> None:

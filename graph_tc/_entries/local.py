@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels import LANES, aligned, blocks_shape, sorting, sums
+from .._kernels import LANES, aligned, blocks_shape, single, sorting, sums
 from .._threads import Threads
 from .base import Batch, Consumer, Entries, Factors, Holdout, stack_offsets
 from .ordering import Ordering, places_in_first, sort_entries
 
-_TASK_ENTRIES = (2**13, 2**17)  # fewer would be mostly overhead, and more would delay Ctrl-C
+_TASK_ENTRIES = (2**14, 2**17)  # fewer would be mostly overhead, and more would delay Ctrl-C
 _BATCH = 2**14  # entries: NumPy's temporaries of this size stay in cache
 _TASK_BLOCK_BYTES = 2**20  # a task's blocks stay in cache until they are solved
+_FEWEST_SINGLE = 10_000  # entries, below which the conversion costs what single precision saves
+_SINGLE_RANGE = 1e12  # of the mean square of y and of the mean weight, each way from 1
 
 
 class _Task(NamedTuple):
@@ -86,8 +88,27 @@ class LocalEntries(Entries):
 
     def _with(self, orderings: list[Ordering]) -> "LocalEntries":
         twin = LocalEntries(orderings, self.threads)
-        twin._plans, twin._places = self._plans, self._places
+        twin._plans, twin._places, twin.is_single = self._plans, self._places, self.is_single
         return twin
+
+    def in_precision(self, single: bool) -> "LocalEntries":
+        twin = copy.copy(self)
+        twin.is_single = single and self.count >= _FEWEST_SINGLE and self._is_near_one()
+        return twin
+
+    def _is_near_one(self) -> bool:
+        sizes = self.sum_of_squares / self.count, self.total_weight / self.count
+        return all(1 / _SINGLE_RANGE < size < _SINGLE_RANGE for size in sizes)
+
+    def _stack(self, factors: Factors, mode: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """The stack from which to sum `mode` and, if it is in single precision, its units."""
+        if not self.is_single:
+            return factors.stack, None
+        n_rows, width = factors.stack.shape
+        stack = aligned(n_rows, width + width % (2 * LANES), dtype=np.float32)
+        units = np.empty((2, width))
+        single.to_single(factors.stack, factors.offsets, mode, units, stack)
+        return stack, units[0]
 
     def _tasks(self, mode: int, rank: int) -> list[_Task]:
         if (mode, rank) not in self._plans:
@@ -96,16 +117,19 @@ class LocalEntries(Entries):
 
     def normal_equations(self, mode: int, factors: Factors, consume: Consumer) -> None:
         _, others, values, roots = self._orderings[mode]
-        stack, rank, tasks = factors.stack, factors.rank, self._tasks(mode, factors.rank)
+        rank, tasks = factors.rank, self._tasks(mode, factors.rank)
+        (stack, units), factor = self._stack(factors, mode), factors[mode]
         width = stack.shape[1]
 
         def run(task: _Task) -> tuple[np.ndarray, np.ndarray] | None:
             n_rows = len(task.starts) - 1
-            blocks, rhs = aligned(*blocks_shape(n_rows, rank)), np.empty((n_rows, width))
-            scratch = aligned(width + sums.TILE, width)
+            blocks, rhs = aligned(*blocks_shape(n_rows, rank)), np.empty((n_rows, factor.shape[1]))
+            scratch = aligned(width + sums.TILE + 1, width, dtype=stack.dtype.type)
             sums.normal_equations(
                 task.starts, others, values, roots, stack, rank, scratch, blocks, rhs
             )
+            if units is not None:
+                single.restore_units(blocks, rhs, factor[task.rows], units, rank)
             if not task.whole:
                 return blocks, rhs
             consume(task.rows, blocks, rhs)
@@ -136,10 +160,14 @@ class LocalEntries(Entries):
     def squared_error(self, factors: Factors) -> float:
         # Walking the longest mode in order leaves the smallest factors to be read at random.
         mode = self.shape.index(max(self.shape))
-        arrays, factor = (*self._orderings[mode][1:], factors.stack), factors[mode]
+        (stack, units), factor = self._stack(factors, mode), factors[mode]
 
         def run(task: _Task) -> float:
-            return sums.squared_error(task.starts, *arrays, factor[task.rows])
+            rows = factor[task.rows]
+            if units is not None:
+                rows = np.zeros((len(rows), stack.shape[1]), np.float32)
+                np.multiply(factor[task.rows], units, out=rows[:, : len(units)])
+            return sums.squared_error(task.starts, *self._orderings[mode][1:], stack, rows)
 
         return sum(self.threads.map(run, self._tasks(mode, 1)))
 

@@ -24,6 +24,7 @@ _COLLAPSED = 1 - 1e-6  # the training error of a model that is zero
 _SHRUNK = 0.5  # a training error that is worth comparing with a constant's
 _RELAXED_SWEEPS = 20  # from a start at which a robust loss would take most errors for gross ones
 _EXTREME = 1e60  # the solvers' floors and ceilings leave room for squares of this
+_LARGE = 500_000  # entries, from which the first sweeps are in single precision
 PENALTY = [Interval(Real, 0, None, closed="left"), StrOptions({"auto"}), "array-like"]
 
 
@@ -82,7 +83,8 @@ class PenalizedCompleter(CPCompleter):
         def observe(factors: Factors, history: list[Sweep]) -> bool:
             return progress.sweep(history[-1], lambda: attributes(factors, history, False))
 
-        result = minimize(solver, objective, start, self.max_iter, self.tol, deadline, observe)
+        swept = objective.in_precision(single=objective.entries.count >= _LARGE)
+        result = minimize(solver, swept, start, self.max_iter, self.tol, deadline, observe)
         for rows in assembler.cold:
             rows.warn_if_cut_off()
         diagnose(problem, objective, units, result.factors)

@@ -45,20 +45,30 @@ def _decompose(block: Array, rank: int, free: Array, floor: Array) -> None:
         row_j = _row_start(j)
         pivot = row_j + j * LANES
         store(floor, 0, add_scaled(splat(_TINY), DAMPING, load(block, pivot)))
-        for i in range(j, rank):
-            row_i = _row_start(i)
-            rest = load(block, row_i + j * LANES)
-            for step in range(0, j * LANES, LANES):
-                rest = subtract(
-                    rest, multiply(load(block, row_i + step), load(block, row_j + step))
-                )
-            if i == j:
-                store(block, pivot, rest)
-                for lane in range(LANES):
-                    damped = max(at(block, pivot + lane), 0.0) + at(floor, lane)
-                    put(block, pivot + lane, at(free, j) / np.sqrt(damped))
-            else:
-                store(block, row_i + j * LANES, multiply(rest, load(block, pivot)))
+        rest = load(block, pivot)
+        for step in range(row_j, pivot, LANES):
+            rest = subtract(rest, multiply(load(block, step), load(block, step)))
+        store(block, pivot, rest)
+        for lane in range(LANES):
+            damped = max(at(block, pivot + lane), 0.0) + at(floor, lane)
+            put(block, pivot + lane, at(free, j) / np.sqrt(damped))
+        # Four rows at a time, so that no sum waits for its last term. The last row may be repeated.
+        here, reciprocal = j * LANES, load(block, pivot)
+        for i in range(j + 1, rank, 4):
+            row_a, row_b = _row_start(i), _row_start(min(i + 1, rank - 1))
+            row_c, row_d = _row_start(min(i + 2, rank - 1)), _row_start(min(i + 3, rank - 1))
+            a, b = load(block, row_a + here), load(block, row_b + here)
+            c, d = load(block, row_c + here), load(block, row_d + here)
+            for step in range(0, here, LANES):
+                known = load(block, row_j + step)
+                a = subtract(a, multiply(load(block, row_a + step), known))
+                b = subtract(b, multiply(load(block, row_b + step), known))
+                c = subtract(c, multiply(load(block, row_c + step), known))
+                d = subtract(d, multiply(load(block, row_d + step), known))
+            store(block, row_a + here, multiply(a, reciprocal))
+            store(block, row_b + here, multiply(b, reciprocal))
+            store(block, row_c + here, multiply(c, reciprocal))
+            store(block, row_d + here, multiply(d, reciprocal))
 
 
 @kernel

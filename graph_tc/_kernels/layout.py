@@ -1,5 +1,6 @@
 """Allocate and convert the two layouts that the kernels share."""
 
+import ctypes
 import math
 
 import numpy as np
@@ -13,11 +14,13 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-def aligned(*shape: int) -> np.ndarray:
+def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """An uninitialized array whose vectors never straddle two cache lines."""
     size = math.prod(shape)
-    buffer = np.empty(size + LANES)
-    start = -buffer.__array_interface__["data"][0] % _CACHE_LINE // buffer.itemsize
+    buffer = np.empty(size + 2 * LANES, dtype)
+    start = (
+        -ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) % _CACHE_LINE // buffer.itemsize
+    )
     return buffer[start : start + size].reshape(shape)
 
 

@@ -11,6 +11,8 @@ from .vector import LANES, add, add_scaled, at, load, multiply, put, splat, stor
 
 Array = np.ndarray
 _BALANCING_ROUNDS = 4
+_FADED = 1e-4  # a component's squared size over the weakest kept one, below which it may regrow
+_TINY = 1e-150
 
 
 @kernel
@@ -61,6 +63,48 @@ def khatri_rao_penalty(norms: Array, ridge: Array, rank: int) -> float:
         for component in range(rank):
             value += at(ridge, mode) * _norm_product(norms, component, mode, mode)
     return value / 2
+
+
+@kernel
+def damping_ridge(
+    norms: Array,
+    roughness: Array,
+    lambda_graph: Array,
+    n_rows: Array,
+    settings: tuple[int, float, float, float, float],
+    mode: int,
+    sizes: Array,
+    shared: Array,
+    coupling: Array,
+) -> None:
+    """Set the diagonals of one mode's prior under the start's damping. `sizes` is scratch.
+
+    `settings` are the number of wanted components, the damping, its power, the variance of the
+    noise, and the entries' total weight.
+    """
+    wanted, damping, power, noise, weight = settings
+    rank, width, row_weight = len(sizes), norms.shape[1], weight / n_rows[mode]
+    largest = weakest = 0.0
+    for component in range(rank):
+        sizes[component] = 1.0
+        for i in range(len(norms)):
+            square = norms[i, component] + lambda_graph[i] * roughness[i, component]
+            sizes[component] *= square / n_rows[i] + _TINY
+        largest = max(largest, sizes[component])
+    for component in range(rank):
+        n_as_large = 0
+        for other in range(rank):
+            n_as_large += sizes[other] >= sizes[component]
+        weakest = max(weakest, sizes[component]) if n_as_large >= wanted else weakest
+    for component in range(rank):
+        size = sizes[component]
+        relative = size / (weakest + _FADED**3 * largest + _TINY)
+        share = damping * (relative + _FADED) ** (power / 2 - 1)
+        share += noise / (row_weight * size + _FADED * noise + _TINY)
+        square = norms[mode, component] + lambda_graph[mode] * roughness[mode, component]
+        ridge = share * row_weight * size / (square / n_rows[mode] + _TINY)
+        put(shared, component * (width + 1), ridge)
+        put(coupling, component * (width + 1), ridge * lambda_graph[mode])
 
 
 @helper

@@ -3,21 +3,37 @@
 The entries are sorted by that mode: row ``s`` owns ``starts[s]:starts[s + 1]``. `others` holds
 each entry's rows in the stack for the other modes, and their product ``z`` is the entry's row of
 the Khatri–Rao product. `roots` holds the square roots of the weights, or is empty for unit
-weights; `values` is already multiplied by them, and ``z`` is here.
+weights; `values` is already multiplied by them, and ``z`` is here. `normal_equations` and
+`squared_error` compute in the precision of the stack.
 """
 
 import numpy as np
 
 from .compilation import helper, kernel
-from .vector import LANES, add, add_scaled, at, load, multiply, prefetch, put, splat, store, total
+from .vector import (
+    LANES,
+    add,
+    add_scaled,
+    at,
+    lanes,
+    load,
+    multiply,
+    prefetch,
+    put,
+    splat,
+    splat_like,
+    store,
+    total,
+)
 
 Array = np.ndarray
 TILE = 64  # entries gathered at a time: few enough to stay in the first-level cache
+_AHEAD = 16  # entries by which a prefetch leads its use
 
 
 @helper
 def _khatri_rao(stack: Array, others: Array, roots: Array, entry: int, column: int) -> object:
-    """`LANES` columns of an entry's ``z``."""
+    """A vector of columns of an entry's ``z``."""
     width, n_others = stack.shape[1], others.shape[1]
     here = entry * n_others
     product = load(stack, at(others, here) * width + column)
@@ -28,7 +44,7 @@ def _khatri_rao(stack: Array, others: Array, roots: Array, entry: int, column: i
         product = multiply(product, load(stack, at(others, here + other) * width + column))
         other += 1
     if len(roots):
-        product = multiply(product, splat(at(roots, entry)))
+        product = multiply(product, splat_like(stack, at(roots, entry)))
     return product
 
 
@@ -44,17 +60,17 @@ def _add_panel(
     other: int,
     line: int,
 ) -> None:
-    """Add four rows and `LANES` columns of ``tile.T @ tile`` to `gram`.
+    """Add four rows and a vector of columns of ``tile.T @ tile`` to `gram`.
 
     The memory bus is idle meanwhile, so fetch one cache line for each of the `upcoming` entries.
     """
-    width, n_others = gram.shape[1], upcoming.shape[1]
-    left, right = row // LANES * TILE * LANES + row % LANES, column * TILE
-    a = b = c = d = splat(0.0)
+    width, n_others, n_lanes = gram.shape[1], upcoming.shape[1], lanes(tile)
+    left, right = row // n_lanes * TILE * n_lanes + row % n_lanes, column * TILE
+    a = b = c = d = splat_like(tile, 0.0)
     for entry in range(count):
         if line < width:
             prefetch(stack, at(upcoming, entry * n_others + other) * width + line)
-        step = entry * LANES
+        step = entry * n_lanes
         z = load(tile, right + step)
         a = add_scaled(a, at(tile, left + step), z)
         b = add_scaled(b, at(tile, left + step + 1), z)
@@ -81,33 +97,34 @@ def normal_equations(
 ) -> None:
     """Fill `blocks` with each row's ``Σ z zᵀ`` (the paper's A_s), and `rhs` with ``Σ y z`` (Q).
 
-    `scratch` has the stack's width, and that many rows plus `TILE`.
+    `scratch` has the stack's type and width, and that many rows plus `TILE` plus 1.
     """
     width, n_rows, n_packed = stack.shape[1], len(starts) - 1, blocks.shape[1]
-    gram, tile = scratch[:width], scratch[width:]
+    gram, tile, n_lanes = scratch[: width + 1], scratch[width + 1 :], lanes(stack)
+    moments = width * width  # where the last row of `gram` begins, which holds Σ y z
     for row in range(len(blocks) * LANES):
-        for offset in range(0, width * width, LANES):
-            store(gram, offset, splat(0.0))
+        for offset in range(0, moments + width, n_lanes):
+            store(gram, offset, splat_like(gram, 0.0))
         if row < n_rows:
-            for column in range(0, width, LANES):
-                store(rhs, row * width + column, splat(0.0))
             for first in range(starts[row], starts[row + 1], TILE):
                 count = min(TILE, starts[row + 1] - first)
-                for column in range(0, width, LANES):
-                    moment = load(rhs, row * width + column)
+                for column in range(0, width, n_lanes):
+                    moment = load(gram, moments + column)
                     for step in range(count):
                         z = _khatri_rao(stack, others, roots, first + step, column)
-                        store(tile, column * TILE + step * LANES, z)
+                        store(tile, column * TILE + step * n_lanes, z)
                         moment = add_scaled(moment, at(values, first + step), z)
-                    store(rhs, row * width + column, moment)
+                    store(gram, moments + column, moment)
                 upcoming = others[min(first + count, len(others) - count) :]
                 other = line = 0
                 for top in range(0, rank, 4):
-                    for column in range(0, top + 1, LANES):
+                    for column in range(0, top + 1, n_lanes):
                         _add_panel(gram, tile, count, top, column, stack, upcoming, other, line)
                         other += 1
                         if other == others.shape[1]:
-                            other, line = 0, line + LANES
+                            other, line = 0, line + n_lanes
+            for column in range(rhs.shape[1]):
+                put(rhs, row * rhs.shape[1] + column, at(gram, moments + column))
         target = row // LANES * n_packed * LANES + row % LANES
         # One flat loop: as two, it is compiled to scatter instructions, which are slower.
         i = j = 0
@@ -121,11 +138,13 @@ def squared_error(
     starts: Array, others: Array, values: Array, roots: Array, stack: Array, factor: Array
 ) -> float:
     """``Σ (z · u − y)²``, where ``u`` is the entry's row of `factor`."""
-    width, error = stack.shape[1], 0.0
+    width, error, last = stack.shape[1], 0.0, others.size - 1
     for row in range(len(starts) - 1):
         for entry in range(starts[row], starts[row + 1]):
-            terms = splat(0.0)
-            for column in range(0, width, LANES):
+            terms = splat_like(stack, 0.0)
+            upcoming = at(others, min((entry + _AHEAD) * others.shape[1], last)) * width
+            for column in range(0, width, lanes(stack)):
+                prefetch(stack, upcoming + column)
                 z = _khatri_rao(stack, others, roots, entry, column)
                 terms = add(terms, multiply(z, load(factor, row * width + column)))
             error += (total(terms) - at(values, entry)) ** 2

@@ -1,8 +1,9 @@
-"""The package's only explicit vector code: a Numba type for eight doubles.
+"""The package's only explicit vector code: Numba types for 64 bytes of floats.
 
-It emits plain LLVM vector operations, which LLVM lowers to whatever the processor has. Offsets
-count elements from the start of a C-ordered array, and are not checked. Each operation has a twin
-of the same name in `plain_vector`.
+A vector has the precision of the array that it was loaded from: `LANES` doubles, or twice as many
+singles. It emits plain LLVM vector operations, which LLVM lowers to whatever the processor has.
+Offsets count elements from the start of a C-ordered array, and are not checked. Each operation has
+a twin of the same name in `plain_vector`.
 """
 
 from typing import Any
@@ -16,7 +17,6 @@ from numba.extending import models, register_model
 from . import plain_vector
 
 LANES = plain_vector.LANES
-_IR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
 
 
@@ -28,11 +28,17 @@ def intrinsic(function: Any) -> Any:
 
 
 class _VectorType(types.Type):
-    pass
+    def __init__(self, element: Any, ir_element: Any) -> None:
+        super().__init__(f"graph_tc_vector_{element}")
+        self.element, self.lanes = element, LANES * 64 // element.bitwidth
+        self.ir = ir.VectorType(ir_element, self.lanes)
 
 
-_VECTOR = _VectorType("graph_tc_vector")
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _IR))
+_VECTORS = {
+    types.float64: _VectorType(types.float64, ir.DoubleType()),
+    types.float32: _VectorType(types.float32, ir.FloatType()),
+}
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.ir))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
@@ -50,20 +56,41 @@ def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
+def _repeat(builder: Any, kind: _VectorType, value: Any) -> Any:
+    first = builder.insert_element(kind.ir(ir.Undefined), value, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, kind.lanes)(None))
+
+
+@intrinsic
+def lanes(typer: Any, array: Any) -> Any:
+    """The length of the array's vectors, as a constant."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_constant(types.intp, _VECTORS[array.dtype].lanes)
+
+    return types.intp(array), emit
+
+
 @intrinsic
 def load(typer: Any, array: Any, offset: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, _IR), align=8, typ=_IR)
+    kind = _VECTORS[array.dtype]
 
-    return _VECTOR(array, types.intp), emit
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments, kind.ir)
+        return builder.load(address, align=4, typ=kind.ir)
+
+    return kind(array, types.intp), emit
 
 
 @intrinsic
 def store(typer: Any, array: Any, offset: Any, vector: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, _IR), align=8)
+    kind = _VECTORS[array.dtype]
 
-    return types.void(array, types.intp, _VECTOR), emit
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments, kind.ir)
+        builder.store(arguments[2], address, align=4)
+
+    return types.void(array, types.intp, kind), emit
 
 
 @intrinsic
@@ -100,23 +127,28 @@ def put(typer: Any, array: Any, offset: Any, value: Any) -> Any:
 
 @intrinsic
 def splat(typer: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_IR(ir.Undefined), arguments[0], _INT(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_INT, LANES)(None))
+    """A vector of doubles that are all `value`."""
+    kind = _VECTORS[types.float64]
+    return kind(types.float64), lambda _, builder, __, given: _repeat(builder, kind, given[0])
 
-    return _VECTOR(types.float64), emit
+
+@intrinsic
+def splat_like(typer: Any, array: Any, value: Any) -> Any:
+    """As `splat`, in the precision of `array`."""
+    kind = _VECTORS[array.dtype]
+    return kind(array, array.dtype), lambda _, builder, __, given: _repeat(builder, kind, given[1])
 
 
 @intrinsic
 def total(typer: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums = arguments[0]
-        for distance in (4, 2, 1):
-            partners = ir.VectorType(_INT, LANES)([lane ^ distance for lane in range(LANES)])
+        sums, count = arguments[0], vector.lanes
+        for distance in (own for own in (8, 4, 2, 1) if own < count):
+            partners = ir.VectorType(_INT, count)([lane ^ distance for lane in range(count)])
             sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, partners))
         return builder.extract_element(sums, _INT(0))
 
-    return types.float64(_VECTOR), emit
+    return vector.element(vector), emit
 
 
 def _binary(name: str, instruction: str) -> Any:
@@ -125,7 +157,7 @@ def _binary(name: str, instruction: str) -> Any:
             # "contract" lets a product and a sum fuse where the processor can, and nothing else.
             return getattr(builder, instruction)(*arguments, flags=("contract",))
 
-        return _VECTOR(_VECTOR, _VECTOR), emit
+        return left(left, left), emit
 
     operation.__name__ = name
     return intrinsic(operation)
@@ -141,8 +173,8 @@ def add_scaled(typer: Any, vector: Any, scalar: Any, other: Any) -> Any:
     """``vector + scalar * other``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_IR(ir.Undefined), arguments[1], _INT(0))
-        scale = builder.shuffle_vector(first, first, ir.VectorType(_INT, LANES)(None))
-        return _call(builder, f"llvm.fmuladd.v{LANES}f64", _IR, [scale, arguments[2], arguments[0]])
+        name = f"llvm.fmuladd.v{vector.lanes}f{vector.element.bitwidth}"
+        scale = _repeat(builder, vector, arguments[1])
+        return _call(builder, name, vector.ir, [scale, arguments[2], arguments[0]])
 
-    return _VECTOR(_VECTOR, types.float64, _VECTOR), emit
+    return vector(vector, vector.element, vector), emit

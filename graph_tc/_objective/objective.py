@@ -16,6 +16,7 @@ from .terms import Term
 
 # Below this share of the data's own energy, the objective is taken to have reached zero.
 _NEGLIGIBLE = 1e-8
+_NOISY = 1e-5  # a deviance, as such a share, beside which the rounding of singles is negligible
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,6 +36,13 @@ class Objective:
 
     def replace(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
+
+    def in_precision(self, single: bool) -> Self:
+        return self.replace(entries=self.entries.in_precision(single))
+
+    def is_noisy(self, deviance: float) -> bool:
+        """Whether a model with this `deviance` can be improved in single precision."""
+        return deviance > _NOISY * self.energy
 
     @functools.cached_property
     def term_masks(self) -> list[np.ndarray]:

@@ -122,13 +122,16 @@ class Chain:
 
     def move_to(self, objective: Objective) -> None:
         """Go on with other entries."""
-        self.objective, self.deviance = objective, objective.deviance(self.factors)
+        self.objective, self._single = objective, objective.entries.in_precision(single=True)
+        self.deviance = objective.in_precision(single=False).deviance(self.factors)
 
     def step(self, bounds: tuple[float, float], rng: np.random.Generator) -> None:
         """`bounds` confine the variance of the noise, where there is one."""
-        entries, factors = self.objective.entries, self.factors
+        entries, factors = self._single, self.factors
+        if not self.objective.is_noisy(self.deviance):
+            entries = entries.in_precision(single=False)
         working, variance = self.likelihood.draw(entries, factors, self.deviance, bounds, rng)
         for sampler in self.modes:
             sampler.draw_prior(factors, rng)
             sampler.draw_factor(working, factors, variance, rng)
-        self.deviance = self.objective.deviance(factors)
+        self.deviance = self.objective.loss.deviance(entries, factors)

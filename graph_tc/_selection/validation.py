@@ -38,7 +38,7 @@ class Validator:
     ) -> None:
         self.is_blind, self.deadline = not folds, deadline
         folds = folds or [(objective.entries, objective.entries)]
-        self.objectives = [objective.replace(entries=kept) for kept, _ in folds]
+        self.objectives = [objective.replace(entries=kept.in_precision(True)) for kept, _ in folds]
         self.held = [held for _, held in folds]
         self._n_held = sum(held.count for held in self.held)
         # A relative gain that is too large to be chance.

@@ -18,6 +18,8 @@ Reason = Literal["tol", "max_iter", "max_time", "callback"]
 _TEST_INTERVAL = 5  # sweeps between tests of the gradient, each of which costs about a sweep
 _ROUNDING = 1e-13
 _MOST_HALVINGS = 12  # of a sweep that overshot
+# Single precision serves while the objective falls by this share in a sweep.
+_SINGLE_FALL = 1e-6
 
 
 class Sweep(NamedTuple):
@@ -89,6 +91,8 @@ class _Accelerated:
         self._may_overshoot = iterate.objective.loss.has_link
         if self._may_overshoot:
             self._value = self._measure()[0]
+        if iterate.objective.entries.is_single:
+            self._check_precision(math.inf, self._measure()[1])
 
     def step(self) -> tuple[float, float]:
         """One sweep's objective and deviance."""
@@ -105,8 +109,18 @@ class _Accelerated:
                 break
             iterate.go_back(halfway=True)
             value, deviance = self._measure()
-        self._value = value
+        fall, self._value = abs(self._value / (value or 1) - 1), value
+        if iterate.objective.entries.is_single:
+            self._check_precision(fall, deviance)
         return value, deviance
+
+    def _check_precision(self, fall: float, deviance: float) -> None:
+        """Go on in double precision once rounding could hide the error, or its fall."""
+        objective = self._iterate.objective
+        if fall < _SINGLE_FALL or not objective.is_noisy(deviance):
+            self._iterate.objective = objective.in_precision(single=False)
+            if math.isfinite(self._value):
+                self._value = self._measure()[0]
 
     def _sweep(self, momentum: float) -> tuple[float, float]:
         self._iterate.step(momentum)
@@ -131,7 +145,8 @@ def minimize(
     """Sweep from `start`, which is not changed. `observer` may stop the run by returning True.
 
     The run has converged once the objective has levelled off *and* the gradient is small. The
-    first alone also holds on a plateau, and when ADMM's η has frozen the iterates.
+    first alone also holds on a plateau, and when ADMM's η has frozen the iterates. Entries in
+    single precision are used so only for as long as that does no harm.
     """
     if solver.accelerate:
         start = start.copy()

@@ -10,6 +10,7 @@ import time
 import numpy as np
 
 from .._entries import Factors
+from .._kernels import penalties
 from .._objective import Objective, Penalty, RowPrior, SquaredError
 from ._altmin import AltMinCG
 
@@ -19,7 +20,6 @@ _DAMPINGS = 1.0, 0.02  # first and last: about the share by which the weakest co
 _POWERS = 1.0, 0.3  # first and last: the penalty on a component grows as this power of its size
 _MOMENTUM = 0.9
 _SWEEPS = 16, 200  # for the easiest or largest problems, and for the hardest
-_FADED = 1e-4  # a component's squared size over the weakest kept one, below which it may regrow
 _FIRST_LAMBDA_GRAPH, _MOST_LAMBDA_GRAPH = 1.5, 1000.0  # times the mean degree
 _TINY = 1e-150
 
@@ -34,20 +34,17 @@ class _Damping(Penalty):
     def __init__(self, objective: Objective, factors: Factors, wanted: int, noise: float) -> None:
         super().__init__(objective, factors)
         self.damping, self.power, self._wanted, self._noise = 0.0, 1.0, wanted, noise
-        self._n_rows = _rows_in_use(objective)
         self._weight = objective.loss.linearize(objective.entries, factors).total_weight
-        self._lambda_graph = np.ones_like(self.ridge) * objective.lambdas[0, 1, :, None]
+        self._modes = objective.lambdas[0, 1].copy(), _rows_in_use(objective).ravel()
+        self._sizes, self._shared = np.empty(self.rank), self.identity * self.ridge[:, None]
 
     def prior(self, mode: int, ridge: np.ndarray | None = None) -> RowPrior:
-        own, row_weight = slice(self.rank), self._weight / self._n_rows[mode]
-        squares = (self.norms + self._lambda_graph * self.roughness)[:, own] / self._n_rows + _TINY
-        sizes = squares.prod(axis=0)
-        relative = sizes / (np.sort(sizes)[-self._wanted] + _FADED**3 * sizes.max() + _TINY)
-        shares = self.damping * (relative + _FADED) ** (self.power / 2 - 1)
-        shares += self._noise / (row_weight * sizes + _FADED * self._noise + _TINY)
-        self.ridge[mode, own] = shares * row_weight * sizes / squares[mode]
-        self.graph_weight[mode, own] = self.ridge[mode, own] * self._lambda_graph[mode, own]
-        matrices = self.identity * self.ridge[mode], self.identity * self.graph_weight[mode]
+        settings = self._wanted, self.damping, self.power, float(self._noise), self._weight
+        matrices, measures = (
+            (self._shared[mode], self.couplings[mode]),
+            (self.norms, self.roughness),
+        )
+        penalties.damping_ridge(*measures, *self._modes, settings, mode, self._sizes, *matrices)
         return RowPrior(self.objective.graphs[mode], *matrices, self.free[mode], self.lower)
 
 
@@ -66,6 +63,8 @@ class DampedFit:
         deadline: float,
         is_quick: bool = False,
     ) -> None:
+        # The damping is far larger than the rounding of single precision.
+        objective = objective.in_precision(single=True)
         self._deadline, entries = deadline, objective.entries
         self.lambda_graph = _FIRST_LAMBDA_GRAPH * np.array([g.has_edges for g in objective.graphs])
         # The first stage fits the loss as it is linearized at a sensible model, not a random one.
@@ -138,7 +137,7 @@ class DampedFit:
         objective = self._objective.replace(lambdas=lambdas)
         iterate = AltMinCG(cg_max_iter=20)._begin(objective, self.factors)
         self.factors = iterate.factors
-        iterate.penalty = penalty = _Damping(objective, self.factors, wanted, noise)
+        iterate.penalty = penalty = _Damping(objective, self.factors, int(wanted), noise)
         for damping, power in schedule:
             penalty.damping, penalty.power = damping, power
             iterate.step(_MOMENTUM)
