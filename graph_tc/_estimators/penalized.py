@@ -24,7 +24,7 @@ _COLLAPSED = 1 - 1e-6  # the training error of a model that is zero
 _SHRUNK = 0.5  # a training error that is worth comparing with a constant's
 _RELAXED_SWEEPS = 20  # from a start at which a robust loss would take most errors for gross ones
 _EXTREME = 1e60  # the solvers' floors and ceilings leave room for squares of this
-_LARGE = 500_000  # entries, from which the first sweeps are in single precision
+_LARGE = 100_000  # entries, from which the first sweeps are in single precision
 PENALTY = [Interval(Real, 0, None, closed="left"), StrOptions({"auto"}), "array-like"]
 
 

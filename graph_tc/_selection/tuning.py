@@ -148,19 +148,20 @@ class Tuner:
     def _try_other_graphs(self, best: Trial, is_tuned: np.ndarray) -> Trial:
         """A graph on which the factor is not smooth can still help, by pulling rows to their mean.
 
-        Those that do are marked in `is_tuned`.
+        All such graphs get one trial together. If it wins, they are marked in `is_tuned`.
         """
         validator, allowed = self._validator, 1 - self._validator.margin
-        for mode, graph in enumerate(self._objective.graphs):
-            if is_tuned[mode] or not graph.has_edges or validator.is_late():
-                continue
-            lambdas, tried = best.lambdas.copy(), np.full(len(is_tuned), _TRIAL_GRAPH)
-            lambdas[0, 1, mode] = self._lambda_graph(best.models[0], tried)[mode]
-            trial = validator.run(lambdas, best.models)
-            if trial.error < allowed * best.error:
-                stayed = validator.run(best.lambdas, best.models)
-                if trial.error < allowed * stayed.error:
-                    best, is_tuned[mode] = trial, True
+        is_idle = ~is_tuned & [graph.has_edges for graph in self._objective.graphs]
+        if not is_idle.any() or validator.is_late():
+            return best
+        lambdas = best.lambdas.copy()
+        lambdas[0, 1, is_idle] = self._lambda_graph(best.models[0], _TRIAL_GRAPH * is_idle)[is_idle]
+        trial = validator.run(lambdas, best.models)
+        # Further sweeps alone may have made the difference.
+        if trial.error < allowed * best.error:
+            stayed = validator.run(best.lambdas, best.models)
+            if trial.error < allowed * stayed.error:
+                best, is_tuned[is_idle] = trial, True
         return best
 
     def _directions(self, is_tuned: np.ndarray) -> list[np.ndarray]:

@@ -11,7 +11,7 @@ from .._entries import Entries, Factors
 from .._objective import Objective
 from ..solvers._internal import AltMinCG, minimize
 
-_SWEEPS, _TOL = 20, 2e-3  # of a trial
+_SWEEPS, _TOL = 12, 2e-3  # of a trial
 _FIRST_SWEEPS = 4  # after which a move that is not ahead is given up
 _STEPS = 10.0, 10.0, 3.0  # the factor by which a λ moves, in each pass
 _MOST_MOVES = 6  # in one direction, in one pass

@@ -172,4 +172,4 @@ def _rows_in_use(objective: Objective) -> np.ndarray:
 
 def _n_sweeps(n_entries: int, n_parameters: int) -> int:
     """Poor minima are rare with many entries for each parameter, and large sweeps are dear."""
-    return int(np.clip(min(600 * n_parameters / n_entries, 1e7 / n_entries), *_SWEEPS))
+    return int(np.clip(min(300 * n_parameters / n_entries, 4e6 / n_entries), *_SWEEPS))
