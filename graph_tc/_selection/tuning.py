@@ -1,7 +1,5 @@
 """The ``"auto"`` penalties: where their search begins, at which ranks, and which ways it moves."""
 
-import math
-
 import numpy as np
 
 from .._entries import Factors
@@ -49,7 +47,12 @@ class Tuner:
             best = self._or_simplest(best)
         validator.follow_noise(best.models)
         final = self._objective.replace(lambdas=best.lambdas, loss=validator.objectives[0].loss)
-        return final, with_average_rows(best.models[0], validator.objectives[0])
+        starts = list(map(with_average_rows, best.models, validator.objectives))
+        if len(starts) > 1 and not validator.is_late():
+            # The folds' models lie in different minima. All the entries say which is the best.
+            results = [validator.descend(final, start) for start in starts]
+            starts = [min(results, key=lambda result: result.history[-1].objective).factors]
+        return final, starts[0]
 
     def _at_rank(self, rank: int, parsimony: float | None) -> tuple[Trial, float, int]:
         """A lower rank wins unless the full one is better by `parsimony`. None tries no other."""
@@ -138,11 +141,11 @@ class Tuner:
         # Were the penalty a prior, each parameter would add half the noise variance to it.
         n_parameters = min(penalty.rank * len(model.stack), objective.entries.count)
         # The variance lies between the training error and the held-out one, which may be far apart.
+        # Short trials hide the harm of too small a λ, so the guess leans towards the larger.
         held = validator.error(models)
         fitted = objective.loss.deviance(objective.entries, model) / objective.entries.count
-        lambdas[0, 0] = (
-            math.sqrt(held * max(fitted, 0)) * n_parameters / (2 * penalty.value() or 1.0)
-        )
+        variance = held**0.75 * max(fitted, 0) ** 0.25
+        lambdas[0, 0] = variance * n_parameters / (2 * penalty.value() or 1.0)
         return validator.run(lambdas, models)
 
     def _try_other_graphs(self, best: Trial, is_tuned: np.ndarray) -> Trial:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._entries import Entries, Factors
 from .._objective import Objective
-from ..solvers._internal import AltMinCG, minimize
+from ..solvers._internal import AltMinCG, Result, minimize
 
 _SWEEPS, _TOL = 12, 2e-3  # of a trial
 _FIRST_SWEEPS = 4  # after which a move that is not ahead is given up
@@ -65,15 +65,15 @@ class Validator:
 
     def run(self, lambdas: np.ndarray, starts: list[Factors], n_sweeps: int = _SWEEPS) -> Trial:
         pairs = zip(self.objectives, starts, strict=True)
-        limits = n_sweeps, _TOL, self.deadline
-        results = [
-            minimize(AltMinCG(), own.replace(lambdas=lambdas), at, *limits) for own, at in pairs
-        ]
+        results = [self.descend(own.replace(lambdas=lambdas), at, n_sweeps) for own, at in pairs]
         models = [result.factors for result in results]
         # Zero can be the best guess on noise, but no sweep ever leaves it.
         is_zero = max(result.history[-1].training_error for result in results) > 0.99
         has_collapsed = is_zero and not self.objectives[0].terms
         return Trial(lambdas, models, math.inf if has_collapsed else self.error(models))
+
+    def descend(self, objective: Objective, start: Factors, n_sweeps: int = _SWEEPS) -> Result:
+        return minimize(AltMinCG(), objective, start, n_sweeps, _TOL, self.deadline)
 
     def is_late(self) -> bool:
         return time.perf_counter() >= self.deadline
