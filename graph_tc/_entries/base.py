@@ -109,6 +109,15 @@ class Entries(ABC):
     def total_weight(self) -> float:
         return float(self.row_weights[0].sum())
 
+    @property
+    def per_root_of_cells(self) -> float:
+        """The number of entries over the root of that of cells, in the rows that have entries.
+
+        It says how easily a component is found whose factors have a mean of zero.
+        """
+        logs = [np.log(np.count_nonzero(weights)) for weights in self.row_weights]
+        return float(self.count * np.exp(-min(sum(logs), 700) / 2))
+
     def in_precision(self, single: bool) -> "Entries":
         """The same entries, summed in double precision or, if it pays and is safe, in `single`."""
         return self

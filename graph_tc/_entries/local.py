@@ -215,9 +215,11 @@ class LocalEntries(Entries):
         return self._with([old._replace(values=new[0], roots=new[1]) for old, new in both])
 
     def select(self, holdout: Holdout, held: bool) -> "LocalEntries":
-        pairs = zip(self._orderings, stack_offsets(self.shape), strict=False)
-        orderings = [own.select(own.held_out(holdout, offset) == held) for own, offset in pairs]
-        return LocalEntries(orderings, self.threads)
+        def select(pair: tuple[Ordering, int]) -> Ordering:
+            return pair[0].select(pair[0].held_out(holdout, pair[1]) == held)
+
+        pairs = list(zip(self._orderings, stack_offsets(self.shape), strict=False))
+        return LocalEntries(self.threads.map(select, pairs), self.threads)
 
     def _fibre_begins(self, mode: int) -> tuple[Ordering, np.ndarray]:
         # In this ordering `mode` varies fastest, so each fibre is one run.

@@ -46,18 +46,8 @@ class Ordering(NamedTuple):
         return Ordering(starts, self.others.take(where, axis=0), self.values[where], roots)
 
     def held_out(self, holdout: Holdout, offset: int) -> np.ndarray:
-        chosen, rows = np.empty(len(self.values), bool), self.rows()
-        for first in range(0, len(chosen), _BLOCK):
-            block = slice(first, first + _BLOCK)
-            mixed = holdout.keys[offset:].take(rows[block])
-            for column in self.others[block].T:
-                mixed += holdout.keys.take(column)
-            # A bare sum would tie together the four corners of any rectangle.
-            for _ in range(2):
-                mixed ^= mixed >> np.uint64(32)
-                mixed *= np.uint64(0x9E3779B97F4A7C15)
-            position = (mixed >> np.uint64(11)).view(np.int64) * 2.0**-53
-            chosen[block] = (holdout.low <= position) & (position < holdout.high)
+        chosen, keys = np.empty(len(self.values), bool), (holdout.keys[offset:], holdout.keys)
+        sorting.hash_between(self.starts, self.others, *keys, holdout.low, holdout.high, chosen)
         return chosen
 
 

@@ -94,3 +94,21 @@ def merge_repeats(starts: Array, others: Array, values: Array, weights: Array) -
         put(starts, row, row_start)
     put(starts, len(starts) - 1, kept)
     return kept
+
+
+@kernel
+def hash_between(
+    starts: Array, others: Array, row_keys: Array, keys: Array, low: float, high: float, out: Array
+) -> None:
+    """Mark the entries whose hash, which mixes their rows' keys, lies in ``[low, high)``."""
+    for row in range(len(starts) - 1):
+        for entry in range(starts[row], starts[row + 1]):
+            mixed = row_keys[row]
+            for column in range(others.shape[1]):
+                mixed += keys[others[entry, column]]
+            # A bare sum would tie together the four corners of any rectangle.
+            for _ in range(2):
+                mixed ^= mixed >> np.uint64(32)
+                mixed *= np.uint64(0x9E3779B97F4A7C15)
+            position = np.int64(mixed >> np.uint64(11)) * 2.0**-53
+            out[entry] = (low <= position) & (position < high)

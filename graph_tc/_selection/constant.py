@@ -12,7 +12,7 @@ import numpy as np
 from .._entries import Entries, Factors
 from .._objective import Objective
 from ..solvers._internal import DampedFit
-from .sample import trial_entries
+from .sample import explains_nearly_all, subtensors
 from .validation import Validator, with_average_rows
 
 _POOR_START = 2.0  # times the constant's error: sweeps or draws recover from anything less
@@ -59,9 +59,13 @@ def find_start(
     """The damped start or, if it does poorly on the `held` entries or its own, a constant."""
     if rank == 0:
         return objective.term_start()
-    objective = objective.replace(entries=trial_entries(objective.entries, rank, rng))
-    start = DampedFit(objective, objective.term_start(), rank, rng, deadline, is_quick).balanced()
-    start = with_average_rows(start, objective)
+    for sample in subtensors(objective, rank, rng):
+        own = sample.objective
+        start = DampedFit(own, own.term_start(), rank, rng, deadline, is_quick).balanced()
+        blind = Validator(own, [], deadline)
+        if sample.is_ample or blind.is_late() or explains_nearly_all(blind, blind.error([start])):
+            break
+    start = sample.extend(own.lambdas, with_average_rows(start, own))[1]
     if objective.terms or time.perf_counter() >= deadline:
         return start
     validator = Validator(objective, [(objective.entries, held)] if held else [], deadline)

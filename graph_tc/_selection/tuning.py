@@ -8,7 +8,7 @@ from ..solvers._internal import DampedFit, component_norms
 from .constant import constant_start, loses_to_constant
 from .folds import make_folds
 from .rank import FIRST_RANK, PARSIMONY, prune_while_it_pays, raise_while_it_pays
-from .sample import trial_entries
+from .sample import explains_nearly_all, subtensors
 from .terms import fit_terms
 from .validation import EXACT, Trial, Validator, pattern_search, with_average_rows
 
@@ -19,6 +19,7 @@ _TRIAL_GRAPH = 1.0  # at which any other graph gets one trial
 _GRAPH_BOOST = 30.0  # rebalancing moves scale away from a graph's mode, which weakens the graph
 _NEGLIGIBLE = 0.01  # a penalty, as a share of the data's energy, that shrinks by about as much
 _MOSTLY_MEAN, _FLAT = 0.5, 0.05  # shares of the data's energy that their mean leaves unexplained
+_RICH = 5  # entries for each parameter
 
 
 class Tuner:
@@ -28,13 +29,21 @@ class Tuner:
         self, objective: Objective, rank: int | None, rng: np.random.Generator, deadline: float
     ) -> None:
         self._tunes_reg, self._tunes_graph = np.isnan(objective.lambdas[0]).any(axis=1).tolist()
-        self._objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
-        self._rank, entries = rank, trial_entries(objective.entries, rank or 4 * FIRST_RANK, rng)
-        sample = self._objective.replace(entries=entries)
-        self._validator = Validator(sample, list(make_folds(entries, rng)), deadline)
-        self._rng = np.random.default_rng(int(rng.integers(2**63)))
-        self._terms = fit_terms(self._validator) if objective.terms else None
-        self._follows_noise = True
+        self._whole, self._rank = objective.replace(lambdas=np.nan_to_num(objective.lambdas)), rank
+        # A given λ would mean something else on fewer rows.
+        may_cut = self._tunes_reg and (self._tunes_graph or not objective.lambdas[0, 1].any())
+        for part in subtensors(self._whole, rank or 4 * FIRST_RANK, rng, may_cut):
+            self._sample, self._objective = part, part.objective
+            validator = Validator(
+                part.objective, list(make_folds(part.objective.entries, rng)), deadline
+            )
+            self._validator, self._rng = validator, np.random.default_rng(int(rng.integers(2**63)))
+            self._terms = fit_terms(validator) if objective.terms else None
+            self._first_fits = self._start(rank or FIRST_RANK)
+            models = [fit.balanced() for fit in self._first_fits]
+            if validator.is_late() or explains_nearly_all(validator, validator.error(models)):
+                break
+        validator.follow_noise(models)  # Errors under different losses could not be compared.
 
     def tune(self) -> tuple[Objective, Factors]:
         """The objective to minimize and a start, with at most `rank` components if it is given."""
@@ -52,28 +61,40 @@ class Tuner:
             # The folds' models lie in different minima. All the entries say which is the best.
             results = [validator.descend(final, start) for start in starts]
             starts = [min(results, key=lambda result: result.history[-1].objective).factors]
-        return final, starts[0]
+        lambdas, start = self._sample.extend(best.lambdas, starts[0])
+        return self._whole.replace(lambdas=lambdas, loss=final.loss), start
 
-    def _at_rank(self, rank: int, parsimony: float | None) -> tuple[Trial, float, int]:
-        """A lower rank wins unless the full one is better by `parsimony`. None tries no other."""
+    def _start(self, rank: int) -> list[DampedFit]:
         validator, terms = self._validator, self._terms
         bases = terms.models if terms else [own.term_start() for own in validator.objectives]
-        lambdas = terms.lambdas if terms else self._objective.lambdas
-        fits = [
+        lambdas = (terms or self._objective).lambdas
+        return [
             DampedFit(own.replace(lambdas=lambdas), base, rank, self._rng, validator.deadline)
             for own, base in zip(validator.objectives, bases, strict=True)
         ]
+
+    def _at_rank(self, rank: int, parsimony: float | None) -> tuple[Trial, float, int]:
+        """A lower rank wins unless the full one is better by `parsimony`. None tries no other."""
+        validator, lambdas = self._validator, (self._terms or self._objective).lambdas
+        fits = self._first_fits if rank == (self._rank or FIRST_RANK) else self._start(rank)
         models, learned = [fit.balanced() for fit in fits], [fit.lambda_graph for fit in fits]
         lambda_graph = np.median(learned, axis=0)
         lambda_graph *= lambda_graph > _USEFUL_GRAPH
-        if self._follows_noise:  # Only once: errors under different losses cannot be compared.
-            validator.follow_noise(models)
-            self._follows_noise = False
-        best = self._search(lambdas, models, lambda_graph)
-        if parsimony is not None and (pruned := prune_while_it_pays(validator, fits)):
-            lower = self._search(lambdas, pruned, lambda_graph)
-            best = lower if lower.error < (1 + parsimony) * best.error else best
+        pruned = None if parsimony is None else prune_while_it_pays(validator, fits)
+        best = self._search(lambdas, pruned or models, lambda_graph)
+        if parsimony is not None and pruned and not self._is_at_noise(best):
+            full = self._search(lambdas, models, lambda_graph)
+            best = best if best.error < (1 + parsimony) * full.error else full
         return best, best.error, max(map(self._objective.n_components, best.models))
+
+    def _is_at_noise(self, trial: Trial) -> bool:
+        """Whether a model explains nearly all of y, with entries to spare.
+
+        Spare components can then gain nothing from a heavy penalty, as they do on noisy ratings.
+        """
+        objective, model = self._validator.objectives[0], trial.models[0]
+        is_rich = objective.entries.count > _RICH * objective.n_components(model) * len(model.stack)
+        return is_rich and explains_nearly_all(self._validator, trial.error)
 
     def _or_simplest(self, best: Trial) -> Trial:
         """Components must prove that they beat the terms alone or, without terms, a constant."""

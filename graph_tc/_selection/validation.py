@@ -85,28 +85,33 @@ def pattern_search(validator: Validator, best: Trial, directions: list[np.ndarra
     A direction has the shape of the λs, and holds the power of the step by which each moves.
     """
     settled: dict[tuple[float, int], Trial] = {}  # where a step in a direction last failed
+    flat: dict[int, Trial] = {}  # where no step in a direction made a difference
     for step in _STEPS:
         for number, direction in enumerate(directions):
-            if settled.get((step, number)) is best:
+            if settled.get((step, number)) is best or flat.get(number) is best:
                 continue
-            origin, best = best, _line_search(validator, best, step**-direction)
+            origin, (best, rise) = best, _line_search(validator, best, step**-direction)
             if best is origin:
-                best = _line_search(validator, best, step**direction)
+                best, other_rise = _line_search(validator, best, step**direction)
+                if max(rise, other_rise) < GAIN:
+                    flat[number] = origin
             settled[step, number] = best
     return best
 
 
-def _line_search(validator: Validator, best: Trial, factors: np.ndarray) -> Trial:
+def _line_search(validator: Validator, best: Trial, factors: np.ndarray) -> tuple[Trial, float]:
+    """The best trial, and the share by which the step beyond it was worse."""
+    trial = best
     for _ in range(_MOST_MOVES):
         if validator.is_late():
             break
         trial = validator.run(best.lambdas * factors, best.models, _FIRST_SWEEPS)
-        if trial.error < best.error:
+        if trial.error < (1 - GAIN / 10) * best.error:
             trial = validator.run(trial.lambdas, trial.models, _SWEEPS - _FIRST_SWEEPS)
         if not trial.error < (1 - GAIN) * best.error:
             break
         best = trial
-    return best
+    return best, trial.error / (best.error or 1.0) - 1
 
 
 def with_average_rows(model: Factors, objective: Objective) -> Factors:

@@ -19,7 +19,7 @@ _TEST_INTERVAL = 5  # sweeps between tests of the gradient, each of which costs 
 _ROUNDING = 1e-13
 _MOST_HALVINGS = 12  # of a sweep that overshot
 # Single precision serves while the objective falls by this share in a sweep.
-_SINGLE_FALL = 1e-6
+_SINGLE_FALL = 1e-7
 
 
 class Sweep(NamedTuple):

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from .._entries import Factors
+from .._entries import Entries, Factors
 from .._kernels import penalties
 from .._objective import Objective, Penalty, RowPrior, SquaredError
 from ._altmin import AltMinCG
@@ -82,7 +82,7 @@ class DampedFit:
 
         # Under a link the noise is known. Without it, separable data would drive η to infinity.
         noise = objective.loss.has_link * entries.total_weight / entries.count
-        n_sweeps = _n_sweeps(entries.count, rank * int(_rows_in_use(objective).sum()))
+        n_sweeps = _n_sweeps(entries, rank * int(_rows_in_use(objective).sum()))
         n_sweeps = _SWEEPS[0] if is_quick else n_sweeps
         ranks = np.geomspace(first_rank, rank, _STAGES).round().astype(int)
         schedule = np.c_[np.geomspace(*_DAMPINGS, n_sweeps), np.linspace(*_POWERS, n_sweeps)]
@@ -170,6 +170,8 @@ def _rows_in_use(objective: Objective) -> np.ndarray:
     return np.array([[np.count_nonzero(weights)] for weights in objective.entries.row_weights])
 
 
-def _n_sweeps(n_entries: int, n_parameters: int) -> int:
-    """Poor minima are rare with many entries for each parameter, and large sweeps are dear."""
-    return int(np.clip(min(300 * n_parameters / n_entries, 4e6 / n_entries), *_SWEEPS))
+def _n_sweeps(entries: Entries, n_parameters: int) -> int:
+    """Poor minima are rare with many entries, and large sweeps are dear."""
+    for_parameters = min(300 * n_parameters, 4e6) / entries.count
+    for_cells = min(1300 / entries.per_root_of_cells, 2e7 / entries.count)
+    return int(np.clip(max(for_parameters, for_cells), *_SWEEPS))
