@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels import sorting
+
 # A bin is a float's sign, exponent and first two binary digits: four bins to each doubling.
 _SHIFT = 50
 _N_BINS = 2 ** (64 - _SHIFT)
@@ -49,9 +51,7 @@ class _Bins:
     def add(self, counts: np.ndarray | int, lows: np.ndarray, highs: np.ndarray) -> None:
         places = (lows.view(np.uint64) >> _SHIFT).view(np.int64)
         np.add.at(self._counts, places, counts)
-        with np.errstate(invalid="ignore"):
-            np.minimum.at(self._lows, places, lows)
-            np.maximum.at(self._highs, places, highs)
+        sorting.add_to_bins(places, lows, highs, self._lows, self._highs)
 
     def to_histogram(self) -> Histogram:
         used = np.flatnonzero(np.isfinite(self._lows))

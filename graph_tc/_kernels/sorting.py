@@ -112,3 +112,11 @@ def hash_between(
                 mixed *= np.uint64(0x9E3779B97F4A7C15)
             position = np.int64(mixed >> np.uint64(11)) * 2.0**-53
             out[entry] = (low <= position) & (position < high)
+
+
+@kernel
+def add_to_bins(places: Array, lows: Array, highs: Array, least: Array, greatest: Array) -> None:
+    """Lower ``least[places]`` to `lows`, and raise ``greatest[places]`` to `highs`."""
+    for item in range(len(places)):
+        least[places[item]] = min(least[places[item]], lows[item])
+        greatest[places[item]] = max(greatest[places[item]], highs[item])
