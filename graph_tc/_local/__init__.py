@@ -2,12 +2,13 @@
 
 from .basis import Basis
 from .blocks import MOST_AXES, block_length, fill, first_guess, has_graph_basis, learn, likeness
-from .field import Field
+from .field import NUGGETS, Field
 from .profile import Profile, chunks, fit_profile
 from .surroundings import N_KINDS, N_TRENDS, Cells, Surroundings
 
 __all__ = [
     "MOST_AXES",
+    "NUGGETS",
     "N_KINDS",
     "N_TRENDS",
     "Basis",

@@ -35,6 +35,7 @@ def learn(
     chains: Sequence[bool],
     graphs: Sequence[sparse.csr_array | None],
     on_graphs: bool,
+    nugget: float,
     rng: np.random.Generator,
     deadline: float,
 ) -> Field:
@@ -60,7 +61,7 @@ def learn(
             graph = likeness_graph(likeness(values, mode)) if graph is None else graph
             basis.vectors[mode] = graph_axes(graph)
     basis = basis._replace(chains=tuple(transformed))
-    return learn_field(values, guess, basis, learned, rng, deadline)
+    return learn_field(values, guess, basis, learned, nugget, rng, deadline)
 
 
 def has_graph_basis(

@@ -16,7 +16,9 @@ from .basis import Basis, along, principal_axes
 
 _ROUNDS = 10  # of stochastic EM
 _ROUND_STEPS, _FINAL_STEPS, _TOL = 25, 120, 2e-3  # of CG, which goes on from round to round
-_LEAST_POWER = 1e-5  # beside the mean power: it bounds the condition number
+# White noise in the spectrum, beside the mean power. The first only bounds the condition number.
+# The second is for known cells that are smoother than the rest, as along a vehicle's track.
+NUGGETS = 1e-5, 1e-2
 _PRIOR_COEFFICIENTS = 1.0  # a pseudo-count that shrinks a narrow band towards its neighbours
 _MARGIN = 0.1  # of a chain's length: gaps that keep the transform from joining its two ends
 _MARGINS = 4, 128
@@ -90,6 +92,7 @@ def learn_field(
     guess: np.ndarray,
     basis: Basis,
     learned: list[int],
+    nugget: float,
     rng: np.random.Generator,
     deadline: float,
 ) -> Field:
@@ -105,16 +108,16 @@ def learn_field(
         for mode in learned:
             vectors[mode] = principal_axes(grid.values[grid.inside], mode)
         basis = basis._replace(vectors=list(vectors))
-        field = Field(basis, shape, _smooth_periodogram(grid.values, basis))
+        field = Field(basis, shape, _smooth_periodogram(grid.values, basis, nugget))
         if count == _ROUNDS or time.perf_counter() >= deadline:
             break
         grid.solve(basis, field.power(shape), _ROUND_STEPS, noise)
     return field
 
 
-def _smooth_periodogram(grid: np.ndarray, basis: Basis) -> np.ndarray:
+def _smooth_periodogram(grid: np.ndarray, basis: Basis, nugget: float) -> np.ndarray:
     power = np.abs(basis.forward(grid)) ** 2
-    floor, counts = _LEAST_POWER * power.mean() + 1e-12, np.ones(())
+    floor, counts = nugget * power.mean() + 1e-12, np.ones(())
     for mode, bands in enumerate(basis.bands(grid.shape, grid.shape)):
         power, counts = along(bands.T, power, mode), np.multiply.outer(counts, bands.sum(axis=0))
     wider = ndimage.uniform_filter(power, 3) / ndimage.uniform_filter(counts, 3)

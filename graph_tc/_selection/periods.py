@@ -69,9 +69,10 @@ def find_periods(correlations: np.ndarray, pairs: np.ndarray, calendar: list[int
         near = range(max(round(0.95 * rough), 3), round(1.05 * rough) + 1)
         count = max(min(len(curve) // 2 // near[-1], 8), 1)
         period = max(near, key=lambda lag: curve[lag::lag][:count].mean())
-        multiples = curve[period::period][:count]
-        if multiples[-1] < curve[period // 2 :: period][:count][-1] + _PROMINENCE / 4:
-            return []  # It drifts out of step, so it is no whole number of steps long.
+        multiples = period * np.arange(1, count + 1)
+        sides = curve[multiples - period // 2] + curve[multiples + period // 2]
+        if np.min(curve[multiples] - sides / 2) < _PROMINENCE / 4:
+            return []  # It is a chance peak, or drifts out of step: no whole number of steps long.
     weeks = curve[5 * period : 9 * period + 1 : period]
     has_week = len(curve) >= 13 * period and weeks[2] - weeks[[0, 1, 3, 4]].mean() > _LONGER_GAIN
     return [period, 7 * period] if has_week else [period]

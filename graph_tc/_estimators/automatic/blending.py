@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._input import Problem
-from ..._local import N_KINDS, N_TRENDS, Cells, first_guess
+from ..._local import N_KINDS, N_TRENDS, NUGGETS, Cells, first_guess
 from ..._model import Filler, GlobalPart, LocalPart
 from ..._objective import LOSSES, mean_value
 from ..._selection import Examples, Stack, blend_weights, fit_stack
@@ -39,8 +39,9 @@ class Blender:
         self._stack = Stack.unlearned()
         self._residuals: list[Residuals] = []
         self._choices: list[FieldChoice] = []
+        self._plain: list[FieldChoice] = []  # those that need no CP model, and serve new rows
         self._plain_weights = np.empty(0)
-        self._bases = [False, True]
+        self._bases, self._nugget = [False, True], NUGGETS[0]
 
     def _joined(self, name: str) -> np.ndarray:
         return np.concatenate([getattr(fold, name) for fold in self._folds])
@@ -55,6 +56,7 @@ class Blender:
                 Residuals(self._problem, table, best.setting, fold.cells, options)
                 for fold in self._folds
             ]
+            self._choose_nugget()
             self._add_fields(after_cp=False)
             examples, offsets, units = self._examples(best.setting)
             errors = (examples.cells.estimates - examples.truth[:, None]) * units[:, None]
@@ -83,8 +85,9 @@ class Blender:
             whole.use_cp(cp)
             for choice in self._choices:
                 self._options.report(f"filling the residual: {_name(choice)}")
-                whole.add_field(choice, self._rng, fields[choice])
-            plain = [field for choice, field in fields.items() if not choice.after_cp]
+                is_late = self._options.is_past(0.9)
+                whole.add_field(choice, self._rng, fields[choice] if is_late else None)
+            plain = [(fields | whole.fields)[choice] for choice in self._plain]
             local = whole.part(self._choices)._replace(
                 mismatches=whole.mismatches(), fields=plain, field_weights=self._plain_weights
             )
@@ -122,6 +125,7 @@ class Blender:
         self._add_fields(after_cp=True)
         examples, offsets, units = self._examples(setting)
         plain = np.array([False] * N_TRENDS + [not choice.after_cp for choice in self._choices])
+        self._plain = [choice for choice in self._choices if not choice.after_cp]
         self._plain_weights = self._overall(self._weights(examples, plain), examples)[plain]
         weights = self._weights(examples)
         in_use = weights[np.unique(examples.cells.kinds), N_TRENDS:].max(axis=0) >= _LEAST_WEIGHT
@@ -157,17 +161,29 @@ class Blender:
         self._stack, self.cp_share = stack, float(shares[uses_cp].sum())
         return means
 
+    def _choose_nugget(self) -> None:
+        """On one field, which is kept."""
+        tried = [self._residuals[0].choices(False, nugget)[-1] for nugget in NUGGETS]
+        errors: dict[FieldChoice, float] = {}
+        for choice in tried[: 1 if self._options.is_past(0.3) else None]:
+            self._add_field(choice)
+            errors[choice] = sum(own.error(choice) for own in self._residuals)
+        best = min(errors, key=errors.__getitem__)
+        self._choices, self._nugget = [best], best.nugget
+        for residuals in self._residuals:
+            residuals.filled = {best: residuals.filled[best]}
+
     def _add_fields(self, after_cp: bool) -> None:
-        first, *others = self._residuals
-        for choice in first.choices(after_cp):
-            if choice.on_graphs not in self._bases or (
-                self._choices and self._options.is_past(0.5)
-            ):
-                continue
-            self._options.report(f"learning the residual: {_name(choice)}")
-            for residuals in first, *others:
-                residuals.add_field(choice, self._rng)
-            self._choices.append(choice)
+        for choice in self._residuals[0].choices(after_cp, self._nugget):
+            is_wanted = choice.on_graphs in self._bases and choice not in self._choices
+            if is_wanted and not self._options.is_past(0.5):
+                self._add_field(choice)
+                self._choices.append(choice)
+
+    def _add_field(self, choice: FieldChoice) -> None:
+        self._options.report(f"learning the residual: {_name(choice)}, nugget {choice.nugget:g}")
+        for residuals in self._residuals:
+            residuals.add_field(choice, self._rng)
 
     def _examples(self, setting: Setting) -> tuple[Examples, np.ndarray, np.ndarray]:
         """The held-out cells in the grids' units, with the offsets and units that lead back."""

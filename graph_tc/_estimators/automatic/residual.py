@@ -35,6 +35,7 @@ class FieldChoice(NamedTuple):
 
     after_cp: bool
     on_graphs: bool
+    nugget: float
 
 
 class Residuals:
@@ -49,18 +50,23 @@ class Residuals:
         self._centres, self._scales = _series_units(table, setting)
         centres, scales = self._centres.ravel(), np.where(self._scales, self._scales, 1).ravel()
         grid = table.grid(lambda y, at: (setting.transform.forward(y) - centres[at]) / scales[at])
-        grid.ravel()[hidden] = np.nan
+        truth, grid.ravel()[hidden] = grid.ravel()[hidden], np.nan
         if LOSSES[setting.loss].is_robust:
             _remove_spikes(grid, self._chains[0])
         self.profile = fit_profile(grid, table.timeline.ticks, table.timeline.periods)
         self.known = self.profile.remove(grid, table.timeline.ticks)
+        steps, series = np.divmod(hidden, grid[0].size)
+        truth -= self.profile.at(table.timeline.ticks[steps], series)
+        self._truth = truth / self.profile.units.ravel()[series]
         self.cp = np.zeros_like(self.known)
         self.fields: dict[FieldChoice, Field] = {}
         self.filled: dict[FieldChoice, np.ndarray] = {}
 
-    def choices(self, after_cp: bool) -> list[FieldChoice]:
+    def choices(self, after_cp: bool, nugget: float) -> list[FieldChoice]:
         has_both = has_graph_basis(self.known.shape, self._chains, self._graphs)
-        return [FieldChoice(after_cp, on_graphs) for on_graphs in (False, True)[: 1 + has_both]]
+        return [
+            FieldChoice(after_cp, on_graphs, nugget) for on_graphs in (False, True)[: 1 + has_both]
+        ]
 
     def use_cp(self, part: GlobalPart) -> None:
         table, ticks = self._table, self._table.timeline.ticks
@@ -75,13 +81,18 @@ class Residuals:
     ) -> None:
         """The spectrum is learned, unless the field is to be `like` one that has been."""
         values = self.known - self.cp if choice.after_cp else self.known
-        settings = self._chains, self._graphs, choice.on_graphs, rng, self._options.at(0.55)
-        field = self.fields[choice] = like or learn(values, *settings)
+        settings = self._chains, self._graphs, choice.on_graphs, choice.nugget, rng
+        learned_by = self._options.at(0.55 if len(self._hidden) else 0.95)
+        field = self.fields[choice] = like or learn(values, *settings, learned_by)
         wanted = self._hidden // values[0].size if len(self._hidden) else None
         deadline = self._options.at(0.6 if len(self._hidden) else 1.0)
         self.filled[choice] = fill(field, values, self._problem.entries.threads, deadline, wanted)
         if choice.after_cp:
             self.filled[choice] += self.cp
+
+    def error(self, choice: FieldChoice) -> float:
+        """The sum of a field's absolute errors at the hidden cells, in the profile's units."""
+        return float(np.abs(self.filled[choice].ravel()[self._hidden] - self._truth).sum())
 
     def part(self, choices: list[FieldChoice]) -> LocalPart:
         table, known = self._table, self.known

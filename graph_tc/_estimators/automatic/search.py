@@ -251,6 +251,7 @@ def _most_unlike(
     """The mode whose slices most seem to have their own units, how much, and their spreads."""
     entries = problem.entries
     found: tuple[int | None, float, np.ndarray] = None, 1.0, np.ones(1)
+    best = False, 1.0
     modes = range(len(entries.shape)) if options.standardize == AUTO else [options.standardize]
     for mode in modes if options.standardize is not None else []:
         is_time = table is not None and table.timeline.axis == mode and table.timeline.is_chain
@@ -259,6 +260,9 @@ def _most_unlike(
             continue
         moments = slice_moments(entries, mode, trim=True)
         ratio, spreads = moments.unlikeness(), moments.spreads()
-        if ratio > found[1] or options.standardize != AUTO:
-            found = mode, ratio, spreads
+        # One column in another unit makes the rows unlike too, but leaves them wide.
+        width = np.average(np.log(spreads), weights=moments.weight)
+        own = (ratio > _UNLIKE_UNITS, -width if ratio > _UNLIKE_UNITS else ratio)
+        if own > best or options.standardize != AUTO:
+            found, best = (mode, ratio, spreads), own
     return found

@@ -16,6 +16,7 @@ from .options import AUTO, Options
 _LEAST_DENSITY = 0.04  # so that memory follows the entries: a cell of the grids takes 30 bytes
 _BYTES_PER_CELL = 40
 _FEWEST_TO_TEST = 8  # steps, below which a lone series is taken for a chain without a test
+_SHORTEST_AXIS = 72  # steps of a chain that was found in the data, for it to count as time
 _AHEAD = 24  # steps beyond the labels, at least, over which the residual dies away
 _TIMES = "date", "instant", "period"
 _MOST_SAMPLED = 5_000_000  # cells from which chains are found
@@ -137,13 +138,24 @@ def _is_smooth(table: Table, problem: Problem, axis: int) -> bool:
     grid = np.full((math.prod(sizes) // sizes[axis] // stride + 1, sizes[axis]), np.nan)
     places, values = _ranks(table.warm[axis])[table.codes[axis][chosen]], table.values[chosen]
     grid[fibres[chosen] // stride, places] = values / (np.abs(values).max(initial=0) or 1)
+    if 2 * sizes[axis] < len(grid) and sizes[axis] < _SHORTEST_AXIS:
+        grid = _standardized(grid)  # Or neighbouring columns in like units would pass for a chain.
     return is_smooth(*autocorrelation(grid, 1)) or (is_lone and sizes[axis] < 50)
+
+
+def _standardized(grid: np.ndarray) -> np.ndarray:
+    counts = np.maximum(np.count_nonzero(~np.isnan(grid), axis=0), 1)
+    grid = grid - np.nansum(grid, axis=0) / counts
+    return grid / (np.sqrt(np.nansum(grid**2, axis=0) / counts) + 1e-30)
 
 
 def _timeline(table: Table, problem: Problem, options: Options) -> Timeline:
     def preference(axis: int) -> tuple[bool, bool, int]:
         size, is_time = len(table.warm[axis]), problem.modes[axis].kind.name in _TIMES
-        return table.chains[axis], is_time and 4 * size > max(map(len, table.warm)), size
+        longest = max(map(len, table.warm))
+        # A few ordered columns are better served by their correlations over the many rows.
+        is_axis = is_time or size >= min(_SHORTEST_AXIS, longest / 2) or _is_chain(problem, axis)
+        return table.chains[axis] and is_axis, is_time and 4 * size > longest, size
 
     axis, periods = max(range(len(table.warm)), key=preference), []
     if isinstance(options.period, tuple):
