@@ -86,7 +86,11 @@ class Filler:
             found = np.clip(centres, loss.domain[0] + margin, loss.domain[1] - margin)
             if levels is not None:
                 law = LIKELIHOODS[loss.name]
-                found = law.quantiles(found[:, 0], self._deviations(found[:, 0], sizes), levels)
+                means = found[:, 0]
+                # No less than the law's own noise, under which outcomes of 0 or 1 stay so.
+                least = law.deviation(means, 0 * means, np.array(self.cp.noise))
+                deviations = np.maximum(self._deviations(means, sizes), least)
+                found = law.quantiles(means, deviations, levels)
         elif levels is None and self.transform.name == "identity":
             found = centres
         else:
