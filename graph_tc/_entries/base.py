@@ -20,6 +20,12 @@ class Batch(NamedTuple):
     weights: np.ndarray
     predictions: np.ndarray
     key: tuple[int, ...]
+    is_single: bool = False
+
+    def pair(self) -> tuple[np.ndarray, np.ndarray]:
+        """y and the first model's η, in single precision if the entries are summed so."""
+        kind = np.float32 if self.is_single else np.float64
+        return self.values.astype(kind, copy=False), self.predictions[0].astype(kind, copy=False)
 
 
 def stack_offsets(shape: Sequence[int]) -> np.ndarray:

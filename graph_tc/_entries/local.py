@@ -16,6 +16,8 @@ from .ordering import Ordering, places_in_first, sort_entries
 
 _TASK_ENTRIES = (2**14, 2**17)  # fewer would be mostly overhead, and more would delay Ctrl-C
 _BATCH = 2**14  # entries: NumPy's temporaries of this size stay in cache
+_ONES = np.ones(_BATCH)
+_ONES.flags.writeable = False
 _TASK_BLOCK_BYTES = 2**20  # a task's blocks stay in cache until they are solved
 _FEWEST_SINGLE = 10_000  # entries, below which the conversion costs what single precision saves
 _SINGLE_RANGE = 1e12  # of the mean square of y and of the mean weight, each way from 1
@@ -179,10 +181,10 @@ class LocalEntries(Entries):
         predictions = np.empty((len(models), last - first))
         for model, out in zip(models, predictions, strict=True):
             sums.predict(own, others, model.stack, model[0][top:bottom], out)
-        if len(roots) == 0:
-            return Batch(values[first:last], np.ones(last - first), predictions, (first,))
-        roots = roots[first:last]
-        return Batch(values[first:last] / roots, roots**2, predictions, (first,))
+        values, weights = values[first:last], _ONES[: last - first]
+        if len(roots):
+            values, weights = values / roots[first:last], roots[first:last] ** 2
+        return Batch(values, weights, predictions, (first,), self.is_single)
 
     def sum(self, function: Callable[[Batch], Any], models: Sequence[Factors] = ()) -> Any:
         firsts = range(0, self.count, _BATCH)

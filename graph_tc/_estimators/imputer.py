@@ -223,9 +223,10 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         model, values, first = self.completer_._model, samples.values, samples.axes[0]
         estimates, is_new = np.empty(values.shape), places < 0
         if is_new.any():
-            is_dated = first.column is not None and not first.only_counts()
-            is_dated = is_dated and first.column.kind.compares_with(model.modes[0].kind)
-            estimates = model.fill_new(values, self._rows[1:], first.column if is_dated else None)
+            column = None if first.only_counts() else first.column
+            if column is not None and not column.kind.compares_with(model.modes[0].kind):
+                column = None
+            estimates = model.fill_new(values, self._rows[1:], column)
         cells = np.nonzero(np.isnan(values) & ~is_new.reshape(-1, *[1] * (values.ndim - 1)))
         if len(cells[0]):
             positions = places[cells[0]], *cells[1:]

@@ -17,7 +17,7 @@ def padded(count: int) -> int:
 def aligned(*shape: int, dtype: type = np.float64) -> np.ndarray:
     """An uninitialized array whose vectors never straddle two cache lines."""
     size = math.prod(shape)
-    buffer = np.empty(size + 2 * LANES, dtype)
+    buffer: np.ndarray = np.empty(size + 2 * LANES, dtype)
     start = (
         -ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) % _CACHE_LINE // buffer.itemsize
     )

@@ -63,7 +63,7 @@ class Subtensor:
         is_remote = not isinstance(entries, LocalEntries)
         if entries.count <= _MOST_FETCHED if is_remote else (row_shares < 1).any():
             (codes, values, weights), shape = entries.to_codes(), list(entries.shape)
-            for mode in np.flatnonzero(row_shares < 1):
+            for mode in np.flatnonzero(row_shares < 1).tolist():
                 is_kept = np.bincount(codes[mode], minlength=shape[mode]) > 0
                 self._rows[mode], shape[mode] = is_kept, int(is_kept.sum())
                 codes[mode] = (is_kept.cumsum(dtype=np.int32) - 1)[codes[mode]]

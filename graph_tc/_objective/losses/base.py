@@ -79,10 +79,10 @@ class Loss(ABC):
         return entries.map(self._batch_working, [factors])
 
     def batch_deviance(self, batch: Batch) -> float:
-        return batch.weights @ self.unit_deviance(batch.values, batch.predictions[0])
+        return batch.weights @ self.unit_deviance(*batch.pair()).astype(float, copy=False)
 
     def _batch_working(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        values, weights = self.working(batch.values, batch.predictions[0])
+        values, weights = self.working(*batch.pair())
         return values, weights * batch.weights
 
 

@@ -1,7 +1,7 @@
 """The log loss, with a logit link."""
 
 import numpy as np
-from scipy.special import logit, xlogy
+from scipy.special import logit
 
 from ..._entries import Entries
 from .base import Loss, mean_value
@@ -24,7 +24,7 @@ class LogLoss(Loss):
     def unit_deviance(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
         loss = np.log(1 + np.exp(-np.abs(eta))) + np.maximum(eta, 0) - y * eta
         if (y * (1 - y)).any():
-            loss += xlogy(y, y) + xlogy(1 - y, np.maximum(1 - y, 1e-300))
+            loss += sum(own * np.log(np.maximum(own, 1e-37)) for own in (y, 1 - y))
         return 2 * loss
 
     def working(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

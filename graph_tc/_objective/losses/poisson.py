@@ -31,7 +31,7 @@ class Poisson(Loss):
 
     def unit_deviance(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
         mean = self.mean(eta) * (1 + np.maximum(eta - self.ceiling, 0))
-        return 2 * (y * (np.log(np.maximum(y, 1e-300)) - eta - 1) + mean)
+        return 2 * (y * (np.log(np.maximum(y, 1e-37)) - eta - 1) + mean)
 
     def working(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Newton's weight is the mean. Where that is far below y, its step would overshoot, and

@@ -66,8 +66,8 @@ def batch_generator(seed: int, batch: Batch) -> np.random.Generator:
 
 def polya_gamma(counts: np.ndarray, tilts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draws from the gamma distribution with the mean and variance of PG(`counts`, `tilts`)."""
-    tilts = np.maximum(np.abs(tilts), 1e-3)
-    slopes = 2 / (1 + np.exp(-tilts)) - 1  # tanh(c / 2)
+    tilts = np.maximum(np.abs(tilts), 0.05)  # Below this the variance would be lost in rounding.
+    slopes = np.tanh(tilts / 2)
     means = counts * slopes / (2 * tilts)
     scales = (1 - tilts * (1 - slopes**2) / (2 * slopes)) / tilts**2
     return np.maximum(rng.standard_gamma(means / scales) * scales, 1e-8 * means)

@@ -54,5 +54,5 @@ class Bernoulli(Likelihood):
 
 
 def _working(seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    weights = polya_gamma(batch.weights, batch.predictions[0], batch_generator(seed, batch))
+    weights = polya_gamma(batch.weights, batch.pair()[1], batch_generator(seed, batch))
     return batch.weights * (batch.values - 0.5) / weights, weights

@@ -55,5 +55,5 @@ class NegativeBinomial(Likelihood):
 
 def _working(size: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
     y, offset, rng = batch.values, math.log(size), batch_generator(seed, batch)
-    weights = polya_gamma(batch.weights * (y + size), batch.predictions[0] - offset, rng)
+    weights = polya_gamma(batch.weights * (y + size), batch.pair()[1] - offset, rng)
     return offset + batch.weights * (y - size) / (2 * weights), weights
