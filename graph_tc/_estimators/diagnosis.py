@@ -82,8 +82,8 @@ class _Diagnosis:
     def of_codes(self) -> str | None:
         sample = self._sample
         share = np.average(self._is_code, weights=sample.multiplicities)
-        if share <= _RESISTED:
-            return None
+        if share <= _RESISTED:  # A few spoil a fit as spikes do, and so would mimic other faults.
+            return self.of_spikes() if share else None
         return (
             f"{share:.0%} of the entries hold one value that is far from all the others, as does "
             f'{self._describe(self._is_code.argmax())}. If it is a code for "missing", drop those '

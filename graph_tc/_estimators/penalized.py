@@ -87,7 +87,8 @@ class PenalizedCompleter(CPCompleter):
         result = minimize(solver, swept, start, self.max_iter, self.tol, deadline, observe)
         for rows in assembler.cold:
             rows.warn_if_cut_off()
-        diagnose(problem, objective, units, result.factors)
+        if not (self.nonnegative and _has_collapsed(result, objective)):  # Its cause is the signs.
+            diagnose(problem, objective, units, result.factors)
         converged = result.reason == "tol" and not _has_collapsed(result, objective)
         return attributes(result.factors, result.history, converged), self._doubt(result, objective)
 

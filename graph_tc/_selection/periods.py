@@ -71,7 +71,10 @@ def find_periods(correlations: np.ndarray, pairs: np.ndarray, calendar: list[int
         period = max(near, key=lambda lag: curve[lag::lag][:count].mean())
         multiples = period * np.arange(1, count + 1)
         sides = curve[multiples - period // 2] + curve[multiples + period // 2]
-        if np.min(curve[multiples] - sides / 2) < _PROMINENCE / 4:
+        contrasts = curve[multiples] - sides / 2
+        # Bartlett's formula: the autocorrelation of a slow drift has large peaks by chance.
+        variance = (2 * np.sum(curve[: period // 4 + 1] ** 2) - 1) / max(pairs[multiples].sum(), 1)
+        if contrasts.min() < _PROMINENCE / 4 or contrasts.mean() < 4.5 * np.sqrt(variance):
             return []  # It is a chance peak, or drifts out of step: no whole number of steps long.
     weeks = curve[5 * period : 9 * period + 1 : period]
     has_week = len(curve) >= 13 * period and weeks[2] - weeks[[0, 1, 3, 4]].mean() > _LONGER_GAIN

@@ -48,6 +48,7 @@ every_class = kinds("numeric", "frob numeric", "bayesian")
 may_stop_early = pytest.mark.filterwarnings(
     "error", "ignore:The solver stopped", "ignore:The chains have not settled"
 )
+may_average = pytest.mark.filterwarnings("ignore:.*predicted as the average slice")
 
 
 def make(kind, **parameters):

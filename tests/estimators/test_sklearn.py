@@ -14,7 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OrdinalEncoder
 from sklearn.utils.estimator_checks import check_estimator
 
-from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter
+from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorCompleter
+from graph_tc._estimators.automatic import candidates, holdouts
 from graph_tc._selection import folds as _folds
 from graph_tc.graphs import LabelledGraph, chain_graph
 from graph_tc.solvers import ADMM, AltMinCG, _start
@@ -40,12 +41,17 @@ FOLDS = KFold(2, shuffle=True, random_state=0)
         GraphRegCPCompleter(2, lambda_reg=1e-6, solver="admm", max_iter=5),
         FrobRegCPCompleter(1, max_iter=5),
         BayesianCPCompleter(2, n_chains=1, max_iter=6, n_draws=3),
+        GraphRegCPCompleter(),
+        TensorCompleter(),
     ],
-    ids=lambda estimator: type(estimator).__name__,
+    ids=["admm", "frob", "bayesian", "default", "automatic"],
 )
 def test_scikit_learns_checks_pass(estimator, monkeypatch):
     monkeypatch.setattr(_start, "_SWEEPS", (8, 8))
     monkeypatch.setattr(_folds, "_MOST_FOLDS", 1)
+    monkeypatch.setattr(holdouts, "_MOST_FOLDS", 1)
+    for name in "_TRIAL_SWEEPS", "_FINAL_SWEEPS":
+        monkeypatch.setattr(candidates, name, (6, 6))
     with warnings.catch_warnings(action="ignore"):
         warnings.simplefilter("error", RuntimeWarning)
         statuses = [result["status"] for result in check_estimator(estimator)]

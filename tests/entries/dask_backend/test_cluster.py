@@ -13,6 +13,7 @@ from graph_tc import BayesianCPCompleter
 from graph_tc._entries import Factors
 from graph_tc._entries.dask.runner import OnCluster
 from graph_tc._entries.dask.shard import Shard
+from graph_tc._estimators import diagnosis
 from graph_tc.graphs import cycle_graph
 from graph_tc.model_selection import make_search
 from graph_tc.solvers import AltMinCG
@@ -98,6 +99,7 @@ def test_bayesian_chain_and_intervals_match(table, monkeypatch):
 
 def test_client_never_holds_the_entries(monkeypatch):
     client_id, moved = os.getpid(), []
+    monkeypatch.setattr(diagnosis, "_SAMPLE", 300)  # Its size does not grow with the entries.
 
     def draw(block_id=None):
         assert os.getpid() != client_id
