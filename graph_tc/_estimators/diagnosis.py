@@ -170,7 +170,8 @@ class _Diagnosis:
         _, _, mean, deviation, error = slices
         is_steady = np.abs(mean + self._units.centre / self._units.scale) > _STEADY * deviation
         is_small = 2 * _UNLIKE * deviation < max(deviation.max(), np.ptp(mean) / _STEADY)
-        is_lost = is_steady & is_small & (error > deviation)
+        # Such a slice has little penalty, so its error in the gaps is several times that here.
+        is_lost = is_steady & is_small & (_UNLIKE * error > deviation)
         # The slices of a spectrum fade too, but by degrees: units leave a gap.
         ordered = np.sort(deviation)[::-1]
         steps = ordered[:-1] / ordered[1:]

@@ -23,7 +23,7 @@ from tests.estimators.common import (
 )
 from tests.reference import planted
 
-pytestmark = may_stop_early
+pytestmark = [may_stop_early, may_average]
 LAWS = {"normal": stats.norm(0, 0.2), "heavy": stats.t(3, 0, 0.2 / np.sqrt(3))}
 
 
@@ -85,7 +85,6 @@ def test_a_real_graph_is_far_stronger_than_a_shuffled_one():
     [{"graphs": None}, {"graphs": None, "shape": (30, 8, 6)}, {"graphs": {0: chain_graph(30)}}, {}],
     ids=["unseen label", "empty index", "empty node", "unseen label on a chain"],
 )
-@may_average
 def test_a_slice_without_entries_is_less_certain_and_still_covered(parameters):
     cells, values, hidden, _ = planted((30, 8, 6), noise=0.03)
     cold = (abs(cells[:, 0] - 12) < 3) | (cells[:, 0] > 26)

@@ -23,17 +23,21 @@ def additive(shape=(30, 20, 10), share=0.3):
     return cells, clean + rng.normal(0, 0.3, len(clean)), biases
 
 
-@tuned
+@kinds("auto", "auto admm", "frob auto")
 def test_where_biases_are_all_there_is_the_components_fade(kind):
     cells, values, biases = additive()
     model = make(kind, bias=True).fit(cells, values)
-    assert model.rank_ == 0 or kind == "bayesian"  # whose spare components shrink instead
+    assert model.rank_ == 0
     for found, truth in zip(model.biases_, biases, strict=True):
         assert rmse(truth - truth.mean(), found - found.mean()) < 0.06
     total = sum(own[rows] for own, rows in zip(model.biases_, cells.T, strict=True))
-    assert_allclose(
-        model.predict(cells), model.intercept_ + total, atol=0.1 if model.rank_ else 1e-9
-    )
+    assert_allclose(model.predict(cells), model.intercept_ + total, atol=1e-9)
+
+
+def test_spare_components_cost_a_posterior_nothing_beside_its_biases():
+    cells, values, biases = additive()
+    truth = 7 + sum(own[rows] for own, rows in zip(biases, cells.T, strict=True))
+    assert rmse(truth, make("bayesian", bias=True).fit(cells, values).predict(cells)) < 0.07
 
 
 def test_biases_alone_are_ridge_regression_on_the_graph():

@@ -27,7 +27,7 @@ from tests.estimators.common import (
     y,
 )
 
-pytestmark = may_stop_early
+pytestmark = [may_stop_early, may_average]
 
 
 @every_setting
@@ -108,7 +108,6 @@ def tiny(n_entries):
 
 @kinds("auto admm", "frob auto")
 @pytest.mark.parametrize("n_entries", [1, 2, 3, 5, 10])
-@may_average
 def test_a_tiny_input_is_not_shrunk_towards_zero(kind, n_entries):
     cells, values = tiny(n_entries)
     model = make(kind, rank=10).fit(cells, values)
@@ -131,7 +130,6 @@ def test_a_tiny_input_of_mixed_signs_is_not_blown_up(n_entries, seed):
 
 
 @pytest.mark.parametrize("n_entries", [1, 2, 3, 5, 10])
-@may_average
 def test_a_posterior_fits_a_tiny_input_and_admits_its_doubt_elsewhere(n_entries):
     cells, values = tiny(n_entries)
     model = make("bayesian", rank=10, max_iter=100, n_draws=100).fit(cells, values)

@@ -27,7 +27,7 @@ from tests.estimators.common import (
 )
 from tests.reference import planted
 
-pytestmark = may_stop_early
+pytestmark = [may_stop_early, may_average]
 
 
 def slice_at(model, label, mode=0):
@@ -37,7 +37,6 @@ def slice_at(model, label, mode=0):
 
 @every_graph_kind
 @pytest.mark.parametrize("graph", [chain_graph(30), "chain"], ids=["node", "unseen label"])
-@may_average
 def test_a_graph_predicts_an_empty_slice_far_better_than_no_graph(kind, graph):
     cells, values, *_ = planted((30, 8, 6), noise=0.05)
     cold = np.isin(cells[:, 0], [4, 5, 17, 26])
@@ -92,7 +91,6 @@ def test_a_cycle_interpolates_across_its_closing_gap(kind):
 
 
 @every_kind
-@may_average
 def test_any_other_unseen_label_gets_the_average_row(kind):
     model = fitted(kind)
     assert_allclose(slice_at(model, 77, 1), model.to_tensor().mean(axis=1).ravel(), atol=1e-12)
