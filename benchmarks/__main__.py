@@ -20,6 +20,7 @@ def main() -> None:
     add("--only", metavar="REGEX", help="run the matching jobs; keep the others' published results")
     add("--jobs", type=int, default=-1, help="processes for untimed fits (default: all cores)")
     add("--splatt", help="SPLATT's binary, from its sc16 branch, for the speed part")
+    add("--baseline", type=Path, help="a checkout of an earlier release, for the speed part")
     add("--publish", action="store_true", help="copy the results to where the docs read them")
     add("--tables", action="store_true", help="run nothing; rewrite the published results' page")
     options = parser.parse_args()
@@ -54,7 +55,8 @@ def _measure(options: argparse.Namespace, path: Path, published: Store) -> Store
     if options.only and not options.quick:
         store.reuse(published)
     run = importlib.import_module(f".{options.part}.run", __package__).run
-    run(store, options.quick, options.splatt if options.part == "speed" else options.jobs)
+    own = (options.splatt, options.baseline) if options.part == "speed" else (options.jobs,)
+    run(store, options.quick, *own)
     return store
 
 

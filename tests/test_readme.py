@@ -21,16 +21,22 @@ CASE_NAMES = {
 METHOD_NAMES = {"Paper's own": None, "Published": None}
 
 
-def run_first_example(page):
-    text = (ROOT / page).read_text(encoding="utf-8")
-    code, names = re.search(r"code-block:: python\n((?:\n|    .*\n)+)", text)[1], {}
-    exec(textwrap.dedent(code), names)
+def run_examples(page, count):
+    text, names = (ROOT / page).read_text(encoding="utf-8"), {}
+    for code in re.findall(r"code-block:: python\n((?:\n|    .*\n)+)", text)[:count]:
+        exec(textwrap.dedent(code), names)
     return names
 
 
-def test_the_readmes_example_completes_its_tensor():
-    names = run_first_example("README.rst")
-    assert_allclose(names["filled"], names["truth"], atol=0.02)
+def test_the_readmes_examples_fill_their_table_and_complete_their_tensor():
+    names = run_examples("README.rst", 2)
+    gaps = names["table"].isna().to_numpy()
+    truth, filled, lower, upper = (
+        names[name].to_numpy()[gaps] for name in ("truth", "filled", "lower", "upper")
+    )
+    assert abs(filled - truth).mean() < 0.4
+    assert ((lower <= truth) & (truth <= upper)).mean() > 0.8
+    assert_allclose(names["completed"], names["tensor"], atol=0.02)
 
 
 def test_the_guide_goes_from_a_csv_to_filled_gaps_and_a_plot(tmp_path, monkeypatch):
@@ -41,7 +47,7 @@ def test_the_guide_goes_from_a_csv_to_filled_gaps_and_a_plot(tmp_path, monkeypat
     table["day"] = pd.Timestamp("2024-02-25") + pd.to_timedelta(table["day"], "D")
     monkeypatch.chdir(tmp_path)
     table.to_csv("speeds.csv", index=False)
-    assert_allclose(run_first_example("doc/guide.rst")["table"]["speed"], [*y, *truth], atol=0.1)
+    assert_allclose(run_examples("doc/guide.rst", 1)["table"]["speed"], [*y, *truth], atol=0.1)
     assert (tmp_path / "sensor.png").stat().st_size > 1000
 
 

@@ -13,6 +13,8 @@ import numpy as np
 from graph_tc import FrobRegCPCompleter
 from graph_tc.solvers import AltMinCG
 
+from .limits import seconds
+
 _SWEEPS = 6
 _PARTITIONS = 8
 
@@ -29,6 +31,8 @@ def measure(
         ``local_setup_seconds`` and ``cluster_setup_seconds``, from the call of `fit` to the first
         sweep, with the input already in the workers' memory; and a sweep's ``bytes_sent`` and
         ``bytes_returned``, the pickled sizes of the client's tasks and of their results.
+        ``default_seconds`` is a whole default fit on the cluster, and ``numeric_seconds`` one with
+        its λs given.
     """
     import dask.array as da
     from distributed import Client, LocalCluster, wait
@@ -48,9 +52,9 @@ def measure(
             n_jobs=2,
             random_state=0,
         )
-        seconds = model.fit(*data).history_["seconds"]
-        sweep = float(np.median(np.diff(seconds)))
-        return sweep, seconds[0] - sweep
+        times = model.fit(*data).history_["seconds"]
+        sweep = float(np.median(np.diff(times)))
+        return sweep, times[0] - sweep
 
     with (
         LocalCluster(
@@ -81,6 +85,9 @@ def measure(
         for _ in range(repeats):
             time.sleep(0.5)  # The workers are still freeing the last fit's shards.
             pairs.append((fit(local), fit(lazy)))
+        model = FrobRegCPCompleter(rank, shape=shape, n_jobs=2, random_state=0)
+        default = seconds(model.fit, *lazy)
+        numeric = seconds(model.set_params(lambda_reg=model.lambda_reg_).fit, *lazy)
     (local_sweep, local_setup), (cluster_sweep, cluster_setup) = np.median(pairs, axis=0).tolist()
     return {
         "local_sweep_seconds": local_sweep,
@@ -88,6 +95,8 @@ def measure(
         "ratio": cluster_sweep / local_sweep,
         "local_setup_seconds": local_setup,
         "cluster_setup_seconds": cluster_setup,
+        "default_seconds": default,
+        "numeric_seconds": numeric,
         **{name: float(long[name] - short[name]) for name in long},
     }
 

@@ -1,5 +1,6 @@
 """What bounds the speed: compilation, Python, the processor, memory, and sheer size."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -15,8 +16,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from graph_tc import GraphRegCPCompleter
-from graph_tc._entries import Factors, LocalEntries
-from graph_tc._kernels import cholesky, conjugate_gradient, penalties, sums
+from graph_tc._entries import Entries, Factors, LocalEntries
+from graph_tc._kernels import (
+    LANES,
+    blocks_shape,
+    cholesky,
+    conjugate_gradient,
+    pad_rows,
+    penalties,
+    sums,
+)
 from graph_tc._threads import Threads
 
 from .. import cases
@@ -74,30 +83,49 @@ def python_share() -> dict[str, float]:
     return {"sweep": total / model.n_iter_, "share": 1 - sum(spent) / total}
 
 
-def roofline(count: int) -> dict[str, Any]:
-    """One thread's rates in forming all the normal equations, beside BLAS's and a plain read's."""
+def roofline(count: int) -> list[dict[str, Any]]:
+    """Each kernel's rates on one thread, beside a BLAS product's and a plain read's."""
     (X, y), shape, rng = make_entries("base", count), SHAPES["base"], np.random.default_rng(0)
     entries = LocalEntries.from_codes(list(X.T.astype(np.int32)), y, None, shape, Threads())
-    matrix, stream, found = rng.random((1500, 1500)), np.ones(5 * 10**7), {}
+    stream, found = np.ones(5 * 10**7), []
+    for rank, kind in itertools.product(RANKS, (np.float64, np.float32)):
+        factors = Factors.from_matrices([rng.random((size, rank)) for size in shape])
+        matrix = rng.random((1500, 1500), kind)
+        kernels = _kernels(entries.in_precision(kind is np.float32), factors)
+        for name, (action, flops, n_bytes) in kernels.items():
+            actions = (action,), (np.matmul, matrix, matrix), (np.dot, stream, stream)
+            with threadpool_limits(1):
+                own, blas, read = np.min([[seconds(*a) for a in actions] for _ in range(3)], axis=0)
+            rates = {"flops": flops / own, "BLAS flops": 2 * len(matrix) ** 3 / blas}
+            rates |= {"bytes": n_bytes / own, "read bytes": stream.nbytes / read}
+            found.append({"kernel": name, "rank": rank, "type": kind.__name__} | rates)
+    return found
 
-    def form(factors: Factors) -> None:
+
+def _kernels(entries: Entries, factors: Factors) -> dict[str, tuple[Any, float, float]]:
+    """For each kernel: a call of it, and the operations and the bytes that this needs."""
+    rank, count, n_rows = factors.rank, entries.count, entries.shape[0]
+    n_bytes = count * (16 + 2 * rank * (4 if entries.is_single else 8))  # an entry and two rows
+    blocks, rows = np.zeros(blocks_shape(n_rows, rank)), factors[0].copy()
+    prior = pad_rows(np.eye(rank)), pad_rows(np.eye(rank)), np.zeros(1), np.ones(rank)
+
+    def form() -> None:
         for mode in range(3):
             entries.normal_equations(mode, factors, lambda *_: None)
 
-    with threadpool_limits(1):
-        for rank in RANKS:
-            factors = Factors.from_matrices([rng.random((size, rank)) for size in shape])
-            actions = (form, factors), (np.matmul, matrix, matrix), (np.dot, stream, stream)
-            own, blas, read = np.min([[seconds(*one) for one in actions] for _ in range(4)], axis=0)
-            # For an entry: z, the triangle of z zᵀ, and y z; then its own 16 bytes and two rows.
-            flops, n_bytes = rank * (rank + 4), 16 + 16 * factors.stack.shape[1]
-            found[str(rank)] = {
-                "flops": 3 * len(y) * flops / own,
-                "BLAS flops": 2 * len(matrix) ** 3 / blas,
-                "bytes": 3 * len(y) * n_bytes / own,
-                "read bytes": stream.nbytes / read,
-            }
-    return found
+    def solve() -> None:
+        scratch = np.empty((2 * rank, LANES))
+        cholesky.factorize(blocks, rows, factors[0], *prior, scratch)
+        cholesky.solve(blocks, rows, rows, scratch)
+
+    kernels = {
+        # For an entry: z, the triangle of z zᵀ, and y z.
+        "Normal equations": (form, 3.0 * count * rank * (rank + 4), 3.0 * n_bytes),
+        "Squared error": (lambda: entries.squared_error(factors), 3.0 * count * rank, n_bytes),
+    }
+    if not entries.is_single:
+        kernels["Cholesky solves"] = solve, n_rows * (rank**3 / 3 + 4 * rank**2), 3 * blocks.nbytes
+    return kernels
 
 
 def scaling(count: int) -> dict[str, float]:

@@ -2,7 +2,8 @@
 
 from ..store import Store
 from ..tables import Table, figure
-from .run import RACE_CASES, RACE_RIVALS, TUNING_CASES
+from . import defaults
+from .run import RACE_CASES, RACE_RIVALS, TABLES, TUNING_CASES
 from .sweeps import RANKS, SHAPES, SOLVERS, THREADS
 
 
@@ -28,6 +29,45 @@ def _sweeps(store: Store) -> Table:
         [*header, "Over one thread", "Set-up, in sweeps"],
         rows,
     )
+
+
+def _defaults(store: Store) -> Table:
+    rows = []
+    for name, (own, earlier, _) in defaults.CASES.items():
+        now, before = (store[f"defaults/{name}"].get(key) for key in ("now", "earlier"))
+        row = [name, own.removesuffix("CPCompleter"), figure(now["seconds"]), f"{now['rmse']:#.4g}"]
+        if before:
+            row += [
+                earlier.removesuffix("CPCompleter"),
+                f"{now['seconds'] / before['seconds']:.2f}",
+            ]
+            row += [f"{now['rmse'] / before['rmse'] - 1:+.1%}"]
+        rows.append(row + ["n/a"] * (7 - len(row)))
+    header = "Case", "Estimator", "Seconds", "RMSE", "Earlier", "Time over its", "RMSE against its"
+    return Table("A whole default fit on one thread, against an earlier release's", header, rows)
+
+
+def _impute(store: Store) -> Table:
+    rows = []
+    for kind in TABLES:
+        own, rival = (store[f"impute/{kind}"][name] for name in ("impute", "IterativeImputer"))
+        cells = [f"{one['rmse']:#.4g} in {figure(one['seconds'])} s" for one in (own, rival)]
+        rows.append([kind, *cells, _ratio(own["seconds"], rival["seconds"])])
+    header = "Rows", "impute", "IterativeImputer", "Time over its"
+    return Table("RMSE and time on a table of 1,000 × 20, with a fifth missing", header, rows)
+
+
+def _kernels(store: Store) -> Table:
+    rows = [
+        [
+            *(own["kernel"], str(own["rank"]), own["type"]),
+            *(f"{own['flops'] / 1e9:.1f}", f"{own['flops'] / own['BLAS flops']:.0%}"),
+            *(f"{own['bytes'] / 1e9:.1f}", f"{own['bytes'] / own['read bytes']:.0%}"),
+        ]
+        for own in sorted(store["roofline"], key=lambda own: own["kernel"])
+    ]
+    header = "Kernel", "Rank", "Type", "Gflop/s", "Of a BLAS product", "GB/s", "Of a plain read"
+    return Table("Each kernel on one thread, beside the machine's measured limits", header, rows)
 
 
 def _races(store: Store) -> Table:
@@ -57,7 +97,12 @@ def _tuning(store: Store) -> Table:
 
 def _limits(store: Store) -> Table:
     scaling, python, cluster = store["scaling"], store["python"], store["cluster"]
+    large = store["large fit"]
     rows = [
+        [
+            f"A default fit of {10 * store['entries']:,} entries",
+            f"{figure(large['fit'])} s: {large['fit'] / large['sweep']:.0f} sweeps at rank 10",
+        ],
         ["Ten times the entries", f"{_ratio(scaling['large'], scaling['small'])} the time"],
         ["Peak memory there, above the input", f"{scaling['bytes']:.0f} bytes an entry"],
         *([f"Compilation, {name}", f"{time:.2f} s"] for name, time in store["compilation"].items()),
@@ -66,27 +111,18 @@ def _limits(store: Store) -> Table:
             f"{python['share']:.0%} of {1e3 * python['sweep']:.2f} ms",
         ],
     ]
-    for rank, own in store["roofline"].items():
-        flops, n_bytes = own["flops"], own["bytes"]
-        rows += [
-            [
-                f"Kernel arithmetic, rank {rank}",
-                f"{flops / 1e9:.1f} Gflop/s: {flops / own['BLAS flops']:.0%} of a BLAS product's",
-            ],
-            [
-                f"Kernel reads, rank {rank}",
-                f"{n_bytes / 1e9:.1f} GB/s: {n_bytes / own['read bytes']:.0%} of a plain read's",
-            ],
-        ]
     for part, name in ("sweep", "A sweep"), ("setup", "Set-up"):
         remote, local = (cluster[f"{where}_{part}_seconds"] for where in ("cluster", "local"))
         found = f"{figure(remote)} s: {_ratio(remote, local)} that on two threads"
         rows.append([f"{name} on two Dask workers", found])
+    default, numeric = cluster["default_seconds"], cluster["numeric_seconds"]
+    found = f"{figure(default)} s: {_ratio(default, numeric)} that with its λs given"
+    rows.append(["A default fit there", found])
     sent, returned = (cluster[f"bytes_{way}"] / 1e6 for way in ("sent", "returned"))
-    rows.append(["That sweep's traffic", f"{sent:.0f} MB sent, {returned:.0f} MB returned"])
+    rows.append(["A sweep's traffic", f"{sent:.0f} MB sent, {returned:.0f} MB returned"])
     return Table("Limits, on the base case unless another is named", ["Measure", "Result"], rows)
 
 
 def tables(store: Store) -> dict[str, Table]:
-    parts = {"sweeps": _sweeps, "races": _races, "tuning": _tuning, "limits": _limits}
-    return {name: make(store) for name, make in parts.items()}
+    makers = _defaults, _impute, _sweeps, _races, _tuning, _kernels, _limits
+    return {make.__name__.lstrip("_"): make(store) for make in makers}

@@ -122,3 +122,9 @@ def test_unshuffled_folds_get_a_warning_and_shuffled_ones_do_not(kind):
         unshuffled = cross_val_score(model, table, y, cv=3)
     assert sum("cold start" in str(warning.message) for warning in record) == 3
     assert unshuffled.max() < cross_val_score(model, table, y, cv=FOLDS).min()
+
+
+def test_intervals_of_a_transformed_target_come_from_the_inner_model():
+    model = TransformedTargetRegressor(make("bayesian"), func=np.sqrt, inverse_func=np.square)
+    low, high = (model.fit(X, (y + 3) ** 2).regressor_.predict_interval(HIDDEN).clip(0) ** 2).T
+    assert 0.8 < np.mean((low < (TRUTH + 3) ** 2) & (high > (TRUTH + 3) ** 2)) < 0.97

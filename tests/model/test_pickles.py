@@ -23,7 +23,7 @@ from tests.estimators.common import (
     run_python,
     y,
 )
-from tests.pickles import more
+from tests.pickles import more, options
 from tests.pickles.record import FOLDER, answers, examples
 
 pytestmark = may_stop_early
@@ -60,10 +60,10 @@ def test_a_checkpoint_holds_nothing_of_the_running_fit(kind):
 
 @every_class
 def test_a_pickle_does_not_grow_with_the_entries(kind):
-    cells, options = cells_of((20, 20, 20)), {} if kind == "bayesian" else {"tol": 0}
+    cells, settings = cells_of((20, 20, 20)), {} if kind == "bayesian" else {"tol": 0}
     values = np.sin(cells).prod(axis=1)
     few, many = (
-        len(pickle.dumps(make(kind, max_iter=10, **options).fit(cells[::step], values[::step])))
+        len(pickle.dumps(make(kind, max_iter=10, **settings).fit(cells[::step], values[::step])))
         for step in (7, 1)
     )
     assert few == many
@@ -132,3 +132,13 @@ def test_saved_solvers_graphs_and_rarer_settings_behave_as_recorded(version, nam
     folder = FOLDER / f"format-{version}"
     found = more.ANSWERS[name](pickle.loads((folder / f"{name}.pkl").read_bytes()))
     assert_allclose(found, json.loads((folder / "more.json").read_text())[name], 1e-6)
+
+
+@pytest.mark.parametrize("name", ["poisson", "huber", "bernoulli", "automatic"])
+@pytest.mark.parametrize("version", range(2, persistence.FORMAT + 1))
+def test_saved_losses_terms_and_residuals_give_their_recorded_answers(version, name):
+    folder = FOLDER / f"format-{version}"
+    found = options.answers(pickle.loads((folder / f"{name}.pkl").read_bytes()))
+    # The residual term is solved in single precision, and only roughly.
+    tolerance = 1e-3 if name == "automatic" else 1e-9
+    assert_allclose(found, json.loads((folder / "options.json").read_text())[name], tolerance)

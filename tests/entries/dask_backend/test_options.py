@@ -1,0 +1,66 @@
+"""Losses, biases, units, warnings and `TensorCompleter`, on shards."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, TensorCompleter
+from graph_tc._estimators.automatic import candidates, holdouts
+from graph_tc._selection import sample
+from tests.estimators.common import HIDDEN, TRUTH, X, may_stop_early, rmse, y
+from tests.selection.test_sample import NOISE, problem
+
+da = pytest.importorskip("dask.array")
+pytestmark = [may_stop_early, pytest.mark.usefixtures("many_shards")]
+COUNTS = np.random.default_rng(0).poisson(np.exp(y)).astype(float)
+
+
+def lazy(*arrays):
+    return [da.from_array(own, (len(own) // 3, -1)[: own.ndim]) for own in arrays]
+
+
+@pytest.mark.parametrize(
+    ("options", "values"),
+    [
+        ({"loss": "poisson", "bias": True}, COUNTS),
+        ({"loss": "log_loss"}, np.minimum(COUNTS, 1)),
+        ({"loss": "huber"}, y + 30 * (np.arange(len(y)) % 50 == 0)),
+        ({"standardize": 2, "rank": "auto"}, y * 10.0 ** X[:, 2]),
+    ],
+    ids=["poisson", "log_loss", "huber", "standardize"],
+)
+def test_a_fit_matches_the_local_one(options, values):
+    model = FrobRegCPCompleter(2, max_iter=5, random_state=0).set_params(**options)
+    expected = model.fit(X, values).predict(HIDDEN)
+    assert_allclose(model.fit(*lazy(X, values)).predict(HIDDEN), expected, rtol=1e-5)
+
+
+def test_the_sampler_draws_counts():
+    model = BayesianCPCompleter(2, loss="poisson", n_chains=1, max_iter=40, random_state=0)
+    found = model.fit(*lazy(X, COUNTS)).predict(HIDDEN)
+    assert rmse(np.exp(TRUTH), found) < 0.4 * np.exp(TRUTH).std()
+
+
+def test_a_sub_tensor_is_fetched_for_the_tuning(monkeypatch):
+    monkeypatch.setattr(sample, "_FEWEST", 5000)
+    monkeypatch.setattr(sample, "_FEWEST_ROWS", 50)
+    cells, values, hidden, truth = problem()
+    model = FrobRegCPCompleter(3, random_state=0).fit(*lazy(cells, values))
+    assert rmse(truth, model.predict(hidden)) < 0.2 * NOISE
+
+
+def test_spikes_are_reported():
+    with pytest.warns(UserWarning, match='spikes.*loss="huber"'):
+        FrobRegCPCompleter(2, random_state=0).fit(*lazy(X, y + 50 * (np.arange(len(y)) % 200 == 0)))
+
+
+def test_tensor_completer_does_without_the_residual_and_says_so(monkeypatch):
+    monkeypatch.setattr(holdouts, "_MOST_FOLDS", 1)
+    for name in "_TRIAL_SWEEPS", "_FINAL_SWEEPS":
+        monkeypatch.setattr(candidates, name, (20, 20))
+    model = TensorCompleter(rank=3, random_state=0).fit(*lazy(X, y))
+    assert not model.choices_["local"]
+    assert "Dask" in model.choices_["note"]
+    assert rmse(TRUTH, model.predict(lazy(HIDDEN)[0]).compute()) < 0.1
+    with pytest.raises(ValueError, match="cannot be used with Dask"):
+        TensorCompleter(local=True).fit(*lazy(X, y))
