@@ -58,8 +58,9 @@ def diagnose(problem: Problem, objective: Objective, units: Units, factors: Fact
         return
     sample = sample_entries(objective.entries, factors, _SAMPLE)
     diagnosis = _Diagnosis(problem, objective, units, sample)
-    message = diagnosis.of_codes() or diagnosis.of_constant() or diagnosis.of_slices()
-    if message := message or diagnosis.of_spikes():
+    # Spikes come before slices: a fit that they have spoilt is poor in every small slice too.
+    message = diagnosis.of_codes() or diagnosis.of_constant() or diagnosis.of_spikes()
+    if message := message or diagnosis.of_slices():
         warn(message)
 
 
@@ -82,8 +83,8 @@ class _Diagnosis:
     def of_codes(self) -> str | None:
         sample = self._sample
         share = np.average(self._is_code, weights=sample.multiplicities)
-        if share <= _RESISTED:  # A few spoil a fit as spikes do, and so would mimic other faults.
-            return self.of_spikes() if share else None
+        if share <= _RESISTED:
+            return None
         return (
             f"{share:.0%} of the entries hold one value that is far from all the others, as does "
             f'{self._describe(self._is_code.argmax())}. If it is a code for "missing", drop those '

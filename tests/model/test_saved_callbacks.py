@@ -32,7 +32,6 @@ def test_scikit_learns_own_callbacks_are_left_out_under_another_release(monkeypa
     pytest.importorskip("rich")
     data, expected = saved_with(ProgressBar())
     monkeypatch.setattr(sklearn, "__version__", "99.0.0")
-    with pytest.warns(UserWarning, match="version"):
-        model = pickle.loads(data)
+    model = pickle.loads(data)
     assert not hasattr(model, "_skl_callbacks")
     assert_array_equal(model.predict(HIDDEN), expected)

@@ -32,7 +32,7 @@ def examples():
 
 def answers(model):
     if isinstance(model, TensorImputer):
-        cells = [[-30, 0], [7, 1], [200.5, 2], [430, 5]]
+        cells = [[row, row % 6] for row in range(0, 400, 9)]
         quantiles = model.completer_.predict_quantiles(cells, [0.1, 0.5]).ravel()
         return [*quantiles, *model.transform(_table()[:30] + 1).sum(axis=0)]
     found = [model.predict(HIDDEN), model.to_cp()[0], *model.biases_, [model.intercept_]]
