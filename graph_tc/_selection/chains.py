@@ -12,6 +12,7 @@ from ..solvers._internal import DampedFit
 from .constant import find_start
 from .folds import make_folds
 from .rank import FIRST_RANK, PARSIMONY, prune_while_it_pays, raise_while_it_pays
+from .terms import fitted_terms
 from .validation import Validator
 
 _FEWEST_TO_SPLIT = 20  # entries: with fewer, one held out calibrates nothing and is sorely missed
@@ -66,6 +67,6 @@ def _choose_rank(validator: Validator, given: int | None, rng: np.random.Generat
 
     rank, error = attempt(given)[0] if given else raise_while_it_pays(validator, attempt)
     if validator.objectives[0].terms and not validator.is_late():
-        alone = pilot([own.term_start() for own in validator.objectives])
+        alone = pilot([fitted_terms(own, validator.deadline) for own in validator.objectives])
         return 0 if alone < (1 + validator.margin / 2) * error else rank
     return rank

@@ -13,6 +13,7 @@ from .._entries import Entries, Factors
 from .._objective import Objective
 from ..solvers._internal import DampedFit
 from .sample import explains_nearly_all, subtensors
+from .terms import fitted_terms
 from .validation import Validator, with_average_rows
 
 _POOR_START = 2.0  # times the constant's error: sweeps or draws recover from anything less
@@ -58,7 +59,7 @@ def find_start(
 ) -> Factors:
     """The damped start or, if it does poorly on the `held` entries or its own, a constant."""
     if rank == 0:
-        return objective.term_start()
+        return fitted_terms(objective, deadline)
     for sample in subtensors(objective, rank, rng):
         own = sample.objective
         start = DampedFit(own, own.term_start(), rank, rng, deadline, is_quick).balanced()

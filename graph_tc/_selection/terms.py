@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._entries import Entries
-from .._objective import Graph
+from .._entries import Entries, Factors
+from .._objective import Graph, Objective
 from .validation import Trial, Validator, pattern_search
 
 _FIRST_LAMBDA = 2.0  # times an entry's weight: a bias shrinks as if it had two more entries of 0
@@ -13,6 +13,11 @@ _PLENTY = 200  # entries in every row of a mode, with which its λs make no diff
 def first_term_lambdas(entries: Entries, graphs: list[Graph]) -> np.ndarray:
     lambda_reg = np.full(len(graphs), _FIRST_LAMBDA * entries.total_weight / entries.count)
     return np.array([lambda_reg, [graph.has_edges and 1 / graph.mean_degree for graph in graphs]])
+
+
+def fitted_terms(objective: Objective, deadline: float) -> Factors:
+    """The terms alone. From biases of zero, a chain would draw a prior that holds them there."""
+    return Validator(objective, [], deadline).descend(objective, objective.term_start()).factors
 
 
 def fit_terms(validator: Validator) -> Trial:

@@ -125,3 +125,11 @@ def test_tomorrows_entries_extend_todays_model(options):
     assert model.shape_ == (20, 10, 8)
     assert_allclose(model.lambda_reg_, lambdas)
     assert rmse(truth[hidden[:, 0] >= 17], model.predict(hidden[hidden[:, 0] >= 17])) < 0.08
+
+
+def test_a_chain_on_biases_alone_does_not_stick_at_zero():
+    rng = np.random.default_rng(0)
+    cells, biases = rng.integers(1500, size=(12_000, 2)), rng.normal(0, 0.5, (2, 1500))
+    truth = biases[0, cells[:, 0]] + biases[1, cells[:, 1]]
+    model = make("bayesian", bias=True, graphs=None).fit(cells, truth + rng.normal(size=12_000))
+    assert rmse(truth, model.predict(cells)) < 0.46  # The posterior mean's is about 0.42.
