@@ -21,6 +21,8 @@ _GAIN, _SIGNIFICANCE = 0.01, 1.5  # a change must cut the error by this share, a
 _RANK_GAIN = 0.02  # a higher rank costs four times the work, so it must do more
 _MOST_WORK = 4e9  # multiplications in a sweep, beyond which the rank is not raised
 _UNLIKE_UNITS, _MIXED_UNITS = 8.0, 300.0  # ratios of slices' spreads: worth a trial, and certain
+_FEWEST_GRADUAL = 10  # slices
+_ROUGH = 0.5  # von Neumann's ratio for their log spreads, which is 2 in a random order
 _SKEWED = 1.0
 _EVEN_NOISE = 0.08  # the share of the error that a transform may cost, if it evens out the noise
 _SPIKY = 4.0  # the mean squared error over that without its largest 3%
@@ -260,9 +262,20 @@ def _most_unlike(
             continue
         moments = slice_moments(entries, mode, trim=True)
         ratio, spreads = moments.unlikeness(), moments.spreads()
+        if options.standardize == AUTO and _is_gradual(spreads[moments.deviation > 0]):
+            continue
         # One column in another unit makes the rows unlike too, but leaves them wide.
         width = np.average(np.log(spreads), weights=moments.weight)
         own = (ratio > _UNLIKE_UNITS, -width if ratio > _UNLIKE_UNITS else ratio)
         if own > best or options.standardize != AUTO:
             found, best = (mode, ratio, spreads), own
     return found
+
+
+def _is_gradual(spreads: np.ndarray) -> bool:
+    """Whether slices grow and fade by degrees, as a spectrum's do. Then they share their unit."""
+    logs = np.log(spreads)
+    if len(logs) < _FEWEST_GRADUAL:
+        return False
+    steps = np.abs(np.diff(logs))
+    return bool(np.mean(steps**2) < _ROUGH * logs.var() and steps.max() < 0.7 * np.ptp(logs))
