@@ -18,6 +18,7 @@ _FEWEST_BOXES = 64  # along time
 _SHORTEST_BOX = 64
 _WHOLE_SERIES = 0.3  # of the gaps: if more lie in empty series, the pattern moves along every mode
 _MOST_SHIFTS = 40
+_MOST_LANES = 12
 _MOST_CELLS = 400_000  # from which that correlation is estimated
 
 
@@ -73,8 +74,26 @@ def _tracks(known: np.ndarray, chains: Sequence[bool]) -> np.ndarray | None:
 
     A gap then belongs to no known track, so no part of a held-out track may stay known.
     """
-    if sum(chains) < 2 or known.mean() > 0.5:
+    if known.mean() > 0.5:
         return None
+    if known.ndim == 2 and chains[0] and (stride := _stride(known)):
+        places = np.pad(known, ((0, 0), (0, -known.shape[1] % stride)))
+        tracks = _label_tracks(places.reshape(len(known), -1, stride), [True, True, False])
+        return None if tracks is None else tracks.reshape(len(known), -1)[:, : known.shape[1]]
+    return _label_tracks(known, chains) if sum(chains) >= 2 else None
+
+
+def _stride(known: np.ndarray) -> int:
+    """How many columns apart a track's cells lie, as lanes may be interleaved. 0 for no tracks."""
+    pattern = known[: _MOST_CELLS // known.shape[1] + 1].astype(np.float32)
+    pattern -= pattern.mean(axis=0)
+    sums = fft.irfft(np.sum(np.abs(fft.rfft(pattern)) ** 2, axis=0), known.shape[1])
+    near = sums[1 : min(_MOST_LANES, len(sums) // 4) + 1]
+    is_local = len(near) and near.max() - sums[len(sums) // 2] > sums[0] / 2
+    return int(near.argmax()) + 1 if is_local else 0
+
+
+def _label_tracks(known: np.ndarray, chains: Sequence[bool]) -> np.ndarray | None:
     touching = np.zeros((3,) * known.ndim, bool)
     touching[tuple(slice(None) if is_chain else 1 for is_chain in chains)] = True
     tracks = ndimage.label(known, touching)[0]

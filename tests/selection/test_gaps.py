@@ -44,3 +44,14 @@ def test_a_day_and_a_week_are_found_and_drift_alone_has_no_cycle(seed):
     assert periods_of(drift) == []
     assert periods_of(drift + day) == [24]
     assert periods_of(drift + day * (hours % 168 < 120)) == [24, 168]
+
+
+@pytest.mark.parametrize("shape", [(600, 40, 3), (600, 120)], ids=["lanes", "interleaved"])
+def test_a_probes_track_is_held_out_whole(shape):
+    tracks = np.zeros((600, 40, 3), int)
+    for number in range(1, 130):
+        steps = np.arange(12)[:, None]
+        tracks[4 * number + steps, 3 * steps + np.arange(5), number % 3] = number
+    chains = [True, len(shape) == 3, False][: len(shape)]
+    cells, _ = hold_out_like_gaps(tracks.reshape(shape) > 0, chains, 1, np.random.default_rng(0))
+    assert set(np.unique(tracks.flat[cells], return_counts=True)[1]) == {60}
