@@ -176,8 +176,8 @@ def sample(
 
 def pilot_error(
     objective: Objective, held: Entries, start: Factors, rng: np.random.Generator, deadline: float
-) -> float:
-    """The deviance on `held` of the posterior mean from one short chain."""
+) -> tuple[float, float]:
+    """From one short chain: the posterior mean's deviance on `held`, and a draw's on the rest."""
     run = _Chains(Beginning(objective, held, [start.copy()]), rng)
     kept = _Thinned(_PILOT_DRAWS, 1 / 3, 1.0)
     for count in range(1, _PILOT_SWEEPS + 1):
@@ -185,12 +185,19 @@ def pilot_error(
         kept.offer(run.chains, 1.0 if is_late else count / _PILOT_SWEEPS)
         if is_late:
             break
-    return float(held.sum(functools.partial(_error_of_mean, objective.loss), kept.models()))
+    models = kept.models()
+    error = held.sum(functools.partial(_error_of_mean, objective.loss), models)
+    return float(error), float(np.mean([objective.deviance(own) for own in models[::-3]]))
 
 
 def _error_of_mean(loss: Loss, batch: Batch) -> float:
-    mean = loss.link(loss.mean(batch.predictions).mean(axis=0))
-    return loss.batch_deviance(batch._replace(predictions=mean[None]))
+    """Less the share that is due to having few draws, which is twice as large for half of them."""
+    means = loss.mean(batch.predictions)
+    whole, *halves = (
+        loss.batch_deviance(batch._replace(predictions=loss.link(own.mean(axis=0))[None]))
+        for own in (means, means[: len(means) // 2 or 1], means[len(means) // 2 :])
+    )
+    return max(2 * whole - sum(halves) / 2, whole / 2)
 
 
 def _squared_error(loss: Loss, batch: Batch) -> float:

@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,12 +45,22 @@ def begin_chains(
     return Beginning(objective.replace(loss=loss), held, starts)
 
 
-def _choose_rank(validator: Validator, given: int | None, rng: np.random.Generator) -> int:
-    def pilot(starts: list[Factors]) -> float:
-        triples = zip(validator.objectives, validator.held, starts, strict=True)
-        return sum(pilot_error(*triple, rng, validator.deadline) for triple in triples)
+class _Pilot(NamedTuple):
+    """Deviances over the folds: on held-out entries, and of a draw on its own entries."""
 
-    def attempt(rank: int) -> tuple[tuple[int, float], float, int]:
+    rank: int
+    error: float
+    misfit: float
+
+
+def _choose_rank(validator: Validator, given: int | None, rng: np.random.Generator) -> int:
+    def pilot(starts: list[Factors]) -> _Pilot:
+        triples = zip(validator.objectives, validator.held, starts, strict=True)
+        found = np.sum([pilot_error(*triple, rng, validator.deadline) for triple in triples], 0)
+        rank = np.median(list(map(validator.objectives[0].n_components, starts)))
+        return _Pilot(int(rank), *found)
+
+    def attempt(rank: int) -> tuple[_Pilot, float, int]:
         fits = [
             DampedFit(own, own.term_start(), rank, rng, validator.deadline)
             for own in validator.objectives
@@ -57,16 +68,24 @@ def _choose_rank(validator: Validator, given: int | None, rng: np.random.Generat
         starts, is_first = [fit.balanced() for fit in fits], rank == (given or FIRST_RANK)
         if is_first:
             validator.follow_noise(starts)
-        error = pilot(starts)
+        best = pilot(starts)
         # Spare components cost a posterior little, so only a low rank is worth finding exactly.
         pruned = prune_while_it_pays(validator, fits) if is_first and not given else None
-        if pruned and (lower := pilot(pruned)) < (1 + PARSIMONY) * error:
-            rank = int(np.median(list(map(validator.objectives[0].n_components, pruned))))
-            error = min(lower, error)
-        return (rank, error), error, rank
+        if pruned:
+            # From new starts, as the final chains will be: a component that has faded stays so.
+            low = int(np.median(list(map(validator.objectives[0].n_components, pruned))))
+            settings = None, low, rng, validator.deadline
+            lower = pilot([find_start(own, *settings) for own in validator.objectives])
+            if lower.error < (1 + PARSIMONY) * best.error:
+                best = lower._replace(error=min(lower.error, best.error))
+        return best, best.error, best.rank
 
-    rank, error = attempt(given)[0] if given else raise_while_it_pays(validator, attempt)
-    if validator.objectives[0].terms and not validator.is_late():
-        alone = pilot([fitted_terms(own, validator.deadline) for own in validator.objectives])
-        return 0 if alone < (1 + validator.margin / 2) * error else rank
-    return rank
+    best = attempt(given)[0] if given else raise_while_it_pays(validator, attempt)
+    if not validator.objectives[0].terms or validator.is_late():
+        return best.rank
+    alone = pilot([fitted_terms(own, validator.deadline) for own in validator.objectives])
+    # Components that fit only noise leave a draw's misfit as it was. Those that lower it win a
+    # tie, since several long chains make more of them than one short chain does.
+    is_real = best.misfit < (1 - PARSIMONY - validator.margin) * alone.misfit
+    allowed = 1 - PARSIMONY / 2 if is_real else 1 + validator.margin / 2
+    return 0 if alone.error < allowed * best.error else best.rank
