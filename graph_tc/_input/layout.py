@@ -18,7 +18,7 @@ from .series import read_labels
 from .tables import plain_name
 
 _BY_MODE = ("graphs", "shape", "period")
-# With more rows than this for each time, a table holds several series and not a few stray repeats.
+# With more rows than this for each time, a table holds several series and not a few chance repeats.
 _MOST_ROWS_PER_TIME = 1.25
 _LEAST_FULL = 0.8  # the share of times × series with a row, where only their order names the series
 
