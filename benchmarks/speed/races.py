@@ -42,7 +42,7 @@ def _best_of_rival(name: str, case: Case, iterations: int) -> tuple[float, float
 
 def time_to_match(name: str, rival: str, iterations: int) -> dict[str, Any]:
     """Our λs are numbers, taken from an untimed default fit. The time includes the start."""
-    warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.simplefilter("ignore")  # The shortest fits are poor ones.
     case = cases.load(name, 0)
     model = GraphRegCPCompleter(graphs=case.graphs, random_state=0).fit(case.X, case.y)
     model.set_params(lambda_reg=model.lambda_reg_, lambda_graph=model.lambda_graph_, tol=0)

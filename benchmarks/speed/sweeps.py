@@ -55,7 +55,8 @@ def time_fit(X: np.ndarray, y: np.ndarray, rank: int, **options: Any) -> tuple[f
     model = GraphRegCPCompleter(
         rank, lambda_reg=1e-3, lambda_graph=1e3, init="random", max_iter=_SWEEPS, tol=0
     )
-    seconds = model.set_params(random_state=0, **options).fit(X, y).history_["seconds"]
+    with warnings.catch_warnings(action="ignore"):  # So few sweeps leave a poor fit.
+        seconds = model.set_params(random_state=0, **options).fit(X, y).history_["seconds"]
     sweep = float(np.diff(seconds).mean())
     return sweep, seconds[0] - sweep
 
@@ -75,9 +76,8 @@ def measure(name: str, count: int, repeats: int, splatt: str | None) -> dict[str
     """Median seconds by rank and threads. Every contender runs once before any runs again."""
     (X, y), shape, rng = make_entries(name, count), SHAPES[name], np.random.default_rng(0)
     graphs = [_random_graph(size, rng) for size in shape]
-    with warnings.catch_warnings(action="ignore"):  # These fits only load the kernels.
-        for solver in SOLVERS:
-            time_fit(X[:1000], y[:1000], 2, graphs=graphs, solver=solver)
+    for solver in SOLVERS:  # These fits only load the kernels.
+        time_fit(X[:1000], y[:1000], 2, graphs=graphs, solver=solver)
     runs: dict[str, list[dict[str, float]]] = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "entries.tns"
