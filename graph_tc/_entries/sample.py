@@ -19,7 +19,7 @@ class Sample(NamedTuple):
     cells: np.ndarray
 
     def where(self, chosen: np.ndarray) -> "Sample":
-        return Sample(*(field[..., chosen] for field in self))
+        return Sample(*(field.compress(chosen, axis=-1) for field in self))
 
 
 class _Parts(list[np.ndarray]):

@@ -35,15 +35,18 @@ class _Slices(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, cells: np.ndarray) -> "_Slices":
-        rows, first, codes, counts = np.unique(cells, True, True, True)
+        counts = np.bincount(cells)
+        rows, codes = np.flatnonzero(counts), (np.cumsum(counts > 0) - 1)[cells]
+        counts, origins = counts[rows], np.empty(len(rows))
         weights = sample.weights * sample.multiplicities
         totals = np.bincount(codes, weights)
         # From one of the slice's own values, so that a constant's deviation is exactly 0.
-        gaps = sample.values - sample.values[first][codes]
+        origins[codes] = sample.values
+        gaps = sample.values - origins[codes]
         mean = np.bincount(codes, weights * gaps) / totals
         squares = (gaps - mean[codes]) ** 2, sample.errors**2
         roots = (np.sqrt(np.bincount(codes, weights * own) / totals) for own in squares)
-        return cls(rows, totals, mean + sample.values[first], *roots).where(counts >= _FEWEST)
+        return cls(rows, totals, mean + origins, *roots).where(counts >= _FEWEST)
 
     def where(self, chosen: np.ndarray) -> "_Slices":
         return _Slices(*(field[chosen] for field in self))

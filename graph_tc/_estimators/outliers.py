@@ -51,6 +51,7 @@ def _least_outlier(ratios: np.ndarray, shares: np.ndarray, body: np.ndarray) -> 
     if low == 0:
         return np.inf
     slope = max(np.log(high / low) / np.ptp(ndtri(body)), _LEAST_SLOPE)
+    ratios, shares = ratios[ratios > high], shares[ratios > high]
     scores = -ndtri(shares / _RARITY) - ndtri(body[1])
     return ratios[ratios > high * np.exp(np.minimum(slope * scores, 300))].min(initial=np.inf)
 
