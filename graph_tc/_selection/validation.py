@@ -12,7 +12,9 @@ from .._objective import Objective
 from ..solvers._internal import AltMinCG, Result, minimize
 
 _SWEEPS, _TOL = 12, 2e-3  # of a trial
-_FIRST_SWEEPS = 4  # after which a move that is not ahead is given up
+# A move that is not ahead is given up after reading this many entries, within these many sweeps.
+# Fits to few entries converge slowly, and their sweeps are cheap.
+_FIRST_ENTRIES, _FIRST_SWEEPS = 300_000, (4, 8)
 _STEPS = 10.0, 10.0, 3.0  # the factor by which a λ moves, in each pass
 _MOST_MOVES = 6  # in one direction, in one pass
 GAIN = 5e-4  # the relative fall in held-out error that justifies a move
@@ -101,13 +103,14 @@ def pattern_search(validator: Validator, best: Trial, directions: list[np.ndarra
 
 def _line_search(validator: Validator, best: Trial, factors: np.ndarray) -> tuple[Trial, float]:
     """The best trial, and the share by which the step beyond it was worse."""
-    trial = best
+    trial, count = best, validator.objectives[0].entries.count
+    n_first = int(np.clip(_FIRST_ENTRIES // count, *_FIRST_SWEEPS))
     for _ in range(_MOST_MOVES):
         if validator.is_late():
             break
-        trial = validator.run(best.lambdas * factors, best.models, _FIRST_SWEEPS)
+        trial = validator.run(best.lambdas * factors, best.models, n_first)
         if trial.error < (1 - GAIN / 10) * best.error:
-            trial = validator.run(trial.lambdas, trial.models, _SWEEPS - _FIRST_SWEEPS)
+            trial = validator.run(trial.lambdas, trial.models, _SWEEPS - n_first)
         if not trial.error < (1 - GAIN) * best.error:
             break
         best = trial
