@@ -3,9 +3,10 @@
 import numpy as np
 
 from .compilation import kernel
-from .vector import at, put
+from .vector import at, prefetch, put
 
 Array = np.ndarray
+_AHEAD = 32  # entries by which a prefetch leads its use
 
 
 @kernel
@@ -57,9 +58,12 @@ def rotate(
 @kernel
 def gather_pairs(pairs: Array, places: Array, first: Array, second: Array) -> None:
     """Fill `first` and `second` with the two columns of ``pairs[places]``."""
+    last = len(places) - 1
     for entry in range(len(places)):
-        put(first, entry, at(pairs, 2 * at(places, entry)))
-        put(second, entry, at(pairs, 2 * at(places, entry) + 1))
+        prefetch(pairs, 2 * at(places, min(entry + _AHEAD, last)))
+        place = 2 * at(places, entry)
+        put(first, entry, at(pairs, place))
+        put(second, entry, at(pairs, place + 1))
 
 
 @kernel

@@ -23,8 +23,10 @@ class LogLoss(Loss):
 
     def unit_deviance(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
         loss = np.log(1 + np.exp(-np.abs(eta))) + np.maximum(eta, 0) - y * eta
-        if (y * (1 - y)).any():
-            loss += sum(own * np.log(np.maximum(own, 1e-37)) for own in (y, 1 - y))
+        # A share, unlike an outcome of 0 or 1, has a loss even when it is predicted exactly.
+        if (is_share := (y > 0) & (y < 1)).any():
+            shares = y[is_share]
+            loss[is_share] += shares * np.log(shares) + (1 - shares) * np.log1p(-shares)
         return 2 * loss
 
     def working(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
