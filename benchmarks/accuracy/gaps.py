@@ -14,8 +14,9 @@ from ..store import Job
 from . import imputers, losses
 from .scores import errors, over_masks, rival_job, timed
 
+MATRIX_CASES = "AQI-36", "Seattle", "Seattle last day"
 TIME_CASES = [
-    *("AQI-36", "Seattle", "Seattle last day", "HighD", "NYC taxi", "NYC counts"),
+    *(*MATRIX_CASES, "HighD", "NYC taxi", "NYC counts"),
     *(*cases.HANGZHOU, "Hangzhou blackouts 30%"),
 ]
 OTHER_CASES = list(dict.fromkeys([*cases.SYNTHETIC, *cases.FIA, cases.MOVIELENS, *losses.CASES]))
@@ -61,6 +62,12 @@ def _impute(table: Any) -> Any:
     return graph_tc.impute(table, random_state=0)
 
 
+def _impute_array(case: Case) -> np.ndarray:
+    array = np.full(case.shape, np.nan)
+    array[tuple(case.X.T)] = case.y
+    return _impute(array)[tuple(case.X_test.T)]
+
+
 def jobs(quick: bool) -> dict[str, Job]:
     job, through_table = functools.partial, imputers.through_table
     found: dict[str, Job] = {
@@ -69,6 +76,8 @@ def jobs(quick: bool) -> dict[str, Job]:
     }
     for name in TIME_CASES:
         methods: dict[str, Any] = {"impute": job(through_table, _impute), **imputers.IMPUTERS}
+        if name not in MATRIX_CASES:
+            methods["impute, array"] = _impute_array
         if name in DEEP_CASES and importlib.util.find_spec("pypots"):
             seconds = DEEP_SECONDS / (10 if quick else 1)
             methods["SAITS"] = job(through_table, job(imputers.saits, seconds=seconds))

@@ -1,7 +1,6 @@
 """Losses, biases and ``rank="auto"``, beside a model of biases alone and pyttb's `gcp_opt`."""
 
 import functools
-import time
 import tracemalloc
 from typing import Any
 
@@ -51,32 +50,41 @@ def spectra(method: str, quick: bool) -> dict[str, Any]:
     )
 
 
-def sweep(method: str, loss: str, quick: bool) -> dict[str, float]:
-    """Processor seconds for a sweep at rank 10, and the fit's peak memory for each entry.
+def sweeps(method: str, quick: bool) -> dict[str, dict[str, float]]:
+    """By loss, the seconds of a sweep at rank 10, and the fit's peak memory for each entry.
 
-    The values are 0 and 1, which every loss takes, so that all are timed on the same data.
+    The values are 0 and 1, which every loss takes. The losses alternate, so that all meet the same
+    noise.
     """
     rng, shape, size = np.random.default_rng(0), (2000, 1000, 50), 50_000 if quick else 300_000
     X = rng.integers(shape, size=(size, 3))
     signal = np.prod([rng.normal(size=(m, 3))[rows] for m, rows in zip(shape, X.T, strict=True)], 0)
     y = (signal.sum(axis=1) > rng.logistic(size=size)).astype(float)
-    common = {"loss": loss, "shape": shape, "max_iter": 20, "n_jobs": 1, "random_state": 0}
-    if method == "Bayesian":
-        model = OURS["Bayesian"](**common)
-    else:
-        fixed = {"solver": method.lower(), "lambda_reg": 1e-3, "init": "random", "tol": 0}
-        model = OURS["GraphReg"](**common, **fixed)
-    began = time.perf_counter()
-    seconds = timed(model.fit, X, y)[1]
-    # The history is by the clock, which also runs while other work has the processor.
-    share = seconds / (time.perf_counter() - began)
-    per_sweep = share * float(np.median(np.diff(model.history_["seconds"])))
-    tracemalloc.start()
-    try:
-        timed(model.set_params(max_iter=4).fit, X, y)
-        return {"seconds": per_sweep, "bytes": tracemalloc.get_traced_memory()[1] / size}
-    finally:
-        tracemalloc.stop()
+
+    def history(loss: str, n_sweeps: int) -> np.ndarray:
+        common = {"shape": shape, "max_iter": n_sweeps, "n_jobs": 1, "random_state": 0}
+        if method == "Bayesian":
+            model = OURS["Bayesian"](loss=loss, **common)
+        else:
+            fixed = {"solver": method.lower(), "lambda_reg": 1e-3, "init": "random", "tol": 0}
+            model = OURS["GraphReg"](loss=loss, **common, **fixed)
+        return timed(model.fit, X, y)[0].history_["seconds"]
+
+    def peak_bytes(loss: str) -> float:
+        tracemalloc.start()
+        try:
+            history(loss, 4)
+            return tracemalloc.get_traced_memory()[1] / size
+        finally:
+            tracemalloc.stop()
+
+    rounds = [
+        [np.median(np.diff(history(loss, 20))) for loss in LOSSES] for _ in range(1 if quick else 7)
+    ]
+    return {
+        loss: {"seconds": float(seconds), "bytes": peak_bytes(loss)}
+        for loss, seconds in zip(LOSSES, np.median(rounds, axis=0), strict=True)
+    }
 
 
 def jobs(quick: bool) -> dict[str, Job]:
@@ -91,7 +99,7 @@ def jobs(quick: bool) -> dict[str, Job]:
         for (name, variant), options in VARIANTS.items():
             found[f"{name}/{method} auto, {variant}"] = ours(name, method, options)
         found[f"spectra/{method} auto"] = job(spectra, method, quick)
-    found |= {f"sweep/{m}/{loss}": job(sweep, m, loss, quick) for m in SWEEPERS for loss in LOSSES}
+    found |= {f"sweeps/{method}": job(sweeps, method, quick) for method in SWEEPERS}
     for name in CASES:
         loss = loss_of(name)
         if not name.startswith("FIA"):

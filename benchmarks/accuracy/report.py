@@ -210,17 +210,17 @@ def _spectra(store: Store) -> Table:
 
 def _sweeps(store: Store) -> Table:
     rows = []
-    for method, loss in [(method, loss) for method in losses.SWEEPERS for loss in losses.LOSSES]:
-        if own := store.get(f"sweep/{method}/{loss}"):
-            plain = store.get(f"sweep/{method}/squared_error")
-            ratio = f"{own['seconds'] / plain['seconds']:.2f}×" if plain else _ABSENT
+    for method in losses.SWEEPERS:
+        by_loss = store.get(f"sweeps/{method}", {})
+        for loss, own in by_loss.items():
+            ratio = f"{own['seconds'] / by_loss['squared_error']['seconds']:.2f}×"
             rows.append([method, loss, figure(1e3 * own["seconds"]), ratio, f"{own['bytes']:.0f}"])
     header = "Method", "Loss", "Milliseconds", "Against squared error", "Peak bytes an entry"
     return Table("A sweep under each loss (the target is at most 2×)", header, rows)
 
 
 def _gaps(store: Store) -> Table:
-    methods = "TensorCompleter", "impute", "Interpolation", "Time of day"
+    methods = "TensorCompleter", "impute", "impute, array", "Interpolation", "Time of day"
     rows = [
         [_label(name), _OWN_TARGETS.get(name, _ABSENT), *found, _quoted(name)]
         for name in gaps.TIME_CASES

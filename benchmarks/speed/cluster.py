@@ -32,7 +32,7 @@ def measure(
         sweep, with the input already in the workers' memory; and a sweep's ``bytes_sent`` and
         ``bytes_returned``, the pickled sizes of the client's tasks and of their results.
         ``default_seconds`` is a whole default fit on the cluster, and ``numeric_seconds`` one with
-        its λs given.
+        its λs and its rank given.
     """
     import dask.array as da
     from distributed import Client, LocalCluster, wait
@@ -87,7 +87,9 @@ def measure(
             pairs.append((fit(local), fit(lazy)))
         model = FrobRegCPCompleter(rank, shape=shape, n_jobs=2, random_state=0)
         default = seconds(model.fit, *lazy)
-        numeric = seconds(model.set_params(lambda_reg=model.lambda_reg_).fit, *lazy)
+        numeric = seconds(
+            model.set_params(rank=model.rank_, lambda_reg=model.lambda_reg_).fit, *lazy
+        )
     (local_sweep, local_setup), (cluster_sweep, cluster_setup) = np.median(pairs, axis=0).tolist()
     return {
         "local_sweep_seconds": local_sweep,

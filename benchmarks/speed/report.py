@@ -116,7 +116,7 @@ def _limits(store: Store) -> Table:
         found = f"{figure(remote)} s: {_ratio(remote, local)} that on two threads"
         rows.append([f"{name} on two Dask workers", found])
     default, numeric = cluster["default_seconds"], cluster["numeric_seconds"]
-    found = f"{figure(default)} s: {_ratio(default, numeric)} that with its λs given"
+    found = f"{figure(default)} s: {_ratio(default, numeric)} that with its λs and rank given"
     rows.append(["A default fit there", found])
     sent, returned = (cluster[f"bytes_{way}"] / 1e6 for way in ("sent", "returned"))
     rows.append(["A sweep's traffic", f"{sent:.0f} MB sent, {returned:.0f} MB returned"])
