@@ -90,7 +90,7 @@ def roofline(count: int) -> list[dict[str, Any]]:
     stream, found = np.ones(5 * 10**7), []
     for rank, kind in itertools.product(RANKS, (np.float64, np.float32)):
         factors = Factors.from_matrices([rng.random((size, rank)) for size in shape])
-        matrix = rng.random((1500, 1500), kind)
+        matrix: np.ndarray = rng.random((1500, 1500)).astype(kind)
         kernels = _kernels(entries.in_precision(kind is np.float32), factors)
         for name, (action, flops, n_bytes) in kernels.items():
             actions = (action,), (np.matmul, matrix, matrix), (np.dot, stream, stream)
