@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._entries import Factors
+from .._entries import Entries, Factors
 from .._objective import Objective
 from .._sampling import Beginning, pilot_error
 from ..solvers._internal import DampedFit
@@ -17,6 +17,8 @@ from .terms import fitted_terms
 from .validation import Validator
 
 _FEWEST_TO_SPLIT = 20  # entries: with fewer, one held out calibrates nothing and is sorely missed
+_OVERFITTED = 1.25  # a start's held-out error over that of the terms alone
+_FADED = 0.03  # the share of their size that such a start's components keep
 
 
 def begin_chains(
@@ -42,7 +44,27 @@ def begin_chains(
     objective, rank = objective.replace(entries=kept), 1 if rank is None else rank
     starts = [find_start(objective, held, rank, rng, deadline, is_quick) for _ in range(n_chains)]
     loss = objective.loss.for_noise(held or kept, starts[0])
-    return Beginning(objective.replace(loss=loss), held, starts)
+    objective = objective.replace(loss=loss)
+    starts = [_unless_overfitted(objective, held, start, deadline) for start in starts]
+    return Beginning(objective, held, starts)
+
+
+def _unless_overfitted(
+    objective: Objective, held: Entries | None, start: Factors, deadline: float
+) -> Factors:
+    """`start`, or the terms alone and a trace of its components, if it does far worse than they do.
+
+    A chain that begins by fitting the noise draws too small a variance, and leaves only slowly.
+    """
+    rank, deviance = objective.n_components(start), objective.loss.deviance
+    if held is None or not objective.terms or not rank:
+        return start
+    terms = fitted_terms(objective, deadline)
+    if deviance(held, start) <= _OVERFITTED * deviance(held, terms):
+        return start
+    components = start.select(np.arange(rank))
+    components.stack[:] *= _FADED ** (1 / len(start))
+    return components.join(terms)
 
 
 class _Pilot(NamedTuple):
@@ -55,8 +77,10 @@ class _Pilot(NamedTuple):
 
 def _choose_rank(validator: Validator, given: int | None, rng: np.random.Generator) -> int:
     def pilot(starts: list[Factors]) -> _Pilot:
-        triples = zip(validator.objectives, validator.held, starts, strict=True)
-        found = np.sum([pilot_error(*triple, rng, validator.deadline) for triple in triples], 0)
+        found, deadline = np.zeros(2), validator.deadline
+        for own, held, start in zip(validator.objectives, validator.held, starts, strict=True):
+            start = _unless_overfitted(own, held, start, deadline)
+            found += pilot_error(own, held, start, rng, deadline)
         rank = np.median(list(map(validator.objectives[0].n_components, starts)))
         return _Pilot(int(rank), *found)
 
