@@ -9,7 +9,7 @@ import numpy as np
 
 from .._entries import Entries, Factors
 from .._objective import Objective
-from ..solvers._internal import AltMinCG, Result, minimize
+from ..solvers._internal import AltMinCG, Result, component_norms, minimize
 
 _SWEEPS, _TOL = 12, 2e-3  # of a trial
 # A move that is not ahead is given up after reading this many entries, within these many sweeps.
@@ -17,6 +17,7 @@ _SWEEPS, _TOL = 12, 2e-3  # of a trial
 _FIRST_ENTRIES, _FIRST_SWEEPS = 300_000, (4, 8)
 _STEPS = 10.0, 10.0, 3.0  # the factor by which a λ moves, in each pass
 _MOST_MOVES = 6  # in one direction, in one pass
+_FADED = 1e-3  # of their size: if a trial leaves the components less, later ones begin before it
 GAIN = 5e-4  # the relative fall in held-out error that justifies a move
 EXACT = 1e-12  # a share of the data's energy that counts as no error
 
@@ -70,9 +71,15 @@ class Validator:
         results = [self.descend(own.replace(lambdas=lambdas), at, n_sweeps) for own, at in pairs]
         models = [result.factors for result in results]
         # Zero can be the best guess on noise, but no sweep ever leaves it.
+        if self.objectives[0].terms:
+            has_faded = self._size(models) < _FADED * self._size(starts)
+            return Trial(lambdas, starts if has_faded else models, self.error(models))
         is_zero = max(result.history[-1].training_error for result in results) > 0.99
-        has_collapsed = is_zero and not self.objectives[0].terms
-        return Trial(lambdas, models, math.inf if has_collapsed else self.error(models))
+        return Trial(lambdas, models, math.inf if is_zero else self.error(models))
+
+    def _size(self, models: list[Factors]) -> float:
+        ranks = map(self.objectives[0].n_components, models)
+        return sum(norms.prod(axis=0).sum() for norms in map(component_norms, models, ranks))
 
     def descend(self, objective: Objective, start: Factors, n_sweeps: int = _SWEEPS) -> Result:
         return minimize(AltMinCG(), objective, start, n_sweeps, _TOL, self.deadline)
