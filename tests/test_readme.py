@@ -102,3 +102,12 @@ def test_the_readmes_lead_over_splatt_is_the_stored_one():
     ratios = [run["SPLATT"] / run["no graph"] for run in runs if run.get("SPLATT")]
     claim = f"{min(ratios):.1f} to {max(ratios):.1f} times as fast as SPLATT"
     assert claim in " ".join(readme_results().split())
+
+
+def test_the_readmes_time_of_a_large_fit_is_the_stored_one():
+    store = Store(PUBLISHED / "speed.jsonl")
+    millions, large = 10 * store["entries"] // 10**6, store["large fit"]
+    claim = (
+        f"{millions} million entries takes the time of {large['fit'] / large['sweep']:.0f} sweeps"
+    )
+    assert claim in " ".join(readme_results().split())

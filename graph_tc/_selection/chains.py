@@ -18,7 +18,7 @@ from .validation import Validator
 
 _FEWEST_TO_SPLIT = 20  # entries: with fewer, one held out calibrates nothing and is sorely missed
 _OVERFITTED = 1.25  # a start's held-out error over that of the terms alone
-_FADED = 0.03  # the share of their size that such a start's components keep
+_TRACE = 0.03  # the share of their size that such a start's components keep
 
 
 def begin_chains(
@@ -63,7 +63,7 @@ def _unless_overfitted(
     if deviance(held, start) <= _OVERFITTED * deviance(held, terms):
         return start
     components = start.select(np.arange(rank))
-    components.stack[:] *= _FADED ** (1 / len(start))
+    components.stack[:] *= _TRACE ** (1 / len(start))
     return components.join(terms)
 
 

@@ -17,13 +17,16 @@ _SWEEPS, _TOL = 12, 2e-3  # of a trial
 _FIRST_ENTRIES, _FIRST_SWEEPS = 300_000, (4, 8)
 _STEPS = 10.0, 10.0, 3.0  # the factor by which a λ moves, in each pass
 _MOST_MOVES = 6  # in one direction, in one pass
-_FADED = 1e-3  # of their size: if a trial leaves the components less, later ones begin before it
+_FADED = 1e-3  # of the components' size at a trial's start: with less, only the terms are left
 GAIN = 5e-4  # the relative fall in held-out error that justifies a move
 EXACT = 1e-12  # a share of the data's energy that counts as no error
 
 
 class Trial(NamedTuple):
-    """Some λs, each fold's model under them, and the models' mean error on held-out entries."""
+    """Some λs, each fold's model under them, and the models' mean error on held-out entries.
+
+    If the λs left only the terms, `models` are the trial's starts, from which a search can go on.
+    """
 
     lambdas: np.ndarray
     models: list[Factors]
