@@ -23,7 +23,7 @@ from tests.estimators.common import (
     run_python,
     y,
 )
-from tests.pickles import more, options
+from tests.pickles import automatic, more, options
 from tests.pickles.record import FOLDER, answers, examples
 
 pytestmark = may_stop_early
@@ -142,3 +142,14 @@ def test_saved_losses_terms_and_residuals_give_their_recorded_answers(version, n
     # The residual term is solved in single precision, and only roughly.
     tolerance = 1e-3 if name == "automatic" else 1e-9
     assert_allclose(found, json.loads((folder / "options.json").read_text())[name], tolerance)
+
+
+@pytest.mark.parametrize("name", automatic.NAMES)
+@pytest.mark.parametrize("version", range(2, persistence.FORMAT + 1))
+def test_saved_boosted_trees_give_their_recorded_answers(version, name):
+    folder = FOLDER / f"format-{version}"
+    model = pickle.loads((folder / f"{name}.pkl").read_bytes())
+    recorded = json.loads((folder / "boosted.json").read_text())[name]
+    # New rows are solved in single precision, and only roughly.
+    tolerance = 1e-3 if isinstance(model, TensorImputer) else 1e-5
+    assert_allclose(automatic.answers(name, model), recorded, rtol=tolerance, atol=tolerance)

@@ -15,7 +15,7 @@ from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPComplete
 from graph_tc._model.persistence import FORMAT
 from graph_tc.graphs import LabelledGraph, chain_graph
 from graph_tc.solvers import ADMM
-from tests.pickles import more, options
+from tests.pickles import automatic, more, options
 from tests.reference import planted
 
 FOLDER = Path(__file__).parent
@@ -83,3 +83,4 @@ if __name__ == "__main__":
     save(examples(), lambda _, model: answers(model), folder / "answers.json")
     save(more.examples(), lambda name, item: more.ANSWERS[name](item), folder / "more.json")
     save(options.examples(), lambda _, model: options.answers(model), folder / "options.json")
+    save(automatic.examples(), automatic.answers, folder / "boosted.json")
