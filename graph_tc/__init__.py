@@ -1,6 +1,7 @@
 """Fill the gaps in multiway data by graph-regularized CP tensor completion."""
 
 from . import datasets, graphs, metrics, model_selection, plotting, solvers
+from ._data import to_entries
 from ._estimators import (
     BayesianCPCompleter,
     FrobRegCPCompleter,
@@ -9,7 +10,6 @@ from ._estimators import (
     TensorImputer,
     impute,
 )
-from ._input import to_entries
 
 __version__ = "0.1.0"
 

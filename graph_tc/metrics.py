@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import make_scorer
 
-from ._input import as_floats
+from ._data import as_floats
 
 __all__ = ["relative_error", "relative_error_scorer"]
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.stats import loguniform
 from sklearn.model_selection import KFold, RandomizedSearchCV
 
+from ._data import display, read_graph
 from ._estimators import PenalizedCompleter
-from ._input import display, read_graph
 from .graphs import LabelledGraph
 
 __all__ = ["lambda_distributions", "make_search"]

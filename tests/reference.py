@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from graph_tc._cp.objective.objective import Objective
+from graph_tc._data.graphs.graph import Graph
 from graph_tc._entries import Factors, LocalEntries
-from graph_tc._objective.graph import Graph
-from graph_tc._objective.objective import Objective
 from graph_tc._threads import Threads
 
 SHAPES = {2: (13, 9), 3: (11, 6, 5), 4: (9, 4, 5, 3), 5: (4, 3, 5, 3, 4)}

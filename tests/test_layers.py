@@ -10,19 +10,30 @@ LAYERS = [
     {"__init__"},
     {"plotting", "model_selection", "datasets", "metrics"},
     {"_estimators"},
-    {"_model"},
-    {"graphs"},
-    {"_input"},
-    {"_selection"},
-    {"_sampling"},
-    {"_local"},
+    {"_persistence"},
+    {"_auto"},
+    {"_entries.dask"},
+    {"_checks.fits"},
+    {"_cp.fitting"},
+    {"_cp.model"},
+    {"_cp.tuning"},
+    {"_cp.sampling"},
     {"solvers"},
-    {"_objective"},
+    {"_cp.objective"},
+    {"graphs"},
+    {"_data"},
+    {"_checks.inputs"},
     {"_entries"},
     {"_kernels"},
     {"_memory", "_sklearn", "_threads", "_warnings"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+
+
+def split(parts):
+    """The layer that a module is in, and the rest of its path."""
+    length = 2 if ".".join(parts[:2]) in DEPTH else 1
+    return ".".join(parts[:length]), list(parts[length:])
 
 
 def imports():
@@ -40,21 +51,31 @@ def imports():
 
 
 def crossings():
-    return [
-        (place, module[1:])
-        for place, module in imports()
-        if module[0] == "graph_tc" and module[1] != place[0]
-    ]
+    """For each import between layers: both layers, and the path inside the imported one."""
+    for place, module in imports():
+        if module[0] == "graph_tc":
+            importer, _ = split(place)
+            imported, inside = split(module[1:])
+            if importer != imported:
+                yield importer, imported, inside
 
 
 def test_imports_point_downwards():
-    assert len(crossings()) > 50
-    assert [(place, to) for place, to in crossings() if DEPTH[to[0]] <= DEPTH[place[0]]] == []
+    assert len(list(crossings())) > 50
+    upwards = [pair for *pair, _ in crossings() if DEPTH[pair[1]] <= DEPTH[pair[0]]]
+    assert upwards == []
 
 
 def test_folders_are_entered_through_their_init():
     # A public folder's `__init__` is for users, so the package has a second entrance.
-    assert [(place, to) for place, to in crossings() if to[1:] not in ([], ["_internal"])] == []
+    # The codec must reach every class that is stored, and Dask's entries extend those in memory.
+    allowed = {("_persistence", "_auto"), ("_entries.dask", "_entries")}
+    shortcuts = [
+        (importer, imported, inside)
+        for importer, imported, inside in crossings()
+        if inside not in ([], ["_internal"]) and (importer, imported) not in allowed
+    ]
+    assert shortcuts == []
 
 
 def test_one_file_imports_scikit_learns_private_modules():

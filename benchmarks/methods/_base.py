@@ -13,12 +13,12 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_array, check_scalar, check_X_y
 from sklearn.utils.validation import check_is_fitted
 
+from graph_tc._data.graphs.adjacency import from_matrix
+from graph_tc._data.graphs.graph import Graph
 from graph_tc._entries import Factors
 from graph_tc._entries.base import stack_offsets
-from graph_tc._input.adjacency import from_matrix
 from graph_tc._kernels.evaluation import evaluate
 from graph_tc._memory import memory_limit
-from graph_tc._objective.graph import Graph
 from graph_tc._threads import start_threads
 
 from ._revealed import Revealed

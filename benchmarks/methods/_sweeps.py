@@ -8,10 +8,10 @@ from scipy.linalg import lapack
 from scipy.stats import loguniform
 from sklearn.utils import check_random_state
 
+from graph_tc._cp.objective.cg import ConjugateGradient
+from graph_tc._data.graphs.graph import Graph
 from graph_tc._entries import Factors
 from graph_tc._kernels.layout import padded
-from graph_tc._objective.cg import ConjugateGradient
-from graph_tc._objective.graph import Graph
 from graph_tc._threads import Threads
 
 from ._base import Method, Record

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
+from graph_tc._data.graphs.graph import Graph
 from graph_tc._entries import Factors
-from graph_tc._objective.graph import Graph
 
 from ._base import Graphs
 from ._revealed import Revealed

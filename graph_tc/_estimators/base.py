@@ -1,5 +1,6 @@
 """What all the completers share: reading input, predicting, exporting and pickling."""
 
+import contextlib
 import functools
 import math
 import time
@@ -16,25 +17,10 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._input import (
-    Column,
-    Problem,
-    explain_missing_target,
-    header,
-    is_lazy,
-    read_columns,
-    read_problem,
-    uses_dask,
-)
-from .._model import (
-    Model,
-    check_format,
-    cold_shares,
-    lazy,
-    warn_of_average_rows,
-    warn_of_cold_score,
-    with_format,
-)
+from .._checks.fits import cold_shares, warn_of_average_rows, warn_of_cold_score
+from .._data import Column, Problem, explain_missing_target, is_lazy, read_columns, read_problem
+from .._entries.dask import header, predict_lazily, read_dask_problem, score_lazily, uses_dask
+from .._persistence import load_state, save_state
 from .._sklearn import Interval, StrOptions
 from .._threads import Threads, start_threads
 from .._warnings import warn
@@ -43,6 +29,15 @@ from .progress import Progress
 
 class _Features(BaseEstimator):
     """Takes scikit-learn's record of X's columns, so that a failed fit changes nothing."""
+
+
+def _read(
+    X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any, threads: Threads
+) -> contextlib.AbstractContextManager[Problem]:
+    """The problem, for as long as the context lasts: Dask's workers free their entries after it."""
+    if uses_dask(X, y, sample_weight):
+        return read_dask_problem(X, y, sample_weight, graphs, shape, threads)
+    return contextlib.nullcontext(read_problem(X, y, sample_weight, graphs, shape, threads))
 
 
 def _means(model: Any, columns: list[Column], threads: Threads) -> np.ndarray:
@@ -75,7 +70,6 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
     random_state: Any
     history_: dict[str, np.ndarray]
     _model: Any
-    _model_class: ClassVar[Any] = Model
 
     @explain_missing_target
     @with_callbacks
@@ -104,7 +98,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         progress, graphs = Progress(self, X, y, sample_weight), getattr(self, "graphs", None)
         with (
             start_threads(self.n_jobs) as threads,
-            read_problem(X, y, sample_weight, graphs, self.shape, threads) as problem,
+            _read(X, y, sample_weight, graphs, self.shape, threads) as problem,
         ):
             features = _Features()
             validate_data(features, header(X) if is_lazy(X) else X, skip_check_array=True)
@@ -165,7 +159,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         """What `function` gives for the cells of `X`: `width` numbers for each."""
         if is_lazy(X):
             validate_data(self, header(X), skip_check_array=True, reset=False)
-            return lazy.predict(X, function, width)
+            return predict_lazily(X, function, width)
         # A table of the wrong width gets scikit-learn's message, and any other shape gets ours.
         columns = None if len(getattr(X, "shape", ())) == 2 else read_columns(X)
         validate_data(self, X, skip_check_array=True, reset=False)
@@ -206,7 +200,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             return r2_score(y, predicted, sample_weight=sample_weight)
         validate_data(self, header(X), skip_check_array=True, reset=False)
         with start_threads(self.n_jobs) as threads:
-            return lazy.score(self._model, X, y, sample_weight, threads)
+            return score_lazily(self._model, X, y, sample_weight, threads)
 
     @property
     def labels_(self) -> list[Any]:
@@ -253,19 +247,10 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        state = with_format(super().__getstate__())
-        # A checkpoint that a callback saves must not hold the fit that was running.
-        for name in "_callback_fit_ctx", "_skl_callbacks_to_teardown":
-            state.pop(name, None)
-        if "_model" in state:
-            state["_model"] = state["_model"].to_state()
-        return state
+        return save_state(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = check_format(state)
-        if "_model" in state:
-            state["_model"] = self._model_class.from_state(state["_model"])
-        super().__setstate__(state)
+        super().__setstate__(load_state(state))
 
 
 def check_coverage(coverage: Any) -> None:

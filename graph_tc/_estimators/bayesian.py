@@ -1,22 +1,23 @@
 """The Bayesian estimator."""
 
 import functools
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._entries import Factors
-from .._input import Column, Problem
-from .._model import Assembler, Model, compress, warn_of_average_rows
-from .._sampling import LIKELIHOODS, Budget, Posterior, half_width, normal_half_width, sample
-from .._selection import begin_chains
+from .._checks.fits import diagnose, warn_of_average_rows
+from .._cp.fitting import PosteriorFit, SamplerSettings, fit_posterior
+from .._cp.model import Model, compress
+from .._cp.sampling import LIKELIHOODS, half_width, normal_half_width
+from .._data import Column, Problem
 from .._sklearn import Interval
 from .._threads import Threads
+from ..solvers._internal import Sweep
 from .base import check_coverage
 from .cp import CPCompleter
-from .diagnosis import diagnose
 from .progress import Progress, to_history
 
 
@@ -130,70 +131,27 @@ class BayesianCPCompleter(CPCompleter):
         n_kept = 2 * (
             min(int(self.n_draws), int(self.n_chains) * int(self.max_iter)) + self.n_chains
         )
-        fitted = self._sample(problem, self._given_rank(problem, n_kept), common, progress, began)
+        settings = SamplerSettings(
+            self._given_rank(problem, n_kept),
+            self.loss,
+            self.bias,
+            self.standardize,
+            int(self.n_chains),
+            int(self.max_iter),
+            int(self.n_draws),
+        )
+
+        def observe(sweep: Sweep, fit_so_far: Callable[[], PosteriorFit]) -> bool:
+            return progress.sweep(sweep, lambda: common | fitted_attributes(fit_so_far(), began))
+
+        deadline = self._deadline(began)
+        fit = fit_posterior(problem, settings, self._generator(), deadline, observe, diagnose)
+        fitted = common | fitted_attributes(fit, began)
         doubt = (
             f"The chains have not settled after {fitted['n_iter_']} sweeps, so predictions "
             f"and intervals may be off. Raise max_iter{' or max_time' if self.max_time else ''}."
         )
         return fitted, None if fitted["converged_"] else doubt
-
-    def _sample(
-        self,
-        problem: Problem,
-        rank: int | None,
-        common: dict[str, Any],
-        progress: Progress | None,
-        began: float,
-        is_trial: bool = False,
-        **options: bool,
-    ) -> dict[str, Any]:
-        """The fitted attributes. A trial is only for predicting, and has no `factors_`."""
-        rng, deadline = self._generator(), self._deadline(began)
-        # The sampler draws its own priors, so the components' λs are unknown.
-        objective, units = self._objective(problem, np.full((2, len(problem.modes)), np.nan))
-        early = began + (deadline - began) / 3
-        beginning = begin_chains(objective, rank, int(self.n_chains), rng, early, **options)
-        assembler, loss = Assembler(problem, units, self.bias), beginning.objective.loss
-        in_use = objective.n_components(beginning.starts[0])
-
-        def attributes(posterior: Posterior) -> dict[str, Any]:
-            factors, lambda_graph, dispersions = zip(*posterior.draws, strict=True)
-            fitted, components = assembler.assemble(factors, lambda_graph, loss, rank, True)
-            noise = noise_std = units.scale * float(np.sqrt(np.mean(dispersions)))
-            if loss.has_link:
-                noise_std = posterior.root_mean_square_error(objective.entries, loss)
-            else:
-                noise = noise_std = noise / problem.row_weight**0.5
-            if not is_trial:
-                fitted["factors_"] = fitted["_model"].expand(compress(components))
-            # Without components, a mode's only free column is its biases.
-            medians = np.median(lambda_graph, axis=0)
-            return (
-                common
-                | fitted
-                | to_history(posterior.history, began)
-                | {
-                    "rank_": in_use,
-                    "noise_std_": noise_std,
-                    "graph_strength_": medians[:, 0] if in_use else medians.max(axis=1),
-                    "n_draws_": len(factors),
-                    "converged_": posterior.has_settled(),
-                    "_noise": noise,
-                    "_error_counts": posterior.error_counts,
-                }
-            )
-
-        def observe(posterior: Posterior) -> bool:
-            last = posterior.history[-1]
-            return progress is not None and progress.sweep(last, lambda: attributes(posterior))
-
-        budget = Budget(int(self.max_iter), int(self.n_draws), deadline)
-        posterior = sample(objective.entries, beginning, rng, budget, observe)
-        for rows in [] if is_trial else assembler.cold:
-            rows.warn_if_cut_off()
-        if progress is not None:  # TensorCompleter's inner fits have none, and need no advice.
-            diagnose(problem, objective, units, Factors.from_matrices(posterior.draws[-1].factors))
-        return attributes(posterior)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the value of each cell by the posterior mean.
@@ -252,6 +210,23 @@ class BayesianCPCompleter(CPCompleter):
             rows = model.rows(mode, np.arange(len(components[mode])))
             components[mode] = components[mode] * scales[rows, None]
         return list(map(np.hstack, zip(components, terms, strict=True)))
+
+
+def fitted_attributes(fit: PosteriorFit, began: float) -> dict[str, Any]:
+    """The attributes of a `BayesianCPCompleter` whose fit `began` at that time."""
+    return {
+        **fit.assembled,
+        **to_history(fit.history, began),
+        "_model": fit.model,
+        "factors_": fit.model.expand(compress(fit.components)),
+        "rank_": fit.rank_in_use,
+        "noise_std_": fit.noise_std,
+        "graph_strength_": fit.graph_strength,
+        "n_draws_": len(fit.model.draws[0]),
+        "converged_": fit.has_settled,
+        "_noise": fit.noise,
+        "_error_counts": fit.error_counts,
+    }
 
 
 def _moments(model: Model, noise: float, columns: list[Column], threads: Threads) -> np.ndarray:

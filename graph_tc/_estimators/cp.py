@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import Problem, position_of
-from .._model import Model, Units, normalized, to_unit_size
-from .._objective import LOSSES, Biases, Graph, Loss, Objective
-from .._selection import FIRST_RANK, first_term_lambdas
+from .._cp.model import Model, normalized
+from .._cp.objective import LOSSES
+from .._cp.tuning import FIRST_RANK
+from .._data import Problem
 from .._sklearn import Interval, StrOptions
 from .base import BaseCompleter
 
@@ -35,26 +35,6 @@ class CPCompleter(BaseCompleter):
         rank = None if isinstance(self.rank, str) else int(self.rank)
         problem.require_memory(rank or FIRST_RANK, n_kept)
         return rank
-
-    def _objective(
-        self, problem: Problem, lambdas: np.ndarray, scale: bool = True, nonnegative: bool = False
-    ) -> tuple[Objective, Units]:
-        """`lambdas` are the components'. A graph that they turn off is left out."""
-        loss, entries, units = LOSSES[self.loss](), problem.entries, Units()
-        check_values(problem, loss, self.standardize)
-        if not loss.has_link:
-            mode = standardized_mode(problem, self.standardize)
-            options = {"scale": scale, "centre": self.bias, "robust": loss.is_robust}
-            entries, units = to_unit_size(entries, mode, **options)
-        graphs = [
-            Graph.empty(size) if own == 0 else graph
-            for size, graph, own in zip(entries.shape, problem.graphs, lambdas.prod(0), strict=True)
-        ]
-        terms = [Biases()] if self.bias else []
-        lambdas = np.array([lambdas, *(first_term_lambdas(entries, graphs) for _ in terms)])
-        return Objective(
-            entries, graphs, lambdas, nonnegative, loss.for_data(entries), terms
-        ), units
 
     def to_cp(self) -> tuple[np.ndarray, list[np.ndarray]]:
         """The whole model in TensorLy's form: the components, largest first, then any other terms.
@@ -101,32 +81,3 @@ class CPCompleter(BaseCompleter):
 
     def _cp_factors(self) -> list[np.ndarray]:
         return self._model.joined_factors()
-
-
-def standardized_mode(problem: Problem, standardize: Any) -> int | None:
-    if isinstance(standardize, bool):
-        raise ValueError(
-            f"standardize must be the mode whose slices have different units, not {standardize}. "
-            "Give its position or its column's name, or None."
-        )
-    names = [mode.name for mode in problem.modes]
-    return None if standardize is None else position_of(standardize, names, "standardize")
-
-
-def check_values(problem: Problem, loss: Loss, standardize: Any) -> None:
-    (low, high), tally = loss.domain, problem.tally
-    if low == 0 and tally.n_negative:
-        raise ValueError(
-            f"loss={loss.name!r} needs y of at least 0, but {tally.n_negative} value(s) are "
-            'negative. Drop any codes for "missing", recode -1 as 0, or use another loss.'
-        )
-    if high == 1 and tally.n_above_one:
-        raise ValueError(
-            f"loss={loss.name!r} needs y between 0 and 1, but {tally.n_above_one} value(s) are "
-            'above 1. Give shares, with the numbers of trials as sample_weight, or use "poisson".'
-        )
-    if loss.has_link and standardize is not None:
-        raise ValueError(
-            f"standardize has no meaning with loss={loss.name!r}, whose values have no unit. Use "
-            "bias=True to give each slice a rate of its own."
-        )

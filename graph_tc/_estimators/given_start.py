@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._cp.model import Units
+from .._cp.objective import Objective
+from .._data import Problem
 from .._entries import Factors
-from .._input import Problem
-from .._model import Units
-from .._objective import Objective
 
 
 def from_init(

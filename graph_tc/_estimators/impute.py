@@ -5,15 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input import (
-    Filling,
-    Grid,
-    Histogram,
-    Layout,
-    read_container,
-    read_layouts,
-    warn_of_missing_codes,
-)
+from .._checks.inputs import Histogram, warn_of_missing_codes
+from .._data import Filling, Grid, Layout, read_container, read_layouts
 from .tensor_completer import TensorCompleter
 
 # For the estimate, and for the lower and the upper bound.

@@ -9,17 +9,11 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._checks.inputs import Histogram, warn_of_missing_codes
+from .._cp.model import fill_samples, reconstruct, sample_blocks
+from .._data import Column, Samples, declare_axes, read_columns, read_samples
 from .._entries import Batch
-from .._input import (
-    Column,
-    Histogram,
-    Samples,
-    declare_axes,
-    read_columns,
-    read_samples,
-    warn_of_missing_codes,
-)
-from .._model import check_format, fill_samples, reconstruct, sample_blocks, with_format
+from .._persistence import load_state, save_state
 from .._sklearn import get_output_config
 from .._threads import Threads
 from .base import BaseCompleter, _Features
@@ -299,10 +293,10 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return with_format(super().__getstate__())
+        return save_state(super().__getstate__())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(check_format(state))
+        super().__setstate__(load_state(state))
 
 
 def _as_table(samples: Samples) -> Any:

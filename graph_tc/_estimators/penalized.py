@@ -6,16 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._checks.fits import diagnose
+from .._cp.fitting import build_objective
+from .._cp.model import Assembler, Units, components_in_use
+from .._cp.objective import Objective, Penalty
+from .._cp.tuning import Tuner, Validator, find_start, loses_to_constant
+from .._data import Problem
 from .._entries import Entries, Factors
-from .._input import Problem
-from .._model import Assembler, Units, components_in_use
-from .._objective import Objective, Penalty
-from .._selection import Tuner, Validator, find_start, loses_to_constant
 from .._sklearn import Interval, StrOptions
 from ..solvers import ADMM, AltMinCG
 from ..solvers._internal import Result, Solver, Sweep, minimize
 from .cp import CPCompleter
-from .diagnosis import diagnose
 from .given_start import from_init, from_last_fit
 from .progress import Progress, to_history
 
@@ -66,7 +67,15 @@ class PenalizedCompleter(CPCompleter):
         if not self.scale:
             _check_magnitude(problem.entries)
         lambdas = np.array([own or [np.nan] * len(problem.modes) for own in requested])
-        objective, units = self._objective(problem, lambdas, self.scale, self.nonnegative)
+        objective, units = build_objective(
+            problem,
+            lambdas,
+            loss_name=self.loss,
+            bias=self.bias,
+            standardize=self.standardize,
+            scale=self.scale,
+            nonnegative=self.nonnegative,
+        )
         # The start and the tuning leave time for the sweeps that follow them.
         early = began + (deadline - began) * 2 / 3
         objective, start = self._begin(problem, objective, units, rank, requested, early)

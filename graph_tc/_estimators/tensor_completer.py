@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import Problem, as_floats
-from .._model import Filler
-from .._objective import LOSSES
+from .._auto import Filler, Options, fit_automatically
+from .._cp.objective import LOSSES
+from .._data import Problem, as_floats
 from .._sklearn import StrOptions
-from .automatic import Options, fit_automatically
 from .base import BaseCompleter, check_coverage
+from .bayesian import BayesianCPCompleter, fitted_attributes
 from .progress import Progress
 
 
@@ -94,7 +94,6 @@ class TensorCompleter(BaseCompleter):
         "bounds": [StrOptions({"auto"}), tuple, list, None],
     }
     _model: Filler
-    _model_class = Filler
 
     def __init__(
         self,
@@ -129,7 +128,11 @@ class TensorCompleter(BaseCompleter):
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
         options = Options.read(self, problem, began, self._deadline(began))
-        model, estimator, errors, choices = fit_automatically(problem, options, self._generator())
+        model, fit, errors, choices = fit_automatically(problem, options, self._generator())
+        estimator = BayesianCPCompleter(max(choices["rank"], 1))
+        estimator.__dict__.update(fitted_attributes(fit, began))
+        estimator.n_features_in_ = len(fit.model.modes)
+        estimator.shape_ = tuple(mode.size for mode in fit.model.modes)
         options.report(f"choices: {choices}")
         options.report("held-out RMSE: " + ", ".join(f"{k} {v:.4g}" for k, v in errors.items()))
         fitted = {

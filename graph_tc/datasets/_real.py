@@ -7,7 +7,7 @@ import scipy.io
 import scipy.sparse
 from sklearn.utils import Bunch
 
-from .._input import to_entries
+from .._data import to_entries
 from ..graphs import chain_graph, inverse_distance_graph
 from ._download import RemoteFile, fetch_file
 from ._files import PathLike

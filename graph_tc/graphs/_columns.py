@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input import as_floats, split_frame
+from .._data import as_floats, split_frame
 from .._warnings import warn
 
 _ID_NAME = re.compile(

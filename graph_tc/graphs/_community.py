@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from sklearn.utils import check_scalar
 
-from .._input import from_pairs
+from .._data import from_pairs
 from .._memory import require_memory
 
 # GSPbox links the nodes whose Gaussian kernel exp(-d²) exceeds 1e-3.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._input import (
+from .._data import (
     Column,
     LabelIndex,
     as_weights,

@@ -13,7 +13,7 @@ from sklearn.metrics.pairwise import haversine_distances
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils import check_array, check_scalar
 
-from .._input import from_pairs, is_from
+from .._data import from_pairs, is_from
 from .._memory import require_memory
 from ._columns import as_radians, check_for_ids, refuse_text_columns
 from ._labelled import LabelledGraph, label_like

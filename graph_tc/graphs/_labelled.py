@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._input import display, own_index, read_graph, read_nodes
+from .._data import display, own_index, read_graph, read_nodes
 from .._memory import require_memory
 
 

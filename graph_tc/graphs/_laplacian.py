@@ -4,7 +4,7 @@ from typing import Any
 
 from scipy import sparse
 
-from .._input import read_graph
+from .._data import read_graph
 
 
 def laplacian(graph: Any) -> sparse.csr_array:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_scalar
 
+from .._data import TEXT, chain, gaps_between, permute, read_nodes
 from .._entries import factorize
-from .._input import TEXT, chain, gaps_between, permute, read_nodes
 from .._memory import require_memory
 from ._labelled import LabelledGraph, label_like
 

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._data import TEXT, Mode
 from .._estimators import BaseCompleter, TensorImputer
-from .._input import TEXT, Mode
 
 _MOST_COLUMNS = 3
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input import DURATION, NUMBER, TEXT, TIME, display, read_labels
+from .._data import DURATION, NUMBER, TEXT, TIME, display, read_labels
 
 _MOST_TICKS = {"x": 16, "y": 20}
 _LONGEST_TEXT = 18

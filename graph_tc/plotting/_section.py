@@ -11,8 +11,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import assert_all_finite, check_consistent_length, column_or_1d
 from sklearn.utils.validation import validate_data
 
+from .._data import Mode, as_floats, read_columns, read_labels, show
 from .._estimators import BaseCompleter, TensorImputer
-from .._input import Mode, as_floats, read_columns, read_labels, show
 from .._memory import require_memory
 from ._common import best_estimator, find_completer, find_mode, is_search
 

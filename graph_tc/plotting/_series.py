@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._input import TEXT, Grid, display, read_container, show
+from .._data import TEXT, Grid, display, read_container, show
 from ._common import get_axes, has_order, pyplot
 from ._ruler import Ruler
 from ._section import Section, label_text, reach_completer

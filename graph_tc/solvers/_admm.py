@@ -5,8 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._cp.objective import ConjugateGradient, Objective, RowPrior, SeparateRows
 from .._entries import Entries, Factors
-from .._objective import ConjugateGradient, Objective, RowPrior, SeparateRows
 from .._sklearn import Interval, StrOptions
 from ._descent import Iterate, Solver
 

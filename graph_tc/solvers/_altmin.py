@@ -3,8 +3,7 @@
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
-from .._entries import Entries, Factors
-from .._objective import (
+from .._cp.objective import (
     BoundedBlocks,
     MatrixFree,
     Objective,
@@ -12,6 +11,7 @@ from .._objective import (
     StoredBlocks,
     blocks_fit,
 )
+from .._entries import Entries, Factors
 from .._sklearn import Interval, StrOptions
 from ._descent import Iterate, Solver
 

@@ -10,9 +10,9 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._cp.objective import Objective, Penalty
 from .._entries import Entries, Factors
 from .._kernels import aligned, penalties
-from .._objective import Objective, Penalty
 
 Reason = Literal["tol", "max_iter", "max_time", "callback"]
 _TEST_INTERVAL = 5  # sweeps between tests of the gradient, each of which costs about a sweep

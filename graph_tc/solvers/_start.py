@@ -9,9 +9,9 @@ import time
 
 import numpy as np
 
+from .._cp.objective import Objective, Penalty, RowPrior, SquaredError
 from .._entries import Entries, Factors
 from .._kernels import penalties
-from .._objective import Objective, Penalty, RowPrior, SquaredError
 from ._altmin import AltMinCG
 
 _SPARE, _MOST_SPARE = 2, 20  # spare components: for each one wanted, and in all

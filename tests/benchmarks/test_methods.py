@@ -25,8 +25,8 @@ from benchmarks.methods.bptf import draw_factor, draw_prior
 from benchmarks.methods.fist import ProductGraph
 from benchmarks.methods.indafac import add_gauss_newton_product
 from benchmarks.methods.tncp import shrink_singular_values
+from graph_tc._data.graphs.graph import Graph
 from graph_tc._entries import Factors
-from graph_tc._objective.graph import Graph
 from graph_tc.graphs import chain_graph, laplacian
 
 SHAPE = (14, 12, 10)

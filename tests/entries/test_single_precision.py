@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from graph_tc import FrobRegCPCompleter
+from graph_tc._cp.objective.objective import Penalty
+from graph_tc._cp.objective.subproblem import SeparateRows
 from graph_tc._entries import Factors, LocalEntries, local
 from graph_tc._estimators import penalized
-from graph_tc._objective import Penalty, SeparateRows
 from graph_tc._threads import Threads
 from tests.reference import full, make_case, planted, random_factors
 

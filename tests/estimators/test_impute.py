@@ -17,7 +17,8 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from polars.testing import assert_frame_equal as assert_polars_equal
 
 from graph_tc import impute
-from graph_tc._input import fit_modes, read_columns
+from graph_tc._data.labels.encode import fit_modes
+from graph_tc._data.labels.tables import read_columns
 from graph_tc.graphs import LabelledGraph, chain_graph, from_edges
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

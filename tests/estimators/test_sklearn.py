@@ -15,8 +15,8 @@ from sklearn.preprocessing import OrdinalEncoder
 from sklearn.utils.estimator_checks import check_estimator
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorCompleter
-from graph_tc._estimators.automatic import candidates, holdouts
-from graph_tc._selection import folds as _folds
+from graph_tc._auto import candidates, holdouts
+from graph_tc._cp.tuning import folds as _folds
 from graph_tc.graphs import LabelledGraph, chain_graph
 from graph_tc.solvers import ADMM, AltMinCG, _start
 from tests.estimators.common import (

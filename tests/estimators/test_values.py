@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
-from graph_tc._selection import folds as _folds
+from graph_tc._cp.tuning import folds as _folds
 from graph_tc.solvers import _start
 from tests.estimators.common import (
     HIDDEN,

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from graph_tc.graphs import community_graph
-from tests.input.helpers import with_peak_memory
+from tests.data.helpers import with_peak_memory
 
 
 def test_the_default_is_a_simple_graph_of_about_750_edges():

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from graph_tc.graphs import LabelledGraph, chain_graph, from_edges, laplacian
-from tests.input.helpers import random_adjacency, with_peak_memory
+from tests.data.helpers import random_adjacency, with_peak_memory
 
 WEIGHTS = random_adjacency(8)
 NETWORK = nx.from_numpy_array(WEIGHTS)

@@ -11,7 +11,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from graph_tc import _memory
 from graph_tc.graphs import _features, epsilon_graph, inverse_distance_graph, knn_graph
-from tests.input.helpers import with_peak_memory
+from tests.data.helpers import with_peak_memory
 
 POINTS = np.random.default_rng(0).random((40, 2))
 POINTS.flags.writeable = False

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from graph_tc.graphs import chain_graph, cycle_graph
-from tests.input.helpers import path
+from tests.data.helpers import path
 
 STEPS = np.array([0, 1, 3, 4, 10, 12])
 ORDER = [4, 0, 5, 2, 1, 3]

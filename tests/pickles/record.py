@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorImputer
-from graph_tc._model.persistence import FORMAT
+from graph_tc._persistence.state import FORMAT
 from graph_tc.graphs import LabelledGraph, chain_graph
 from graph_tc.solvers import ADMM
 from tests.pickles import automatic, more, options

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._kernels import pad_rows, padded
 from ..._memory import require_memory
-from ..base import Batch, Consumer, Entries, Factors, Holdout, stack_offsets
+from .. import Batch, Consumer, Entries, Factors, Holdout, stack_offsets
 from .fibres import count_shared_fibres
 from .partial import Partial, add_up, as_index, equations_width, merge_partials, unpack_equations
 from .runner import Handle, Runner

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._threads import Threads
-from ..local import LocalEntries
+from .. import LocalEntries
 from .exchange import exchange, positions_by_owner
 from .runner import Handle, Runner
 from .shard import Shard

@@ -11,9 +11,7 @@ import numpy as np
 
 from ..._kernels import aligned, pad_rows, padded
 from ..._threads import Threads
-from ..base import Batch, Factors, Holdout, stack_offsets
-from ..factorize import factorize
-from ..local import LocalEntries
+from .. import Batch, Factors, Holdout, LocalEntries, factorize, stack_offsets
 from .partial import Partial, equations_width, pack_equations
 
 # Codes, values and weights, as `LocalEntries.from_codes` takes them.

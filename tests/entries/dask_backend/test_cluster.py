@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV, KFold
 
 from graph_tc import BayesianCPCompleter
+from graph_tc._checks.fits import diagnosis
 from graph_tc._entries import Factors
 from graph_tc._entries.dask.runner import OnCluster
 from graph_tc._entries.dask.shard import Shard
-from graph_tc._estimators import diagnosis
 from graph_tc.graphs import cycle_graph
 from graph_tc.model_selection import make_search
 from graph_tc.solvers import AltMinCG
@@ -85,7 +85,7 @@ def test_bayesian_chain_and_intervals_match(table, monkeypatch):
         return Factors.from_matrices(matrices)
 
     # The automatic start would take thousands of round trips.
-    monkeypatch.setattr("graph_tc._selection.chains.find_start", random_start)
+    monkeypatch.setattr("graph_tc._cp.tuning.chains.find_start", random_start)
     frame = dd.from_pandas(table, 3)
     options = {"graphs": {"day": "chain"}, "max_iter": 6, "random_state": 0}
     model, local = (fit(BayesianCPCompleter(2, **options), t) for t in (frame, table))

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from graph_tc._entries import DaskEntries, Factors, Holdout
+from graph_tc._data.problem import read_problem
+from graph_tc._entries import Factors, Holdout
+from graph_tc._entries.dask.entries import DaskEntries
 from graph_tc._entries.dask.shard import Shard, build_shard, on_shard
-from graph_tc._input.problem import read_problem
 from graph_tc._kernels.layout import blocks_shape, groups, pad_rows
 from graph_tc._threads import Threads
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, TensorCompleter
-from graph_tc._estimators.automatic import candidates, holdouts
-from graph_tc._selection import sample
+from graph_tc._auto import candidates, holdouts
+from graph_tc._cp.tuning import sample
 from tests.estimators.common import HIDDEN, TRUTH, X, may_stop_early, rmse, y
 from tests.selection.test_sample import NOISE, problem
 

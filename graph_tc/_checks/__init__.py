@@ -1,0 +1,1 @@
+"""Every advisory warning. Each of the two folders is entered by itself."""

@@ -1,0 +1,1 @@
+"""The paper's model. Each of its folders is entered by itself."""

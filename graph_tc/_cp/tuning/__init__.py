@@ -1,0 +1,20 @@
+"""The start, the rank and the penalties of a CP model, chosen on held-out entries."""
+
+from .chains import begin_chains
+from .constant import find_start, loses_to_constant
+from .folds import make_folds
+from .rank import FIRST_RANK
+from .terms import first_term_lambdas
+from .tuning import Tuner
+from .validation import Validator
+
+__all__ = [
+    "FIRST_RANK",
+    "Tuner",
+    "Validator",
+    "begin_chains",
+    "find_start",
+    "first_term_lambdas",
+    "loses_to_constant",
+    "make_folds",
+]

@@ -1,0 +1,86 @@
+"""Users' tables, arrays, labels and graphs to coded entries and sparse matrices, and back."""
+
+from .active import restrict_modes
+from .containers.containers import Filling, Grid, read_container
+from .containers.declare import declare_axes
+from .containers.layout import Layout, read_layouts
+from .containers.samples import Samples, read_samples
+from .containers.to_entries import to_entries
+from .floats import as_floats
+from .graphs.adjacency import as_weights, chain, check_weights, from_pairs, permute
+from .graphs.graph import Graph
+from .graphs.read_graph import own_index, read_graph, read_nodes
+from .graphs.sources import GraphSource, build_adjacencies, needs_entries
+from .labels.axis import gaps_between
+from .labels.column import Column, concat_columns
+from .labels.encode import fit_modes
+from .labels.kinds import DURATION, NUMBER, TEXT, TIME, Kind, conversion_advice, display, show
+from .labels.lattice import Lattice, has_order
+from .labels.mode import Mode
+from .labels.rounding import merge_labels
+from .labels.search import LabelIndex
+from .labels.series import read_labels
+from .labels.tables import read_columns, split_frame, split_table
+from .libraries import is_from, is_lazy
+from .parameters import position_of
+from .problem import Problem, read_problem
+from .values import Tally, check_length, read_rows, require_target, warn_of_values
+from .wide import explain_missing_target
+
+__all__ = [
+    "DURATION",
+    "NUMBER",
+    "TEXT",
+    "TIME",
+    "Column",
+    "Filling",
+    "Graph",
+    "GraphSource",
+    "Grid",
+    "Kind",
+    "LabelIndex",
+    "Lattice",
+    "Layout",
+    "Mode",
+    "Problem",
+    "Samples",
+    "Tally",
+    "as_floats",
+    "as_weights",
+    "build_adjacencies",
+    "chain",
+    "check_length",
+    "check_weights",
+    "concat_columns",
+    "conversion_advice",
+    "declare_axes",
+    "display",
+    "explain_missing_target",
+    "fit_modes",
+    "from_pairs",
+    "gaps_between",
+    "has_order",
+    "is_from",
+    "is_lazy",
+    "merge_labels",
+    "needs_entries",
+    "own_index",
+    "permute",
+    "position_of",
+    "read_columns",
+    "read_container",
+    "read_graph",
+    "read_labels",
+    "read_layouts",
+    "read_nodes",
+    "read_problem",
+    "read_rows",
+    "read_samples",
+    "require_target",
+    "restrict_modes",
+    "show",
+    "split_frame",
+    "split_table",
+    "to_entries",
+    "warn_of_values",
+]

@@ -1,0 +1,1 @@
+"""Arrays and tables with gaps, to and from a grid of floats."""

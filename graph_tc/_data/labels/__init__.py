@@ -1,0 +1,1 @@
+"""Columns of labels, and the modes that they index."""

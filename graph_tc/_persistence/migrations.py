@@ -1,0 +1,75 @@
+"""Bring the state in an older pickle up to date, one format at a time.
+
+Each step works on builtins and arrays alone, and returns a new state.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._cp.model import components_in_use
+
+State = dict[str, Any]
+
+
+def _from_format_1(state: State) -> State:
+    """A completer of that format has squared error, no biases and no standardized mode."""
+    is_completer = "rank" in state  # A TensorImputer's state is the same in both formats.
+    if not is_completer:
+        return state
+    state = state | {"loss": "squared_error", "bias": False, "standardize": None}
+    if "_model" not in state:
+        return state
+    factors = state["factors_"]
+    rank = factors[0].shape[1]
+    state["_model"] = state["_model"] | {
+        "loss": ("squared_error", {}),
+        "rank": rank,
+        "standardized": None,
+    }
+    state["intercept_"] = 0.0
+    state["biases_"] = [np.zeros(len(factor)) for factor in factors]
+    is_bayesian = "noise_std_" in state
+    if is_bayesian:
+        return state | {"rank_": rank, "_noise": state["noise_std_"]}
+    rank_in_use = int(np.count_nonzero(components_in_use(factors)))
+    return state | {"rank_": rank_in_use, "_term_lambdas": np.zeros((0, 2, len(factors)))}
+
+
+def _from_format_2(state: State) -> State:
+    """That format stored a CP model, its modes and its loss without the names of their classes."""
+    if "_model" not in state:
+        return state
+    stored = state["_model"]
+    if "draws" in stored:
+        return state | {"_model": _named_model(stored)}
+    return state | {"_model": _with_names({"Filler": stored})}
+
+
+def _named_model(model: State) -> State:
+    loss_name, loss_fields = model["loss"]
+    modes = [_named_mode(mode) for mode in model["modes"]]
+    return {"Model": model | {"modes": modes, "loss": {f"loss {loss_name}": loss_fields}}}
+
+
+def _named_mode(mode: State) -> State:
+    name, detail = mode["kind"]
+    return {"Mode": mode | {"kind": {"Kind": {"name": name, "detail": detail}}}}
+
+
+def _with_names(item: Any) -> Any:
+    """A stored object of format 2, with the CP models and modes anywhere inside it renamed."""
+    if isinstance(item, list):
+        return [_with_names(element) for element in item]
+    if not isinstance(item, dict):
+        return item
+    ((name, fields),) = item.items()
+    if name == "Model":
+        return _named_model(fields)
+    if name == "Mode":
+        return _named_mode(fields)
+    return {name: {field: _with_names(value) for field, value in fields.items()}}
+
+
+# The step from each format to the next.
+MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
