@@ -23,7 +23,7 @@ from .labels.series import read_labels
 from .labels.tables import read_columns, split_frame, split_table
 from .libraries import is_from, is_lazy
 from .parameters import position_of
-from .problem import Problem, read_problem
+from .problem import Covariates, Problem, read_problem
 from .values import Tally, check_length, read_rows, require_target, warn_of_values
 from .wide import explain_missing_target
 
@@ -33,6 +33,7 @@ __all__ = [
     "TEXT",
     "TIME",
     "Column",
+    "Covariates",
     "Filling",
     "Graph",
     "GraphSource",

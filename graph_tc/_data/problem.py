@@ -1,7 +1,7 @@
 """From what the user passes to `fit` to what a solver takes."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,11 +22,27 @@ _WORKING_COPIES = 8  # of the factors: the iterate, its history, CG's vectors an
 _WORKING_BLOCKS = 32  # R × R matrices: a vector of rows at a time, on each thread
 
 
+class Covariates(NamedTuple):
+    """The text and categorical columns of a table, which describe its rows and may predict them.
+
+    `mode` is the position of the mode that holds the table's rows, and `names` are the columns'.
+    `codes` is an int32 array with a row for each of that mode's labels, in their order, and a
+    column for each name. It numbers a column's categories from 0, with -1 for a missing one.
+    """
+
+    mode: int
+    names: list[Any]
+    codes: np.ndarray
+
+
 @dataclasses.dataclass
 class Problem:
     """The entries and the graphs number only the `active` indices of each mode.
 
     `tally` counts the rows of X, before repeated cells were merged.
+
+    Only `impute` knows the last two fields. `column_mode` is the position of the mode that holds a
+    frame's columns or a Dataset's variables, and `covariates` describe a frame's rows.
     """
 
     modes: list[Mode]
@@ -35,6 +51,8 @@ class Problem:
     sources: list[GraphSource]
     adjacencies: list[sparse.csr_array | None]
     tally: Tally
+    covariates: Covariates | None = None
+    column_mode: int | None = None
 
     def __post_init__(self) -> None:
         self.graphs = [
