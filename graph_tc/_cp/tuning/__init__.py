@@ -3,16 +3,20 @@
 from .chains import begin_chains
 from .constant import find_start, loses_to_constant
 from .folds import make_folds
-from .rank import FIRST_RANK
+from .rank import FIRST_RANK, RANKS, RankTrial, affordable_ranks, climb_ranks
 from .terms import first_term_lambdas
 from .tuning import Tuner
 from .validation import Validator
 
 __all__ = [
     "FIRST_RANK",
+    "RANKS",
+    "RankTrial",
     "Tuner",
     "Validator",
+    "affordable_ranks",
     "begin_chains",
+    "climb_ranks",
     "find_start",
     "first_term_lambdas",
     "loses_to_constant",

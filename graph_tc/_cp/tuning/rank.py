@@ -1,23 +1,76 @@
 """The number of components, chosen on held-out entries."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterable
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._entries import Factors
+from ..._entries import Entries, Factors
 from ..._memory import memory_limit
 from ...solvers._internal import DampedFit
-from ..objective import Objective
 from .validation import Validator
 
 Candidate = TypeVar("Candidate")
-FIRST_RANK = 10
-_HIGHER_RANKS = 20, 40, 80, 128
+
+RANKS = (10, 20, 40, 80, 128)  # the ladder: each step costs about four times the last
+FIRST_RANK = RANKS[0]
 PARSIMONY = 0.01  # a lower rank wins if its error is within this share of the least
 _PATIENCE = 1.2  # pruning ends when the error is this many times its least
 _NOISE_SHARE = 0.3  # of the held-out error: the noise that a component must stand out from
+
+
+class RankTrial(NamedTuple, Generic[Candidate]):
+    """What was fitted at one rank, its held-out error, and how many components it really uses."""
+
+    candidate: Candidate
+    error: float
+    rank_in_use: int
+
+
+def climb_ranks(
+    try_rank: Callable[[int], RankTrial[Candidate]],
+    ranks: Iterable[int],
+    is_late: Callable[[], bool],
+) -> RankTrial[Candidate]:
+    """Try the rising `ranks` for as long as that pays, and return the best trial.
+
+    The first rank is always tried. The errors must be positive, like a mean deviance.
+    """
+    rank, *higher_ranks = ranks
+    best = try_rank(rank)
+    for higher_rank in higher_ranks:
+        # If a third of the components were of no use, more would be of none.
+        has_spare_components = best.rank_in_use <= 2 / 3 * rank
+        if has_spare_components or is_late():
+            break
+        rank = higher_rank
+        trial = try_rank(rank)
+        error_to_beat = best.error
+        if trial.error < (1 - PARSIMONY / 2) * error_to_beat:
+            best = trial
+        # Gains shrink from step to step, so after a slight one the next is not worth its cost.
+        if not trial.error < (1 - 2 * PARSIMONY) * error_to_beat:
+            break
+    return best
+
+
+def affordable_ranks(entries: Entries) -> list[int]:
+    """The first of `RANKS`, and the higher ones that the entries and the memory can support."""
+    sizes = sorted(int(np.count_nonzero(weights)) for weights in entries.row_weights)
+    # No tensor needs more components than it has fibres along its longest mode.
+    full_rank = math.prod(sizes[:-1])
+    ranks = [FIRST_RANK]
+    for rank in RANKS[1:]:
+        n_parameters_so_far = ranks[-1] * sum(sizes)
+        if ranks[-1] >= full_rank or n_parameters_so_far > entries.count:
+            break
+        # Each row has a rank × rank block, and up to 200 copies or draws of its factor's row.
+        n_bytes = 8 * sum(entries.shape) * rank * (rank + 200)
+        if n_bytes > memory_limit():
+            break
+        ranks.append(rank)
+    return ranks
 
 
 def prune_while_it_pays(validator: Validator, fits: list[DampedFit]) -> list[Factors] | None:
@@ -40,29 +93,6 @@ def prune_while_it_pays(validator: Validator, fits: list[DampedFit]) -> list[Fac
 def raise_while_it_pays(
     validator: Validator, attempt: Callable[[int], tuple[Candidate, float, int]]
 ) -> Candidate:
-    """The best of ever higher ranks. `attempt` returns a candidate, its error and its own rank."""
-    rank = FIRST_RANK
-    best, least, used = attempt(rank)
-    for higher in _affordable(validator.objectives[0]):
-        # If a third of the components were of no use, more would be of none.
-        if 3 * used <= 2 * rank or validator.is_late():
-            break
-        rank = higher
-        candidate, error, used = attempt(rank)
-        if not error < (1 - PARSIMONY / 2) * least:
-            break
-        best, least, is_slight = candidate, error, error > (1 - 2 * PARSIMONY) * least
-        if is_slight:
-            break
-    return best
-
-
-def _affordable(objective: Objective) -> Iterator[int]:
-    entries = objective.entries
-    sizes = sorted(map(np.count_nonzero, entries.row_weights))
-    for rank, below in zip(_HIGHER_RANKS, (FIRST_RANK, *_HIGHER_RANKS), strict=False):
-        # No tensor needs more components than it has fibres along its longest mode.
-        is_enough = below >= math.prod(sizes[:-1]) or below * sum(sizes) > entries.count
-        if is_enough or 8 * sum(entries.shape) * rank * (rank + 200) > memory_limit():
-            return
-        yield rank
+    """`climb_ranks` for a validator. `attempt` returns the fields of a `RankTrial`."""
+    ranks = affordable_ranks(validator.objectives[0].entries)
+    return climb_ranks(lambda rank: RankTrial(*attempt(rank)), ranks, validator.is_late).candidate
