@@ -1,6 +1,6 @@
 """The scikit-learn layer. Pickles name the estimators' modules, so those must stay importable."""
 
-from .base import BaseCompleter
+from .base import BaseCompleter, fitted_model, mode_names
 from .bayesian import BayesianCPCompleter
 from .completers import FrobRegCPCompleter, GraphRegCPCompleter
 from .impute import impute
@@ -16,5 +16,7 @@ __all__ = [
     "PenalizedCompleter",
     "TensorCompleter",
     "TensorImputer",
+    "fitted_model",
     "impute",
+    "mode_names",
 ]

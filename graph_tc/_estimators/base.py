@@ -11,7 +11,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.callback import CallbackSupportMixin, with_callbacks
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_scalar
@@ -21,36 +20,22 @@ from .._checks.fits import cold_shares, warn_of_average_rows, warn_of_cold_score
 from .._data import Column, Problem, explain_missing_target, is_lazy, read_columns, read_problem
 from .._entries.dask import header, predict_lazily, read_dask_problem, score_lazily, uses_dask
 from .._persistence import load_state, save_state
-from .._sklearn import Interval, StrOptions
+from .._sklearn import CallbackSupportMixin, Interval, StrOptions, with_callbacks
 from .._threads import Threads, start_threads
 from .._warnings import warn
 from .progress import Progress
 
-
-class _Features(BaseEstimator):
-    """Takes scikit-learn's record of X's columns, so that a failed fit changes nothing."""
-
-
-def _read(
-    X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any, threads: Threads
-) -> contextlib.AbstractContextManager[Problem]:
-    """The problem, for as long as the context lasts: Dask's workers free their entries after it."""
-    if uses_dask(X, y, sample_weight):
-        return read_dask_problem(X, y, sample_weight, graphs, shape, threads)
-    return contextlib.nullcontext(read_problem(X, y, sample_weight, graphs, shape, threads))
-
-
-def _means(model: Any, columns: list[Column], threads: Threads) -> np.ndarray:
-    warn_of_average_rows(model, columns)
-    return model.predict(columns, threads, spread=False).T
-
-
-def _means_to_score(model: Any, columns: list[Column], threads: Threads) -> np.ndarray:
-    warn_of_cold_score(model, cold_shares(model, columns))
-    return model.predict(columns, threads, spread=False)[0]
+# Given the columns of X and threads, computes an array with a row for each cell.
+CellFunction = Callable[[list[Column], Threads], np.ndarray]
 
 
 class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
+    """A regressor from the labels of a cell to its value.
+
+    A subclass implements `_fit`, whose attributes must include `_model`. That object has `modes`,
+    `predict` and `to_tensor`, and does the work of the public methods here.
+    """
+
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         "rank": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],
         "graphs": "no_validation",
@@ -64,6 +49,9 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         "random_state": ["random_state", np.random.Generator],
         "verbose": ["verbose"],
     }
+    # How many times a fit without sweeps expects to call `Progress.step`, if that is known.
+    _n_steps: ClassVar[int | None] = None
+
     shape: Any
     max_time: float | None
     n_jobs: int | None
@@ -95,47 +83,67 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         """
         began = time.perf_counter()
         self._validate_params()
-        progress, graphs = Progress(self, X, y, sample_weight), getattr(self, "graphs", None)
+        progress = Progress(self, X, y, sample_weight, self._n_steps)
         with (
             start_threads(self.n_jobs) as threads,
-            _read(X, y, sample_weight, graphs, self.shape, threads) as problem,
+            self._read(X, y, sample_weight, threads) as problem,
         ):
-            features = _Features()
-            validate_data(features, header(X) if is_lazy(X) else X, skip_check_array=True)
-            common = vars(features) | {
-                "n_features_in_": len(problem.modes),
-                "shape_": problem.shape,
-            }
-            fitted, doubt = self._fit(problem, common, progress, began)
-        if doubt:
-            warn(doubt, ConvergenceWarning)
-        before = self.__dict__
-        kept = {name: value for name, value in before.items() if name != "feature_names_in_"}
-        try:
-            self.__dict__ = kept | fitted
-            history = fitted.get("history_", {})
-            progress.finish({name: own[-1] for name, own in history.items() if name != "seconds"})
-        except BaseException:
-            self.__dict__ = before
-            raise
+            common = _input_attributes(X, problem)
+            fitted, convergence_message = self._fit(problem, common, progress, began)
+        if convergence_message:
+            warn(convergence_message, ConvergenceWarning)
+        self._adopt(fitted, progress)
         return self
+
+    def _read(
+        self, X: Any, y: Any, sample_weight: Any, threads: Threads
+    ) -> contextlib.AbstractContextManager[Problem]:
+        """The problem, for as long as the context lasts. Dask's workers then free its entries."""
+        graphs = getattr(self, "graphs", None)
+        if uses_dask(X, y, sample_weight):
+            return read_dask_problem(X, y, sample_weight, graphs, self.shape, threads)
+        problem = read_problem(X, y, sample_weight, graphs, self.shape, threads)
+        return contextlib.nullcontext(problem)
 
     @abstractmethod
     def _fit(
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
-        """The fitted attributes, `common` among them, and any reason to doubt them."""
+        """Return the fitted attributes, and the text of a ``ConvergenceWarning`` or None.
+
+        It must not change the estimator. `common` holds the attributes that describe the input,
+        which belong in the result. `began` is the `time.perf_counter` at which the fit began.
+        """
+
+    def _adopt(self, fitted: dict[str, Any], progress: Progress) -> None:
+        """Take on all the `fitted` attributes at once, or none if a callback then raises."""
+        previous_state = self.__dict__
+        new_state = dict(previous_state)
+        # The names of an earlier X must not outlive a fit on one that has none.
+        new_state.pop("feature_names_in_", None)
+        new_state.update(fitted)
+        try:
+            self.__dict__ = new_state
+            progress.finish(fitted)
+        except BaseException:
+            self.__dict__ = previous_state
+            raise
 
     def _deadline(self, began: float) -> float:
+        """The `time.perf_counter` at which `max_time` runs out."""
         return math.inf if self.max_time is None else began + self.max_time
 
     def _generator(self) -> np.random.Generator:
+        """The source of all of one fit's random numbers.
+
+        It is seeded by numbers drawn from `random_state`, and not by `random_state` itself. A user
+        who simulates data with the same seed would otherwise get the true factors as the start.
+        """
         if isinstance(self.random_state, np.random.RandomState):
-            return np.random.default_rng(self.random_state.randint(2**31 - 1, size=4))
-        # A stream of its own: a start would otherwise copy test data drawn from the same seed.
-        return np.random.default_rng(
-            np.random.default_rng(self.random_state).integers(2**63, size=2)
-        )
+            seed = self.random_state.randint(2**31 - 1, size=4)
+        else:
+            seed = np.random.default_rng(self.random_state).integers(2**63, size=2)
+        return np.random.default_rng(seed)
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict the value of each cell.
@@ -151,30 +159,39 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             The expected values, also for cells that were revealed. Lazy, for Dask input.
         """
         check_is_fitted(self)
-        return self._apply(X, functools.partial(_means, self._model), 1)[..., 0]
+        means = self._apply(X, functools.partial(_means, self._model), width=1)
+        return means[..., 0]
 
-    def _apply(
-        self, X: Any, function: Callable[[list[Column], Threads], np.ndarray], width: int
-    ) -> Any:
-        """What `function` gives for the cells of `X`: `width` numbers for each."""
+    def _apply(self, X: Any, function: CellFunction, width: int) -> Any:
+        """Check `X`, and return what `function` gives: `width` numbers for each of its cells."""
         if is_lazy(X):
-            validate_data(self, header(X), skip_check_array=True, reset=False)
+            self._check_features(header(X))
             return predict_lazily(X, function, width)
-        # A table of the wrong width gets scikit-learn's message, and any other shape gets ours.
-        columns = None if len(getattr(X, "shape", ())) == 2 else read_columns(X)
-        validate_data(self, X, skip_check_array=True, reset=False)
-        columns = columns or read_columns(X)
+        # The first check to fail words the error. scikit-learn's message suits a table of the
+        # wrong width, and that of `read_columns` suits input that is no table at all.
+        is_table = len(getattr(X, "shape", ())) == 2
+        if is_table:
+            self._check_features(X)
+            columns = read_columns(X)
+        else:
+            columns = read_columns(X)
+            self._check_features(X)
         self._check_column_order(X, [column.name for column in columns])
         with start_threads(self.n_jobs) as threads:
             return function(columns, threads)
 
+    def _check_features(self, X: Any) -> None:
+        """Raise unless `X` has as many columns as in `fit`, with the same names."""
+        validate_data(self, X, skip_check_array=True, reset=False)
+
     def _check_column_order(self, X: Any, names: list[str | int]) -> None:
-        """scikit-learn checks only names that are text. An array's columns have none."""
-        fitted = [mode.name for mode in self._model.modes]
-        if hasattr(X, "columns") and names != fitted and set(names) == set(fitted):
+        """Refuse a frame with reordered columns, which scikit-learn misses if they are numbered."""
+        fitted_names = [mode.name for mode in self._model.modes]
+        is_reordered = names != fitted_names and set(names) == set(fitted_names)
+        if is_reordered and hasattr(X, "columns"):
             raise ValueError(
                 f"X has the columns {names}, but they must be in the same order as they were in "
-                f"fit: {fitted}."
+                f"fit: {fitted_names}."
             )
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -195,12 +212,12 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             1 for exact predictions, and 0 for those no better than the mean of `y`.
         """
         check_is_fitted(self)
-        if not uses_dask(X, y, sample_weight):
-            predicted = self._apply(X, functools.partial(_means_to_score, self._model), 1)
-            return r2_score(y, predicted, sample_weight=sample_weight)
-        validate_data(self, header(X), skip_check_array=True, reset=False)
-        with start_threads(self.n_jobs) as threads:
-            return score_lazily(self._model, X, y, sample_weight, threads)
+        if uses_dask(X, y, sample_weight):
+            self._check_features(header(X))
+            with start_threads(self.n_jobs) as threads:
+                return score_lazily(self._model, X, y, sample_weight, threads)
+        predicted = self._apply(X, functools.partial(_means_to_score, self._model), width=1)
+        return r2_score(y, predicted, sample_weight=sample_weight)
 
     @property
     def labels_(self) -> list[Any]:
@@ -229,20 +246,22 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         """
         import xarray
 
-        tensor, names = self.to_tensor(), self._mode_names()
-        return xarray.DataArray(tensor, dict(zip(names, self.labels_, strict=True)), names)
+        tensor = self.to_tensor()
+        names = self._mode_names()
+        coordinates = dict(zip(names, self.labels_, strict=True))
+        return xarray.DataArray(tensor, coords=coordinates, dims=names)
 
     def _mode_names(self) -> list[str]:
-        names = [mode.name for mode in self._model.modes]
-        return [name if isinstance(name, str) else f"mode_{name}" for name in names]
+        return mode_names(self)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.categorical = tags.input_tags.string = True
-        # The generic checks' features are not labels of a low-rank tensor.
+        tags.input_tags.categorical = True
+        tags.input_tags.string = True
+        # scikit-learn's checks score a regressor on random features, which form no low-rank tensor.
         tags.regressor_tags.poor_score = True
         return tags
 
@@ -253,7 +272,43 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         super().__setstate__(load_state(state))
 
 
+def fitted_model(completer: BaseCompleter) -> Any:
+    """The model inside a fitted completer. Other parts of the package reach it only this way."""
+    check_is_fitted(completer)
+    return completer._model
+
+
+def mode_names(completer: BaseCompleter) -> list[str]:
+    """The name of each mode as text: its column's name, or ``mode_0``, ``mode_1``, …"""
+    names = [mode.name for mode in fitted_model(completer).modes]
+    return [name if isinstance(name, str) else f"mode_{name}" for name in names]
+
+
 def check_coverage(coverage: Any) -> None:
+    """Raise unless `coverage` is a probability that an interval can have."""
     check_scalar(coverage, "coverage", Real)
     if not 0 < coverage < 1:
         raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage}.")
+
+
+class _Features(BaseEstimator):
+    """Takes the attributes that `validate_data` sets, so that a failed fit changes nothing."""
+
+
+def _input_attributes(X: Any, problem: Problem) -> dict[str, Any]:
+    """`n_features_in_`, `shape_` and, if the columns of `X` have names, `feature_names_in_`."""
+    recorder = _Features()
+    validate_data(recorder, header(X) if is_lazy(X) else X, skip_check_array=True)
+    return vars(recorder) | {"n_features_in_": len(problem.modes), "shape_": problem.shape}
+
+
+def _means(model: Any, columns: list[Column], threads: Threads) -> np.ndarray:
+    """The predictions for `predict`, as one column."""
+    warn_of_average_rows(model, columns)
+    return model.predict(columns, threads, spread=False).T
+
+
+def _means_to_score(model: Any, columns: list[Column], threads: Threads) -> np.ndarray:
+    """The predictions for `score`, which warns if too many cells have labels without entries."""
+    warn_of_cold_score(model, cold_shares(model, columns))
+    return model.predict(columns, threads, spread=False)[0]

@@ -1,88 +1,123 @@
-"""Report a fit's sweeps to scikit-learn's callbacks."""
+"""Report a fit's sweeps or steps to scikit-learn's callbacks, and print them for `verbose`."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
-from sklearn.callback import FitCallback
-from sklearn.utils.metadata_routing import process_routing
 
+from .._sklearn import CALLBACKS_ATTRIBUTE, begin_callback_context, callback_metadata
 from ..solvers._internal import Sweep
+
+# Computes the fitted attributes as they would be if the fit stopped now. It is called only if a
+# callback asks for the fitted estimator.
+GetAttributes = Callable[[], dict[str, Any]]
 
 
 def to_history(sweeps: list[Sweep], began: float) -> dict[str, Any]:
-    values, errors, times = np.array(sweeps).T.copy()
-    history = {"objective": values, "training_error": errors, "seconds": times - began}
+    """The attributes `n_iter_` and `history_`. `began` is the fit's first `time.perf_counter`."""
+    objectives, training_errors, times = np.array(sweeps).T.copy()
+    history = {
+        "objective": objectives,
+        "training_error": training_errors,
+        "seconds": times - began,
+    }
     return {"n_iter_": len(sweeps), "history_": history}
 
 
-class _Printer(FitCallback):
-    """The callback behind `verbose`: a line for each sweep or, at level 1, at most one a second."""
+class _Printer:
+    """Prints a line for each sweep or, at ``verbose=1``, at most one a second."""
 
-    def __init__(self, level: int) -> None:
-        self._interval = 1.0 if level < 2 else 0.0
-        self.figures: dict[str, float] = {}
+    def __init__(self, estimator_name: str, verbose: int) -> None:
+        self._estimator_name = estimator_name
+        self._seconds_between_lines = 1.0 if verbose < 2 else 0.0
+        self._began = time.perf_counter()
+        self._last_printed = -math.inf
+        self._n_sweeps = 0
 
-    def setup(self, estimator: Any, context: Any) -> None:
-        self._began, self._printed = time.perf_counter(), -float("inf")
+    def sweep(self, sweep: Sweep) -> None:
+        """Count a finished sweep, and print it unless the last line is too recent."""
+        self._n_sweeps += 1
+        if time.perf_counter() - self._last_printed >= self._seconds_between_lines:
+            self._print(f"sweep {self._n_sweeps}", sweep.objective, sweep.training_error)
 
-    def on_fit_task_end(self, estimator: Any, context: Any) -> bool:
-        now, is_last = time.perf_counter(), context.task_name == "fit"
-        if is_last or now - self._printed >= self._interval:
-            task = "done" if is_last else f"sweep {context.task_id + 1}"
-            figures = "".join(f"{name} {value:.6g}, " for name, value in self.figures.items())
-            print(f"[{context.estimator_name}] {task}: {figures}{now - self._began:.2f} s")
-            self._printed = now
-        return False
+    def finish(self, history: dict[str, np.ndarray]) -> None:
+        """Print the figures that the fit ended with."""
+        self._print("done", history["objective"][-1], history["training_error"][-1])
 
-
-def _hook_metadata(estimator: Any, sample_weight: Any) -> tuple[Any, Any]:
-    """What the callbacks get at the beginning of a task, and at its end."""
-    # ScoringMonitor hands all the metadata to its scorer, so nothing else may go in it.
-    metadata = {} if sample_weight is None else {"sample_weight": sample_weight}
-    is_routed = hasattr(estimator, "_add_callback_routing")  # from scikit-learn 1.10
-    if not (metadata and is_routed and get_config()["enable_metadata_routing"]):
-        return metadata, metadata
-    routed = process_routing(estimator, "fit", **metadata)["callback"]
-    return routed["on_fit_task_begin"], routed["on_fit_task_end"]
+    def _print(self, task: str, objective: float, training_error: float) -> None:
+        self._last_printed = time.perf_counter()
+        seconds = self._last_printed - self._began
+        print(
+            f"[{self._estimator_name}] {task}: objective {objective:.6g}, "
+            f"training_error {training_error:.6g}, {seconds:.2f} s"
+        )
 
 
 class Progress:
-    """One fit's task, with a subtask for each sweep."""
+    """One fit, which callbacks see as a task with a subtask for each sweep or named step.
 
-    def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> None:
-        self._arguments = {"estimator": estimator, "X": X, "y": y}
-        self._at_begin, self._at_end = _hook_metadata(estimator, sample_weight)
-        own, has_sweeps = getattr(estimator, "_skl_callbacks", []), hasattr(estimator, "max_iter")
-        self._printers = [_Printer(estimator.verbose)] if estimator.verbose and has_sweeps else []
-        self.is_watched = bool(own or self._printers)
-        # The context keeps the callbacks that it finds, so the printer need not stay registered.
-        estimator.set_callbacks(*own, *self._printers)
-        try:
-            self._context = estimator._init_callback_context(
-                max_subtasks=getattr(estimator, "max_iter", None)
-            )
-        finally:
-            estimator.set_callbacks(*own)
-        self._context.call_on_fit_task_begin(**self._arguments, metadata=self._at_begin)
+    An estimator with `max_iter` reports sweeps, which are also printed if it is `verbose`. Any
+    other reports steps, of which it expects `n_steps`, or an unknown number if that is None.
+    """
 
-    def sweep(self, sweep: Sweep, attributes: Callable[[], dict[str, Any]]) -> bool:
+    def __init__(
+        self, estimator: Any, X: Any, y: Any, sample_weight: Any, n_steps: int | None = None
+    ) -> None:
+        has_sweeps = hasattr(estimator, "max_iter")
+        self._printer = None
+        if has_sweeps and estimator.verbose:
+            self._printer = _Printer(type(estimator).__name__, estimator.verbose)
+
+        self._has_callbacks = bool(getattr(estimator, CALLBACKS_ATTRIBUTE, []))
+        arguments = {"estimator": estimator, "X": X, "y": y}
+        begin_metadata, end_metadata = callback_metadata(estimator, sample_weight)
+        self._begin_arguments = arguments | {"metadata": begin_metadata}
+        self._end_arguments = arguments | {"metadata": end_metadata}
+        max_subtasks = estimator.max_iter if has_sweeps else n_steps
+        self._context = begin_callback_context(estimator, max_subtasks)
+        self._n_subtasks = 0
+        if self._has_callbacks:
+            self._context.call_on_fit_task_begin(**self._begin_arguments)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether anything takes notice of a report."""
+        return self._has_callbacks or self._printer is not None
+
+    def sweep(self, sweep: Sweep, attributes: GetAttributes) -> bool:
         """Report a finished sweep, and return whether a callback asks to stop."""
-        if not self.is_watched:
+        should_stop = self._report_subtask("sweep", attributes)
+        if self._printer is not None:
+            self._printer.sweep(sweep)
+        return should_stop
+
+    def step(self, name: str) -> bool:
+        """Report a finished step of a fit without sweeps. Return whether a callback asks to stop.
+
+        There is no model yet, so the callbacks get None as their `fitted_estimator`.
+        """
+        return self._report_subtask(name, attributes=None)
+
+    def finish(self, fitted: dict[str, Any]) -> None:
+        """Report the end of the fit, once the estimator holds the attributes in `fitted`."""
+        if self._has_callbacks:
+            # No attribute needs replacing: callbacks get a copy of the estimator as it is.
+            self._context.call_on_fit_task_end(**self._end_arguments, reconstruction_attributes={})
+        if self._printer is not None:
+            self._printer.finish(fitted["history_"])
+
+    def _report_subtask(self, name: str, attributes: GetAttributes | None) -> bool:
+        """Tell the callbacks that a subtask has begun and ended, and return whether to stop."""
+        if not self._has_callbacks:
             return False
-        context = self._context.subcontext(task_name="sweep")
-        context.call_on_fit_task_begin(**self._arguments, metadata=self._at_begin)
-        figures = {"objective": sweep.objective, "training_error": sweep.training_error}
-        return self._end(context, figures, attributes)
-
-    def finish(self, figures: dict[str, float]) -> None:
-        self._end(self._context, figures, dict)
-
-    def _end(self, context: Any, figures: dict[str, float], attributes: Any) -> bool:
-        for printer in self._printers:
-            printer.figures = figures
-        return context.call_on_fit_task_end(
-            **self._arguments, metadata=self._at_end, reconstruction_attributes=attributes
+        self._n_subtasks += 1
+        if self._context.max_subtasks is not None:
+            # scikit-learn refuses a subtask beyond the expected number, which must not end a fit.
+            self._context.max_subtasks = max(self._context.max_subtasks, self._n_subtasks)
+        subtask = self._context.subcontext(task_name=name)
+        subtask.call_on_fit_task_begin(**self._begin_arguments)
+        return subtask.call_on_fit_task_end(
+            **self._end_arguments, reconstruction_attributes=attributes
         )

@@ -1,7 +1,7 @@
 """Callbacks in pickles, kept so that one which no longer loads does not take the model with it.
 
 They cannot be left out, since a parallel search sends them to its workers in the estimator's
-pickle. So each is a pickle of its own inside that one.
+pickle. So each is *sealed*: it becomes a pickle of its own, held as bytes inside that one.
 """
 
 import contextvars
@@ -12,15 +12,19 @@ from typing import Any
 import joblib
 import sklearn
 
-from .._sklearn import is_from_older_release
+from .._sklearn import CALLBACKS_ATTRIBUTE, HAS_CALLBACKS, is_from_other_release
 from .._warnings import warn
 
-_KEY = "_skl_callbacks"
+# True while a callback's own pickle is being written.
 _is_sealing = contextvars.ContextVar("is_sealing", default=False)
 
 
 class _Sealed:
-    """It pickles as a tuple of builtins. A copy of the estimator never pickles the callback."""
+    """A callback that is pickled as the tuple ``(its own pickle, scikit-learn's version)``.
+
+    The version is None for a callback that is not scikit-learn's. `copy.copy` and `copy.deepcopy`
+    of an estimator also go through its state, but they keep this wrapper and pickle nothing.
+    """
 
     def __init__(self, callback: Any) -> None:
         self.callback = callback
@@ -29,47 +33,66 @@ class _Sealed:
         return _Sealed(copy.deepcopy(self.callback, memo))
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # The callback may hold a lambda, which only joblib's wrapper can pickle.
+        picklable = joblib.wrap_non_picklable_objects(self.callback, keep_wrapper=False)
         token = _is_sealing.set(True)
         try:
-            # As joblib would send it, since it may hold a lambda.
-            data = pickle.dumps(joblib.wrap_non_picklable_objects(self.callback, False))
+            pickled = pickle.dumps(picklable)
         finally:
             _is_sealing.reset(token)
-        return tuple, ([data, sklearn.__version__ if _is_scikit_learns(self.callback) else None],)
+        version = sklearn.__version__ if _is_scikit_learns(self.callback) else None
+        return tuple, ([pickled, version],)
 
 
 def seal_callbacks(state: dict[str, Any]) -> dict[str, Any]:
-    # A callback may hold the estimator that holds it. Only one pickle can follow such a cycle.
-    if _KEY not in state or _is_sealing.get():
+    """An estimator's `state`, with each of its callbacks sealed."""
+    if CALLBACKS_ATTRIBUTE not in state:
         return state
-    return state | {_KEY: list(map(_Sealed, state[_KEY]))}
+    # A callback may hold the estimator that holds it. Sealing it again inside its own pickle
+    # would never end, whereas a single pickle follows the cycle.
+    if _is_sealing.get():
+        return state
+    sealed = [_Sealed(callback) for callback in state[CALLBACKS_ATTRIBUTE]]
+    return state | {CALLBACKS_ATTRIBUTE: sealed}
 
 
 def open_callbacks(state: dict[str, Any]) -> dict[str, Any]:
-    """Without scikit-learn's own callbacks, if another of its releases saved them."""
+    """A saved `state`, with those of its callbacks that can work here, and without the others."""
     state = dict(state)
-    if callbacks := [own for own in map(_open, state.pop(_KEY, [])) if own is not None]:
-        state[_KEY] = callbacks
+    opened = [_open(saved) for saved in state.pop(CALLBACKS_ATTRIBUTE, [])]
+    callbacks = [callback for callback in opened if callback is not None]
+    if callbacks and not HAS_CALLBACKS:
+        warn("The model was loaded without its callbacks, which need scikit-learn 1.9 or later.")
+    elif callbacks:
+        state[CALLBACKS_ATTRIBUTE] = callbacks
     return state
 
 
 def _open(saved: Any) -> Any:
-    if isinstance(saved, _Sealed):
+    """The callback, or None if it fails to load or belongs to another release of scikit-learn."""
+    if isinstance(saved, _Sealed):  # The estimator was copied, and not pickled.
         return saved.callback
-    if type(saved) is not tuple:
-        return None if is_from_older_release(saved) else saved
-    data, version = saved
-    if version and version.split(".")[:2] != sklearn.__version__.split(".")[:2]:
+    if type(saved) is not tuple:  # It was never sealed, as in format 1.
+        return None if is_from_other_release(saved) else saved
+    pickled, version = saved
+    if version and _minor_release(version) != _minor_release(sklearn.__version__):
         return None
     try:
-        return pickle.loads(data)
+        return pickle.loads(pickled)
     except Exception as error:
         warn(f"The model was loaded without a callback ({error!r}). Call set_callbacks again.")
         return None
 
 
+def _minor_release(version: str) -> list[str]:
+    """The first two numbers of a version such as ``"1.9.1"``."""
+    return version.split(".")[:2]
+
+
 def _is_scikit_learns(callback: Any) -> bool:
-    return any(
-        own.__module__.startswith("sklearn.") and not own.__module__.endswith("._base")
-        for own in type(callback).__mro__
-    )
+    """Whether it is, or extends, one of scikit-learn's callbacks, whose private state may change.
+
+    The protocols in ``sklearn.callback._base`` have no state, so they do not count.
+    """
+    modules = [cls.__module__ for cls in type(callback).__mro__]
+    return any(name.startswith("sklearn.") and not name.endswith("._base") for name in modules)

@@ -8,7 +8,7 @@ import numpy as np
 from .._cp.objective import ConjugateGradient, Objective, RowPrior, SeparateRows
 from .._entries import Entries, Factors
 from .._sklearn import Interval, StrOptions
-from ._descent import Iterate, Solver
+from ._descent import Iterate, Solver, begin_iterate
 
 _FIRST_SHARE = 0.1  # of the automatic η_max, at which the automatic η begins
 
@@ -71,8 +71,10 @@ class ADMM(Solver):
         self.cg_max_iter = cg_max_iter
         self.accelerate = accelerate
 
-    def _begin(self, objective: Objective, start: Factors) -> Iterate:
-        return _ADMMIterate(objective, start, self)
+
+@begin_iterate.register
+def _begin_admm(solver: ADMM, objective: Objective, start: Factors) -> Iterate:
+    return _ADMMIterate(objective, start, solver)
 
 
 class _ADMMIterate(Iterate):

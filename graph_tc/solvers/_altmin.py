@@ -13,7 +13,7 @@ from .._cp.objective import (
 )
 from .._entries import Entries, Factors
 from .._sklearn import Interval, StrOptions
-from ._descent import Iterate, Solver
+from ._descent import Iterate, Solver, begin_iterate
 
 
 class AltMinCG(Solver):
@@ -66,22 +66,29 @@ class AltMinCG(Solver):
         self.product = product
         self.accelerate = accelerate
 
-    def _begin(self, objective: Objective, start: Factors) -> Iterate:
-        subproblems = [self._subproblem(objective, mode, start.rank) for mode in range(len(start))]
-        return _AltMinIterate(objective, start, subproblems)
 
-    def _subproblem(self, objective: Objective, mode: int, rank: int) -> Any:
-        entries, graph = objective.entries, objective.graphs[mode]
-        arguments = mode, graph, rank, entries.threads, self.cg_tol, self.cg_max_iter
-        if self.product == "matrix-free":
-            return MatrixFree(*arguments)
-        if not objective.is_coupled(mode):
-            return SeparateRows(mode)
-        if objective.nonnegative:
-            return BoundedBlocks(*arguments)
-        if self.product == "blocks" or blocks_fit(entries.shape[mode], rank):
-            return StoredBlocks(*arguments)
+@begin_iterate.register
+def _begin_altmin(solver: AltMinCG, objective: Objective, start: Factors) -> Iterate:
+    subproblems = [
+        _choose_subproblem(solver, objective, mode, start.rank) for mode in range(len(start))
+    ]
+    return _AltMinIterate(objective, start, subproblems)
+
+
+def _choose_subproblem(solver: AltMinCG, objective: Objective, mode: int, rank: int) -> Any:
+    """The way in which the factor of `mode` is updated."""
+    entries = objective.entries
+    graph = objective.graphs[mode]
+    arguments = (mode, graph, rank, entries.threads, solver.cg_tol, solver.cg_max_iter)
+    if solver.product == "matrix-free":
         return MatrixFree(*arguments)
+    if not objective.is_coupled(mode):
+        return SeparateRows(mode)
+    if objective.nonnegative:
+        return BoundedBlocks(*arguments)
+    if solver.product == "blocks" or blocks_fit(entries.shape[mode], rank):
+        return StoredBlocks(*arguments)
+    return MatrixFree(*arguments)
 
 
 class _AltMinIterate(Iterate):

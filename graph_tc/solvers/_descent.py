@@ -1,6 +1,7 @@
 """The outer loop of both solvers: sweep, accelerate, record, and decide when to stop."""
 
 import dataclasses
+import functools
 import math
 import time
 from abc import ABC, abstractmethod
@@ -72,13 +73,19 @@ class Iterate(ABC):
         """Update every mode once, and keep `penalty` fresh."""
 
 
-class Solver(BaseEstimator, ABC):
+class Solver(BaseEstimator):
     """The settings of an algorithm."""
 
     accelerate: bool
 
-    @abstractmethod
-    def _begin(self, objective: Objective, start: Factors) -> Iterate: ...
+
+@functools.singledispatch
+def begin_iterate(solver: Solver, objective: Objective, start: Factors) -> Iterate:
+    """The variables of `solver`'s algorithm, at a copy of `start`. Each solver registers its own.
+
+    It is no method of the solvers, because they are public and hold nothing but settings.
+    """
+    raise TypeError(f"{type(solver).__name__} is not one of the solvers.")
 
 
 class _Accelerated:
@@ -151,7 +158,7 @@ def minimize(
     if solver.accelerate:
         start = start.copy()
         Penalty(objective, start).rebalance(start.stack[None])
-    iterate = solver._begin(objective, start)
+    iterate = begin_iterate(solver, objective, start)
     sweeps, factors = _Accelerated(iterate, solver.accelerate), iterate.factors
     history: list[Sweep] = []
     energy, previous, next_test = objective.energy or 1.0, math.inf, 0

@@ -13,6 +13,7 @@ from .._cp.objective import Objective, Penalty, RowPrior, SquaredError
 from .._entries import Entries, Factors
 from .._kernels import penalties
 from ._altmin import AltMinCG
+from ._descent import begin_iterate
 
 _SPARE, _MOST_SPARE = 2, 20  # spare components: for each one wanted, and in all
 _STAGES = 8
@@ -135,7 +136,7 @@ class DampedFit:
         lambdas, graphs = self._objective.lambdas.copy(), self._objective.graphs
         lambdas[0, 0], lambdas[0, 1] = 1, self.lambda_graph / [g.mean_degree or 1 for g in graphs]
         objective = self._objective.replace(lambdas=lambdas)
-        iterate = AltMinCG(cg_max_iter=20)._begin(objective, self.factors)
+        iterate = begin_iterate(AltMinCG(cg_max_iter=20), objective, self.factors)
         self.factors = iterate.factors
         iterate.penalty = penalty = _Damping(objective, self.factors, int(wanted), noise)
         for damping, power in schedule:
