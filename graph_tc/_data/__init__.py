@@ -7,7 +7,7 @@ from .containers.layout import Layout, read_layouts
 from .containers.samples import Samples, read_samples
 from .containers.to_entries import to_entries
 from .floats import as_floats
-from .graphs.adjacency import as_weights, chain, check_weights, from_pairs, permute
+from .graphs.adjacency import as_weights, chain, check_weights, from_pairs, permute, strongest_edges
 from .graphs.graph import Graph
 from .graphs.read_graph import own_index, read_graph, read_nodes
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
@@ -82,6 +82,7 @@ __all__ = [
     "show",
     "split_frame",
     "split_table",
+    "strongest_edges",
     "to_entries",
     "warn_of_values",
 ]

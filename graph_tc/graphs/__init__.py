@@ -14,6 +14,7 @@ from ._features import epsilon_graph, inverse_distance_graph, knn_graph
 from ._labelled import LabelledGraph
 from ._laplacian import laplacian
 from ._paths import chain_graph, cycle_graph
+from ._similarities import from_similarity
 
 __all__ = [
     "LabelledGraph",
@@ -22,6 +23,7 @@ __all__ = [
     "cycle_graph",
     "epsilon_graph",
     "from_edges",
+    "from_similarity",
     "inverse_distance_graph",
     "knn_graph",
     "laplacian",

@@ -13,44 +13,60 @@ _MAX_CHAIN_WEIGHT = 1e6
 
 
 def from_pairs(rows: np.ndarray, columns: np.ndarray, weights: Any, size: int) -> sparse.csr_array:
-    """Link distinct ordered pairs, by the larger weight of their two directions."""
+    """The graph on `size` nodes that links each of `rows` to the matching one of `columns`.
+
+    `weights` has one value for each pair, or one for all. A pair that is repeated adds up, and one
+    that is given both ways round takes the larger of its two weights. Self-loops are dropped.
+    """
     weights = np.broadcast_to(np.asarray(weights, dtype=np.float64), rows.shape)
-    keep = (rows != columns) & (weights != 0)
+    is_edge = (rows != columns) & (weights != 0)
     index_type = np.int32 if size < 2**31 else np.int64
-    pairs = rows[keep].astype(index_type), columns[keep].astype(index_type)
-    directed = sparse.csr_array((weights[keep], pairs), shape=(size, size))
+    rows = rows[is_edge].astype(index_type)
+    columns = columns[is_edge].astype(index_type)
+    directed = sparse.csr_array((weights[is_edge], (rows, columns)), shape=(size, size))
     adjacency = directed.maximum(directed.T)
-    adjacency.sum_duplicates()
+    adjacency.sum_duplicates()  # which also sorts the indices
     return adjacency
 
 
-def from_matrix(matrix: Any, subject: str) -> sparse.csr_array:
-    """Check a dense or sparse adjacency matrix, and copy it into the canonical form."""
+def from_matrix(matrix: Any, subject: str, *, drop_negative: bool = False) -> sparse.csr_array:
+    """Check a dense or sparse adjacency matrix, and copy it into the canonical form.
+
+    Errors call it `subject`. A negative weight is an error or, with `drop_negative`, no edge.
+    """
     entries = _read_entries(matrix, subject)
     is_loop = entries.row == entries.col
     weights = entries.data[~is_loop]
-    if (weights < 0).any() and (weights <= 0).all() and (entries.data[is_loop] > 0).any():
+    has_only_negative_edges = (weights < 0).any() and (weights <= 0).all()
+    if has_only_negative_edges and (entries.data[is_loop] > 0).any():
         raise ValueError(
             f"Expected an adjacency matrix for {subject}, but it looks like a Laplacian: positive "
             "on the diagonal and negative elsewhere. Pass the edge weights, diag(L) - L."
         )
+    if drop_negative and not has_only_negative_edges:
+        weights = np.maximum(weights, 0)
     check_weights(weights, subject)
-    return from_pairs(entries.row, entries.col, entries.data, entries.shape[0])
+    return from_pairs(entries.row[~is_loop], entries.col[~is_loop], weights, entries.shape[0])
 
 
 def check_weights(weights: np.ndarray, subject: str) -> None:
-    if n_bad := np.count_nonzero(~np.isfinite(weights)):
+    """Refuse edge weights that are NaN, infinite or negative."""
+    n_not_finite = np.count_nonzero(~np.isfinite(weights))
+    if n_not_finite:
         raise ValueError(
-            f"Found {n_bad} NaN or inf weight(s) in {subject}. Use 0 where there is no edge."
+            f"Found {n_not_finite} NaN or inf weight(s) in {subject}. Use 0 where there is no edge."
         )
-    if n_bad := np.count_nonzero(weights < 0):
+    n_negative = np.count_nonzero(weights < 0)
+    if n_negative:
         raise ValueError(
-            f"Found {n_bad} negative weight(s) in {subject}, down to {weights.min():g}. A weight "
-            "says how alike two nodes are: clip correlations at 0, or take their absolute value."
+            f"Found {n_negative} negative weight(s) in {subject}, down to {weights.min():g}. A "
+            "weight says how alike two nodes are: clip correlations at 0, or take their absolute "
+            "value."
         )
 
 
 def as_weights(values: Any, subject: str) -> np.ndarray:
+    """Edge weights as floats, or an error that says why they are not numbers."""
     advice = "To make a graph of an edge list, use graph_tc.graphs.from_edges."
     return as_floats(values, f"The array of weights of {subject}", advice)
 
@@ -58,23 +74,45 @@ def as_weights(values: Any, subject: str) -> np.ndarray:
 def permute(adjacency: sparse.csr_array, new_positions: np.ndarray) -> sparse.csr_array:
     """Move node i to ``new_positions[i]``."""
     entries = adjacency.tocoo()
-    rows, columns = new_positions[entries.row], new_positions[entries.col]
+    rows = new_positions[entries.row]
+    columns = new_positions[entries.col]
     return from_pairs(rows, columns, entries.data, len(new_positions))
+
+
+def strongest_edges(adjacency: sparse.csr_array, n_neighbors: int) -> sparse.csr_array:
+    """Keep an edge, with its weight, if it is among the `n_neighbors` heaviest at either end.
+
+    Edges that tie for the last place are all kept, so the order of the nodes does not matter.
+    """
+    n_edges_of_node = np.diff(adjacency.indptr)
+    least_kept_weight = np.zeros(len(n_edges_of_node))
+    # The weights of nodes with the same number of edges form a rectangular array.
+    for n_edges in np.unique(n_edges_of_node[n_edges_of_node > n_neighbors]):
+        nodes = np.flatnonzero(n_edges_of_node == n_edges)
+        weights = adjacency.data[adjacency.indptr[nodes, None] + np.arange(n_edges)]
+        weights.partition(-n_neighbors, axis=1)
+        least_kept_weight[nodes] = weights[:, -n_neighbors]
+    edges = adjacency.tocoo()
+    is_kept = edges.data >= least_kept_weight[edges.row]
+    return from_pairs(edges.row[is_kept], edges.col[is_kept], edges.data[is_kept], edges.shape[0])
 
 
 def chain(gaps: np.ndarray, closing_gap: float | None = None) -> sparse.csr_array:
     """A path with weights of median gap / gap. A `closing_gap` joins its ends into a cycle."""
-    size, typical = len(gaps) + 1, typical_gap(gaps)
+    size = len(gaps) + 1
+    median_gap = typical_gap(gaps)
     if closing_gap is not None and size > 2:
         gaps = np.append(gaps, closing_gap)
     starts = np.arange(len(gaps))
+    ends = (starts + 1) % size
     with np.errstate(over="ignore"):
-        weights = np.minimum(typical / gaps, _MAX_CHAIN_WEIGHT)
-    return from_pairs(starts, (starts + 1) % size, weights, size)
+        weights = np.minimum(median_gap / gaps, _MAX_CHAIN_WEIGHT)
+    return from_pairs(starts, ends, weights, size)
 
 
 def _read_entries(matrix: Any, subject: str) -> sparse.coo_array:
-    if hasattr(matrix, "to_scipy_sparse"):
+    """A copy of the nonzero cells of a square matrix, as floats and with repeated cells summed."""
+    if hasattr(matrix, "to_scipy_sparse"):  # an array of the package `sparse`
         matrix = matrix.to_scipy_sparse()
     if not sparse.issparse(matrix):
         if not isinstance(matrix, list | tuple) and not hasattr(matrix, "__array__"):

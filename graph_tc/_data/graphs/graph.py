@@ -7,7 +7,11 @@ from scipy import sparse
 
 
 class Graph:
-    """A symmetric adjacency matrix with sorted indices and no self-loops."""
+    """A symmetric adjacency matrix with sorted indices and no self-loops.
+
+    `arrays` are its three CSR arrays, in the dtypes that the kernels are compiled for. A node's
+    degree is the sum of its edges' weights.
+    """
 
     def __init__(self, adjacency: sparse.csr_array) -> None:
         self.adjacency = adjacency
@@ -17,22 +21,30 @@ class Graph:
             adjacency.data.astype(np.float64),
         )
         self.degrees = np.asarray(adjacency.sum(axis=1), float)
-        self.n_edges, self.has_edges = adjacency.nnz // 2, bool(adjacency.nnz)
-        self.mean_degree = float(self.degrees.mean())
+        self.n_edges = adjacency.nnz // 2
+        self.has_edges = adjacency.nnz > 0
+        self.mean_degree = float(self.degrees.mean()) if self.has_edges else 0.0
 
     @staticmethod
     def empty(size: int) -> "Graph":
+        """The graph of `size` nodes and no edges."""
         return Graph(sparse.csr_array((size, size)))
 
     @functools.cached_property
     def laplacian(self) -> sparse.csr_array:
+        """The matrix 𝓛: the degrees on the diagonal, minus the adjacency matrix."""
         return sparse.csr_array(sparse.diags_array(self.degrees) - self.adjacency)
 
     @functools.cached_property
     def incidence(self) -> sparse.csr_array:
-        """The nodes × edges matrix B with ``B Bᵀ = 𝓛``."""
+        """The nodes × edges matrix B with ``B Bᵀ = 𝓛``.
+
+        An edge's column holds the root of its weight at one end, and minus that at the other.
+        """
         edges = sparse.triu(self.adjacency, format="coo")
-        roots, numbers = np.sqrt(edges.data), np.arange(edges.nnz)
-        cells = np.concatenate([edges.row, edges.col]), np.tile(numbers, 2)
-        shape = len(self.degrees), edges.nnz
-        return sparse.csr_array((np.concatenate([roots, -roots]), cells), shape=shape)
+        root_weights = np.sqrt(edges.data)
+        values = np.concatenate([root_weights, -root_weights])
+        nodes = np.concatenate([edges.row, edges.col])
+        edge_numbers = np.tile(np.arange(edges.nnz), 2)
+        shape = (len(self.degrees), edges.nnz)
+        return sparse.csr_array((values, (nodes, edge_numbers)), shape=shape)
