@@ -3,6 +3,7 @@
 from .assembly import Assembler
 from .compression import compress
 from .export import components_in_use, normalized
+from .harmonic import harmonic_weights
 from .model import Model, add_model
 from .new_samples import fill_samples, reconstruct, sample_blocks
 from .units import Units, to_unit_size
@@ -15,6 +16,7 @@ __all__ = [
     "components_in_use",
     "compress",
     "fill_samples",
+    "harmonic_weights",
     "normalized",
     "reconstruct",
     "sample_blocks",
