@@ -11,7 +11,6 @@ from .graphs.adjacency import as_weights, chain, check_weights, from_pairs, perm
 from .graphs.graph import Graph
 from .graphs.read_graph import own_index, read_graph, read_nodes
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
-from .labels.axis import gaps_between
 from .labels.column import Column, concat_columns
 from .labels.encode import fit_modes
 from .labels.kinds import DURATION, NUMBER, TEXT, TIME, Kind, conversion_advice, display, show
@@ -20,12 +19,12 @@ from .labels.mode import Mode
 from .labels.rounding import merge_labels
 from .labels.search import LabelIndex
 from .labels.series import read_labels
+from .labels.spacing import gaps_between
 from .labels.tables import read_columns, split_frame, split_table
 from .libraries import is_from, is_lazy
 from .parameters import position_of
 from .problem import Covariates, Problem, read_problem
 from .values import Tally, check_length, read_rows, require_target, warn_of_values
-from .wide import explain_missing_target
 
 __all__ = [
     "DURATION",
@@ -56,7 +55,6 @@ __all__ = [
     "conversion_advice",
     "declare_axes",
     "display",
-    "explain_missing_target",
     "fit_modes",
     "from_pairs",
     "gaps_between",

@@ -4,9 +4,18 @@ from typing import Any
 
 import numpy as np
 
+# Groups of NumPy's `dtype.kind` codes.
+_NUMBER_OR_OBJECT_KINDS = "biufO"
+_TEXT_KINDS = "SUT"
+_TIME_KINDS = "mM"
+
 
 class NotNumbersError(ValueError, TypeError):
-    """NumPy and scikit-learn raise either of the two, depending on the offending value."""
+    """Values that are not real numbers.
+
+    NumPy and scikit-learn raise ValueError or TypeError, depending on the offending value, so
+    callers may be catching either.
+    """
 
 
 def as_floats(
@@ -26,33 +35,26 @@ def as_floats(
     counts of their unit. With `narrow`, float32 and float16 stay as they are.
     """
     array = as_array(values, subject)
-    missing = np.ma.getmask(array)
+    is_missing = np.ma.getmask(array)  # a plain False if the array has no mask
     if array.dtype == object and hasattr(values, "isna"):
-        missing = np.asarray(values.isna())
+        is_missing = np.asarray(values.isna())
     if hidden is not None:
-        missing = missing | hidden
+        is_missing = is_missing | hidden
+    has_missing = is_missing.any()
+
     array = np.asarray(array)
-    dtype = array.dtype if narrow and array.dtype in (np.float32, np.float16) else np.float64
-    present = array[~missing] if (has_missing := missing.any()) else array
-    types = set(map(type, present.flat)) if array.dtype == object else {array.dtype.type}
-    # A cast alone would drop imaginary parts, parse text and count the ticks of dates.
-    if any(issubclass(own, complex | np.complexfloating) for own in types):
-        raise NotNumbersError(
-            f"Complex data not supported: {subject} must hold real numbers, not complex ones."
-        )
-    if array.dtype.kind not in "biufO" + ("SUT" if text else "") + ("mM" if times else ""):
-        raise _not_numbers(subject, f"its dtype is {array.dtype}", advice)
-    if not text and any(issubclass(own, str | bytes) for own in types):
-        word = next(item for item in present.flat if isinstance(item, str | bytes))
-        raise _not_numbers(subject, f"it holds {word!r}", advice)
+    present = array[~is_missing] if has_missing else array
+    _require_real_numbers(present, subject, advice, text=text, times=times)
+    stays_narrow = narrow and array.dtype in (np.float32, np.float16)
+    dtype = array.dtype if stays_narrow else np.float64
     try:
         present = present.astype(dtype, copy=False)
     except (TypeError, ValueError) as error:
-        raise _not_numbers(subject, f"a conversion failed ({error})", advice) from error
+        raise _not_numbers_error(subject, f"a conversion failed ({error})", advice) from error
     if not has_missing:
         return present
     floats = np.full(array.shape, np.nan, dtype)
-    floats[~missing] = present
+    floats[~is_missing] = present
     return floats
 
 
@@ -67,7 +69,27 @@ def as_array(values: Any, subject: str) -> np.ndarray:
         raise ValueError(f"{subject} is not a rectangular array: {error}") from error
 
 
-def _not_numbers(subject: str, fault: str, advice: str) -> NotNumbersError:
-    return NotNumbersError(
-        f"{subject} must hold numbers, but {fault}. Convert it to real numbers. {advice}".strip()
-    )
+def _require_real_numbers(
+    array: np.ndarray, subject: str, advice: str, *, text: bool, times: bool
+) -> None:
+    """Refuse what a cast to float would take in silence: complex numbers, text and dates."""
+    item_types = set(map(type, array.flat)) if array.dtype == object else {array.dtype.type}
+    if any(issubclass(item_type, complex | np.complexfloating) for item_type in item_types):
+        raise NotNumbersError(
+            f"Complex data not supported: {subject} must hold real numbers, not complex ones."
+        )
+    admitted_kinds = _NUMBER_OR_OBJECT_KINDS
+    if text:
+        admitted_kinds += _TEXT_KINDS
+    if times:
+        admitted_kinds += _TIME_KINDS
+    if array.dtype.kind not in admitted_kinds:
+        raise _not_numbers_error(subject, f"its dtype is {array.dtype}", advice)
+    if not text and any(issubclass(item_type, str | bytes) for item_type in item_types):
+        example = next(item for item in array.flat if isinstance(item, str | bytes))
+        raise _not_numbers_error(subject, f"it holds {example!r}", advice)
+
+
+def _not_numbers_error(subject: str, fault: str, advice: str) -> NotNumbersError:
+    message = f"{subject} must hold numbers, but {fault}. Convert it to real numbers. {advice}"
+    return NotNumbersError(message.strip())

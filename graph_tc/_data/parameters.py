@@ -1,4 +1,4 @@
-"""Spread the `graphs` and `shape` parameters over the modes."""
+"""Turn the `graphs` and `shape` parameters, as lists or as dicts, into one item for each mode."""
 
 import numbers
 from collections.abc import Mapping, Sequence
@@ -9,93 +9,108 @@ import numpy as np
 from .._memory import require_memory
 from .labels.tables import plain_name
 
-# A label, an entry count and one row of the smallest factor with its working copy.
+# The least that an index of a mode costs: a label, a count of entries, and one row of a factor of
+# rank 1 with its working copy.
 _BYTES_PER_INDEX = 32
-_MAX_SIZE = 2**31 - 1
+# Codes are 32-bit integers.
+_MAX_MODE_SIZE = 2**31 - 1
 
 
 def graph_for_each_mode(graphs: Any, names: list[str | int]) -> list[Any]:
-    if graphs is not None and not isinstance(graphs, Mapping | list | tuple):
-        found = repr(graphs) if isinstance(graphs, str) else f"a single {type(graphs).__name__}"
+    """The graph, recipe or None that `graphs` gives each of the modes called `names`."""
+    advice = f"Say which mode it belongs to, as in graphs={{{names[0]!r}: graph}}."
+    if not isinstance(graphs, Mapping | list | tuple | None):
+        given = repr(graphs) if isinstance(graphs, str) else f"a single {type(graphs).__name__}"
         raise ValueError(
-            f"graphs must be a list with one item for each mode, or a dict, but it is {found}. "
-            f"Say which mode it belongs to, as in graphs={{{names[0]!r}: graph}}."
+            f"graphs must be a list with one item for each mode, or a dict, but it is {given}. "
+            + advice
         )
     if isinstance(graphs, list | tuple) and graphs and all(map(_is_matrix_row, graphs)):
         raise ValueError(
             "graphs must be a list with one item for each mode, but it looks like a single "
-            f"matrix. Say which mode it belongs to, as in graphs={{{names[0]!r}: graph}}."
+            f"matrix. {advice}"
         )
-    return _spread(graphs, names, "graphs")
+    return _item_for_each_mode(graphs, names, "graphs")
 
 
 def size_for_each_mode(shape: Any, names: list[str | int]) -> list[int | None]:
+    """The size or None that `shape` gives each of the modes called `names`."""
     if isinstance(shape, np.ndarray):
         shape = shape.tolist()
     if isinstance(shape, str) or not isinstance(shape, Mapping | Sequence | None):
         raise ValueError(f"shape must hold one size, or None, for each mode, but it is {shape!r}.")
-    items = _spread(shape, names, "shape")
-    sizes = [_check_size(size, name) for size, name in zip(items, names, strict=True)]
+    items = _item_for_each_mode(shape, names, "shape")
+    sizes = [_read_size(item, name) for item, name in zip(items, names, strict=True)]
+
+    given_sizes = [size for size in sizes if size is not None]
     advice = "Leave shape out, and only the labels that occur in X get an index."
-    n_indices = sum(size or 0 for size in sizes)
-    require_memory(_BYTES_PER_INDEX * n_indices, f"A model of shape {tuple(sizes)}", advice)
-    if any(size and size > _MAX_SIZE for size in sizes):
-        raise ValueError(f"A mode has at most {_MAX_SIZE} indices, but shape is {shape}. {advice}")
+    require_memory(_BYTES_PER_INDEX * sum(given_sizes), f"A model of shape {tuple(sizes)}", advice)
+    if max(given_sizes, default=0) > _MAX_MODE_SIZE:
+        raise ValueError(
+            f"A mode has at most {_MAX_MODE_SIZE} indices, but shape is {shape}. {advice}"
+        )
     return sizes
 
 
-def _is_matrix_row(item: Any) -> bool:
-    is_sequence = isinstance(item, list | tuple) or (
-        isinstance(item, np.ndarray) and item.ndim == 1
-    )
-    return is_sequence and all(isinstance(weight, numbers.Real) for weight in item)
-
-
-def _check_size(size: Any, name: str | int) -> int | None:
-    if size is None:
-        return None
-    if isinstance(size, bool) or not isinstance(size, numbers.Integral) or int(size) < 1:
+def position_of(key: Any, names: list[str | int], parameter_name: str) -> int:
+    """The position of the mode that `key` stands for: a name, or a position from either end."""
+    key = plain_name(key)
+    n_modes = len(names)
+    positions = {position for position, name in enumerate(names) if name == key}
+    if isinstance(key, int) and -n_modes <= key < n_modes:
+        positions.add(key % n_modes)
+    if len(positions) == 1:
+        return positions.pop()
+    if positions:
         raise ValueError(
-            f"The shape of mode {name!r} must be a positive integer or None, but it is {size!r}."
+            f"The key {key!r} of {parameter_name} could mean any of the columns at positions "
+            f"{sorted(positions)}, since X has the columns {names}. Use a list instead."
         )
-    return int(size)
+    if names == list(range(n_modes)):
+        advice = (
+            f"X has no column names, so use the positions 0 to {n_modes - 1}. In a pipeline, "
+            'set_output(transform="pandas") keeps the names.'
+        )
+    else:
+        advice = f"The columns of X are {names}, at positions 0 to {n_modes - 1}."
+    raise ValueError(f"{parameter_name} has the key {key!r}, which is not a column of X. {advice}")
 
 
-def _spread(parameter: Any, names: list[str | int], what: str) -> list[Any]:
+def _item_for_each_mode(parameter: Any, names: list[str | int], parameter_name: str) -> list[Any]:
+    """A list from a list, a dict or None. A mode that a dict leaves out gets None."""
     if parameter is None:
         return [None] * len(names)
     if not isinstance(parameter, Mapping):
         if len(parameter) != len(names):
             raise ValueError(
-                f"{what} has {len(parameter)} item(s), but X has {len(names)} columns. Give one "
-                "item for each mode, with None where there is nothing to say, or use a dict."
+                f"{parameter_name} has {len(parameter)} item(s), but X has {len(names)} columns. "
+                "Give one item for each mode, with None where there is nothing to say, or use a "
+                "dict."
             )
         return list(parameter)
-    items: dict[int, Any] = {}
+    items_by_position: dict[int, Any] = {}
     for key, item in parameter.items():
-        position = position_of(key, names, what)
-        if position in items:
-            raise ValueError(f"{what} names mode {names[position]!r} twice.")
-        items[position] = item
-    return [items.get(position) for position in range(len(names))]
+        position = position_of(key, names, parameter_name)
+        if position in items_by_position:
+            raise ValueError(f"{parameter_name} names mode {names[position]!r} twice.")
+        items_by_position[position] = item
+    return [items_by_position.get(position) for position in range(len(names))]
 
 
-def position_of(key: Any, names: list[str | int], what: str) -> int:
-    key = plain_name(key)
-    positions = {position for position, name in enumerate(names) if name == key}
-    if isinstance(key, int) and -len(names) <= key < len(names):
-        positions.add(key % len(names))
-    if len(positions) == 1:
-        return positions.pop()
-    if positions:
+def _is_matrix_row(item: Any) -> bool:
+    """Whether `item` is a flat sequence of numbers."""
+    is_vector = isinstance(item, np.ndarray) and item.ndim == 1
+    is_sequence = is_vector or isinstance(item, list | tuple)
+    return is_sequence and all(isinstance(weight, numbers.Real) for weight in item)
+
+
+def _read_size(size: Any, mode_name: str | int) -> int | None:
+    """One item of `shape`, as a builtin."""
+    if size is None:
+        return None
+    if isinstance(size, bool) or not isinstance(size, numbers.Integral) or int(size) < 1:
         raise ValueError(
-            f"The key {key!r} of {what} could mean any of the columns at positions "
-            f"{sorted(positions)}, since X has the columns {names}. Use a list instead."
+            f"The shape of mode {mode_name!r} must be a positive integer or None, but it is "
+            f"{size!r}."
         )
-    known = f"The columns of X are {names}, at positions 0 to {len(names) - 1}."
-    if names == list(range(len(names))):
-        known = (
-            f"X has no column names, so use the positions 0 to {len(names) - 1}. In a pipeline, "
-            'set_output(transform="pandas") keeps the names.'
-        )
-    raise ValueError(f"{what} has the key {key!r}, which is not a column of X. {known}")
+    return int(size)

@@ -17,7 +17,8 @@ from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks.fits import cold_shares, warn_of_average_rows, warn_of_cold_score
-from .._data import Column, Problem, explain_missing_target, is_lazy, read_columns, read_problem
+from .._checks.inputs import explain_missing_target
+from .._data import Column, Problem, is_lazy, read_columns, read_problem
 from .._entries.dask import header, predict_lazily, read_dask_problem, score_lazily, uses_dask
 from .._persistence import load_state, save_state
 from .._sklearn import CallbackSupportMixin, Interval, StrOptions, with_callbacks

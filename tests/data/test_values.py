@@ -14,14 +14,23 @@ from graph_tc import (
     TensorImputer,
     impute,
 )
-from graph_tc._checks.inputs.histogram import Histogram
+from graph_tc._checks.inputs import Histogram, is_missing_code
 from graph_tc._data.problem import read_problem
+from graph_tc._entries.dask import read_dask_problem
 from graph_tc._threads import Threads
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RNG = np.random.default_rng(0)
 TEMPERATURES = RNG.normal(15, 3, 600)
 HOLED = np.where(np.eye(60, 10), np.nan, TEMPERATURES.reshape(60, 10))
+
+
+def read_any_problem(X, y, weights=None, graphs=None, shape=None):
+    """The problem that a completer's `fit` reads from arrays of NumPy or of Dask."""
+    if not isinstance(X, da.Array):
+        return read_problem(X, y, weights, graphs, shape, Threads())
+    with read_dask_problem(X, y, weights, graphs, shape, Threads()) as problem:
+        return problem
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -31,8 +40,8 @@ def test_tally_counts_the_rows_that_have_weight(lazy):
     weights = np.array([1, 1, 1, 1, 1, 1, 1.5, 0, 0])
     if lazy:
         X, y, weights = (da.from_array(array, chunks=4) for array in (X, y, weights))
-    with read_problem(X, y, weights, None, None, Threads()) as problem:
-        tally = problem.tally
+    problem = read_any_problem(X, y, weights)
+    tally = problem.tally
     assert (tally.n_kept, tally.n_negative, tally.n_above_one, tally.n_fractional) == (7, 2, 1, 2)
     assert (tally.n_zeros, tally.n_ones) == (2, 1)
     assert isinstance(tally.n_ones, int)
@@ -46,8 +55,7 @@ def read(y, n_cells=None, lazy=False, weights=None):
     shape = ((n_cells or 10 * len(y)) // 10, 10)
     if lazy:
         X, y = (da.from_array(array, chunks=len(y) // 3) for array in (X, y))
-    with read_problem(X, y, weights, None, shape, Threads()) as problem:
-        return problem.tally.n_kept
+    return read_any_problem(X, y, weights, shape=shape).tally.n_kept
 
 
 def test_the_histogram_of_the_parts_is_that_of_the_whole():
@@ -84,6 +92,14 @@ def test_a_code_for_missing_is_named_and_counted(code, shown, lazy):
 def test_codes_are_found_beside_each_other_and_among_mixed_units():
     with pytest.warns(UserWarning, match="-9999 in 1, 9999 in 900 of"):
         read(np.r_[TEMPERATURES, 1e5 + TEMPERATURES, -9999, np.full(900, 9999)])
+
+
+def test_a_common_value_far_below_all_others_is_a_code():
+    pressures = 1000 + TEMPERATURES
+    pressures[::4] = -1
+    with pytest.warns(UserWarning, match="-1 in 150 of their 600"):
+        read(pressures)
+    assert np.array_equal(is_missing_code(pressures), pressures == -1)
 
 
 def test_a_code_in_a_row_of_zero_weight_is_not_there():
@@ -160,8 +176,6 @@ def test_a_wide_table_in_fit_is_shown_the_call_that_was_meant(kind, arguments):
 
 def test_measurements_in_place_of_labels_get_a_warning_unless_they_lie_on_chains():
     X, y = TEMPERATURES.reshape(300, 2), TEMPERATURES[:300]
-    warning = pytest.warns(UserWarning, match="hardly repeat.*to_entries")
-    with warning, read_problem(X, y, None, None, None, Threads()):
-        pass
-    with read_problem(X, y, None, ["chain", "chain"], None, Threads()) as problem:
-        assert problem.shape == (300, 300)
+    with pytest.warns(UserWarning, match="hardly repeat.*to_entries"):
+        read_any_problem(X, y)
+    assert read_any_problem(X, y, graphs=["chain", "chain"]).shape == (300, 300)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..floats import as_floats
-from ..labels.axis import typical_gap
+from ..labels.spacing import typical_gap
 
 # Two labels that almost coincide would otherwise make the linear systems singular.
 _MAX_CHAIN_WEIGHT = 1e6

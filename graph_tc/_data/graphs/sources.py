@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from ..labels.axis import gaps_between
 from ..labels.kinds import TEXT, show
 from ..labels.mode import Mode
+from ..labels.spacing import gaps_between
 from .adjacency import chain
 from .similarity import similarity_graph
 

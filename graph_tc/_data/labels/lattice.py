@@ -2,31 +2,74 @@
 
 import dataclasses
 import datetime
+import re
 import zoneinfo
 from typing import NamedTuple
 
 import numpy as np
 
-from .axis import gaps_between, typical_gap
 from .column import Column
-from .kinds import NUMBER, TEXT, Kind
+from .kinds import NUMBER, TEXT, Kind, show
 from .mode import Mode
+from .spacing import gaps_between
 
-_MOST_STEPS = 4  # for each label: long stretches without any are shortened to keep to this
-_JITTER = 0.25  # of a step, up to which gaps count as whole numbers of steps
-_DAY = 86_400.0  # seconds
-_CALENDAR = _DAY, 7 * _DAY, 365.25 * _DAY
+# A lattice has at most this many steps for each label, plus the spare ones, so that memory follows
+# the entries. Long stretches without labels are shortened to keep to that.
+_MAX_STEPS_PER_LABEL = 4
+_SPARE_STEPS = 1000
+# A gap within this share of a step of a whole number of steps counts as that number.
+_JITTER = 0.25
+# The same, for gaps that are whole but for rounding.
+_ROUNDING = 1e-3
+
+# The limit on the span of a regular time axis, in steps: this many for each label, but never less
+# than the lowest limit or more than the highest. A week of readings by the minute, once a year,
+# spans 52 steps for each label. A clock that was reset to 1970 among seconds spans over 10⁹ steps.
+_MAX_SPAN_PER_LABEL = 10_000
+_LOWEST_SPAN_LIMIT = 10**7
+_HIGHEST_SPAN_LIMIT = 10**9
+
+_SECONDS_PER_HOUR = 3600
+_SECONDS_PER_DAY = 86_400.0
+_MEAN_DAYS_PER_YEAR = 365.25
+# The cftime calendars whose years have another length.
+_DAYS_PER_YEAR = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0}
+# The time from one ordinal of pandas' periods to the next, by the letters of their frequency.
+_SECONDS_PER_ORDINAL = {
+    "ns": 1e-9,
+    "us": 1e-6,
+    "ms": 1e-3,
+    "s": 1.0,
+    "min": 60.0,
+    "h": 3600.0,
+    "D": _SECONDS_PER_DAY,
+    "W": 7 * _SECONDS_PER_DAY,
+    "M": _MEAN_DAYS_PER_YEAR / 12 * _SECONDS_PER_DAY,
+    "Q": _MEAN_DAYS_PER_YEAR / 4 * _SECONDS_PER_DAY,
+    "Y": _MEAN_DAYS_PER_YEAR * _SECONDS_PER_DAY,
+}
+# A calendar cycle is of use if it has this many steps, and is a whole number of them to within this
+# relative error.
+_MIN_STEPS_PER_CYCLE = 3
+_CYCLE_TOLERANCE = 0.005
+# Seconds from 1970 to about the years 70 and 8300, which Python's dates can hold.
+_EARLIEST_SECOND = -6e10
+_LATEST_SECOND = 2e11
 
 
 def has_order(mode: Mode) -> bool:
+    """Whether the labels have an order of their own. Text has one only as ordered categories."""
     return mode.kind != TEXT or mode.categories is not None
 
 
 class Lattice(NamedTuple):
-    """Label i of `mode` lies at step ``places[i]`` of `length`, and each step is `step` long.
+    """A row of `length` evenly spaced steps, in which label i of `mode` lies at ``places[i]``.
 
-    A step's *tick* counts steps on the wall clock, so that a cycle keeps its phase across
-    missing rows and clock changes.
+    `step` is the distance between steps in the labels' own unit, or 0 if the labels are taken by
+    position. The lattice `is_regular` if every label lies on a step, and no stretch was shortened.
+
+    A step's *tick* counts steps on the wall clock, so that a cycle keeps its phase across shortened
+    stretches and changes of the clocks.
     """
 
     mode: Mode
@@ -37,110 +80,187 @@ class Lattice(NamedTuple):
 
     @classmethod
     def by_position(cls, mode: Mode) -> "Lattice":
-        return cls(
-            dataclasses.replace(mode, layout=None), np.arange(mode.size), mode.size, 0.0, True
-        )
+        """One step for each label, whatever their values."""
+        unordered = dataclasses.replace(mode, layout=None)
+        return cls(unordered, np.arange(mode.size), length=mode.size, step=0.0, is_regular=True)
 
     @classmethod
     def of(cls, mode: Mode) -> "Lattice":
+        """The lattice whose step is the usual gap between the labels.
+
+        It refuses a regular time axis whose span is far too long for its number of labels.
+        """
         gaps = gaps_between(mode.positions)
-        median = np.quantile(gaps, 0.5, method="lower") if len(gaps) else typical_gap(gaps)
-        # With most rows absent, the usual gap is a multiple of the step.
-        if len(gaps) and median <= _MOST_STEPS * gaps.min() and _are_whole(gaps / gaps.min(), 1e-3):
-            median = gaps.min()
-        usual = gaps[np.abs(gaps / median - 1) < _JITTER]  # Months are of several lengths.
-        step = float(usual.mean() if np.ptp(usual if len(usual) else 0) > 0 else median)
-        steps, room = np.maximum(np.rint(gaps / step), 1), _MOST_STEPS * mode.size + 1000
-        is_regular = _are_whole(gaps / step, _JITTER) and steps.sum() <= room
-        while steps.sum() > room:
-            steps = np.minimum(steps, steps.max() // 2)
-        places = np.r_[0, np.cumsum(steps)].astype(np.int64)
+        step = usual_step(gaps)
+        _check_span(mode, gaps / step)
+
+        steps_per_gap = np.maximum(np.rint(gaps / step), 1)
+        max_steps = _MAX_STEPS_PER_LABEL * mode.size + _SPARE_STEPS
+        is_regular = are_whole_steps(gaps / step) and steps_per_gap.sum() <= max_steps
+        while steps_per_gap.sum() > max_steps:
+            steps_per_gap = np.minimum(steps_per_gap, steps_per_gap.max() // 2)
+        places = np.concatenate([[0], np.cumsum(steps_per_gap)]).astype(np.int64)
         chain = dataclasses.replace(mode, layout="chain")
-        return cls(chain, places, int(places[-1]) + 1, step, bool(is_regular))
+        return cls(
+            chain, places, length=int(places[-1]) + 1, step=step, is_regular=bool(is_regular)
+        )
 
     def extended(self, n_steps: int) -> "Lattice":
-        """With empty steps before the first label and after the last."""
+        """The same, with `n_steps` empty steps before the first label and after the last."""
         return self._replace(places=self.places + n_steps, length=self.length + 2 * n_steps)
 
     def opened(self) -> "Lattice":
-        """Taking labels beyond those that a shape or a graph declared."""
+        """The same, but taking labels beyond those that a shape or a graph declared."""
         return self._replace(mode=dataclasses.replace(self.mode, declared=False))
 
     def locate(self, column: Column) -> np.ndarray:
         """Each row's step, which may be a fraction or lie outside. NaN if it has no place."""
-        labels = column.used_labels()[0]
-        codes, unseen = self.mode.locate(column).codes, labels[self.mode.find(labels) < 0]
-        found = np.full(len(unseen), np.nan)
+        codes = self.mode.locate(column).codes
+        unseen = self.mode.unseen_labels(column)
+        unseen_steps = np.full(len(unseen), np.nan)
         if self.step and len(unseen):
-            offsets, wanted = self.mode.offsets, self.mode.offsets_of(unseen)
-            beyond = (wanted - np.clip(wanted, 0, offsets[-1])) / self.step
-            found = np.interp(wanted, offsets, self.places) + beyond
-            found[self.mode.is_unplaced(unseen)] = np.nan
-        return np.r_[self.places, found][codes]
+            offsets = self.mode.offsets_of(unseen)
+            overshoot = offsets - np.clip(offsets, 0, self.mode.offsets[-1])
+            unseen_steps = np.interp(offsets, self.mode.offsets, self.places)
+            unseen_steps += overshoot / self.step
+            unseen_steps[self.mode.is_unplaced(unseen)] = np.nan
+        # The codes of unseen labels follow those of the mode's own.
+        return np.concatenate([self.places, unseen_steps])[codes]
 
     def offsets_at(self, steps: np.ndarray) -> np.ndarray:
         """How far each step lies from the first label, in the labels' own unit."""
-        beyond = steps - np.clip(steps, self.places[0], self.places[-1])
-        return np.interp(steps, self.places, self.mode.offsets) + beyond * self.step
+        overshoot = steps - np.clip(steps, self.places[0], self.places[-1])
+        return np.interp(steps, self.places, self.mode.offsets) + overshoot * self.step
 
     def ticks(self, steps: np.ndarray) -> np.ndarray:
-        if self.is_regular and self.mode.kind.name != "instant":
-            return np.rint(steps).astype(np.int64)
-        offsets = self.offsets_at(steps)
-        ticks = steps if self.is_regular else offsets / self.step
-        if self.mode.kind.name == "instant":
-            first, unit = self.mode.labels[:1], self._seconds_per_unit()
-            seconds = (first.view(np.int64) + offsets) * unit
-            ticks = ticks + _clock_offsets(seconds, self.mode.kind) / (self.step * unit)
+        """The tick of each step: its number if steps were counted on the wall clock."""
+        ticks = steps if self.is_regular else self.offsets_at(steps) / self.step
+        if self.mode.kind.name == "instant" and self.step:
+            unit = seconds_per_unit(self.mode.labels, self.mode.kind)
+            assert unit is not None
+            first_time = self.mode.labels[:1].view(np.int64)
+            seconds_since_1970 = (first_time + self.offsets_at(steps)) * unit
+            ticks = ticks + _utc_offsets(seconds_since_1970, self.mode.kind) / (self.step * unit)
         return np.rint(ticks).astype(np.int64)
 
+    @property
+    def seconds_per_step(self) -> float | None:
+        """The duration of a step, or None if the labels are not times."""
+        unit = seconds_per_unit(self.mode.positions, self.mode.kind)
+        return self.step * unit if unit and self.step else None
+
     def calendar_periods(self) -> list[int]:
-        """The steps in a day, a week and a year, where those are whole numbers."""
-        if not self.step or self.mode.kind.name not in ("date", "instant", "duration"):
+        """The numbers of steps in a day, a week and a year, where those are whole numbers."""
+        step_seconds = self.seconds_per_step
+        if step_seconds is None or self.mode.kind.name == "time":
             return []
-        counts = np.array(_CALENDAR) / (self.step * self._seconds_per_unit())
-        return [round(own) for own in counts if own > 2.5 and abs(own / round(own) - 1) < 0.005]
+        days_per_year = _DAYS_PER_YEAR.get(self.mode.kind.detail or "", _MEAN_DAYS_PER_YEAR)
+        periods = []
+        for n_days in (1, 7, days_per_year):
+            n_steps = n_days * _SECONDS_PER_DAY / step_seconds
+            period = round(n_steps)
+            if period >= _MIN_STEPS_PER_CYCLE and abs(n_steps / period - 1) < _CYCLE_TOLERANCE:
+                periods.append(period)
+        return periods
 
     def steps_in(self, duration: np.timedelta64) -> float | None:
-        if self.mode.positions.dtype.kind not in "mM":
+        """How many steps make `duration`, or None if the labels are not times."""
+        step_seconds = self.seconds_per_step
+        if step_seconds is None:
             return None
-        return float(duration / np.timedelta64(1, "s") / (self.step * self._seconds_per_unit()))
+        return float(duration / np.timedelta64(1, "s")) / step_seconds
 
     def as_mode(self) -> Mode:
-        """A mode with a label for every step. The given labels keep their places."""
+        """A mode with a label for every step. The given labels keep their places.
+
+        Where no label can be made up for a step, as between categories, the steps are numbered.
+        """
         mode = self.mode
         if self.length == mode.size:
             return mode
-        offsets, positions = self.offsets_at(np.arange(self.length)), mode.positions
-        if mode.categories is None and positions.dtype.kind in "mM":
-            labels = (positions[:1].view(np.int64) + np.rint(offsets).astype(np.int64)).view(
-                positions.dtype
-            )
-        elif mode.kind == NUMBER and mode.categories is None:
+        positions = mode.positions
+        offsets = self.offsets_at(np.arange(self.length))
+        are_times = positions.dtype.kind in "mM" or mode.kind.name == "period"
+        if mode.categories is None and are_times:
+            counts = positions[:1].view(np.int64) + np.rint(offsets).astype(np.int64)
+            labels = counts.view(positions.dtype)
+        elif mode.categories is None and mode.kind == NUMBER:
             labels = float(positions[0]) + offsets
         else:
             return Mode(mode.name, NUMBER, np.arange(self.length), layout="chain")
         labels[self.places] = positions
         return Mode(mode.name, mode.kind, labels, layout="chain")
 
-    def _seconds_per_unit(self) -> float:
-        tick = np.array(1, f"m8[{np.datetime_data(self.mode.positions.dtype)[0]}]")
-        return float(tick.astype("m8[s]").view(np.int64) or tick / np.timedelta64(1, "s"))
+
+def usual_step(gaps: np.ndarray) -> float:
+    """The step of an axis that has these gaps between its labels."""
+    if len(gaps) == 0:
+        return 1.0
+    step = np.quantile(gaps, 0.5, method="lower")
+    # With most rows absent, the median gap is a multiple of the true step, which is the smallest.
+    smallest = gaps.min()
+    if step <= _MAX_STEPS_PER_LABEL * smallest and are_whole_steps(gaps / smallest, _ROUNDING):
+        step = smallest
+    # Months have several lengths, and the step is their mean.
+    single_steps = gaps[np.abs(gaps / step - 1) < _JITTER]
+    return float(single_steps.mean() if np.ptp(single_steps) > 0 else step)
 
 
-def _are_whole(ratios: np.ndarray, slack: float) -> bool:
-    return bool((np.abs(ratios - np.maximum(np.rint(ratios), 1)) < slack).all())
+def are_whole_steps(steps_per_gap: np.ndarray, tolerance: float = _JITTER) -> bool:
+    """Whether each gap is within `tolerance` of a whole number of steps, from 1 up."""
+    nearest = np.maximum(np.rint(steps_per_gap), 1)
+    return bool((np.abs(steps_per_gap - nearest) < tolerance).all())
 
 
-def _clock_offsets(seconds: np.ndarray, kind: Kind) -> np.ndarray:
-    """How far the zone's clock is ahead of UTC at each time, in seconds."""
+def is_mostly_regular(steps_per_gap: np.ndarray) -> bool:
+    """Whether most gaps are one step, as those of a clock are, and those of random events not."""
+    n_single_steps = np.count_nonzero(np.abs(steps_per_gap - 1) < _JITTER)
+    return n_single_steps > len(steps_per_gap) / 2
+
+
+def seconds_per_unit(labels: np.ndarray, kind: Kind) -> float | None:
+    """The seconds in one unit of the stored `labels`, or None if they are not times."""
+    if labels.dtype.kind in "mM":
+        unit, _ = np.datetime_data(labels.dtype)
+        return float(np.array(1, f"m8[{unit}]") / np.array(1, "m8[s]"))
+    if kind.name == "period":
+        # The ordinals of "30min" count minutes, and those of "Q-DEC" quarters.
+        letters = re.sub(r"^\d+|-.*", "", kind.detail or "")
+        return _SECONDS_PER_ORDINAL.get(letters)
+    return None
+
+
+def _check_span(mode: Mode, steps_per_gap: np.ndarray) -> None:
+    """Refuse a regular time axis that is nearly all empty, as one wrong timestamp makes it."""
+    is_time_axis = mode.kind != NUMBER or mode.layout == "chain"
+    span = steps_per_gap.sum()
+    limit = np.clip(_MAX_SPAN_PER_LABEL * mode.size, _LOWEST_SPAN_LIMIT, _HIGHEST_SPAN_LIMIT)
+    if span <= limit or not is_time_axis or not is_mostly_regular(steps_per_gap):
+        return
+    widest = int(steps_per_gap.argmax())
+    start = show(mode.labels[[widest]], mode.kind)
+    end = show(mode.labels[[widest + 1]], mode.kind)
+    raise ValueError(
+        f"The {mode.size:,} times of mode {mode.name!r} span {span:,.0f} of their usual steps, and "
+        f"the limit for so many is {limit:,}. The widest gap runs from {start} to {end}. If one of "
+        "these is a wrong timestamp, correct it or drop its row. Otherwise fill each stretch of "
+        "time by itself."
+    )
+
+
+def _utc_offsets(seconds_since_1970: np.ndarray, kind: Kind) -> np.ndarray:
+    """How far the clocks of the kind's time zone are ahead of UTC at each time, in seconds."""
     try:
         zone = zoneinfo.ZoneInfo(kind.detail or "UTC")
-    except (KeyError, ValueError, OSError):  # a fixed offset, which moves no phase
-        return np.zeros(len(seconds))
-    hours, codes = np.unique(np.clip(seconds, -6e10, 2e11) // 3600, return_inverse=True)
+    except (KeyError, ValueError, OSError):
+        # The zone is a fixed offset, which moves no phase.
+        return np.zeros(len(seconds_since_1970))
+    seconds = np.clip(seconds_since_1970, _EARLIEST_SECOND, _LATEST_SECOND)
+    # Asking the zone is slow, so it is asked once for each hour.
+    hours, hour_of_each_time = np.unique(seconds // _SECONDS_PER_HOUR, return_inverse=True)
     epoch = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
-    moments = ((epoch + datetime.timedelta(hours=hour)).astimezone(zone) for hour in hours.tolist())
-    return np.array([(own.utcoffset() or datetime.timedelta()).total_seconds() for own in moments])[
-        codes
-    ]
+    offsets = np.empty(len(hours))
+    for position, hour in enumerate(hours.tolist()):
+        local_time = (epoch + datetime.timedelta(hours=hour)).astimezone(zone)
+        offsets[position] = (local_time.utcoffset() or datetime.timedelta()).total_seconds()
+    return offsets[hour_of_each_time]

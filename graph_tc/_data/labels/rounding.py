@@ -8,72 +8,105 @@ import numpy as np
 
 from ..._entries import factorize, renumber
 
-_DOUBLE, _SINGLE = np.finfo(np.float64).eps, float(np.finfo(np.float32).eps)
-_LAST_PLACES = 4  # the error of a few operations, in units of the last place
-_ACCUMULATED = 1024  # that of a running sum, in units of the last place of the axis's length
-_MOST_RELATIVE = 1e-9  # keeps tiny labels apart on an axis that spans many orders of magnitude
-_MOST_OF_SPACING = 0.01
-_LARGEST_SINGLE = 2**17  # Beyond this, single precision cannot hold two decimals.
+_DOUBLE_EPSILON = np.finfo(np.float64).eps
+_SINGLE_EPSILON = float(np.finfo(np.float32).eps)
+# The relative error that a few operations leave in a label.
+_ERROR_OF_OPERATIONS = 4 * _DOUBLE_EPSILON
+# The error of a running sum, such as repeated t += 0.1, relative to the length of the axis.
+_ERROR_OF_RUNNING_SUM = 1024 * _DOUBLE_EPSILON
+# The relative error that a passage through single precision leaves.
+_ERROR_OF_SINGLE = 2 * _SINGLE_EPSILON
+# In double precision, labels further apart than this share of their size are never the same. That
+# keeps tiny labels apart on an axis that spans many orders of magnitude.
+_MAX_RELATIVE_DIFFERENCE = 1e-9
+# Nor are labels further apart than this share of the distance to the next label.
+_MAX_SHARE_OF_SPACING = 0.01
+# From this size on, single precision cannot hold two decimals, so it is not allowed for.
+_LARGEST_SINGLE = 2**17
 
 
 def match_rounded(labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """For each wanted number, its place among the sorted `labels` but for rounding, or -1."""
-    labels, wanted = labels.astype(np.float64), wanted.astype(np.float64)
+    """For each wanted number, its position among the sorted `labels` but for rounding, or -1."""
+    labels = labels.astype(np.float64)
+    wanted = wanted.astype(np.float64)
     above = np.minimum(labels.searchsorted(wanted), len(labels) - 1)
     below = np.maximum(above - 1, 0)
     with np.errstate(over="ignore"):
-        nearest = np.where(wanted - labels[below] < labels[above] - wanted, below, above)
+        is_nearer_below = wanted - labels[below] < labels[above] - wanted
+        nearest = np.where(is_nearer_below, below, above)
         gaps = np.diff(labels, prepend=-np.inf, append=np.inf)
-        spacing, span = np.minimum(gaps[nearest], gaps[nearest + 1]), labels[-1] - labels[0]
-        return np.where(_are_same(labels[nearest], wanted, spacing, span), nearest, -1)
+        spacing = np.minimum(gaps[nearest], gaps[nearest + 1])
+        is_match = _are_same(labels[nearest], wanted, spacing, span=labels[-1] - labels[0])
+    return np.where(is_match, nearest, -1)
 
 
 def merge_labels(labels: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Keep one of the sorted distinct `labels` that are the same, and renumber `codes` in place.
+    """Merge those of the sorted, distinct `labels` that are the same but for rounding.
 
-    The one that is kept is the shortest to write.
+    It returns the labels that remain, and `codes`, which it renumbers in place.
     """
     if labels.dtype.kind != "f" or len(labels) < 2:
         return labels, codes
-    wide = labels.astype(np.float64)
-    # Candidates only: until the groups are known, there is no spacing to hold them to.
+    doubles = labels.astype(np.float64)
+    # These are only candidates: until the groups are known, there is no spacing to hold them to.
     with np.errstate(over="ignore"):
-        is_linked = _are_same(wide[:-1], wide[1:], np.inf, wide[-1] - wide[0])
-    if not is_linked.any():
-        return labels, codes
-    is_kept = np.ones(len(labels), bool)
-    ends = np.flatnonzero(np.diff(is_linked, prepend=False, append=False))
-    for first, last in ends.reshape(-1, 2).tolist():
-        lengths = [len(str(label)) for label in labels[first : last + 1]]
-        is_kept[first : last + 1] = np.arange(len(lengths)) == np.argmin(lengths)
-    # A label is dropped only if a search for it would find the one that stands for it.
+        span = doubles[-1] - doubles[0]
+        is_like_next = _are_same(doubles[:-1], doubles[1:], spacing=np.inf, span=span)
+    is_kept = _shortest_of_each_run(labels, is_like_next)
+    # A label is dropped only if a search for it would find the one that stands for it. Keeping one
+    # more narrows the spacing, so the others are then checked again.
     while not is_kept.all():
-        places = np.cumsum(is_kept) - 1
-        places[~is_kept] = match_rounded(wide[is_kept], wide[~is_kept])
-        if (places >= 0).all():
-            return factorize(labels[is_kept])[0], renumber(codes, places.astype(np.int32))
-        is_kept |= places < 0
+        new_codes = np.cumsum(is_kept) - 1
+        new_codes[~is_kept] = match_rounded(doubles[is_kept], doubles[~is_kept])
+        if (new_codes >= 0).all():
+            kept_labels, _ = factorize(labels[is_kept])  # This makes integers of whole floats.
+            return kept_labels, renumber(codes, new_codes.astype(np.int32))
+        is_kept |= new_codes < 0
     return labels, codes
+
+
+def _shortest_of_each_run(labels: np.ndarray, is_like_next: np.ndarray) -> np.ndarray:
+    """Marks the label that is shortest to write in each run of like ones, and all lone labels."""
+    is_kept = np.ones(len(labels), bool)
+    run_ends = np.flatnonzero(np.diff(is_like_next, prepend=False, append=False))
+    for first, last in run_ends.reshape(-1, 2).tolist():
+        lengths = [len(str(label)) for label in labels[first : last + 1]]
+        is_kept[first : last + 1] = False
+        is_kept[first + np.argmin(lengths)] = True
+    return is_kept
 
 
 def _are_same(
     first: np.ndarray, second: np.ndarray, spacing: np.ndarray | float, span: float
 ) -> np.ndarray:
-    gap, size = np.abs(first - second), np.maximum(np.abs(first), np.abs(second))
-    # What should be 0 has no size of its own to measure its error by.
-    is_near_zero = (first == 0) | (second == 0) | np.isinf(spacing)
-    scale = np.maximum(size, np.where(is_near_zero, np.minimum(spacing, 1), 0))
-    same = gap <= _DOUBLE * _LAST_PLACES * size + _DOUBLE * _ACCUMULATED * span
-    same &= gap <= _MOST_RELATIVE * scale
-    maybe = np.flatnonzero(~same & (gap <= 2 * _SINGLE * size) & (size < _LARGEST_SINGLE))
-    same[maybe] = _was_single(first[maybe]) | _was_single(second[maybe])
-    are_whole = (first == np.rint(first)) & (second == np.rint(second))
-    return same & ~are_whole & (gap <= _MOST_OF_SPACING * spacing)
+    """Which pairs of numbers are one label.
+
+    `spacing` is the distance to the nearest other label, or infinite if there is none or it is not
+    known. `span` is the length of the whole axis.
+    """
+    distance = np.abs(first - second)
+    size = np.maximum(np.abs(first), np.abs(second))
+    is_same = distance <= _ERROR_OF_OPERATIONS * size + _ERROR_OF_RUNNING_SUM * span
+
+    # A label that should be 0 has no size to measure its error by, so the spacing stands in.
+    may_be_zero = (first == 0) | (second == 0) | np.isinf(spacing)
+    scale = np.where(may_be_zero, np.maximum(size, np.minimum(spacing, 1)), size)
+    is_same &= distance <= _MAX_RELATIVE_DIFFERENCE * scale
+
+    # A wider difference is allowed if one of the two has been through single precision.
+    is_close = ~is_same & (distance <= _ERROR_OF_SINGLE * size) & (size < _LARGEST_SINGLE)
+    is_same[is_close] = _was_single(first[is_close]) | _was_single(second[is_close])
+
+    are_both_whole = (first == np.rint(first)) & (second == np.rint(second))
+    return is_same & ~are_both_whole & (distance <= _MAX_SHARE_OF_SPACING * spacing)
 
 
 def _was_single(numbers: np.ndarray) -> np.ndarray:
     """Which were rounded to single precision, as 0.10000000149011612 was, but 0.5 need not be."""
-    single = numbers.astype(np.float32)
-    was_single = single == numbers
-    was_single[was_single] = single[was_single].astype(str).astype(float) != numbers[was_single]
-    return was_single
+    singles = numbers.astype(np.float32)
+    fits_single = singles == numbers
+    # Single precision prints 0.10000000149011612 as "0.1", which reads back as another double.
+    read_back = singles[fits_single].astype(str).astype(float)
+    was_rounded = np.zeros(len(numbers), bool)
+    was_rounded[fits_single] = read_back != numbers[fits_single]
+    return was_rounded

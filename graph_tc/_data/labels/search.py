@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .axis import is_in_range
 from .rounding import match_rounded
+from .spacing import is_in_range
 
-# A binary search over Python objects costs about as much as hashing this many labels.
-_SEARCH_COST = 16
-_MAY_BE_ROUNDED = ({"f"}, {"f", "i"}, {"f", "u"})
+# One binary search over Python objects costs about as much as putting this many in a dict.
+_COST_OF_BINARY_SEARCH = 16
+# The pairs of dtype kinds between which labels may differ by rounding: floats, and any number.
+_KINDS_THAT_ROUND = ({"f"}, {"f", "i"}, {"f", "u"})
 
 
 class LabelIndex:
@@ -25,45 +26,65 @@ class LabelIndex:
         """The position of each wanted label, or -1, as a new int32 array."""
         if len(self._labels) == 0:
             return np.full(len(wanted), -1, np.int32)
-        if object in (self._labels.dtype, wanted.dtype) and not self._is_worth_searching(wanted):
-            found = map(self._position_of.get, wanted.tolist(), repeat(-1))
-            return np.fromiter(found, np.int32, len(wanted))
-        labels, order = self._sorted
-        slots, is_found = _search(*_common_form(labels, wanted))
-        if labels.dtype.kind == wanted.dtype.kind == "f" and labels.itemsize > wanted.itemsize:
-            # Several labels may round to the wanted one, and then an equal one is meant.
-            equal_slots, is_equal = _search(labels, wanted.astype(labels.dtype), True)
-            slots = np.where(is_equal, equal_slots, slots)
-        if {labels.dtype.kind, wanted.dtype.kind} in _MAY_BE_ROUNDED and not is_found.all():
-            slots[~is_found] = match_rounded(labels, wanted[~is_found])
-            is_found = slots >= 0
-        return np.where(is_found, slots if order is None else order[slots], -1).astype(np.int32)
+        if self._is_for_dict(wanted):
+            positions = map(self._position_by_label.get, wanted.tolist(), repeat(-1))
+            return np.fromiter(positions, np.int32, len(wanted))
+        if self._is_sorted:
+            return _find_in_sorted(self._labels, wanted).astype(np.int32)
+        ranks = _find_in_sorted(self._sorted_labels, wanted)
+        return np.where(ranks >= 0, self._sorting_order[ranks], -1).astype(np.int32)
 
-    def _is_worth_searching(self, wanted: np.ndarray) -> bool:
-        few = _SEARCH_COST * len(wanted) < len(self._labels)
-        return few and self._is_sorted and self._labels.dtype == wanted.dtype
+    def _is_for_dict(self, wanted: np.ndarray) -> bool:
+        """Python objects are looked up in a dict, unless a few binary searches cost less."""
+        if object not in (self._labels.dtype, wanted.dtype):
+            return False
+        can_search = self._is_sorted and self._labels.dtype == wanted.dtype
+        are_few = _COST_OF_BINARY_SEARCH * len(wanted) < len(self._labels)
+        return not (can_search and are_few)
 
     @functools.cached_property
-    def _position_of(self) -> dict[Any, int]:
+    def _position_by_label(self) -> dict[Any, int]:
         return dict(zip(self._labels.tolist(), range(len(self._labels)), strict=True))
 
     @functools.cached_property
-    def _sorted(self) -> tuple[np.ndarray, np.ndarray | None]:
-        if self._is_sorted:
-            return self._labels, None
-        order = np.argsort(self._labels)
-        return self._labels[order], order
+    def _sorting_order(self) -> np.ndarray:
+        return np.argsort(self._labels)
+
+    @functools.cached_property
+    def _sorted_labels(self) -> np.ndarray:
+        return self._labels[self._sorting_order]
 
 
-def _search(labels: np.ndarray, wanted: np.ndarray, valid: Any) -> tuple[np.ndarray, np.ndarray]:
-    slots = np.minimum(labels.searchsorted(wanted), len(labels) - 1)
-    return slots, valid & (labels[slots] == wanted)
+def _find_in_sorted(labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The position of each wanted label among the sorted `labels`, or -1."""
+    common_labels, common_wanted, is_faithful = _in_common_dtype(labels, wanted)
+    positions = _binary_search(common_labels, common_wanted)
+    if is_faithful is not None:
+        positions[~is_faithful] = -1
+
+    dtype_kinds = {labels.dtype.kind, wanted.dtype.kind}
+    if dtype_kinds == {"f"} and labels.itemsize > wanted.itemsize:
+        # Several labels may round to the wanted one. If one of them equals it, that one is meant.
+        exact_positions = _binary_search(labels, wanted.astype(labels.dtype))
+        positions = np.where(exact_positions >= 0, exact_positions, positions)
+    is_absent = positions < 0
+    if dtype_kinds in _KINDS_THAT_ROUND and is_absent.any():
+        positions[is_absent] = match_rounded(labels, wanted[is_absent])
+    return positions
 
 
-def _common_form(labels: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray, Any]:
-    """Both arrays in one type, and which wanted labels that type holds faithfully."""
+def _binary_search(labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The position of the first of the sorted `labels` that equals each wanted one, or -1."""
+    positions = np.minimum(labels.searchsorted(wanted), len(labels) - 1)
+    return np.where(labels[positions] == wanted, positions, -1)
+
+
+def _in_common_dtype(
+    labels: np.ndarray, wanted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Both arrays in one dtype, and which wanted labels it holds faithfully. None means all."""
     if labels.dtype == wanted.dtype:
-        return labels, wanted, True
+        return labels, wanted, None
     if labels.dtype.kind in "mM":
         in_range = is_in_range(wanted, labels)
         cast = np.where(in_range, wanted, np.zeros_like(wanted)).astype(labels.dtype)
@@ -72,6 +93,6 @@ def _common_form(labels: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np
         if labels.dtype.kind == wanted.dtype.kind == "f":
             # 0.1 is the same label in single and in double precision, though the bits differ.
             narrower = min(labels.dtype, wanted.dtype, key=lambda dtype: dtype.itemsize)
-            return labels.astype(narrower, copy=False), wanted.astype(narrower, copy=False), True
+            return labels.astype(narrower, copy=False), wanted.astype(narrower, copy=False), None
         cast = wanted.astype(labels.dtype)
         return labels, cast, (cast == wanted) & (cast.astype(wanted.dtype) == wanted)

@@ -4,15 +4,17 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
-from .._warnings import warn
-from .labels.mode import Mode
+import numpy as np
 
-MEANT_CALL = (
+from ..._warnings import warn
+
+WIDE_TABLE_ADVICE = (
     "If X is the wide table or the array of the values themselves, call "
     "fit(*graph_tc.to_entries(X)), or fill its gaps with graph_tc.impute(X) or "
     "graph_tc.TensorImputer."
 )
-_LEAST_ROWS = 20
+# In a table with fewer rows than this, true labels may well not repeat either.
+_MIN_ROWS = 20
 
 _Fit = TypeVar("_Fit", bound=Callable[..., Any])
 
@@ -21,24 +23,24 @@ def explain_missing_target(fit: _Fit) -> _Fit:
     """Make ``fit(X)`` show the call that was meant, where Python would only ask for `y`."""
 
     @functools.wraps(fit)
-    def checked(self: Any, *args: Any, **kwargs: Any) -> Any:
+    def checked_fit(self: Any, *args: Any, **kwargs: Any) -> Any:
         if len(args) < 2 and "y" not in kwargs:
-            raise TypeError(f"fit needs the entries' labels X and their values y. {MEANT_CALL}")
+            raise TypeError(
+                f"fit needs the entries' labels X and their values y. {WIDE_TABLE_ADVICE}"
+            )
         return fit(self, *args, **kwargs)
 
-    return cast(_Fit, checked)
+    return cast(_Fit, checked_fit)
 
 
-def warn_of_measurements(modes: Sequence[Mode], n_rows: int) -> None:
-    """Warn if no mode links any entries, as when X holds measurements and not labels."""
-    if n_rows >= _LEAST_ROWS and all(
-        mode.labels.dtype.kind == "f"
-        and mode.size > n_rows / 2
-        and not (mode.declared or mode.layout)
-        for mode in modes
-    ):
+def warn_of_measurements(labels_by_mode: Sequence[np.ndarray], n_rows: int) -> None:
+    """Warn if each mode's distinct labels are floats that hardly repeat among the rows of X."""
+    are_measurements = all(
+        labels.dtype.kind == "f" and len(labels) > n_rows / 2 for labels in labels_by_mode
+    )
+    if are_measurements and n_rows >= _MIN_ROWS:
         warn(
             "Every column of X holds fractional numbers that hardly repeat, so the entries share "
             "no slices to learn from. X must hold each entry's label in each mode; for continuous "
-            f'coordinates, give each mode the graph "chain". {MEANT_CALL}'
+            f'coordinates, give each mode the graph "chain". {WIDE_TABLE_ADVICE}'
         )
