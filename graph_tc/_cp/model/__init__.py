@@ -1,8 +1,7 @@
 """What a CP fit leaves behind: prediction, rows without entries, new samples and export."""
 
 from .assembly import Assembler
-from .compression import compress
-from .export import components_in_use, normalized
+from .export import components_in_use, compress, normalized
 from .harmonic import harmonic_weights
 from .model import Model, add_model
 from .new_samples import fill_samples, reconstruct, sample_blocks

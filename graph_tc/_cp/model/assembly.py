@@ -1,5 +1,6 @@
 """From a solver's factors to a model in the user's units, with a row for every label."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,14 +10,20 @@ from ..._data import Problem
 from ..objective import Loss
 from .cold import ColdRows
 from .model import Model
-from .units import Units
+from .units import SliceUnits, Units
 
 
 class Assembler:
-    """The factors hold the components and then, with `has_biases`, the columns of `Biases`."""
+    """Builds the `Model` of a problem, as often as a fit asks for it.
+
+    A solver's factors hold the components. With `has_biases`, they go on with a column for each
+    mode's biases, and end with one whose value in the first mode is the intercept.
+    """
 
     def __init__(self, problem: Problem, units: Units, has_biases: bool) -> None:
-        self._problem, self._units, self._has_biases = problem, units, has_biases
+        self._problem = problem
+        self._units = units
+        self._has_biases = has_biases
         self.cold = [ColdRows(problem, mode) for mode in range(len(problem.modes))]
 
     def assemble(
@@ -27,69 +34,117 @@ class Assembler:
         rank: int | None,
         is_posterior: bool = False,
     ) -> tuple[dict[str, Any], list[np.ndarray]]:
-        """The attributes that all CP completers have, and the components before their units.
+        """The fitted attributes that all CP completers have, and each mode's components.
 
-        `lambda_graph` has a value for each draw, mode and column. Components of zeros are added
-        up to `rank`.
+        ``draws[d][mode]`` is a factor, and ``lambda_graph[d][mode]`` has a value for each of its
+        columns. Components of zeros are added up to `rank`. The components that are returned are
+        laid out like `Model.draws`, but are still in the units of the fit.
         """
-        problem, units, order = self._problem, self._units, len(self.cold)
-        found = draws[0][0].shape[1] - (order + 1) * self._has_biases
-        rank = max(rank or 0, found)
-        if spare := [found] * (rank - found):
-            draws = [[np.insert(factor, spare, 0, 1) for factor in draw] for draw in draws]
-            lambda_graph = [np.insert(own, spare, 0, 1) for own in lambda_graph]
-        filled = [
-            np.array(list(map(rows.extend, factors, lambdas)))
-            for rows, factors, lambdas in zip(
-                self.cold, zip(*draws, strict=True), np.swapaxes(lambda_graph, 0, 1), strict=True
-            )
-        ]
-        model = Model(problem.modes, problem.active, units.scale, [], [], loss=loss, rank=rank)
-        model.cold = [rows.rows_and_last() for rows in self.cold]
-        intercept, biases = self._biases(filled, rank)
-        if is_posterior:
-            model.wander = [self._wander(mode, draws, own) for mode, own in enumerate(filled)]
-        components, model.draws = [own[..., :rank] for own in filled], filled
+        n_bias_columns = len(self._problem.modes) + 1 if self._has_biases else 0
+        fitted_rank = draws[0][0].shape[1] - n_bias_columns
+        rank = max(rank or 0, fitted_rank)
+        if rank > fitted_rank:
+            new_columns = [fitted_rank] * (rank - fitted_rank)
+            draws = [
+                [np.insert(factor, new_columns, 0, axis=1) for factor in draw] for draw in draws
+            ]
+            lambda_graph = [np.insert(lambdas, new_columns, 0, axis=1) for lambdas in lambda_graph]
+
+        extended = []
+        wander = []
+        for mode, cold_rows in enumerate(self.cold):
+            factors = [draw[mode] for draw in draws]
+            mode_lambdas = [lambdas[mode] for lambdas in lambda_graph]
+            extended.append(np.array(list(map(cold_rows.extend, factors, mode_lambdas))))
+            if is_posterior:
+                wander.append(_wander(cold_rows, factors, extended[mode]))
+
+        components = [stack[..., :rank] for stack in extended]
+        intercept, biases = self._intercept_and_biases(extended, rank)
         if self._has_biases:
-            model.draws[0][..., -1] += units.centre / units.scale
-        if units.slices:
-            self._restore_slices(model)
-        attributes = {"scale_": units.scale, "intercept_": intercept, "_model": model}
-        return attributes | {"biases_": model.expand(biases)}, components
+            # The centre that was taken from y goes back into the intercept's column.
+            extended[0][..., -1] += self._units.centre / self._units.scale
+        model = Model(
+            modes=self._problem.modes,
+            active=self._problem.active,
+            scale=self._units.scale,
+            draws=extended,
+            cold=[cold_rows.rows_and_last() for cold_rows in self.cold],
+            wander=wander,
+            loss=loss,
+            rank=rank,
+        )
+        if self._units.slices:
+            model = self._undo_standardization(model, self._units.slices)
+        attributes = {
+            "scale_": self._units.scale,
+            "intercept_": intercept,
+            "_model": model,
+            "biases_": model.expand(biases),
+        }
+        return attributes, components
 
-    def _biases(self, filled: list[np.ndarray], rank: int) -> tuple[float, list[np.ndarray]]:
-        """Centred, so that a label with no entries and no neighbours has a bias of 0."""
+    def _intercept_and_biases(
+        self, extended: list[np.ndarray], rank: int
+    ) -> tuple[float, list[np.ndarray]]:
+        """Their means over the draws, in the unit of y.
+
+        Each mode's average bias is moved into the intercept, so that a label with no entries and
+        no neighbours has a bias of 0.
+        """
         if not self._has_biases:
-            return 0.0, [np.zeros(own.shape[1]) for own in filled]
-        scale, centre, _ = self._units
-        biases = [scale * own[..., rank + mode].mean(axis=0) for mode, own in enumerate(filled)]
-        intercept = centre + scale * filled[0][:, 0, -1].mean() + sum(own[-1] for own in biases)
-        return float(intercept), [own - own[-1] for own in biases]
+            return 0.0, [np.zeros(stack.shape[1]) for stack in extended]
+        scale = self._units.scale
+        biases = [
+            scale * stack[..., rank + mode].mean(axis=0) for mode, stack in enumerate(extended)
+        ]
+        # The intercept's column has the same value in every row.
+        fitted_intercept = scale * extended[0][:, 0, -1].mean()
+        average_biases = [mode_biases[-1] for mode_biases in biases]
+        intercept = self._units.centre + fitted_intercept + sum(average_biases)
+        return float(intercept), [mode_biases - mode_biases[-1] for mode_biases in biases]
 
-    def _wander(
-        self, mode: int, draws: Sequence[Sequence[np.ndarray]], expected: np.ndarray
-    ) -> np.ndarray:
-        """Cold rows predict by their expected values: a mean of their draws would be noisy."""
-        rows = self.cold[mode]
-        # An unseen label could be like any of the others: each draw takes another of them.
-        others = np.linspace(0, expected.shape[1] - 2, len(draws)).round().astype(int)
-        drawn = [own[mode][np.append(rows.rows, i)] for own, i in zip(draws, others, strict=True)]
-        return np.array(drawn) - expected[:, rows.rows_and_last()]
+    def _undo_standardization(self, model: Model, slices: SliceUnits) -> Model:
+        """Scale the standardized mode's rows, and add its slices' centres as one more column."""
+        mode = slices.mode
+        # A slice without entries takes the units of its neighbours, or else the average ones.
+        known_units = np.column_stack([slices.centres, slices.scales, slices.noise_scales])
+        follow_neighbours_fully = np.full(known_units.shape[1], np.inf)
+        all_units = self.cold[mode].extend(known_units, follow_neighbours_fully)
+        centres, scales, noise_scales = all_units.T
 
-    def _restore_slices(self, model: Model) -> None:
-        """Scale the standardized mode's rows, and add the centres as one more column."""
-        assert self._units.slices
-        mode, *columns = self._units.slices
-        extended = self.cold[mode].extend(np.transpose(columns), np.full(3, np.inf))
-        centres, scales, noise_scales = extended.T
-        model.standardized = mode, scales, noise_scales
-        model.draws[mode] = model.draws[mode] * scales[:, None]
-        one_more = (0, 0), (0, 0), (0, 1)
-        model.draws = [np.pad(own, one_more, constant_values=1) for own in model.draws]
-        model.draws[mode][..., -1] = centres
-        if model.wander:
-            model.wander[mode] = model.wander[mode] * scales[model.cold[mode], None]
-            model.wander = [np.pad(own, one_more) for own in model.wander]
-            # The centre of a slice without entries is as uncertain as the others are various.
-            signs = np.resize([1, -1], len(model.wander[mode]))
-            model.wander[mode][..., -1] = signs[:, None] * centres.std()
+        draws = [_append_column(stack, 1.0) for stack in model.draws]
+        draws[mode] *= scales[:, None]
+        draws[mode][..., -1] = centres
+
+        wander = [_append_column(stack, 0.0) for stack in model.wander]
+        if wander:
+            wander[mode] *= scales[model.cold[mode], None]
+            # The centre of a slice without entries is as uncertain as the centres are various, so
+            # the draws put it one standard deviation up and down by turns.
+            signs = np.resize([1, -1], model.n_draws)
+            wander[mode][..., -1] = signs[:, None] * centres.std()
+        return dataclasses.replace(
+            model, draws=draws, wander=wander, standardized=(mode, scales, noise_scales)
+        )
+
+
+def _wander(cold_rows: ColdRows, factors: list[np.ndarray], extended: np.ndarray) -> np.ndarray:
+    """How far each draw of one mode's cold rows lies from their expected values in `extended`.
+
+    The two are kept apart because a mean of the cold rows' draws would be noisy.
+    """
+    # The average row has no draws. An unseen label could be like any fitted one, so in each draw
+    # another row stands in for it.
+    last_row = len(factors[0]) - 1
+    stand_ins = np.linspace(0, last_row, len(factors)).round().astype(int)
+    drawn_rows = [
+        factor[np.append(cold_rows.rows, stand_in)]
+        for factor, stand_in in zip(factors, stand_ins, strict=True)
+    ]
+    return np.array(drawn_rows) - extended[:, cold_rows.rows_and_last()]
+
+
+def _append_column(stack: np.ndarray, value: float) -> np.ndarray:
+    """A copy of a stack of matrices, each with a last column of `value`."""
+    return np.pad(stack, [(0, 0), (0, 0), (0, 1)], constant_values=value)

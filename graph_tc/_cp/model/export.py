@@ -1,27 +1,71 @@
-"""A CP model in a form fit for reading."""
+"""A CP model in a form fit for reading: one set of factors, normalized and sorted."""
 
 import numpy as np
 
-_NEGLIGIBLE = 1e-6  # a component's root mean square, beside the largest one's
+# A component is out of use if its root mean square is below this share of the largest one's, or
+# below the floor, which serves where all of them have faded.
+_NEGLIGIBLE_SHARE = 1e-6
+_NEGLIGIBLE_FLOOR = 1e-100
+# The last draw starts close to the mean of the draws, so a fixed number of sweeps will do.
+_COMPRESSION_SWEEPS = 30
 
 
 def components_in_use(factors: list[np.ndarray]) -> np.ndarray:
-    sizes = np.prod([np.linalg.norm(own, axis=0) / len(own) ** 0.5 for own in factors], axis=0)
-    return sizes > _NEGLIGIBLE * sizes.max(initial=0) + 1e-100
+    """Mark the columns that the penalty has not shrunk to nothing."""
+    column_sizes = [np.linalg.norm(factor, axis=0) / len(factor) ** 0.5 for factor in factors]
+    root_mean_squares = np.prod(column_sizes, axis=0)
+    threshold = _NEGLIGIBLE_SHARE * root_mean_squares.max(initial=0) + _NEGLIGIBLE_FLOOR
+    return root_mean_squares > threshold
 
 
 def normalized(
     factors: list[np.ndarray], scale: float, rank: int
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Weights, and columns of unit length. The first `rank` are sorted, with the largest first."""
-    factors, weights = [own.copy() for own in factors], np.full(factors[0].shape[1], scale)
-    for factor in reversed(factors):
+    """Weights, and factors with columns of unit length, for `scale` times a CP model.
+
+    The first `rank` columns are sorted, with the largest first. In all modes but the first, a
+    column's largest element is positive. A column of zeros becomes a constant one, of weight 0.
+    """
+    n_columns = factors[0].shape[1]
+    weights = np.full(n_columns, scale)
+    unit_factors = []
+    for factor in factors:
         norms = np.linalg.norm(factor, axis=0)
-        factor[:] = np.where(norms > 0, factor / np.where(norms, norms, 1), len(factor) ** -0.5)
+        is_nonzero = norms > 0
+        unit_factor = np.full(factor.shape, len(factor) ** -0.5)
+        unit_factor[:, is_nonzero] = factor[:, is_nonzero] / norms[is_nonzero]
+        unit_factors.append(unit_factor)
         weights *= norms
-        if factor is not factors[0]:
-            signs = np.sign(factor[np.abs(factor).argmax(axis=0), np.arange(len(norms))])
-            factor *= signs
-            factors[0] *= signs
-    order = np.r_[np.argsort(-weights[:rank], kind="stable"), rank : len(weights)]
-    return weights[order], [factor[:, order] for factor in factors]
+
+    first_factor, *other_factors = unit_factors
+    for factor in other_factors:
+        peak_rows = np.abs(factor).argmax(axis=0)
+        signs = np.sign(factor[peak_rows, np.arange(n_columns)])
+        factor *= signs
+        first_factor *= signs
+
+    order = np.arange(n_columns)
+    order[:rank] = np.argsort(-weights[:rank], kind="stable")
+    return weights[order], [factor[:, order] for factor in unit_factors]
+
+
+def compress(draws: list[np.ndarray]) -> list[np.ndarray]:
+    """The factors of the one CP model that is nearest to the mean of a posterior's draws.
+
+    ``draws[mode]`` has shape ``(n_draws, size, rank)``. The method is plain alternating least
+    squares, in which the dense mean appears only through inner products of factors.
+    """
+    factors = [stack[-1].copy() for stack in draws]
+    # overlaps[mode][d] holds the inner products of draw d's columns with those of the factor.
+    overlaps = [stack.mT @ factor for stack, factor in zip(draws, factors, strict=True)]
+    for _ in range(_COMPRESSION_SWEEPS):
+        for mode, stack in enumerate(draws):
+            others = [other for other in range(len(draws)) if other != mode]
+            gram = np.prod([factors[other].T @ factors[other] for other in others], axis=0)
+            others_overlap = np.prod([overlaps[other] for other in others], axis=0)
+            right_side = sum(map(np.matmul, stack, others_overlap)) / len(stack)
+            # Solve for a change, so that directions in which `gram` is singular stay as they are.
+            residual = right_side - factors[mode] @ gram
+            factors[mode] += residual @ np.linalg.pinv(gram, hermitian=True)
+            overlaps[mode] = stack.mT @ factors[mode]
+    return factors

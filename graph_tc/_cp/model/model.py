@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,35 +14,62 @@ from ..._memory import require_memory
 from ..._threads import Threads
 from ..objective import Loss, SquaredError
 
-_CHUNK = 2**17  # rows predicted at a time
+_CHUNK = 2**17  # cells that one thread predicts at a time
 _SLAB = 2**22  # elements in any working array from which a dense tensor is built
 
 
-class _Blend(NamedTuple):
-    """The rows that a chunk needs from one factor, each a blend of two. -1 is the last row."""
+class _Lookup(NamedTuple):
+    """How to get a factor's row for each label in a column of X.
 
+    The column's distinct labels are numbered, with the unseen ones last, and `codes` holds each
+    cell's number. Label j's row lies ``fraction[j]`` of the way from row ``left[j]`` of the factor
+    to row ``right[j]``. Only an unseen label on a chain or a cycle lies between two rows.
+    """
+
+    codes: np.ndarray
     left: np.ndarray
     right: np.ndarray
     fraction: np.ndarray
 
-    def of(self, factor: np.ndarray) -> np.ndarray:
+    def distinct_rows(self, factor: np.ndarray) -> np.ndarray:
+        """A row for each distinct label."""
         rows = factor[self.left]
         if self.fraction.any():
             rows += self.fraction[:, None] * (factor[self.right] - rows)
         return rows
+
+    def rows(self, factor: np.ndarray) -> np.ndarray:
+        """A row for each cell."""
+        return self.distinct_rows(factor)[self.codes]
 
 
 @dataclasses.dataclass
 class Model:
     """`scale` times the mean of one or more CP models, each through the inverse link of `loss`.
 
-    The first `rank` columns are the components. After them come those of the biases, if any, and
-    then the centres of a `standardized` mode. That field holds the mode, the scales by which its
-    rows have been multiplied, and the scales of its noise.
+    Each of those CP models is a *draw*: a penalized fit has one, and a posterior has many.
 
-    ``draws[i]`` has shape ``(n_draws, len(active[i]) + 1, rank)``, and its last row serves all
-    other labels. That row and those without entries are ``cold[i]``, and hold their expected
-    values. For a posterior, ``wander[i]`` holds each draw's departure from those values.
+    Attributes
+    ----------
+    modes
+        Each mode's labels.
+    active
+        For each mode, the sorted indices that have a row of their own in the draws.
+    draws
+        For each mode, an array of shape ``(n_draws, len(active[mode]) + 1, n_columns)``. The last
+        row is the *average row*, which serves every other label.
+    cold
+        For each mode, the rows that had no entries, and then -1 for the average row. In `draws`
+        these rows hold their expected values.
+    wander
+        For a posterior, each mode's ``(n_draws, len(cold[mode]), n_columns)`` departures of the
+        cold rows from those expected values. They add to the spread, and not to the mean.
+    rank
+        The number of leading columns that are components. After them come the columns of any
+        biases, and then one for the centres of a `standardized` mode.
+    standardized
+        If the slices of a mode were standardized: that mode, the scale by which each of its rows
+        has been multiplied, and the scale of each row's noise.
     """
 
     modes: list[Mode]
@@ -55,141 +82,199 @@ class Model:
     rank: int = 0
     standardized: tuple[int, np.ndarray, np.ndarray] | None = None
 
+    @property
+    def n_draws(self) -> int:
+        """The number of CP models that are averaged."""
+        return len(self.draws[0])
+
     def predict(self, columns: Sequence[Column], threads: Threads, spread: bool) -> np.ndarray:
-        """A row of means and, if `spread`, rows of the draws' deviations and the noise's scales."""
-        moments = np.ones((1 + 2 * spread, len(columns[0])))
+        """An array with a column for each cell, whose first row holds the means.
 
-        def fill(first: int) -> None:
+        With `spread`, a second row holds the standard deviations over the draws, and a third the
+        `noise_scales`.
+        """
+        n_cells = len(columns[0])
+        moments = np.empty((3 if spread else 1, n_cells))
+
+        def predict_chunk(first: int) -> None:
             chunk = slice(first, first + _CHUNK)
-            own = [column[chunk] for column in columns]
-            blends, cells = self._locate(own)
-            mean = sum(self._evaluate(blends, cells)) / len(self.draws[0])
-            moments[0, chunk] = mean
-            if not spread:
-                return
-            noise = self.noise_scales(own)
-            unit = np.where(noise > 0, noise, 1)  # keeps the squares in range
-            doubts = [self._extrapolation_spread(mode, column) for mode, column in enumerate(own)]
-            draws = self._evaluate(blends, cells, doubts)
-            variance = sum(((draw - mean) / unit) ** 2 for draw in draws) / len(self.draws[0])
-            moments[1:, chunk] = unit * np.sqrt(variance), noise
+            moments[:, chunk] = self._moments([column[chunk] for column in columns], spread)
 
-        threads.map(fill, range(0, moments.shape[1], _CHUNK))
-        moments[:2] *= self.scale
+        threads.map(predict_chunk, range(0, n_cells, _CHUNK))
         return moments
 
     def noise_scales(self, columns: Sequence[Column]) -> np.ndarray:
+        """Each cell's factor on the noise, which is 1 unless a mode was standardized."""
         if self.standardized is None:
             return np.ones(len(columns[0]))
-        mode, _, scales = self.standardized
-        blend, codes = self._blend(mode, self.modes[mode], columns[mode])
-        return blend.of(scales[:, None])[codes, 0]
-
-    def rows_at(self, mode: int, labels: Mode, matrix: np.ndarray) -> np.ndarray:
-        """A matrix laid out like a draw, with a row for each of some other mode's labels."""
-        open_mode = dataclasses.replace(self.modes[mode], declared=False)
-        blend, codes = self._blend(mode, open_mode, Column(labels.name, labels.kind, labels.labels))
-        return blend.of(matrix)[codes]
+        mode, _, noise_scales = self.standardized
+        return self._look_up(mode, columns[mode]).rows(noise_scales[:, None]).ravel()
 
     def rows(self, mode: int, indices: np.ndarray) -> np.ndarray:
-        """Where a mode's indices lie in its draws."""
+        """The row of the draws for each of a mode's indices, or -1 for the average row."""
         active = self.active[mode]
         if len(active) == self.modes[mode].size:
             return indices
         rows = np.minimum(active.searchsorted(indices), len(active) - 1)
         return np.where(active[rows] == indices, rows, -1)
 
+    def rows_at(self, mode: int, labels: Mode, matrix: np.ndarray) -> np.ndarray:
+        """The rows of `matrix`, which is laid out like a draw of `mode`, for another fit's labels.
+
+        A label that this model lacks is placed as `predict` would place it, and is never an error.
+        """
+        column = Column(labels.name, labels.kind, labels.labels)
+        return self._look_up(mode, column, admit_any_label=True).rows(matrix)
+
     def expand(self, factors: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Factors laid out like a draw, with a row for every index instead."""
-        indices = (np.arange(mode.size) for mode in self.modes)
-        return [factors[mode][self.rows(mode, own)] for mode, own in enumerate(indices)]
+        """Turn factors that are laid out like a draw into ones with a row for every index."""
+        return [
+            factors[mode][self.rows(mode, np.arange(index_set.size))]
+            for mode, index_set in enumerate(self.modes)
+        ]
 
     def cold_share(self, mode: int, column: Column) -> float:
-        """The share of a column's labels that had no entries."""
+        """The share of a column's cells whose labels had no entries."""
         codes = self.modes[mode].locate(column).codes
-        rows = self.rows(mode, np.where(codes < self.modes[mode].size, codes, -1))
+        is_unseen = codes >= self.modes[mode].size
+        rows = self.rows(mode, np.where(is_unseen, -1, codes))
         return float(np.isin(rows, self.cold[mode]).mean())
 
     def average_share(self, mode: int, column: Column) -> float:
-        """The share that had neither entries nor neighbours to follow, and gets the average row."""
-        blend, codes = self._blend(mode, self.modes[mode], column)
-        draw = self.draws[mode][0]
-        is_average = np.isin(blend.left, self.cold[mode]) & (blend.of(draw) == draw[-1]).all(axis=1)
-        return float(is_average[codes].mean())
-
-    def _locate(self, columns: Sequence[Column]) -> tuple[list[_Blend], np.ndarray]:
-        blends, cells, offset = [], np.empty((len(columns), len(columns[0])), np.int32), 0
-        for axis, (mode, column) in enumerate(zip(self.modes, columns, strict=True)):
-            blend, codes = self._blend(axis, mode, column)
-            blends.append(blend)
-            np.add(codes, offset, out=cells[axis])
-            offset += len(blend.left)
-        return blends, cells
-
-    def _blend(self, axis: int, mode: Mode, column: Column) -> tuple[_Blend, np.ndarray]:
-        codes, left, right, fraction = mode.locate(column)
-        used, codes = factorize(codes)
-        seen = used[used < mode.size]
-        ends = (self.rows(axis, np.append(seen, end)) for end in (left, right))
-        return _Blend(next(ends), next(ends), np.append(np.zeros(len(seen)), fraction)), codes
-
-    def _extrapolation_spread(self, mode: int, column: Column) -> np.ndarray:
-        """How far each unseen label on a chain may be from its blend, beside the rows' spread.
-
-        Nearby it is a random walk with the factor's own steps. Far away it is any other row.
-        """
-        remoteness = self.modes[mode].remoteness(column)
-        if not remoteness.any():
-            return remoteness
-        factors = [draws[-1, :-1] for draws in self.draws]
-        factor = factors.pop(mode)
-        sizes = np.prod([np.mean(other**2, axis=0) for other in factors], axis=0)
-        walked = np.sum(np.diff(factor, axis=0) ** 2, axis=0) @ sizes
-        spread = self.modes[mode].steps().sum() * factor.var(axis=0) @ sizes
-        rate = walked / spread if spread > 0 else 1.0
-        return np.sqrt(-2 * np.expm1(-rate * remoteness / 2))
-
-    def _evaluate(
-        self, blends: list[_Blend], cells: np.ndarray, doubts: list[np.ndarray] | None = None
-    ) -> Iterator[Any]:
-        """Each draw's values. With `doubts`, rows without entries leave their expected values."""
-        for draw in range(len(self.draws[0])):
-            rows = []
-            for mode, blend in enumerate(blends):
-                factor = self.draws[mode][draw]
-                if doubts is None:
-                    rows.append(blend.of(factor))
-                    continue
-                factor, wander, doubt = factor.copy(), self.wander[mode][draw], doubts[mode]
-                factor[self.cold[mode]] += wander
-                rows.append(blend.of(factor))
-                rows[-1][len(rows[-1]) - len(doubt) :] += doubt[:, None] * wander[-1]
-            values = np.empty(cells.shape[1])
-            evaluate(pad_rows(np.vstack(rows)), cells, values)
-            yield self.loss.mean(values)
+        """The share whose labels had no neighbours to follow either, and so get the average row."""
+        lookup = self._look_up(mode, column)
+        factor = self.draws[mode][0]
+        is_cold = np.isin(lookup.left, self.cold[mode])
+        equals_average_row = (lookup.distinct_rows(factor) == factor[-1]).all(axis=1)
+        return float((is_cold & equals_average_row)[lookup.codes].mean())
 
     def joined_factors(self, chosen: slice = slice(None)) -> list[np.ndarray]:
         """The factors of one CP model that is the sum of the `chosen` draws."""
         return self.expand([np.hstack(list(draws[chosen])) for draws in self.draws])
 
     def to_tensor(self) -> np.ndarray:
+        """The mean at every cell, as a dense array."""
         shape = tuple(mode.size for mode in self.modes)
         advice = "Use predict for the cells that you need, or to_cp for the factors."
         require_memory(8 * math.prod(shape), f"A dense tensor of shape {shape}", advice)
-        tensor, (n_draws, _, rank) = np.zeros(shape), self.draws[0].shape
-        # Without a link, many draws are summed by one product.
-        step = 1 if self.loss.has_link else max(_SLAB // (rank * sum(shape)), 1)
-        for first in range(0, n_draws, step):
-            add_model(tensor, self.joined_factors(slice(first, first + step)), self.loss)
-        tensor *= self.scale / n_draws
+        if self.loss.has_link:
+            draws_per_step = 1
+        else:
+            # Draws that add up without a link can be joined, and summed by one matrix product.
+            elements_per_draw = self.draws[0].shape[2] * sum(shape)
+            draws_per_step = max(_SLAB // elements_per_draw, 1)
+        tensor = np.zeros(shape)
+        for first in range(0, self.n_draws, draws_per_step):
+            factors = self.joined_factors(slice(first, first + draws_per_step))
+            add_model(tensor, factors, self.loss)
+        tensor *= self.scale / self.n_draws
         return tensor
+
+    def _look_up(self, mode: int, column: Column, admit_any_label: bool = False) -> _Lookup:
+        """Place a column's labels among the rows of a mode's draws."""
+        index_set = self.modes[mode]
+        if admit_any_label:
+            index_set = dataclasses.replace(index_set, declared=False)
+        location = index_set.locate(column)
+        used_indices, codes = factorize(location.codes)
+        seen_indices = used_indices[used_indices < index_set.size]
+        return _Lookup(
+            codes=codes,
+            left=self.rows(mode, np.append(seen_indices, location.left)),
+            right=self.rows(mode, np.append(seen_indices, location.right)),
+            fraction=np.append(np.zeros(len(seen_indices)), location.fraction),
+        )
+
+    def _moments(self, columns: Sequence[Column], spread: bool) -> list[np.ndarray]:
+        """The rows of `predict`, for few enough cells to hold several copies of them."""
+        lookups = [self._look_up(mode, column) for mode, column in enumerate(columns)]
+        cells = _stacked_codes(lookups)
+        draws = (self._evaluate(rows, cells) for rows in self._expected_rows(lookups))
+        mean = sum(draws, start=np.zeros(cells.shape[1])) / self.n_draws
+        if not spread:
+            return [self.scale * mean]
+
+        noise_scales = self.noise_scales(columns)
+        # Measuring in these units keeps the squares within the range of a float.
+        unit = np.where(noise_scales > 0, noise_scales, 1)
+        sum_of_squares = np.zeros(len(mean))
+        for rows in self._wandering_rows(lookups, columns):
+            sum_of_squares += ((self._evaluate(rows, cells) - mean) / unit) ** 2
+        deviation = unit * np.sqrt(sum_of_squares / self.n_draws)
+        return [self.scale * mean, self.scale * deviation, noise_scales]
+
+    def _expected_rows(self, lookups: list[_Lookup]) -> Iterator[list[np.ndarray]]:
+        """For each draw, each mode's rows for the distinct labels."""
+        for draw in range(self.n_draws):
+            yield [
+                lookup.distinct_rows(self.draws[mode][draw]) for mode, lookup in enumerate(lookups)
+            ]
+
+    def _wandering_rows(
+        self, lookups: list[_Lookup], columns: Sequence[Column]
+    ) -> Iterator[list[np.ndarray]]:
+        """As `_expected_rows`, but the rows without entries depart from their expected values."""
+        spreads = [self._extrapolation_spread(mode, column) for mode, column in enumerate(columns)]
+        for draw in range(self.n_draws):
+            rows_by_mode = []
+            for mode, lookup in enumerate(lookups):
+                wander = self.wander[mode][draw]
+                factor = self.draws[mode][draw].copy()
+                factor[self.cold[mode]] += wander
+                rows = lookup.distinct_rows(factor)
+                # An unseen label on a chain borrows the average row's departure, to its own extent.
+                first_unseen = len(rows) - len(spreads[mode])
+                rows[first_unseen:] += spreads[mode][:, None] * wander[-1]
+                rows_by_mode.append(rows)
+            yield rows_by_mode
+
+    def _extrapolation_spread(self, mode: int, column: Column) -> np.ndarray:
+        """How uncertain each unseen label's interpolated row is, in the rows' standard deviations.
+
+        Near a fitted label, the row is taken for a random walk with steps like the factor's own.
+        Far from any, it is as unlike its interpolation as two unrelated rows are, which gives √2.
+        Off a chain or a cycle it is 0.
+        """
+        remoteness = self.modes[mode].remoteness(column)
+        if not remoteness.any():
+            return remoteness
+        # The last draw stands for all, without its average rows.
+        other_factors = [draws[-1, :-1] for draws in self.draws]
+        factor = other_factors.pop(mode)
+        # A column counts as much as the other modes magnify it in the predictions.
+        column_weights = np.prod([np.mean(other**2, axis=0) for other in other_factors], axis=0)
+        squared_steps = np.sum(np.diff(factor, axis=0) ** 2, axis=0) @ column_weights
+        chain_length = self.modes[mode].steps().sum()
+        length_times_variance = chain_length * factor.var(axis=0) @ column_weights
+        # The share of the rows' variance that the walk gains in a step of the median length.
+        rate = squared_steps / length_times_variance if length_times_variance > 0 else 1.0
+        # This variance starts as rate × remoteness, and levels off at 2.
+        return np.sqrt(-2 * np.expm1(-rate * remoteness / 2))
+
+    def _evaluate(self, rows_by_mode: list[np.ndarray], cells: np.ndarray) -> np.ndarray:
+        """One draw's expected values, before `scale`. `cells` come from `_stacked_codes`."""
+        linear_predictor = np.empty(cells.shape[1])
+        evaluate(pad_rows(np.vstack(rows_by_mode)), cells, linear_predictor)
+        return self.loss.mean(linear_predictor)
+
+
+def _stacked_codes(lookups: list[_Lookup]) -> np.ndarray:
+    """For each mode and cell, its row in one matrix that stacks all the modes' distinct rows."""
+    cells = np.empty((len(lookups), len(lookups[0].codes)), np.int32)
+    first_row = 0
+    for mode, lookup in enumerate(lookups):
+        np.add(lookup.codes, first_row, out=cells[mode])
+        first_row += len(lookup.left)
+    return cells
 
 
 def add_model(tensor: np.ndarray, factors: list[np.ndarray], loss: Loss) -> None:
-    *leading, last = factors
-    fibres, step = tensor.reshape(-1, len(last)), max(_SLAB // max(last.shape), 1)
-    for first in range(0, len(fibres), step):
-        slab = fibres[first : first + step]
-        cells = np.unravel_index(np.arange(first, first + len(slab)), tensor.shape[:-1])
-        product = math.prod(factor[rows] for factor, rows in zip(leading, cells, strict=True))
-        slab += loss.mean(product @ last.T)
+    """Add a CP model's expected values to a C-contiguous `tensor`, a slab of fibres at a time."""
+    *leading_factors, last_factor = factors
+    fibres = tensor.reshape(-1, len(last_factor))
+    fibres_per_slab = max(_SLAB // max(last_factor.shape), 1)
+    for first in range(0, len(fibres), fibres_per_slab):
+        slab = fibres[first : first + fibres_per_slab]
+        indices = np.unravel_index(np.arange(first, first + len(slab)), tensor.shape[:-1])
+        rows = (factor[index] for factor, index in zip(leading_factors, indices, strict=True))
+        slab += loss.mean(math.prod(rows) @ last_factor.T)
