@@ -2,15 +2,18 @@
 
 import numpy as np
 import pytest
+from sklearn.datasets import load_wine
 from sklearn.model_selection import cross_val_score
 
-from graph_tc import TensorCompleter
+from graph_tc import TensorCompleter, to_entries
 from tests.estimators.common import fitted, kinds, make, may_stop_early, rmse
 from tests.reference import planted
 
 pytestmark = may_stop_early
 X, y, HIDDEN, TRUTH = planted((20, 14, 12), noise=0.05)
-MIXED = np.take([101325, 288, 0.008], X[:, 2] % 3) + y * np.take([800, 6, 0.002], X[:, 2] % 3)
+# Along the last mode, a pressure, a temperature and a humidity take turns.
+QUANTITY = X[:, 2] % 3
+MIXED = np.take([101325, 288, 0.008], QUANTITY) + y * np.take([800, 6, 0.002], QUANTITY)
 every_class = kinds("auto", "frob auto", "bayesian")
 
 
@@ -20,13 +23,19 @@ def with_values(places, value):
     return values
 
 
+def with_wild_slice(mode, label):
+    is_wild = X[:, mode] == label
+    erratic = np.sin(np.arange(is_wild.sum()) ** 2)
+    return with_values(is_wild, 300 * erratic)
+
+
 @every_class
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(
     ("values", "message"),
     [
         (with_values([5, 90, 700], [40, 55, 61]), r'spikes, such as 61 at.*loss="huber"'),
-        (with_values(X[:, 1] == 3, 300 * np.sin(np.arange(sum(X[:, 1] == 3)) ** 2)), "3 of mode 1"),
+        (with_wild_slice(mode=1, label=3), "3 of mode 1"),
         (MIXED, "different units.*standardize=2"),
         (y + 1e7, "constant of 1e\\+07.*bias=True"),
     ],
@@ -65,9 +74,49 @@ def test_skewed_counts_are_no_cause(kind, seed):
     assert rmse(np.exp(TRUTH), model.predict(HIDDEN)) < 0.5 * np.exp(TRUTH).std()
 
 
+def drifting_readings(level):
+    """Days × hours. A day varies little beside the drift from day to day."""
+    rng = np.random.default_rng(0)
+    return level + 7 * np.sin(np.arange(60) / 5)[:, None] + rng.normal(0, 0.1, (60, 24))
+
+
+def sales_of_towns_and_cities():
+    """Places × months. The places' sizes are spread evenly over a factor of 200."""
+    rng = np.random.default_rng(0)
+    return np.geomspace(20, 4000, 40)[:, None] * rng.lognormal(0, 0.2, (40, 24))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [drifting_readings(1000), drifting_readings(0), sales_of_towns_and_cities()],
+    ids=["drift about 1000", "drift about 0", "sizes"],
+)
+def test_slices_in_one_unit_raise_no_alarm_of_mixed_units(table, recwarn):
+    make("frob numeric").fit(*to_entries(table))
+    assert not [warning for warning in recwarn if "different units" in str(warning.message)]
+
+
+NOISE = np.random.default_rng(0).normal(size=(60, 24))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        pytest.param(load_wine().data, id="real measurements"),
+        pytest.param((10 + NOISE) * np.geomspace(1, 1e6, 24), id="steady, over a wide span"),
+        pytest.param(NOISE * np.geomspace(1, 1e4, 24), id="signed"),
+        pytest.param(np.abs(NOISE) * np.repeat([1, 1000], 12), id="skewed, with a gap"),
+    ],
+)
+def test_columns_in_several_units_are_reported(table):
+    with pytest.warns(UserWarning, match="different units.*standardize=1"):
+        make("frob numeric").fit(*to_entries(table))
+
+
 @every_class
 def test_cells_that_mostly_get_the_average_row_are_reported(kind):
-    cells = np.c_[np.arange(40) % 12, np.arange(40) + 100, np.zeros(40, int)]
+    unseen_labels = np.arange(100, 140)
+    cells = np.column_stack([np.arange(40) % 12, unseen_labels, np.zeros(40, int)])
     with pytest.warns(UserWarning, match="100% of the cells.*mode 1.*average slice"):
         fitted(kind).predict(cells)
 

@@ -5,65 +5,93 @@ from scipy.special import ndtri
 
 from ..._entries import Sample
 
-_FEWEST = 40  # entries, from which to judge a tail
-# Quantiles through which the tail is drawn. The lower pair serves where outliers are many.
-_BODIES = (0.75, 0.95), (0.6, 0.85)
-_LEAST_SLOPE = 0.45  # of that tail, in logarithms. Normal noise has 0.55.
+_FEWEST_ENTRIES = 40  # from which a tail is judged
+# The tail is a lognormal one through two quantiles. The second pair serves where outliers are so
+# many that they reach into the first.
+_QUANTILE_PAIRS = (0.75, 0.95), (0.6, 0.85)
+# The tail's standard deviation of logarithms is at least this. The sizes of normal noise give 0.55.
+_LEAST_LOG_DEVIATION = 0.45
+_LARGEST_EXPONENT = 300  # keeps exp from overflowing
 _RARITY = 1000  # outliers are this many times more frequent than the tail allows
-_PSEUDO_COUNT = 2  # entries of average size, added to each slice
-_APART = 10  # times the range of all other values
-_FEWEST_DISTINCT = 8  # of those values
+_PSEUDO_COUNT = 2  # entries of average size that are added to each slice, to steady a small one
+# A code is further from every other value than this many times their range, and those others take
+# at least this many distinct values.
+_CODE_DISTANCE = 10
+_FEWEST_DISTINCT = 8
 
 
-def quantiles(values: np.ndarray, weights: np.ndarray, levels: tuple[float, ...]) -> np.ndarray:
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    """The least value at or below which half of the weight lies."""
     order = np.argsort(values)
-    totals = np.cumsum(weights[order])
-    return values[order[totals.searchsorted(totals[-1] * np.array(levels))]]
+    cumulative_weights = np.cumsum(weights[order])
+    middle = cumulative_weights.searchsorted(cumulative_weights[-1] / 2)
+    return float(values[order[middle]])
 
 
 def find_codes(values: np.ndarray) -> np.ndarray:
-    """The entries that hold the least or the greatest value, if it is far from all the others."""
+    """Mark the entries that hold the least or the greatest value, if it is far from all others."""
     for extreme in values.min(), values.max():
         others = values[values != extreme]
-        is_apart = len(others) and np.abs(others - extreme).min() > _APART * np.ptp(others)
+        is_apart = len(others) and np.abs(others - extreme).min() > _CODE_DISTANCE * np.ptp(others)
         if is_apart and len(np.unique(others)) >= _FEWEST_DISTINCT:
             return values == extreme
     return np.zeros(len(values), bool)
 
 
 def find_outliers(sample: Sample, sizes: np.ndarray) -> np.ndarray:
-    """The entries whose `sizes`, beside those in their own slices, are beyond a lognormal tail.
+    """Mark the entries whose `sizes`, relative to those in their slices, exceed a lognormal tail.
 
-    Skewed data have such a tail, and large slices, so neither makes an outlier.
+    So neither skewed data nor a slice of large values makes an outlier.
     """
-    if len(sizes) < _FEWEST or not sizes.any():
+    if len(sizes) < _FEWEST_ENTRIES or not sizes.any():
         return np.zeros(len(sizes), bool)
     ratios = sizes / _expected_sizes(sample, sizes)
-    order = np.argsort(-ratios)
-    ordered, shares = ratios[order], np.cumsum(sample.multiplicities[order])
-    shares /= shares[-1]
-    return ratios >= min(_least_outlier(ordered, shares, np.array(body)) for body in _BODIES)
+    largest_first = np.argsort(-ratios)
+    tail_shares = np.cumsum(sample.multiplicities[largest_first])
+    tail_shares /= tail_shares[-1]
+    thresholds = [
+        _least_outlier(ratios[largest_first], tail_shares, *levels) for levels in _QUANTILE_PAIRS
+    ]
+    return ratios >= min(thresholds)
 
 
-def _least_outlier(ratios: np.ndarray, shares: np.ndarray, body: np.ndarray) -> float:
-    """`ratios` fall, and `shares` of the entries are at least as large."""
-    low, high = ratios[shares.searchsorted(1 - body)]
-    if low == 0:
+def _least_outlier(
+    ratios: np.ndarray, tail_shares: np.ndarray, lower_level: float, upper_level: float
+) -> float:
+    """The least of `ratios` that is beyond the lognormal tail through two quantiles, or inf.
+
+    `ratios` are in falling order, and ``tail_shares[i]`` of the entries are at least ``ratios[i]``.
+    """
+    lower_quantile = ratios[tail_shares.searchsorted(1 - lower_level)]
+    upper_quantile = ratios[tail_shares.searchsorted(1 - upper_level)]
+    if lower_quantile == 0:
         return np.inf
-    slope = max(np.log(high / low) / np.ptp(ndtri(body)), _LEAST_SLOPE)
-    ratios, shares = ratios[ratios > high], shares[ratios > high]
-    scores = -ndtri(shares / _RARITY) - ndtri(body[1])
-    return ratios[ratios > high * np.exp(np.minimum(slope * scores, 300))].min(initial=np.inf)
+    # ndtri turns a probability into a standard normal quantile, or z-score.
+    z_between_levels = ndtri(upper_level) - ndtri(lower_level)
+    log_deviation = np.log(upper_quantile / lower_quantile) / z_between_levels
+    log_deviation = max(log_deviation, _LEAST_LOG_DEVIATION)
+
+    # Each candidate's limit is what the tail exceeds `_RARITY` times less often than the data
+    # exceed the candidate.
+    is_candidate = ratios > upper_quantile
+    z_beyond_upper = -ndtri(tail_shares[is_candidate] / _RARITY) - ndtri(upper_level)
+    limits = upper_quantile * np.exp(np.minimum(log_deviation * z_beyond_upper, _LARGEST_EXPONENT))
+    candidates = ratios[is_candidate]
+    return candidates[candidates > limits].min(initial=np.inf)
 
 
 def _expected_sizes(sample: Sample, sizes: np.ndarray) -> np.ndarray:
-    """The mean size, times a factor for each of an entry's slices from the rest of that slice."""
+    """The mean size, times a factor for each slice that an entry lies in.
+
+    A factor comes from the slice's other entries, so that an outlier does not hide itself.
+    """
     counts = sample.multiplicities
+    pseudo_count = _PSEUDO_COUNT * counts.mean()
     expected = np.full(len(sizes), np.average(sizes, weights=counts))
     for rows in sample.cells:
-        ratios = counts * sizes / expected
-        mean = ratios.sum() / counts.sum()
-        total = np.maximum(np.bincount(rows, ratios)[rows] - ratios, 0)
-        count, prior = np.bincount(rows, counts)[rows] - counts, _PSEUDO_COUNT * counts.mean()
-        expected *= (total + prior * mean) / (count + prior)
+        weighted_ratios = counts * sizes / expected
+        mean_ratio = weighted_ratios.sum() / counts.sum()
+        others_total = np.maximum(np.bincount(rows, weighted_ratios)[rows] - weighted_ratios, 0)
+        others_count = np.bincount(rows, counts)[rows] - counts
+        expected *= (others_total + pseudo_count * mean_ratio) / (others_count + pseudo_count)
     return expected

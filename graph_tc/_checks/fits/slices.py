@@ -1,0 +1,152 @@
+"""Find the slices of a mode that are out of scale with the others.
+
+A *slice* is all the entries that share one label of a mode.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._entries import Sample
+
+_FEWEST_ENTRIES = 8  # from which a slice is judged
+
+# A fit is poor where its root mean square error exceeds this many standard deviations of the data.
+POOR_FIT = 0.5
+
+# Wild slices are this many times larger than every other, and at most this share of the slices.
+_WILD_RATIO = 5.0
+_MOST_WILD_SHARE = 0.1
+
+# A slice may be in another unit if it is this many times smaller than the largest slice.
+_UNIT_RATIO = 10.0
+# Sorted by size, slices in one unit shrink by degrees: by steps of at most 2.2 over the house sales
+# of 46 cities. Tables of unlike measurements have a step of this ratio, or span the second one.
+_UNIT_GAP = 4.0
+_WIDEST_SPAN_OF_ONE_UNIT = 1000.0
+# A slice is steady if its mean is this many standard deviations from 0. It is then a quantity of
+# its own, and not noise or the faded tail of a spectrum.
+_STEADY_MEAN = 3.0
+# A small slice is hardly penalized, and so overfitted. A training error of this many standard
+# deviations therefore goes with a poor fit of its gaps.
+_POOR_OVERFIT = 0.1
+# An error of this many standard deviations is not the slice's own noise, but spills from others.
+_WORSE_THAN_MEAN = 1.5
+_LEAST_SWAMPED_SHARE = 0.1  # of the slices, for a warning
+
+
+class SliceMoments(NamedTuple):
+    """For each slice, its row of the factor, its entries' total weight, and weighted statistics.
+
+    `mean` and `deviation` are those of the values, and `error` is the fit's root mean square error.
+    """
+
+    rows: np.ndarray
+    weight: np.ndarray
+    mean: np.ndarray
+    deviation: np.ndarray
+    error: np.ndarray
+
+    @classmethod
+    def of(cls, sample: Sample, row_of_entry: np.ndarray) -> "SliceMoments":
+        """Group the sample by `row_of_entry`, and leave out the slices with too few entries."""
+        n_entries = np.bincount(row_of_entry)
+        rows = np.flatnonzero(n_entries)
+        slice_of_row = np.cumsum(n_entries > 0) - 1
+        slice_of_entry = slice_of_row[row_of_entry]
+        weights = sample.weights * sample.multiplicities
+        total_weights = np.bincount(slice_of_entry, weights)
+
+        def slice_means(quantity: np.ndarray) -> np.ndarray:
+            return np.bincount(slice_of_entry, weights * quantity) / total_weights
+
+        # Measure from one of the slice's values, so that a constant's deviation is exactly 0.
+        origins = np.empty(len(rows))
+        origins[slice_of_entry] = sample.values
+        offsets = sample.values - origins[slice_of_entry]
+        mean_offsets = slice_means(offsets)
+        moments = cls(
+            rows=rows,
+            weight=total_weights,
+            mean=origins + mean_offsets,
+            deviation=np.sqrt(slice_means((offsets - mean_offsets[slice_of_entry]) ** 2)),
+            error=np.sqrt(slice_means(sample.errors**2)),
+        )
+        return moments.where(n_entries[rows] >= _FEWEST_ENTRIES)
+
+    def where(self, is_chosen: np.ndarray) -> "SliceMoments":
+        """Only the chosen slices."""
+        return SliceMoments(*(field[is_chosen] for field in self))
+
+
+def find_wild(slices: SliceMoments, median: float, are_counts: bool) -> np.ndarray:
+    """Mark a few slices that dwarf the rest, if the model fails on them or because of them.
+
+    A slice's size is the root mean square distance of its values from the `median` of all values.
+    """
+    sizes = np.hypot(slices.mean - median, slices.deviation)
+    most_wild = int(_MOST_WILD_SHARE * len(sizes) + 0.5)
+    largest_sizes = np.sort(sizes)[::-1][: most_wild + 1]
+    larger = largest_sizes[:-1]
+    next_smaller = largest_sizes[1:]
+    sizes_above_a_gap = larger[(larger > _WILD_RATIO * next_smaller) & (next_smaller > 0)]
+    if len(sizes_above_a_gap) == 0:
+        return np.zeros(len(sizes), bool)
+    is_wild = sizes >= sizes_above_a_gap.min()
+
+    squared_sizes = slices.weight * sizes**2
+    squared_errors = slices.weight * slices.error**2
+
+    def is_poorly_fitted(is_chosen: np.ndarray) -> bool:
+        return squared_errors[is_chosen].sum() > POOR_FIT**2 * squared_sizes[is_chosen].sum()
+
+    # Small counts are noisy beside large ones, however good the fit.
+    has_failed = is_poorly_fitted(is_wild) or (is_poorly_fitted(~is_wild) and not are_counts)
+    decides_the_fit = squared_sizes[is_wild].sum() > squared_sizes[~is_wild].sum()
+    return is_wild & has_failed & decides_the_fit
+
+
+def find_swamped(
+    slices: SliceMoments, centre: float, *, are_counts: bool, has_negative_values: bool
+) -> np.ndarray:
+    """Mark the slices that seem to be in a smaller unit than others, and suffer for it in the fit.
+
+    A slice's size is the root mean square of its values, after adding back the `centre` that was
+    taken from them. Being small is not enough: a spectrum fades, and a town is smaller than a city.
+    """
+    deviation = slices.deviation
+    error = slices.error
+    levels = np.abs(slices.mean + centre)
+    sizes = np.hypot(levels, deviation)
+    is_small = _UNIT_RATIO * sizes < sizes.max()
+    is_below_gap = sizes < _size_above_gap(sizes)
+    is_tiny = _WIDEST_SPAN_OF_ONE_UNIT * sizes < sizes.max()
+
+    # A slice with a level of its own, which lies apart from the large ones.
+    is_steady = levels > _STEADY_MEAN * deviation
+    is_swamped = is_steady & (is_below_gap | is_tiny) & (error > _POOR_OVERFIT * deviation)
+
+    # Any other slice could be mere noise, unless it varies far less than the large slices' errors.
+    is_below_noise = _UNIT_RATIO * deviation < error[deviation.argmax()]
+    is_drowned = is_below_noise & (error > POOR_FIT * deviation)
+    if has_negative_values:
+        # Signed data in one unit have noise of about one size in every slice.
+        is_swamped |= is_drowned
+    if not are_counts:
+        # The noise of positive data may shrink with their size, so it takes a gap to tell.
+        is_swamped |= is_below_gap & (is_drowned | (error > _WORSE_THAN_MEAN * deviation))
+
+    is_swamped &= is_small
+    return is_swamped & (is_swamped.mean() >= _LEAST_SWAMPED_SHARE)
+
+
+def _size_above_gap(sizes: np.ndarray) -> float:
+    """The least size in the group of large slices that a gap parts from the rest, or 0 if none.
+
+    The gap must be wider than the group above it, which rules out the steep end of a fading tail.
+    """
+    falling = np.sort(sizes)[::-1]
+    steps = falling[:-1] / falling[1:]
+    spans_above = falling[0] / falling[:-1]
+    is_gap = steps >= np.maximum(_UNIT_GAP, spans_above)
+    return float(falling[:-1][is_gap].max(initial=0))
