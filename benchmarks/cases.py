@@ -6,16 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+import graph_tc.graphs
 from graph_tc import datasets
 from graph_tc.graphs import chain_graph
 from graph_tc.metrics import relative_error
 
 from . import sources
 
-SYNTHETIC = [f"synthetic {rate}%" for rate in (0.3, 0.5, 0.7, 1)]
-FIA = [f"FIA {rate}%" for rate in (1, 5, 7)]
+# The percentage in a name is the share revealed, or for Hangzhou the share missing.
+SYNTHETIC = ["synthetic 0.3%", "synthetic 0.5%", "synthetic 0.7%", "synthetic 1%"]
+FIA = ["FIA 1%", "FIA 5%", "FIA 7%"]
 MOVIELENS = "MovieLens"
-HANGZHOU = [f"Hangzhou random {rate}%" for rate in (30, 70, 90)] + ["Hangzhou days 30%"]
+HANGZHOU = [
+    "Hangzhou random 30%",
+    "Hangzhou random 70%",
+    "Hangzhou random 90%",
+    "Hangzhou days 30%",
+]
+# The test entries of these cases are in random order already.
+_SHUFFLED = *SYNTHETIC, *FIA, MOVIELENS, "FIA 5% spiked"
 
 
 class TimeAxis(NamedTuple):
@@ -27,6 +36,8 @@ class TimeAxis(NamedTuple):
 
 
 class Case(NamedTuple):
+    """Training entries `X` and `y`, test entries, and what a method may know of the tensor."""
+
     X: np.ndarray
     y: np.ndarray
     X_test: np.ndarray
@@ -36,75 +47,108 @@ class Case(NamedTuple):
     time: TimeAxis | None = None
 
     def errors(self, predicted: np.ndarray) -> dict[str, float]:
-        gaps, is_nonzero = predicted - self.y_test, self.y_test != 0
+        """The errors of predictions for the test entries, by metric."""
+        residuals = predicted - self.y_test
+        is_nonzero = self.y_test != 0
         return {
             "relative": relative_error(self.y_test, predicted),
-            "rmse": float(np.sqrt(np.mean(gaps**2))),
-            "mae": float(np.mean(np.abs(gaps))),
-            "mape": float(np.mean(np.abs(gaps[is_nonzero] / self.y_test[is_nonzero]))),
+            "rmse": float(np.sqrt(np.mean(residuals**2))),
+            "mae": float(np.mean(np.abs(residuals))),
+            "mape": float(np.mean(np.abs(residuals[is_nonzero] / self.y_test[is_nonzero]))),
         }
 
 
 @functools.lru_cache(maxsize=5)
-def load(name: str, seed: int, most_tested: int | None = None) -> Case:
-    """`seed` draws the tensor and the mask, unless the split is a published one.
+def load(name: str, seed: int, max_test_entries: int | None = None) -> Case:
+    """Load a case. `seed` draws the tensor and the mask, unless the split is a published one.
 
-    Seed 0 gives the reference splits. The rate in a name is the share revealed, or for Hangzhou
-    the share missing. `most_tested` keeps a random sample of the test entries.
+    Seed 0 gives the reference splits. `max_test_entries` keeps a random sample of the test entries.
     """
     if name not in _LOADERS:
         raise ValueError(f"There is no case {name!r}. The cases are {list(_LOADERS)}.")
     case = _LOADERS[name](seed)
-    if most_tested is None or most_tested >= len(case.y_test):
+    n_test = len(case.y_test)
+    if max_test_entries is None or max_test_entries >= n_test:
         return case
-    # A random split's test entries are shuffled already.
-    kept: Any = slice(most_tested)
-    if name not in (*SYNTHETIC, *FIA, MOVIELENS, "FIA 5% spiked"):
-        kept = np.random.default_rng(0).choice(len(case.y_test), most_tested, replace=False)
+    if name in _SHUFFLED:
+        kept = np.arange(max_test_entries)
+    else:
+        kept = np.random.default_rng(0).choice(n_test, max_test_entries, replace=False)
     return case._replace(X_test=case.X_test[kept], y_test=case.y_test[kept])
 
 
-def _split(data: Any, train: np.ndarray, test: np.ndarray) -> Case:
+def _from_rows(data: Any, train: np.ndarray, test: np.ndarray) -> Case:
+    """Split one of the package's data sets. `train` and `test` select rows of its entries."""
     return Case(data.X[train], data.y[train], data.X[test], data.y[test], data.shape, data.graphs)
 
 
-def _random_split(data: Any, rate: float, seed: int) -> Case:
+def _from_random_rows(data: Any, share: float, seed: int) -> Case:
+    """Train on exactly that share of the entries of one of the package's data sets."""
     order = np.random.default_rng(seed).permutation(len(data.y))
-    return _split(data, *np.split(order, [round(rate * len(order))]))
+    n_train = round(share * len(order))
+    return _from_rows(data, order[:n_train], order[n_train:])
 
 
 def _from_masks(
     tensor: np.ndarray,
-    train: np.ndarray,
-    test: np.ndarray,
-    graphs: list[Any],
+    is_train: np.ndarray,
+    is_test: np.ndarray,
+    graphs: list[Any] | None = None,
     time: TimeAxis | None = None,
 ) -> Case:
-    X, X_test = np.argwhere(train), np.argwhere(test)
-    return Case(X, tensor[train], X_test, tensor[test], tensor.shape, graphs, time)
+    """Split a dense tensor."""
+    return Case(
+        X=np.argwhere(is_train),
+        y=tensor[is_train],
+        X_test=np.argwhere(is_test),
+        y_test=tensor[is_test],
+        shape=tensor.shape,
+        graphs=graphs or [None] * tensor.ndim,
+        time=time,
+    )
+
+
+def _from_random_mask(
+    tensor: np.ndarray,
+    share: float,
+    seed: int | np.random.Generator,
+    graphs: list[Any] | None = None,
+    time: TimeAxis | None = None,
+) -> Case:
+    """Reveal each cell of a dense tensor with probability `share`. A NaN is never an entry."""
+    is_revealed = np.random.default_rng(seed).random(tensor.shape) < share
+    is_known = ~np.isnan(tensor)
+    return _from_masks(tensor, is_known & is_revealed, is_known & ~is_revealed, graphs, time)
 
 
 def _from_tables(train: np.ndarray, test: np.ndarray) -> Case:
-    X, X_test = (table[:, :-1].astype(np.int64) for table in (train, test))
-    y, y_test = (table[:, -1].astype(np.float64) for table in (train, test))
-    shape = tuple((np.maximum(X.max(0), X_test.max(0)) + 1).tolist())
-    return Case(X, y, X_test, y_test, shape, [None] * len(shape))
+    """Take two tables that have an entry in each row: its indices, then its value."""
+    X = train[:, :-1].astype(np.int64)
+    X_test = test[:, :-1].astype(np.int64)
+    y = train[:, -1].astype(np.float64)
+    y_test = test[:, -1].astype(np.float64)
+    last_indices = np.maximum(X.max(axis=0), X_test.max(axis=0))
+    shape = tuple((last_indices + 1).tolist())
+    return Case(X, y, X_test, y_test, shape, graphs=[None] * len(shape))
 
 
-def _synthetic(rate: float, seed: int) -> Case:
+def _synthetic(share: float, seed: int) -> Case:
+    """The paper's synthetic tensor."""
     data = datasets.make_graph_tensor(random_state=seed)
-    data.update(X=np.argwhere(np.isfinite(data.tensor)), y=data.tensor.ravel())
+    data.X = np.argwhere(np.isfinite(data.tensor))
+    data.y = data.tensor.ravel()
     data.shape = data.tensor.shape
-    return _random_split(data, rate, seed)
+    return _from_random_rows(data, share, seed)
 
 
-def _fia(rate: float, seed: int) -> Case:
-    return _random_split(datasets.fetch_fia(), rate, seed)
+def _fia(share: float, seed: int) -> Case:
+    return _from_random_rows(datasets.fetch_fia(), share, seed)
 
 
 def _spiked_fia(seed: int) -> Case:
     """FIA 5%, with one to three times the largest value added to 2% of the training entries."""
-    case, rng = _fia(0.05, seed), np.random.default_rng([seed, 1])
+    case = _fia(0.05, seed)
+    rng = np.random.default_rng([seed, 1])
     y = case.y.copy()
     spiked = rng.choice(len(y), round(0.02 * len(y)), replace=False)
     y[spiked] += rng.uniform(1, 3, len(spiked)) * y.max()
@@ -112,41 +156,53 @@ def _spiked_fia(seed: int) -> Case:
 
 
 def spectra_rank(seed: int) -> int:
+    """The true rank of the case "spectra": 3 to 6."""
     return 3 + seed % 4
 
 
 def _spectra(seed: int) -> Case:
     """Fluorescence of 24 mixtures, with a Gaussian peak for each substance, at 20 dB."""
-    rng, rank = np.random.default_rng(seed), spectra_rank(seed)
+    rng = np.random.default_rng(seed)
+    rank = spectra_rank(seed)
 
-    def peaks(size: int) -> np.ndarray:
+    def peaks(n_wavelengths: int) -> np.ndarray:
+        wavelengths = np.linspace(0, 1, n_wavelengths)[:, None]
         centres = (rng.permutation(rank) + rng.uniform(0.2, 0.8, rank)) / rank
         widths = rng.uniform(0.06, 0.14, rank)
-        return np.exp(-0.5 * ((np.linspace(0, 1, size)[:, None] - centres) / widths) ** 2)
+        return np.exp(-0.5 * ((wavelengths - centres) / widths) ** 2)
 
-    clean = np.einsum("ir,jr,kr->ijk", rng.lognormal(0, 0.5, (24, rank)), peaks(54), peaks(30))
-    tensor = clean + rng.normal(0, 0.1 * np.sqrt(np.mean(clean**2)), clean.shape)
-    is_kept = rng.random(tensor.shape) < 0.2
-    return _from_masks(tensor, is_kept, ~is_kept, [None] * 3)
+    amounts = rng.lognormal(0, 0.5, (24, rank))
+    clean = np.einsum("ir,jr,kr->ijk", amounts, peaks(54), peaks(30))
+    noise = rng.normal(0, 0.1 * np.sqrt(np.mean(clean**2)), clean.shape)
+    return _from_random_mask(clean + noise, 0.2, rng)
+
+
+def _movielens(seed: int) -> Case:
+    return _from_random_rows(datasets.fetch_movielens_100k(), 0.8, seed)
 
 
 def _movielens_u1(seed: int) -> Case:
+    """GroupLens's own split, which tests on the first 20,000 ratings of the file."""
     data = datasets.fetch_movielens_100k()
-    test, train = np.split(np.arange(len(data.y)), [20_000])
-    return _split(data, train, test)
+    is_test = np.arange(len(data.y)) < 20_000
+    return _from_rows(data, ~is_test, is_test)
 
 
-def _hangzhou(pattern: str, rate: float, seed: int) -> Case:
-    """transdim's masks, which it draws for station × slot × day."""
-    data, random = datasets.fetch_hangzhou(), np.random.RandomState(1000)
+def _hangzhou(pattern: str, missing_share: float, seed: int) -> Case:
+    """transdim's masks, which it draws for 80 stations × 108 slots × 25 days."""
+    data = datasets.fetch_hangzhou()
+    random = np.random.RandomState(1000)
     station, day, slot = data.X.T
     if pattern == "days":
         draws = random.rand(80, 25)[station, day]
     elif pattern == "blackouts":
-        draws = random.rand(450)[(108 * day + slot) // 6]
+        hour = (108 * day + slot) // 6
+        draws = random.rand(450)[hour]
     else:
         draws = random.rand(80, 108, 25)[station, slot, day]
-    return _split(data, draws > rate, draws <= rate)._replace(time=TimeAxis((1, 2), 108, 10))
+    is_revealed = draws > missing_share
+    time = TimeAxis(modes=(1, 2), steps_per_day=108, minutes_per_step=10)
+    return _from_rows(data, is_revealed, ~is_revealed)._replace(time=time)
 
 
 def _douban(seed: int) -> Case:
@@ -154,73 +210,119 @@ def _douban(seed: int) -> Case:
     return _from_tables(train, test)._replace(shape=(3000, 3000), graphs=[friends, None])
 
 
-def _kinship(seed: int) -> Case:
-    tensor = sources.kinship()
-    is_kept = np.random.default_rng(seed).random(tensor.shape) < 0.2
-    return _from_masks(tensor, is_kept, ~is_kept, [None] * 3)
+def _davis(seed: int) -> Case:
+    """DeepDTA's test cells. All the other cells train."""
+    affinities, is_test, similarities = sources.davis()
+    graphs = [graph_tc.graphs.from_similarity(matrix) for matrix in similarities]
+    return _from_masks(affinities, ~is_test, is_test, graphs)
+
+
+def _gpcr(seed: int) -> Case:
+    """A random tenth of the pairs is hidden."""
+    links, similarities = sources.gpcr()
+    graphs = [graph_tc.graphs.from_similarity(matrix) for matrix in similarities]
+    return _from_random_mask(links, 0.9, seed, graphs)
 
 
 def _nyc_counts(seed: int) -> Case:
-    trips = sources.nyc_taxi()[:, :, :336]
-    is_kept = np.random.default_rng(seed).random(trips.shape) < 0.2
-    return _from_masks(trips, is_kept, ~is_kept, [None, None, chain_graph(336)], TimeAxis((2,), 24))
+    """The first two weeks, with their zeros, of which a fifth is revealed."""
+    n_hours = 14 * 24
+    trips = sources.nyc_taxi()[:, :, :n_hours]
+    graphs = [None, None, chain_graph(n_hours)]
+    return _from_random_mask(trips, 0.2, seed, graphs, TimeAxis(modes=(2,), steps_per_day=24))
 
 
 def _nyc_taxi(seed: int) -> Case:
+    """transdim's mask, which hides 40% and takes a zero as missing."""
     trips = sources.nyc_taxi()
-    is_kept, is_known = np.random.RandomState(1000).rand(*trips.shape) > 0.4, trips > 0
+    is_revealed = np.random.RandomState(1000).rand(*trips.shape) > 0.4
+    is_known = trips > 0
     graphs = [None, None, chain_graph(trips.shape[2])]
-    return _from_masks(trips, is_known & is_kept, is_known & ~is_kept, graphs, TimeAxis((2,), 24))
+    time = TimeAxis(modes=(2,), steps_per_day=24)
+    return _from_masks(trips, is_known & is_revealed, is_known & ~is_revealed, graphs, time)
 
 
 def _aqi36(seed: int) -> Case:
+    """The published gaps, of which those in four months are scored."""
     given, truth, months, stations = sources.aqi36()
-    train = np.isfinite(given)
-    test = np.isfinite(truth) & ~train & np.isin(months, [3, 6, 9, 12])[:, None]
+    is_train = np.isfinite(given)
+    is_scored_month = np.isin(months, [3, 6, 9, 12])[:, None]
+    is_test = np.isfinite(truth) & ~is_train & is_scored_month
     graphs = [chain_graph(len(given)), stations]
-    return _from_masks(np.where(train, given, truth), train, test, graphs, TimeAxis((0,), 24))
+    time = TimeAxis(modes=(0,), steps_per_day=24)
+    return _from_masks(np.where(is_train, given, truth), is_train, is_test, graphs, time)
 
 
-def _seattle(last_day: bool, seed: int) -> Case:
+def _seattle(seed: int, last_day: bool = False) -> Case:
     """Half of the entries are hidden, or else the last 24 hours and nothing more."""
     speeds, roads = sources.seattle()
     if last_day:
-        is_kept = np.broadcast_to(np.arange(720) < 720 - 24, speeds.shape)
+        is_revealed = np.ones(speeds.shape, bool)
+        is_revealed[:, -24:] = False
     else:
-        is_kept = np.random.RandomState(6).rand(*speeds.shape) > 0.5
-    return _from_masks(speeds, is_kept, ~is_kept, [roads, chain_graph(720)], TimeAxis((1,), 24))
+        is_revealed = np.random.RandomState(6).rand(*speeds.shape) > 0.5
+    graphs = [roads, chain_graph(speeds.shape[1])]
+    time = TimeAxis(modes=(1,), steps_per_day=24)
+    return _from_masks(speeds, is_revealed, ~is_revealed, graphs, time)
 
 
 def _highd(seed: int) -> Case:
+    """The tracks of some vehicles train, and those of the others are scored."""
     given, truth = sources.highd()
-    train, test = given > 0, np.isnan(given) & (truth > 0)
-    graphs = [*map(chain_graph, given.shape[:2]), None]
-    return _from_masks(np.where(train, given, truth), train, test, graphs, TimeAxis((0,)))
+    is_train = given > 0
+    is_test = np.isnan(given) & (truth > 0)
+    n_times, n_positions, _ = given.shape
+    graphs = [chain_graph(n_times), chain_graph(n_positions), None]
+    time = TimeAxis(modes=(0,))
+    return _from_masks(np.where(is_train, given, truth), is_train, is_test, graphs, time)
 
 
-def _rate(name: str) -> float:
+def _kinetic(seed: int) -> Case:
+    """1% is revealed. The two wavelengths and time have chains."""
+    tensor = sources.kinetic()
+    graphs = [None, *map(chain_graph, tensor.shape[1:])]
+    return _from_random_mask(tensor, 0.01, seed, graphs)
+
+
+def _il2(seed: int) -> Case:
+    """A fifth is revealed. Time and dose have chains."""
+    tensor = sources.il2()
+    _, n_times, n_doses, _ = tensor.shape
+    graphs = [None, chain_graph(n_times), chain_graph(n_doses), None]
+    return _from_random_mask(tensor, 0.2, seed, graphs)
+
+
+def _share_in(name: str) -> float:
+    """The percentage that ends a case's name, as a fraction."""
     return float(name.split()[-1].rstrip("%")) / 100
 
 
+# Each takes the seed.
 _LOADERS: dict[str, Callable[[int], Case]] = {
-    **{name: functools.partial(_synthetic, _rate(name)) for name in SYNTHETIC},
-    **{name: functools.partial(_fia, _rate(name)) for name in FIA},
+    **{name: functools.partial(_synthetic, _share_in(name)) for name in SYNTHETIC},
+    **{name: functools.partial(_fia, _share_in(name)) for name in FIA},
     "FIA 5% spiked": _spiked_fia,
     "spectra": _spectra,
-    MOVIELENS: lambda seed: _random_split(datasets.fetch_movielens_100k(), 0.8, seed),
+    MOVIELENS: _movielens,
     "MovieLens u1": _movielens_u1,
-    **{
-        name: functools.partial(_hangzhou, name.split()[1], _rate(name))
-        for name in [*HANGZHOU, "Hangzhou blackouts 30%"]
-    },
+    "Hangzhou random 30%": functools.partial(_hangzhou, "random", 0.3),
+    "Hangzhou random 70%": functools.partial(_hangzhou, "random", 0.7),
+    "Hangzhou random 90%": functools.partial(_hangzhou, "random", 0.9),
+    "Hangzhou days 30%": functools.partial(_hangzhou, "days", 0.3),
+    "Hangzhou blackouts 30%": functools.partial(_hangzhou, "blackouts", 0.3),
     "Enron": lambda seed: _from_tables(*sources.gptd_fold("enron")),
     "EMS": lambda seed: _from_tables(*sources.gptd_fold("ems")),
     "Douban": _douban,
-    "Kinship": _kinship,
+    "Kinship": lambda seed: _from_random_mask(sources.kinship(), 0.2, seed),
+    "Davis": _davis,
+    "GPCR": _gpcr,
     "NYC counts": _nyc_counts,
     "NYC taxi": _nyc_taxi,
     "AQI-36": _aqi36,
-    "Seattle": functools.partial(_seattle, False),
-    "Seattle last day": functools.partial(_seattle, True),
+    "Seattle": _seattle,
+    "Seattle last day": functools.partial(_seattle, last_day=True),
     "HighD": _highd,
+    "Kinetic 1%": _kinetic,
+    "IL-2 20%": _il2,
+    "serology 20%": lambda seed: _from_random_mask(sources.serology(), 0.2, seed),
 }

@@ -5,10 +5,12 @@ have not been tried live. Dense data come as arrays with NaN in the gaps, sparse
 with one entry a row: its indices, then its value.
 """
 
+import json
 import tarfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import scipy.io
 import scipy.sparse
 from sklearn.metrics.pairwise import haversine_distances
@@ -18,6 +20,7 @@ from graph_tc.datasets._download import RemoteFile, fetch_file
 # For each folder of the data home: repository, commit and folder.
 _ORIGINS = {
     "aqi36": "LMZZML/PriSTI/8ba37cc1a84cf706e767ae071101b3f02c921c9a/data/pm25/SampleData",
+    "davis": "hkmztrk/DeepDTA/a546a8433a6822e958f36171c4356ad6f414d623/data/davis",
     "douban": "fmonti/mgcnn/75843411c72c1a81c9c086d21cda4ec98f1d9226/Data/douban",
     "ems": "taozerui/gptd/3517ec58a6303a4b02811225927b290506c9ce52/dataset/processed/ems",
     "enron": "taozerui/gptd/3517ec58a6303a4b02811225927b290506c9ce52/dataset/processed/enron",
@@ -25,35 +28,59 @@ _ORIGINS = {
     "kinship": "TimDettmers/ConvE/f3c0eb286025410fa5b4c04696c918264163d0ca",
     "nyc-taxi": "xinychen/transdim/99a31275f12504f59b0c3d3debd50fea92b2e973/datasets/NYC-data-set",
     "seattle": "MengyingLei/stBKLM/975951d58d3a38d89a03cd6cbe046ac0e5e77757/data/traffic/seattle",
+    "yamanishi": "stephenliu0423/PyDTI/96b132d86f5f45e0520b9edbec4a8b87e31db107/datasets",
+}
+# The files that have another name at their origin.
+_ORIGINAL_NAMES = {
+    "davis/affinities.txt": "drug-target_interaction_affinities_Kd__Davis_et_al.2011v1.txt",
+    "davis/drugs.txt": "drug-drug_similarities_2D.txt",
+    "davis/targets.txt": "target-target_similarities_WS.txt",
+    "davis/test_cells.json": "folds/test_fold_setting1.txt",
 }
 _CHECKSUMS = {
-    "aqi36/pm25_ground.txt": ("8f77b738ae4c50621705a308e606e6229564ad7ad20358986bd6031355f0ab5f"),
-    "aqi36/pm25_latlng.txt": ("a7423dafe4ecdec5ba04b4b6b047a53df1b9c04aed0a2957f1c698761715d7c1"),
-    "aqi36/pm25_missing.txt": ("3f991eab5bbc5e644e61360e6b71ce45179c86cf650b3bb9a53771d8f9953fe3"),
+    "aqi36/pm25_ground.txt": "8f77b738ae4c50621705a308e606e6229564ad7ad20358986bd6031355f0ab5f",
+    "aqi36/pm25_latlng.txt": "a7423dafe4ecdec5ba04b4b6b047a53df1b9c04aed0a2957f1c698761715d7c1",
+    "aqi36/pm25_missing.txt": "3f991eab5bbc5e644e61360e6b71ce45179c86cf650b3bb9a53771d8f9953fe3",
+    "davis/affinities.txt": "e2c3d003d49aff61f70be24feafd8d084b0df9404d919338088855828e252d88",
+    "davis/drugs.txt": "c2045f98063a2974d51b875ccc4563f2e7b9c938d161ba2a72692c7e923fdcc1",
+    "davis/targets.txt": "870bc9c39f469f3c33484a6bd69ca15ffa659274f6cc052abf8314b6d52838db",
+    "davis/test_cells.json": "c97589fa2fae318b01870854af0ab6fdd155dd38524cc6ac1d0319418ac6d568",
     "douban/training_test_dataset.mat": (
         "1f4476321cbfe0f606e7e35d0695ca15447a1b0b2c811df130109b6cb9a067ae"
     ),
-    "ems/fold-0.npz": ("b335b04f2244766e94c7194f3bd27ab55ca63d135a4f8e7693c04285ab06ac94"),
-    "enron/fold-0.npz": ("46228da78991c663edd586a0312d9864aa4c4731dec1a941c383becb63514365"),
+    "ems/fold-0.npz": "b335b04f2244766e94c7194f3bd27ab55ca63d135a4f8e7693c04285ab06ac94",
+    "enron/fold-0.npz": "46228da78991c663edd586a0312d9864aa4c4731dec1a941c383becb63514365",
     "highd/speed_matrix_70_46.npy": (
         "2600cce6d074d0d205ec17c93a53c7ab59ac3246938e388060e08ef4168a6f3a"
     ),
     "highd/speed_matrix_full_46.npy": (
         "9a631060e2ca2fb768ca3fcfdad14a4f8ed73dc14771548798d31300c6ed946b"
     ),
-    "kinship/kinship.tar.gz": ("a3cb9ca67213eb38133aebc12901195e283d844ebd59f1a6cbf2d4fa12ced4e6"),
-    "nyc-taxi/tensor.mat": ("3514ad3922083176215590c4a59563464833b2d889764199de3913f71fff47be"),
-    "seattle/seattle_adj.mat": ("d4702df48ce99051a695b744c83552c155132f79d5405c28826c7402ff369189"),
+    "kinship/kinship.tar.gz": "a3cb9ca67213eb38133aebc12901195e283d844ebd59f1a6cbf2d4fa12ced4e6",
+    "nyc-taxi/tensor.mat": "3514ad3922083176215590c4a59563464833b2d889764199de3913f71fff47be",
+    "seattle/seattle_adj.mat": "d4702df48ce99051a695b744c83552c155132f79d5405c28826c7402ff369189",
     "seattle/sedata_amonth_matrix.mat": (
         "e577f0ef90d6fc577928dd862fe76bd1692fd6e67b46a5468560dbc3b63f4a7a"
+    ),
+    "yamanishi/gpcr_admat_dgc.txt": (
+        "49b2a8a0139dac3116399618bfefc9d1afcc276ce31b7de4e241d1b6e62ef8ab"
+    ),
+    "yamanishi/gpcr_simmat_dc.txt": (
+        "ba9c1cf096f0f688d1341fec22ebdecb63162005394d3b5ec3e2f2ef3fd40df9"
+    ),
+    "yamanishi/gpcr_simmat_dg.txt": (
+        "c58c4311d2086a6914208ed0914598528ce54ade88eb52b0f737eedcaf5001e4"
     ),
 }
 
 
 def _fetch(path: str) -> Path:
+    """The local copy of a file, given its path under the data home."""
     folder, name = path.split("/")
-    url = f"https://raw.githubusercontent.com/{_ORIGINS[folder]}/{name}"
-    return fetch_file(RemoteFile(path, url, _CHECKSUMS[path]), None, True, 30.0)
+    original_name = _ORIGINAL_NAMES.get(path, name)
+    url = f"https://raw.githubusercontent.com/{_ORIGINS[folder]}/{original_name}"
+    remote = RemoteFile(path, url, _CHECKSUMS[path])
+    return fetch_file(remote, data_home=None, download_if_missing=True, timeout=30.0)
 
 
 def gptd_fold(name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -81,12 +108,47 @@ def douban() -> tuple[np.ndarray, np.ndarray, scipy.sparse.csr_array]:
     return train, test, friends
 
 
+def davis() -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """Affinities (pKd) by drug × kinase, the mask of the test cells, and each mode's similarities.
+
+    Davis et al. 2011, as prepared for DeepDTA. No terms are stated.
+    """
+    nanomolar = np.loadtxt(_fetch("davis/affinities.txt"))
+    affinities = -np.log10(nanomolar * 1e-9)
+
+    test_cells = json.loads(_fetch("davis/test_cells.json").read_text())
+    is_test = np.isin(np.arange(affinities.size), test_cells).reshape(affinities.shape)
+
+    drugs = np.loadtxt(_fetch("davis/drugs.txt"))
+    # These alignment scores grow with a protein's length. Scale each one's own score to 1.
+    alignments = np.loadtxt(_fetch("davis/targets.txt"))
+    lengths = np.sqrt(np.diag(alignments))
+    kinases = alignments / lengths / lengths[:, None]
+    return affinities, is_test, [drugs, kinases]
+
+
+def gpcr() -> tuple[np.ndarray, list[np.ndarray]]:
+    """Links (0/1) by G protein-coupled receptor × drug, and each mode's similarities.
+
+    Yamanishi et al. 2008, from PyDTI, whose repository is under the GPL.
+    """
+
+    def read(name: str) -> pd.DataFrame:
+        return pd.read_table(_fetch(f"yamanishi/gpcr_{name}.txt"), index_col=0)
+
+    links = read("admat_dgc")
+    receptors = read("simmat_dg").loc[links.index, links.index]
+    drugs = read("simmat_dc").loc[links.columns, links.columns]
+    return links.to_numpy(float), [receptors.to_numpy(), drugs.to_numpy()]
+
+
 def kinship() -> np.ndarray:
     """Head × relation × tail, 0/1, with the labels sorted. From ConvE (MIT licence)."""
     with tarfile.open(_fetch("kinship/kinship.tar.gz")) as archive:
-        text = b"\n".join(file.read() for file in map(archive.extractfile, archive) if file)
-    columns = np.array(text.decode().split()).reshape(-1, 3).T
-    codes = [np.unique(column, return_inverse=True)[1] for column in columns]
+        files = [archive.extractfile(member) for member in archive]
+        text = b"\n".join(file.read() for file in files if file)
+    triples = np.array(text.decode().split()).reshape(-1, 3)
+    codes = [np.unique(labels, return_inverse=True)[1] for labels in triples.T]
     tensor = np.zeros([code.max() + 1 for code in codes])
     tensor[tuple(codes)] = 1
     return tensor
@@ -110,8 +172,9 @@ def highd() -> tuple[np.ndarray, np.ndarray]:
 
     Krajewski et al. 2018, as prepared for LCR (MIT licence).
     """
-    some, every = (np.load(_fetch(f"highd/speed_matrix_{name}_46.npy")) for name in ("70", "full"))
-    return some, every
+    some_tracks = np.load(_fetch("highd/speed_matrix_70_46.npy"))
+    all_tracks = np.load(_fetch("highd/speed_matrix_full_46.npy"))
+    return some_tracks, all_tracks
 
 
 def aqi36() -> tuple[np.ndarray, np.ndarray, np.ndarray, scipy.sparse.csr_array]:
@@ -124,9 +187,35 @@ def aqi36() -> tuple[np.ndarray, np.ndarray, np.ndarray, scipy.sparse.csr_array]
         return np.genfromtxt(_fetch(f"aqi36/pm25_{name}.txt"), delimiter=",", skip_header=1)[:, 1:]
 
     lines = _fetch("aqi36/pm25_ground.txt").read_text().splitlines()[1:]
-    months = np.array([int(line.split("/")[1]) for line in lines])
+    months = np.array([int(line.split("/")[1]) for line in lines])  # Each starts year/month/day.
+
     distances = haversine_distances(np.radians(read("latlng")))
     weights = np.exp(-((distances / distances.std()) ** 2))
     np.fill_diagonal(weights, 0)
     graph = scipy.sparse.csr_array(weights * (weights >= 0.1))
     return read("missing"), read("ground"), months, graph
+
+
+def kinetic() -> np.ndarray:
+    """Fluorescence by measurement × emission × excitation × time, from TensorLy.
+
+    Nikolajsen, Booksh, Hansen and Bro, 2003.
+    """
+    from tensorly.datasets import load_kinetic
+
+    data = load_kinetic()
+    return np.where(data.missing_values_position, np.nan, data.tensor)
+
+
+def il2() -> np.ndarray:
+    """Responses to variants of interleukin-2, by variant × time × dose × cell, from TensorLy."""
+    from tensorly.datasets import load_IL2data
+
+    return load_IL2data().tensor
+
+
+def serology() -> np.ndarray:
+    """COVID-19 antibody measurements by sample × antigen × receptor, from TensorLy."""
+    from tensorly.datasets import load_covid19_serology
+
+    return load_covid19_serology().tensor

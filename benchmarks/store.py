@@ -1,92 +1,71 @@
-"""Results on disk, one line for each finished job, so that an interrupted run resumes."""
+"""Results on disk. Each line of a file is a JSON pair: a job's key, and what the job returned."""
 
 import contextlib
-import datetime
 import json
-import os
-import platform
-import re
-from collections.abc import Callable, Mapping
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from joblib import Parallel, delayed
+Results = dict[str, Any]
 
 PUBLISHED = Path(__file__).parent / "results"
-_AND = "; and in part with "
-Job = Callable[[], Any]
+# The key of the one result that is not a job's: the hardware, the software and the date.
+MACHINE = "machine"
+# What separates two machines there, and what separates a machine from its date.
+_BEFORE_OTHER_MACHINE = "; and in part with "
+BEFORE_DATE = ", on "
 
 
-class Store(dict[str, Any]):
-    """Only the jobs whose keys match the regular expression `only` are run."""
-
-    def __init__(self, path: Path, only: str = "") -> None:
-        self.path, self.only = path, re.compile(only)
-        for line in path.read_text(encoding="utf-8").splitlines() if path.exists() else []:
+def read(path: Path) -> Results:
+    """The results in a file, or none if there is no such file."""
+    results: Results = {}
+    if path.exists():
+        for line in path.read_text(encoding="utf-8").splitlines():
             # An interruption may have cut a line short.
             with contextlib.suppress(json.JSONDecodeError):
-                self.update([json.loads(line)])
-
-    def reuse(self, earlier: Mapping[str, Any]) -> None:
-        """Take from `earlier` the results of the jobs that are not to be run."""
-        for key, value in earlier.items():
-            if key == "machine" or not self.only.search(key):
-                self.setdefault(key, value)
-
-    def record(self, key: str, value: Any) -> None:
-        line = json.dumps([key, _rounded(value)], separators=(",", ":"))
-        self.update([json.loads(line)])
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        with self.path.open("a", encoding="utf-8") as file:
-            file.write(f"\n{line}")
-
-    def run(self, jobs: Mapping[str, Job], n_jobs: int = 1) -> None:
-        """Run the jobs that have no result yet."""
-        wanted = [key for key in jobs if key not in self and self.only.search(key)]
-        due = [delayed(_named)(key, jobs[key]) for key in wanted]
-        if due:
-            self._record_machine()
-        answers = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(due)
-        for count, (key, value) in enumerate(answers, 1):
-            self.record(key, value)
-            print(f"[{count}/{len(due)}] {key}", flush=True)
-
-    def _record_machine(self) -> None:
-        """Results from unlike machines may lie side by side. Of like ones the last date is kept."""
-        machine = describe_machine()
-        known = self["machine"].split(_AND) if "machine" in self else []
-        others = [one for one in known if one.split(", on ")[0] != machine.split(", on ")[0]]
-        self.record("machine", _AND.join([machine, *others]))
-
-    def publish(self, name: str) -> None:
-        PUBLISHED.mkdir(exist_ok=True)
-        lines = (json.dumps(item, separators=(",", ":")) + "\n" for item in sorted(self.items()))
-        (PUBLISHED / f"{name}.jsonl").write_text("".join(lines), encoding="utf-8")
+                key, value = json.loads(line)
+                results[key] = value
+    return results
 
 
-def _named(key: str, job: Job) -> tuple[str, Any]:
-    return key, job()
+def published_path(part: str) -> Path:
+    """The file from which the docs take one part's results."""
+    return PUBLISHED / f"{part}.jsonl"
 
 
-def _rounded(value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, dict):
-        return {key: _rounded(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_rounded(item) for item in value]
-    return float(f"{value:.5g}") if isinstance(value, float) else value
+def read_published(part: str) -> Results:
+    """The results of "accuracy", "speed" or "paper" that the docs show."""
+    return read(published_path(part))
 
 
-def describe_machine() -> str:
-    processor = platform.processor() or platform.machine()
-    with contextlib.suppress(OSError):
-        info = Path("/proc/cpuinfo").read_text()
-        names = re.findall(r"model name\s*: (.*)", info) or [processor]
-        vectors = "AVX-512" if "avx512f" in info else "AVX2" if "avx2" in info else "no AVX2"
-        processor = f"{names[0]} ({vectors})"
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("NumPy", "Numba"))
-    return (
-        f"{os.cpu_count()} cores of {processor}, {platform.system()}, Python "
-        f"{platform.python_version()}, {versions}, on {datetime.date.today()}"
-    )
+def append(path: Path, key: str, value: Any) -> None:
+    """Add one result to a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a", encoding="utf-8") as file:
+        # The line break comes first, in case the last line was cut short.
+        file.write("\n" + _to_line(key, value))
+
+
+def to_text(results: Results) -> str:
+    """The content of a file of these results, in the order of their keys."""
+    return "".join(_to_line(key, results[key]) + "\n" for key in sorted(results))
+
+
+def _to_line(key: str, value: Any) -> str:
+    return json.dumps([key, value], separators=(",", ":"))
+
+
+def merge(earlier: Results, later: Results) -> Results:
+    """All the results, with the later one of any job that both hold."""
+    merged = earlier | later
+    if MACHINE in earlier and MACHINE in later:
+        merged[MACHINE] = merge_machines(earlier[MACHINE], later[MACHINE])
+    return merged
+
+
+def merge_machines(earlier: str, later: str) -> str:
+    """Name each machine once, with its latest date. The later run's machine comes first."""
+    descriptions: dict[str, str] = {}
+    for description in later.split(_BEFORE_OTHER_MACHINE) + earlier.split(_BEFORE_OTHER_MACHINE):
+        machine = description.partition(BEFORE_DATE)[0]
+        descriptions.setdefault(machine, description)
+    return _BEFORE_OTHER_MACHINE.join(descriptions.values())

@@ -1,58 +1,73 @@
-"""One table, for the terminal or for the docs."""
+"""One table, for the terminal or for the docs, and the ways to write a number in it."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-PAGES = Path(__file__).parents[1] / "doc" / "tables"
+# The cell of a job that has no result.
+ABSENT = "–"
 
 
 class Table(NamedTuple):
+    """A table whose cells are text already."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
     def to_text(self) -> str:
-        lines = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        lines.insert(1, ["-" * width for width in widths])
-        body = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        return "\n".join([self.title, *body])
+        """Aligned columns, for the terminal."""
+        widths = self._widths()
+        rule = ["-" * width for width in widths]
+        lines = [_align(cells, widths) for cells in [self.header, rule, *self.rows]]
+        return "\n".join([self.title, *lines])
 
     def to_rst(self) -> str:
-        """A simple table, which reads as well in the source as in a browser."""
-        # An empty first cell would continue the row above.
-        lines = [[line[0] or "..", *line[1:]] for line in [self.header, *self.rows]]
-        widths = [max(2, *map(len, column)) for column in zip(*lines, strict=True)]
+        """A simple table of reStructuredText, which reads as well in the source as in a browser."""
+        widths = self._widths()
         rule = ["=" * width for width in widths]
-        lines = [rule, lines[0], rule, *lines[1:], rule]
-        body = ("   " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        return "\n".join([f".. table:: {self.title}", "", *body, ""])
+        all_cells = [rule, self.header, rule, *self.rows, rule]
+        lines = ["   " + _align(cells, widths) for cells in all_cells]
+        return "\n".join([f".. table:: {self.title}", "", *lines, ""])
+
+    def _widths(self) -> list[int]:
+        """The length of each column's longest cell."""
+        return [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
 
 
-def page(part: str, tables: Iterable[Table], machine: str) -> str:
-    """All the tables of one part of the benchmarks, for reading without Sphinx."""
-    title = f"Tables: {part}"
-    return "\n".join(
-        [
-            f"{title}\n{'=' * len(title)}\n",
-            f"Written by ``python -m benchmarks {part} --publish``. The `results page",
-            "<../results.rst>`_ says how each figure was obtained.\n",
-            f"Measured with {machine}.\n",
-            *(table.to_rst() for table in tables if table.rows),
-        ]
-    )
+def _align(cells: Sequence[str], widths: Sequence[int]) -> str:
+    padded = [cell.ljust(width) for cell, width in zip(cells, widths, strict=True)]
+    return "  ".join(padded).rstrip()
 
 
-def figure(value: float) -> str:
-    """Three significant digits, or a whole number."""
-    return f"{value:#.3g}".rstrip(".") if abs(value) < 1000 else f"{value:,.0f}"
+def figure(value: float | None, digits: int = 3) -> str:
+    """A number with so many significant digits, or from 1,000 up a whole number."""
+    if value is None:
+        return ABSENT
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".rstrip(".")
 
 
 def mean_and_spread(values: Sequence[float]) -> str:
-    mean = float(np.mean(values))
+    """The mean, and the standard deviation to as many decimals."""
+    mean = figure(float(np.mean(values)))
     if len(values) < 2:
-        return figure(mean)
-    return f"{figure(mean)} ± {np.std(values, ddof=1):,.{len(figure(mean).partition('.')[2])}f}"
+        return mean
+    n_decimals = len(mean.partition(".")[2])
+    return f"{mean} ± {np.std(values, ddof=1):,.{n_decimals}f}"
+
+
+def change(value: float | None, reference: float | None) -> str:
+    """By what percentage `value` is above `reference`."""
+    if value is None or not reference:
+        return ABSENT
+    return f"{value / reference - 1:+.1%}"
+
+
+def ratio(numerator: float | None, denominator: float | None) -> str:
+    """How many times larger the first number is than the second."""
+    if not numerator or not denominator:
+        return ABSENT
+    return f"{numerator / denominator:.1f}×"

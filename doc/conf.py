@@ -1,6 +1,5 @@
 """Sphinx settings. The results page's tables and figures are made here, from the saved results."""
 
-import importlib
 import re
 import sys
 from pathlib import Path
@@ -34,19 +33,20 @@ sphinx_gallery_conf = {
 
 
 def write_results(app):
-    from benchmarks.store import PUBLISHED, Store
+    """Write the tables and figures that the results page includes."""
+    from benchmarks import store
+    from benchmarks.paper.figures import save_figures
+    from benchmarks.publish import PARTS, make_tables
 
     folder = HERE / "generated"
-    folder.mkdir(exist_ok=True)
-    for part in ("accuracy", "speed", "paper"):
-        store = Store(PUBLISHED / f"{part}.jsonl")
-        report = importlib.import_module(f"benchmarks.{part}.report")
-        tables = report.tables(store)
-        texts = {name: table.to_rst() if table.rows else "" for name, table in tables.items()}
-        for name, text in (texts | {"machine": f"Measured with {store['machine']}.\n"}).items():
+    save_figures(store.read_published("paper"), folder)
+    for part in PARTS:
+        results = store.read_published(part)
+        texts = {"machine": f"Measured with {results[store.MACHINE]}.\n"}
+        for name, table in make_tables(part, results).items():
+            texts[name] = table.to_rst() if table.rows else f"*{table.title}: not run yet.*\n"
+        for name, text in texts.items():
             (folder / f"{part}-{name}.inc").write_text(text, encoding="utf-8")
-        if part == "paper":
-            report.save_figures(store, folder)
 
 
 def link_pages(app, name, source):

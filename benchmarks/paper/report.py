@@ -1,25 +1,13 @@
-"""The paper's tables and figures, from saved results."""
-
-from pathlib import Path
-from typing import Any
+"""The tables of the paper's experiments."""
 
 import numpy as np
 
 from .. import cases
 from ..methods import METHODS
-from ..store import Store
-from ..tables import Table, figure, mean_and_spread
-from .run import (
-    CASES,
-    CURVE_CASES,
-    CURVE_METHODS,
-    DEFAULTS,
-    MODELS,
-    OURS,
-    OVERFITTING,
-    SOLVERS,
-    TIMED_METHODS,
-)
+from ..store import Results
+from ..tables import ABSENT, Table, figure, mean_and_spread
+from .curves import TIMED_METHODS
+from .protocol import CASES, DEFAULTS, MODELS, OVERFITTING_METHODS, SOLVERS
 
 # The paper's relative errors for each of MODELS: by AltMin-CG, then by ADMM.
 _PAPER = {
@@ -32,113 +20,96 @@ _PAPER = {
     "FIA 5%": [(0.0146, 0.3470, 3.9619), (0.0209, 0.2131, 0.2131)],
     "FIA 7%": [(0.0126, 0.2087, 0.3837), (0.0180, 0.0572, 0.0572)],
 }
-_HISTOGRAM_CASES = cases.SYNTHETIC[0], cases.MOVIELENS, cases.FIA[0]
+# The two methods of ours that are set against the others.
+_CONTENDERS = DEFAULTS, "GraphReg, AltMin-CG"
 
 
-def _cell(result: dict[str, Any], errors: str = "test") -> str:
-    return result.get("cannot run") or mean_and_spread(result[errors])
+def tables(results: Results) -> dict[str, Table]:
+    """Every table, under the name by which the results page includes it."""
+    return {
+        "synthetic": _models(results, "Synthetic", cases.SYNTHETIC),
+        "movielens": _models(results, "MovieLens", [cases.MOVIELENS]),
+        "fia": _models(results, "FIA", cases.FIA),
+        "methods": _other_methods(results),
+        "least": _least_errors(results),
+        "wins": _wins(results),
+        "seconds": _seconds(results),
+    }
 
 
-def _seconds(store: Store, name: str, method: str) -> str:
-    curve = store.get(f"curve/{name}/{method}")
-    return figure(curve[-1][0]) if curve else store[f"{name}/{method}"]["cannot run"]
+def _cell(results: Results, name: str, method: str, error: str = "test") -> str:
+    """One kind of error over a method's runs, or the reason why it could not run."""
+    result = results.get(f"{name}/{method}")
+    if result is None:
+        return ABSENT
+    return result.get("cannot run") or mean_and_spread(result[error])
 
 
-def _model_rows(store: Store, name: str, errors: str = "test") -> list[list[str]]:
-    rows: list[list[str]] = []
-    for solver, published in zip(SOLVERS, _PAPER[name], strict=True):
-        cells = [
-            f"{_cell(store[f'{name}/{model}, {solver}'], errors)} ({paper:.4f})"
-            for model, paper in zip(MODELS, published, strict=True)
-        ]
-        defaults = "" if rows else _cell(store[f"{name}/{DEFAULTS}"], errors)
-        rows.append([name + ", all ratings" * (errors != "test"), solver, *cells, defaults])
+def _models(results: Results, data_set: str, names: list[str]) -> Table:
+    """The paper's three models on one data set, beside the paper's figures."""
+    rows = []
+    for name in names:
+        rows += _model_rows(results, name, label=name, error="test")
+        if name == cases.MOVIELENS:
+            rows += _model_rows(results, name, label=f"{name}, all ratings", error="with training")
+    title = f"{data_set}: relative error, mean ± standard deviation (the paper's figure)"
+    return Table(title, ["Case", "Solver", *MODELS, DEFAULTS], rows)
+
+
+def _model_rows(results: Results, name: str, label: str, error: str) -> list[list[str]]:
+    """A row for each solver. The defaults use AltMin-CG, so they stand in its row."""
+    rows = []
+    for solver, papers_errors in zip(SOLVERS, _PAPER[name], strict=True):
+        row = [label, solver]
+        for model, papers_error in zip(MODELS, papers_errors, strict=True):
+            row.append(f"{_cell(results, name, f'{model}, {solver}', error)} ({papers_error:.4f})")
+        row.append(_cell(results, name, DEFAULTS, error) if solver == "AltMin-CG" else "")
+        rows.append(row)
     return rows
 
 
-def tables(store: Store) -> dict[str, Table]:
-    header, found = ["Case", "Solver", *MODELS, DEFAULTS], {}
-    groups = {"Synthetic": cases.SYNTHETIC, "MovieLens": [cases.MOVIELENS], "FIA": cases.FIA}
-    for group, names in groups.items():
-        rows = [row for name in names for row in _model_rows(store, name)]
-        if group == "MovieLens":
-            rows += _model_rows(store, cases.MOVIELENS, "with training")
-        title = f"{group}: relative error, mean ± standard deviation (the paper's figure)"
-        found[group.lower()] = Table(title, header, rows)
+def _other_methods(results: Results) -> Table:
     rows = [
-        [method, *(_cell(store[f"{name}/{method}"]) for name in CASES)]
-        for method in [DEFAULTS, OURS[0], *METHODS]
+        [method, *(_cell(results, name, method) for name in CASES)]
+        for method in [*_CONTENDERS, *METHODS]
     ]
-    found["methods"] = Table("The other methods: relative test error", ["Method", *CASES], rows)
+    return Table("The other methods: relative test error", ["Method", *CASES], rows)
+
+
+def _least_errors(results: Results) -> Table:
     rows = [
-        [method, *(_cell(store[f"{name}/{method}"], "least") for name in CASES)]
-        for method in OVERFITTING
+        [method, *(_cell(results, name, method, "least") for name in CASES)]
+        for method in OVERFITTING_METHODS
     ]
-    found["least"] = Table("The least relative test error along each run", ["Method", *CASES], rows)
-    rows = [[method, *(_seconds(store, n, method) for n in CASES)] for method in TIMED_METHODS]
-    found["seconds"] = Table("CPU seconds for one fit", ["Method", *CASES], rows)
-    return found
+    return Table("The least relative test error along each run", ["Method", *CASES], rows)
 
 
-def save_figures(store: Store, folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    _histograms(store).savefig(folder / "histograms.png", dpi=130)
-    _curves(store).savefig(folder / "curves.png", dpi=130)
+def _wins(results: Results) -> Table:
+    """For each case, the other methods whose mean error is below that of each contender."""
+    rows = []
+    for name in CASES:
+        means = {}
+        for method in [*_CONTENDERS, *METHODS]:
+            if errors := results.get(f"{name}/{method}", {}).get("test"):
+                means[method] = float(np.mean(errors))
+        best_first = sorted(means.keys() & METHODS.keys(), key=means.__getitem__)
+        cells = []
+        for contender in _CONTENDERS:
+            ahead = [method for method in best_first if means[method] < means.get(contender, 0)]
+            cells.append("; ".join(ahead) or ABSENT)
+        if set(cells) != {ABSENT}:
+            rows.append([name, *cells])
+    header = "Case", *(f"Ahead of {contender}" for contender in _CONTENDERS)
+    return Table("Every case in which another method has a lower mean error", header, rows)
 
 
-def _grid(n_rows: int, n_columns: int, height: float, **options: Any) -> tuple[Any, Any]:
-    from matplotlib.figure import Figure
+def _seconds(results: Results) -> Table:
+    def cell(name: str, method: str) -> str:
+        curve = results.get(f"curve/{name}/{method}")
+        if not curve:
+            return ABSENT
+        seconds, _, _ = curve[-1]
+        return figure(seconds)
 
-    canvas = Figure((9, height * n_rows + 0.5), layout="constrained")
-    axes = canvas.subplots(n_rows, n_columns, **options)
-    for one in axes.flat:
-        one.spines[["top", "right"]].set_visible(False)
-    return canvas, axes
-
-
-def _plain_ticks(*axes: Any) -> None:
-    """Label logarithmic axes with decimals."""
-    for axis in axes:
-        low, high = axis.get_view_interval()
-        steps = [1] if high > 100 * low else [1, 2, 5] if high > 6 * low else [1, 1.5, 2, 4, 6, 8]
-        axis.get_major_locator().set_params(subs=steps)
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("")
-
-
-def _histograms(store: Store) -> Any:
-    canvas, axes = _grid(len(_HISTOGRAM_CASES), len(SOLVERS), 2.1, sharey="row")
-    for name, row in zip(_HISTOGRAM_CASES, axes, strict=True):
-        errors = np.concatenate([store[f"{name}/{method}"]["test"] for method in OURS])
-        bins = np.geomspace(0.95 * errors.min(), 1.05 * errors.max(), 100)
-        for solver, one in zip(SOLVERS, row, strict=True):
-            for model in MODELS:
-                one.hist(store[f"{name}/{model}, {solver}"]["test"], bins, alpha=0.65, label=model)
-            one.set(title=f"{name}, {solver}", xscale="log")
-            _plain_ticks(one.xaxis)
-        row[0].set_ylabel("Runs")
-    canvas.supxlabel("Relative test error", fontsize="medium")
-    canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    return canvas
-
-
-def _curves(store: Store) -> Any:
-    canvas, axes = _grid(len(CURVE_CASES), 2, 2.3)
-    for name, row in zip(CURVE_CASES, axes, strict=True):
-        curves = {method: store.get(f"curve/{name}/{method}") for method in CURVE_METHODS}
-        for column, (one, part) in enumerate(zip(row, ("training", "test"), strict=True), 1):
-            ends = []
-            for number, (method, rows) in enumerate(curves.items()):
-                if rows is not None:
-                    seconds, errors = np.array(rows)[:, [0, column]].T
-                    width = 2.2 if method in OURS else 1.1
-                    one.loglog(seconds, errors, f"C{number}", linewidth=width, label=method)
-                    ends.append(errors)
-            # Methods that diverge, or that interpolate, would otherwise flatten the rest.
-            top = 1.6 * np.median([errors[0] for errors in ends])
-            bottom = max(0.9 * min(map(np.min, ends)), top / 1000)
-            one.set(title=f"{name}: {part} RMSE", ylim=(bottom, top))
-            _plain_ticks(one.xaxis, one.yaxis)
-    canvas.supxlabel("CPU seconds", fontsize="medium")
-    canvas.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
-    return canvas
+    rows = [[method, *(cell(name, method) for name in CASES)] for method in TIMED_METHODS]
+    return Table("CPU seconds for one fit", ["Method", *CASES], rows)

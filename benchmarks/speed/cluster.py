@@ -13,15 +13,16 @@ import numpy as np
 from graph_tc import FrobRegCPCompleter
 from graph_tc.solvers import AltMinCG
 
-from .limits import seconds
+from .clock import seconds
+from .sweeps import FitSeconds
+from .tensors import SHAPES, make_entries
 
-_SWEEPS = 6
-_PARTITIONS = 8
+_SETTINGS: dict[str, Any] = {"rank": 10, "shape": SHAPES["base"], "n_jobs": 2, "random_state": 0}
+_N_SWEEPS = 6
+_N_PARTITIONS = 8
 
 
-def measure(
-    X: np.ndarray, y: np.ndarray, shape: tuple[int, ...], rank: int, repeats: int
-) -> dict[str, float]:
+def measure(n_entries: int, repeats: int) -> dict[str, float]:
     """Medians over `repeats` pairs of fits, which alternate so that both meet the same noise.
 
     Returns
@@ -34,28 +35,47 @@ def measure(
         ``default_seconds`` is a whole default fit on the cluster, and ``numeric_seconds`` one with
         its λs and its rank given.
     """
-    import dask.array as da
-    from distributed import Client, LocalCluster, wait
+    X, y = make_entries("base", n_entries)
+    with _two_workers() as client:
+        lazy_X = _upload(client, X)
+        lazy_y = _upload(client, y)
+
+        # These fits also load the kernels in every process, before anything is timed.
+        _time_fit(X, y, n_sweeps=2)
+        traffic = _traffic_of_a_sweep(client, lazy_X, lazy_y)
+
+        local_fits = []
+        cluster_fits = []
+        for _ in range(repeats):
+            time.sleep(0.5)  # The workers are still freeing the last fit's shards.
+            local_fits.append(_time_fit(X, y))
+            cluster_fits.append(_time_fit(lazy_X, lazy_y))
+
+        model = FrobRegCPCompleter(**_SETTINGS)
+        default_seconds = seconds(model.fit, lazy_X, lazy_y)
+        model.set_params(rank=model.rank_, lambda_reg=model.lambda_reg_)
+        numeric_seconds = seconds(model.fit, lazy_X, lazy_y)
+
+    local = FitSeconds(*np.median(local_fits, axis=0))
+    cluster = FitSeconds(*np.median(cluster_fits, axis=0))
+    return {
+        "local_sweep_seconds": local.sweep,
+        "cluster_sweep_seconds": cluster.sweep,
+        "ratio": cluster.sweep / local.sweep,
+        "local_setup_seconds": local.setup,
+        "cluster_setup_seconds": cluster.setup,
+        "default_seconds": default_seconds,
+        "numeric_seconds": numeric_seconds,
+        **traffic,
+    }
+
+
+@contextlib.contextmanager
+def _two_workers() -> Iterator[Any]:
+    """A client of two processes on this machine, with one thread each."""
+    from distributed import Client, LocalCluster
 
     logging.getLogger("distributed").propagate = False  # pyttb gives the root logger a handler
-
-    def fit(data: tuple[Any, Any], sweeps: int = _SWEEPS) -> tuple[float, float]:
-        model = FrobRegCPCompleter(
-            rank,
-            lambda_reg=1e-3,
-            # Acceleration sometimes repeats a sweep, which would count as one slow one.
-            solver=AltMinCG(accelerate=False),
-            shape=shape,
-            init="random",
-            max_iter=sweeps,
-            tol=0,
-            n_jobs=2,
-            random_state=0,
-        )
-        times = model.fit(*data).history_["seconds"]
-        sweep = float(np.median(np.diff(times)))
-        return sweep, times[0] - sweep
-
     with (
         LocalCluster(
             n_workers=2,
@@ -67,54 +87,57 @@ def measure(
         ) as cluster,
         Client(cluster) as client,
     ):
+        yield client
 
-        def upload(array: np.ndarray) -> Any:
-            parts = np.array_split(array, _PARTITIONS)
-            pairs = zip(client.scatter(parts, hash=False), parts, strict=True)
-            return da.concatenate([da.from_delayed(f, part.shape, part.dtype) for f, part in pairs])
 
-        local, lazy = (X, y), (upload(X), upload(y))
-        wait(lazy)
-        # These fits also load the kernels in every process, before anything is timed.
-        fit(local, 2)
-        with _count_bytes(client) as short:
-            fit(lazy, 2)
-        with _count_bytes(client) as long:
-            fit(lazy, 3)
-        pairs = []
-        for _ in range(repeats):
-            time.sleep(0.5)  # The workers are still freeing the last fit's shards.
-            pairs.append((fit(local), fit(lazy)))
-        model = FrobRegCPCompleter(rank, shape=shape, n_jobs=2, random_state=0)
-        default = seconds(model.fit, *lazy)
-        numeric = seconds(
-            model.set_params(rank=model.rank_, lambda_reg=model.lambda_reg_).fit, *lazy
-        )
-    (local_sweep, local_setup), (cluster_sweep, cluster_setup) = np.median(pairs, axis=0).tolist()
-    return {
-        "local_sweep_seconds": local_sweep,
-        "cluster_sweep_seconds": cluster_sweep,
-        "ratio": cluster_sweep / local_sweep,
-        "local_setup_seconds": local_setup,
-        "cluster_setup_seconds": cluster_setup,
-        "default_seconds": default,
-        "numeric_seconds": numeric,
-        **{name: float(long[name] - short[name]) for name in long},
-    }
+def _upload(client: Any, array: np.ndarray) -> Any:
+    """A Dask array whose partitions are in the workers' memory already."""
+    import dask.array as da
+
+    parts = np.array_split(array, _N_PARTITIONS)
+    futures = client.scatter(parts, hash=False)
+    pairs = zip(futures, parts, strict=True)
+    return da.concatenate(
+        [da.from_delayed(future, part.shape, part.dtype) for future, part in pairs]
+    )
+
+
+def _time_fit(X: Any, y: Any, n_sweeps: int = _N_SWEEPS) -> FitSeconds:
+    """The median time of a sweep, and the time before the first."""
+    # Acceleration sometimes repeats a sweep, which would count as one slow one.
+    solver = AltMinCG(accelerate=False)
+    model = FrobRegCPCompleter(
+        lambda_reg=1e-3, solver=solver, init="random", max_iter=n_sweeps, tol=0, **_SETTINGS
+    )
+    sweep_ends = model.fit(X, y).history_["seconds"]
+    sweep = float(np.median(np.diff(sweep_ends)))
+    return FitSeconds(sweep, setup=sweep_ends[0] - sweep)
+
+
+def _traffic_of_a_sweep(client: Any, X: Any, y: Any) -> dict[str, float]:
+    """The bytes that a fit of three sweeps sends and gets back, less those of a fit of two."""
+    with _count_bytes(client) as two_sweeps:
+        _time_fit(X, y, n_sweeps=2)
+    with _count_bytes(client) as three_sweeps:
+        _time_fit(X, y, n_sweeps=3)
+    return {name: float(three_sweeps[name] - two_sweeps[name]) for name in three_sweeps}
 
 
 @contextlib.contextmanager
 def _count_bytes(client: Any) -> Iterator[dict[str, int]]:
-    totals, get, gather = {"bytes_sent": 0, "bytes_returned": 0}, client.get, client.gather
+    """Add up the pickled sizes of the client's tasks and of their results."""
+    totals = {"bytes_sent": 0, "bytes_returned": 0}
+    plain_get = client.get
+    plain_gather = client.gather
 
     def counting_get(self: Any, graph: Any, *arguments: Any, **options: Any) -> Any:
         # Any other graph is the input's, which a sweep does not send.
         if isinstance(graph, dict):
             totals["bytes_sent"] += len(pickle.dumps(graph))
-        return get(graph, *arguments, **options)
+        return plain_get(graph, *arguments, **options)
 
     def counting_gather(self: Any, *arguments: Any, **options: Any) -> Any:
-        results = gather(*arguments, **options)
+        results = plain_gather(*arguments, **options)
         totals["bytes_returned"] += len(pickle.dumps(results))
         return results
 

@@ -1,101 +1,126 @@
-"""Whole fits with the defaults: against an earlier release, a sweep, and scikit-learn."""
+"""Whole fits with the defaults, on one thread."""
 
-import json
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
+import functools
+import time
 import warnings
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer
+from sklearn.metrics import root_mean_squared_error
 from threadpoolctl import threadpool_limits
 
-import graph_tc
+from graph_tc import GraphRegCPCompleter, TensorCompleter, impute
 
-from .. import cases
-from ..cases import Case
-from .limits import seconds
-from .sweeps import SHAPES, make_entries, time_fit
+from . import tensors
+from .clock import seconds
+from .sweeps import time_fit
 
-_N_TESTED = 20_000
-# For each case: this release's estimator, the earlier one's, and their parameters.
-_GRAPH_REG = "GraphRegCPCompleter", "GraphRegCPCompleter"
-CASES: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "base": (*_GRAPH_REG, {}),
-    "centred": (*_GRAPH_REG, {}),
-    "Hangzhou random 30%, rank 30": (*_GRAPH_REG, {"rank": 30}),
-    "FIA 5%": (*_GRAPH_REG, {}),
-    "MovieLens": (*_GRAPH_REG, {}),
-    **dict.fromkeys(
-        ("Seattle", "Hangzhou random 30%", "AQI-36"), ("TensorCompleter", "BayesianCPCompleter", {})
-    ),
+_WARM_UP_ENTRIES = 30_000
+# From this many entries a fit is long enough to be timed only once.
+_MANY_ENTRIES = 100_000
+
+
+class Fit(NamedTuple):
+    """A case of `tensors.load`, the estimator to fit, and its rank if that is not the default."""
+
+    case: str
+    estimator: Any
+    rank: int | None = None
+
+
+FITS = {
+    "base": Fit("base", GraphRegCPCompleter),
+    "centred": Fit("centred", GraphRegCPCompleter),
+    "Hangzhou random 30%, rank 30": Fit("Hangzhou random 30%", GraphRegCPCompleter, rank=30),
+    "FIA 5%": Fit("FIA 5%", GraphRegCPCompleter),
+    "MovieLens": Fit("MovieLens", GraphRegCPCompleter),
+    "Seattle": Fit("Seattle", TensorCompleter),
+    "Hangzhou random 30%": Fit("Hangzhou random 30%", TensorCompleter),
+    "AQI-36": Fit("AQI-36", TensorCompleter),
 }
+TABLE_KINDS = "independent", "series"
 
 
-def _load(name: str, count: int) -> Case:
-    if name == "base":
-        (X, y), shape = make_entries(name, count + _N_TESTED), SHAPES[name]
-    elif name == "centred":
-        rng, shape = np.random.default_rng(0), (2000, 1500, 1000)
-        X = rng.integers(shape, size=(count + _N_TESTED, 3))
-        y = rng.normal(0, 0.3, len(X))
-        for size in 0.85 ** np.arange(10):
-            y += size * np.prod([rng.normal(size=m)[X[:, i]] for i, m in enumerate(shape)], 0)
-    else:
-        return cases.load(name.partition(",")[0], 0, _N_TESTED)
-    return Case(X[_N_TESTED:], y[_N_TESTED:], X[:_N_TESTED], y[:_N_TESTED], shape, [None] * 3)
+def default_fit(name: str, n_entries: int, repeats: int) -> dict[str, float]:
+    """The least time of one of `FITS`, and its test RMSE."""
+    fit = FITS[name]
+    case = tensors.load(fit.case, n_entries)
+    settings: dict[str, Any] = {"shape": case.shape, "graphs": case.graphs, "random_state": 0}
+    if fit.rank:
+        settings["rank"] = fit.rank
+
+    sample = np.random.default_rng(0).permutation(len(case.y))[:_WARM_UP_ENTRIES]
+    model = fit.estimator(**settings)
+    n_fits = repeats if len(case.y) < _MANY_ENTRIES else 1
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+        # This short fit only loads the kernels.
+        fit.estimator(**settings, max_time=1).fit(case.X[sample], case.y[sample])
+        fastest = min(seconds(model.fit, case.X, case.y) for _ in range(n_fits))
+    return {"seconds": fastest, "rmse": case.errors(model.predict(case.X_test))["rmse"]}
 
 
-def _fit_in_process(source: Path, name: str, options: dict[str, Any], case: Case) -> Any:
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    with tempfile.TemporaryDirectory() as folder:
-        job, options = Path(folder) / "job", options | {"shape": case.shape, "graphs": case.graphs}
-        job.write_bytes(pickle.dumps((name, options, case[:4])))
-        command = [sys.executable, str(Path(__file__).with_name("one_fit.py")), str(job)]
-        environment = os.environ | one_thread | {"PYTHONPATH": str(source.resolve())}
-        return json.loads(subprocess.check_output(command, env=environment))
-
-
-def against_release(name: str, count: int, repeats: int, baseline: Path | None) -> dict[str, Any]:
-    """Each contender's fastest fit, in a process of its own. They alternate."""
-    (own, earlier, options), case = CASES[name], _load(name, count)
-    contenders = {"now": (Path(graph_tc.__file__).parents[1], own)}
-    contenders |= {"earlier": (baseline, earlier)} if baseline else {}
-    runs = [
-        {key: _fit_in_process(*pair, options, case) for key, pair in contenders.items()}
-        for _ in range(repeats if len(case.y) < 100_000 else 1)
-    ]
-    return {key: min((run[key] for run in runs), key=lambda r: r["seconds"]) for key in contenders}
-
-
-def against_sweeps(count: int) -> dict[str, float]:
-    case = _load("base", count)
-    model = graph_tc.GraphRegCPCompleter(shape=case.shape, random_state=0)
-    sweep = time_fit(case.X, case.y, 10, shape=case.shape)[0]
+def large_fit(n_entries: int) -> dict[str, float]:
+    """The seconds of a default fit of the base tensor and of one sweep, and the fit's RMSE."""
+    case = tensors.load("base", n_entries)
+    sweep = time_fit(case.X, case.y, 10, shape=case.shape).sweep
+    model = GraphRegCPCompleter(shape=case.shape, random_state=0)
     fit = seconds(model.fit, case.X, case.y)
     return {"fit": fit, "sweep": sweep, "rmse": case.errors(model.predict(case.X_test))["rmse"]}
 
 
 def against_iterative_imputer(kind: str, repeats: int) -> dict[str, Any]:
-    """A 1,000 × 20 table of rank 4 with noise, whose rows are independent or a "series"."""
-    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-    from sklearn.impute import IterativeImputer
-
+    """Fill a noisy 1,000 × 20 table of rank 4, whose rows are "independent" or a "series"."""
     rng = np.random.default_rng(0)
     scores = rng.normal(size=(1000, 4))
-    scores = 0.2 * scores.cumsum(axis=0) if kind == "series" else scores
+    if kind == "series":
+        scores = 0.2 * scores.cumsum(axis=0)
     truth = scores @ rng.normal(size=(4, 20)) + rng.normal(0, 0.3, (1000, 20))
-    gaps = rng.random(truth.shape) < 0.2
-    table = np.where(gaps, np.nan, truth)
+    is_gap = rng.random(truth.shape) < 0.2
+    table = np.where(is_gap, np.nan, truth)
     methods = {
-        "impute": lambda: graph_tc.impute(table, random_state=0),
+        "impute": lambda: impute(table, random_state=0),
         "IterativeImputer": lambda: IterativeImputer().fit_transform(table),
     }
+
+    errors = {}
+    times: dict[str, list[float]] = {name: [] for name in methods}
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
-        errors = [np.sqrt(np.mean((fill() - truth)[gaps] ** 2)) for fill in methods.values()]
-        times = np.median([list(map(seconds, methods.values())) for _ in range(repeats)], axis=0)
-    triples = zip(methods, times, errors, strict=True)
-    return {name: {"seconds": time, "rmse": error} for name, time, error in triples}
+        for name, fill in methods.items():  # These calls also load the kernels.
+            errors[name] = root_mean_squared_error(truth[is_gap], fill()[is_gap])
+        for _ in range(repeats):
+            for name, fill in methods.items():
+                times[name].append(seconds(fill))
+    return {name: {"seconds": np.median(times[name]), "rmse": errors[name]} for name in methods}
+
+
+def long_series(length: int) -> dict[str, float]:
+    """Fill one hourly series, and its first tenth: a daily cycle on a random walk, with noise.
+
+    A tenth of the values is missing. The RMSEs are on the whole series.
+    """
+    rng = np.random.default_rng(0)
+    cycle = 4 * np.sin(2 * np.pi * np.arange(length) / 24)
+    walk = rng.normal(0, 0.2, length).cumsum()
+    times = pd.date_range("2000-01-01", periods=length, freq="h")
+    truth = pd.Series(rng.normal(cycle + walk, 0.3), times)
+    is_gap = rng.random(length) < 0.1
+    series = truth.mask(is_gap)
+
+    fill = functools.partial(impute, random_state=0)
+    with threadpool_limits(1):
+        fill(series.iloc[:1000])  # loads the kernels
+        tenth_seconds = seconds(fill, series.iloc[: length // 10])
+        began = time.perf_counter()
+        filled = fill(series)
+        whole_seconds = time.perf_counter() - began
+    interpolated = series.interpolate(limit_direction="both")
+    return {
+        "length": length,
+        "seconds": whole_seconds,
+        "seconds for a tenth": tenth_seconds,
+        "rmse": root_mean_squared_error(truth[is_gap], filled[is_gap]),
+        "interpolation's rmse": root_mean_squared_error(truth[is_gap], interpolated[is_gap]),
+    }

@@ -1,15 +1,12 @@
-"""What bounds the speed: compilation, Python, the processor, memory, and sheer size."""
+"""What bounds the speed: Python, the processor, memory, and sheer size."""
 
 import itertools
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -29,114 +26,136 @@ from graph_tc._kernels import (
 from graph_tc._threads import Threads
 
 from .. import cases
-from .sweeps import RANKS, SHAPES, make_entries
-
-_TWO_FITS = """
-import time, graph_tc
-model = graph_tc.GraphRegCPCompleter(1, graphs=["chain", None], lambda_reg=1e-3, lambda_graph=1)
-for _ in range(2):
-    began = time.perf_counter()
-    model.fit([[0, 0], [0, 1], [1, 0]], [1, 2, 3]).predict([[1, 1]])
-    print(time.perf_counter() - began)
-"""
-
-
-def seconds(action: Callable[..., Any], *arguments: Any) -> float:
-    began = time.perf_counter()
-    action(*arguments)
-    return time.perf_counter() - began
-
-
-def compilation() -> dict[str, float]:
-    """What a first fit takes beyond a second one: with an empty cache, then a full one."""
-    found = {}
-    with tempfile.TemporaryDirectory() as cache:
-        for name in ("first process", "later process"):
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            output = subprocess.check_output([sys.executable, "-c", _TWO_FITS], env=environment)
-            found[name] = -float(np.diff(np.array(output.split(), float))[0])
-    return found
+from .clock import seconds
+from .sweeps import RANKS
+from .tensors import SHAPES, make_entries
 
 
 def python_share() -> dict[str, float]:
-    """The share of a small sweep that is not spent in kernels."""
-    case, spent = cases.load(cases.FIA[1], 0, 1), []
+    """The seconds of a small sweep, and the share of them that is not spent in kernels."""
+    case = cases.load("FIA 5%", 0, max_test_entries=1)
     model = GraphRegCPCompleter(
         graphs=case.graphs, lambda_reg=1e-5, lambda_graph=1e3, init="random", tol=0, random_state=0
     )
+    model.fit(case.X, case.y)  # loads the kernels
+    kernel_seconds = []
 
-    def timed(kernel: Any) -> Any:
+    def with_timer(kernel: Any) -> Any:
         def call(*arguments: Any) -> Any:
-            began, answer = time.perf_counter(), kernel(*arguments)
-            spent.append(time.perf_counter() - began)
+            began = time.perf_counter()
+            answer = kernel(*arguments)
+            kernel_seconds.append(time.perf_counter() - began)
             return answer
 
         return call
 
-    model.fit(case.X, case.y)
     with ExitStack() as patches:
         for module in (cholesky, conjugate_gradient, penalties, sums):
-            for name, kernel in vars(module).copy().items():
-                if getattr(kernel, "signatures", None):
-                    patches.enter_context(mock.patch.object(module, name, timed(kernel)))
+            for name, member in vars(module).copy().items():
+                is_loaded_kernel = bool(getattr(member, "signatures", None))
+                if is_loaded_kernel:
+                    patches.enter_context(mock.patch.object(module, name, with_timer(member)))
         total = seconds(model.fit, case.X, case.y)
-    return {"sweep": total / model.n_iter_, "share": 1 - sum(spent) / total}
+    return {"sweep": total / model.n_iter_, "share": 1 - sum(kernel_seconds) / total}
 
 
-def roofline(count: int) -> list[dict[str, Any]]:
+class _Work(NamedTuple):
+    """A call to time, with the floating-point operations and the bytes read that it needs."""
+
+    action: Callable[[], Any]
+    flops: float
+    n_bytes: float
+
+
+def roofline(n_entries: int) -> list[dict[str, Any]]:
     """Each kernel's rates on one thread, beside a BLAS product's and a plain read's."""
-    (X, y), shape, rng = make_entries("base", count), SHAPES["base"], np.random.default_rng(0)
+    X, y = make_entries("base", n_entries)
+    shape = SHAPES["base"]
     entries = LocalEntries.from_codes(list(X.T.astype(np.int32)), y, None, shape, Threads())
-    stream, found = np.ones(5 * 10**7), []
-    for rank, kind in itertools.product(RANKS, (np.float64, np.float32)):
+    rng = np.random.default_rng(0)
+    stream = np.ones(5 * 10**7)  # far larger than any cache
+    read = partial(np.dot, stream, stream)
+
+    rates = []
+    for rank, dtype in itertools.product(RANKS, (np.float64, np.float32)):
         factors = Factors.from_matrices([rng.random((size, rank)) for size in shape])
-        matrix: np.ndarray = rng.random((1500, 1500)).astype(kind)
-        kernels = _kernels(entries.in_precision(kind is np.float32), factors)
-        for name, (action, flops, n_bytes) in kernels.items():
-            actions = (action,), (np.matmul, matrix, matrix), (np.dot, stream, stream)
-            with threadpool_limits(1):
-                own, blas, read = np.min([[seconds(*a) for a in actions] for _ in range(3)], axis=0)
-            rates = {"flops": flops / own, "BLAS flops": 2 * len(matrix) ** 3 / blas}
-            rates |= {"bytes": n_bytes / own, "read bytes": stream.nbytes / read}
-            found.append({"kernel": name, "rank": rank, "type": kind.__name__} | rates)
-    return found
+        matrix: np.ndarray = rng.random((1500, 1500)).astype(dtype)
+        product = partial(np.matmul, matrix, matrix)
+        for name, work in _kernel_work(entries.in_precision(dtype is np.float32), factors).items():
+            kernel_seconds, product_seconds, read_seconds = _best_times(work.action, product, read)
+            rates.append(
+                {
+                    "kernel": name,
+                    "rank": rank,
+                    "type": dtype.__name__,
+                    "flops": work.flops / kernel_seconds,
+                    "BLAS flops": 2 * len(matrix) ** 3 / product_seconds,
+                    "bytes": work.n_bytes / kernel_seconds,
+                    "read bytes": stream.nbytes / read_seconds,
+                }
+            )
+    return rates
 
 
-def _kernels(entries: Entries, factors: Factors) -> dict[str, tuple[Any, float, float]]:
-    """For each kernel: a call of it, and the operations and the bytes that this needs."""
-    rank, count, n_rows = factors.rank, entries.count, entries.shape[0]
-    n_bytes = count * (16 + 2 * rank * (4 if entries.is_single else 8))  # an entry and two rows
-    blocks, rows = np.zeros(blocks_shape(n_rows, rank)), factors[0].copy()
-    prior = pad_rows(np.eye(rank)), pad_rows(np.eye(rank)), np.zeros(1), np.ones(rank)
+def _best_times(*actions: Callable[[], Any]) -> np.ndarray:
+    """Each action's least time on one thread, over three rounds in which they take turns."""
+    with threadpool_limits(1):
+        return np.min([[seconds(action) for action in actions] for _ in range(3)], axis=0)
 
-    def form() -> None:
+
+def _kernel_work(entries: Entries, factors: Factors) -> dict[str, _Work]:
+    """The kernels of a sweep over three modes. Solves are always in double precision."""
+    rank = factors.rank
+    float_size = 4 if entries.is_single else 8
+    # A pass reads each entry's 16 bytes, and its row of two factors.
+    pass_bytes = entries.count * (16 + 2 * rank * float_size)
+
+    def form_equations() -> None:
         for mode in range(3):
             entries.normal_equations(mode, factors, lambda *_: None)
+
+    # For each entry, a mode forms z, the product of two rows, then the triangle of z zᵀ, and y z.
+    equation_flops = entries.count * rank * (rank + 4)
+    squared_error = partial(entries.squared_error, factors)
+    work = {
+        "Normal equations": _Work(form_equations, 3 * equation_flops, 3 * pass_bytes),
+        "Squared error": _Work(squared_error, 3 * entries.count * rank, pass_bytes),
+    }
+    if not entries.is_single:
+        work["Cholesky solves"] = _solve_work(factors)
+    return work
+
+
+def _solve_work(factors: Factors) -> _Work:
+    """Factorize and solve one R × R system for each row of the first factor."""
+    rank = factors.rank
+    rows = factors[0].copy()
+    blocks = np.zeros(blocks_shape(len(rows), rank))
+    prior = pad_rows(np.eye(rank)), pad_rows(np.eye(rank)), np.zeros(1), np.ones(rank)
 
     def solve() -> None:
         scratch = np.empty((2 * rank, LANES))
         cholesky.factorize(blocks, rows, factors[0], *prior, scratch)
         cholesky.solve(blocks, rows, rows, scratch)
 
-    kernels = {
-        # For an entry: z, the triangle of z zᵀ, and y z.
-        "Normal equations": (form, 3.0 * count * rank * (rank + 4), 3.0 * n_bytes),
-        "Squared error": (lambda: entries.squared_error(factors), 3.0 * count * rank, n_bytes),
-    }
-    if not entries.is_single:
-        kernels["Cholesky solves"] = solve, n_rows * (rank**3 / 3 + 4 * rank**2), 3 * blocks.nbytes
-    return kernels
+    return _Work(solve, len(rows) * (rank**3 / 3 + 4 * rank**2), 3 * blocks.nbytes)
 
 
-def scaling(count: int) -> dict[str, float]:
-    """A fit of three sweeps on ten times the entries: its time, and its peak memory."""
-    X, y = make_entries("base", 10 * count)
+def scaling(n_entries: int) -> dict[str, float]:
+    """The seconds of three sweeps on that many entries, and on ten times as many.
+
+    The peak memory, in bytes for each entry, is that of the larger fit.
+    """
+    X, y = make_entries("base", 10 * n_entries)
     model = GraphRegCPCompleter(lambda_reg=1e-3, init="random", max_iter=3, tol=0, random_state=0)
-    few = X[: len(y) // 10], y[: len(y) // 10]
-    before = [seconds(model.fit, *few) for _ in range(2)]
-    large, after = seconds(model.fit, X, y), seconds(model.fit, *few)
+    tenth = slice(len(y) // 10)
+    model.fit(X[tenth], y[tenth])  # loads the kernels
+    small_before = seconds(model.fit, X[tenth], y[tenth])
+    large = seconds(model.fit, X, y)
+    small_after = seconds(model.fit, X[tenth], y[tenth])
+
     tracemalloc.start()  # The kernels allocate nothing, so it sees every array.
     model.set_params(max_iter=1).fit(X, y)
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return {"small": (before[1] + after) / 2, "large": large, "bytes": peak / len(y)}
+    return {"small": (small_before + small_after) / 2, "large": large, "bytes": peak_bytes / len(y)}

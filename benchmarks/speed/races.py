@@ -1,10 +1,13 @@
-"""Whole fits: against TensorLy and pyttb, and the tuner against the search."""
+"""Races to one test error: against TensorLy, pyttb and SPLATT, and the tuner against the search."""
 
+import math
+import tempfile
 import time
 import warnings
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
@@ -12,60 +15,141 @@ from graph_tc import GraphRegCPCompleter
 from graph_tc.model_selection import make_search
 
 from .. import cases
-from ..accuracy.rivals import cp_values, pyttb_gcp, tensorly_parafac, to_dense
+from ..accuracy.rivals import cp_values, pyttb_gcp, scale_of, tensorly_parafac
 from ..cases import Case
-from .limits import seconds
+from . import tensors
+from .clock import seconds
+from .splatt import Splatt
+
+DENSE_CASES = "FIA 5%", "Hangzhou random 30%"
+DENSE_RIVALS = "TensorLy", "pyttb"
+SPLATT_CASES = "NYC taxi", "base"
+# For each of SPLATT's algorithms: the name on its command line, and its default penalty.
+SPLATT_ALGORITHMS = {"ALS": ("als", 100), "CCD++": ("ccd", 100), "SGD": ("sgd", 5e-3)}
+TUNING_CASES = "FIA 5%", "synthetic 0.5%"
+
+_RANK = 10
+# A race against SPLATT ends within 2% of the default fit's error.
+_FINISH_MARGIN = 1.02
+# SPLATT is stopped after this many times the seconds of the default fit.
+_SPLATT_PATIENCE = 5
 
 
-def _best_of_rival(name: str, case: Case, iterations: int) -> tuple[float, float]:
+def _seconds_to_reach(
+    model: Any, case: Case, metric: str, error: float, repeats: int = 3
+) -> float | None:
+    """The time of the shortest whole fit whose test error is that low, or None if none is."""
+    model = clone(model).set_params(tol=0)
+    with warnings.catch_warnings(action="ignore"):  # The shortest fits are poor ones.
+        for n_sweeps in np.unique(np.geomspace(1, 1000, 25).round()):
+            model.set_params(max_iter=int(n_sweeps)).fit(case.X, case.y)
+            if case.errors(model.predict(case.X_test))[metric] <= error:
+                return float(
+                    np.median([seconds(model.fit, case.X, case.y) for _ in range(repeats)])
+                )
+    return None
+
+
+def _best_of_dense_rival(rival: str, case: Case, iterations: int) -> tuple[float, float]:
     """Its least test error, and the seconds that it took to get there, less those of scoring."""
-    scale, rows, began = to_dense(case)[2], [], time.perf_counter()
+    scale = scale_of(case)
+    progress = []
+    began = time.perf_counter()
 
-    def note(factors: list[np.ndarray]) -> None:
+    def score_factors(factors: list[np.ndarray]) -> None:
         nonlocal began
         paused = time.perf_counter()
         error = case.errors(scale * cp_values(factors, case.X_test))["relative"]
-        rows.append((error, paused - began))
+        progress.append((error, paused - began))
         began += time.perf_counter() - paused
 
-    def note_vector(point: np.ndarray) -> None:
-        parts = np.split(point, 10 * np.cumsum(case.shape)[:-1])
-        note([part.reshape(10, -1).T for part in parts])
+    def score_vector(vector: np.ndarray) -> None:
+        # pyttb's optimizer holds the factors end to end, each column by column.
+        parts = np.split(vector, _RANK * np.cumsum(case.shape)[:-1])
+        score_factors([part.reshape(_RANK, -1).T for part in parts])
 
-    if name == "TensorLy":
-        options = {"return_errors": False, "callback": lambda model, _: note(model[1])}
-        tensorly_parafac(case, 10, iterations, **options)
+    def score_model(model: Any, training_error: float) -> None:
+        _, factors = model
+        score_factors(factors)
+
+    if rival == "TensorLy":
+        tensorly_parafac(case, _RANK, iterations, return_errors=False, callback=score_model)
     else:
-        pyttb_gcp(case, 10, iterations, note_vector)
-    return min(rows)
+        pyttb_gcp(case, _RANK, iterations, callback=score_vector)
+    return min(progress)
 
 
-def time_to_match(name: str, rival: str, iterations: int) -> dict[str, Any]:
-    """Our λs are numbers, taken from an untimed default fit. The time includes the start."""
-    warnings.simplefilter("ignore")  # The shortest fits are poor ones.
+def against_dense_rival(name: str, rival: str, iterations: int) -> dict[str, Any]:
+    """The rival's best error and its time, and our time to that error from each kind of start.
+
+    Our λs are numbers, taken from an untimed default fit. The time includes the start.
+    """
     case = cases.load(name, 0)
-    model = GraphRegCPCompleter(graphs=case.graphs, random_state=0).fit(case.X, case.y)
-    model.set_params(lambda_reg=model.lambda_reg_, lambda_graph=model.lambda_graph_, tol=0)
-    _best_of_rival(rival, case, 2)  # imports it
-    with threadpool_limits(1):
-        error, theirs = _best_of_rival(rival, case, iterations)
-    found: dict[str, Any] = {"error": error, "theirs": theirs}
-    for init in ("auto", "random"):
-        found[init] = None
-        for sweeps in np.unique(np.geomspace(1, 1000, 25).round()):
-            model.set_params(init=init, max_iter=int(sweeps)).fit(case.X, case.y)
-            if case.errors(model.predict(case.X_test))["relative"] <= error:
-                found[init] = np.median([seconds(model.fit, case.X, case.y) for _ in range(3)])
-                break
-    return found
+    model = GraphRegCPCompleter(graphs=case.graphs, random_state=0)
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+        model.fit(case.X, case.y)
+        _best_of_dense_rival(rival, case, iterations=2)  # imports it
+        error, their_seconds = _best_of_dense_rival(rival, case, iterations)
+
+    model.set_params(lambda_reg=model.lambda_reg_, lambda_graph=model.lambda_graph_)
+    figures: dict[str, Any] = {"error": error, "theirs": their_seconds}
+    for init in "auto", "random":
+        figures[init] = _seconds_to_reach(model.set_params(init=init), case, "relative", error)
+    return figures
 
 
-def tuning(name: str, n_settings: int) -> dict[str, float]:
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    case, found = cases.load(name, 0, 20_000), {}
+def against_splatt(name: str, n_entries: int, n_seeds: int, binary: str) -> dict[str, Any]:
+    """The median seconds to come near the default fit's test RMSE, on two threads with no graphs.
+
+    The contenders are the whole default fit, a fit from a random start with the default fit's λ
+    given, and each of SPLATT's algorithms. A time is None if most seeds never get there.
+    """
+    case = tensors.load(name, n_entries)
+    model = GraphRegCPCompleter(_RANK, shape=case.shape, n_jobs=2, random_state=0)
+    model.fit(case.X, case.y)
+    finish = _FINISH_MARGIN * case.errors(model.predict(case.X_test))["rmse"]
+    given_lambda = clone(model).set_params(lambda_reg=model.lambda_reg_, init="random")
+
+    times: dict[str, list[float]] = {key: [] for key in ["default", "given λ", *SPLATT_ALGORITHMS]}
+    with tempfile.TemporaryDirectory() as folder:
+        splatt = Splatt(binary, folder, case.X, case.y, scored=(case.X_test, case.y_test))
+        for seed in range(n_seeds):
+            default_seconds = seconds(model.set_params(random_state=seed).fit, case.X, case.y)
+            times["default"].append(default_seconds)
+
+            given_lambda.set_params(random_state=seed)
+            reached = _seconds_to_reach(given_lambda, case, "rmse", finish, repeats=1)
+            times["given λ"].append(reached or math.inf)
+
+            limit = _SPLATT_PATIENCE * default_seconds
+            for algorithm in SPLATT_ALGORITHMS:
+                times[algorithm].append(_splatt_seconds(splatt, algorithm, finish, seed, limit))
+
+    medians = {contender: float(np.median(by_seed)) for contender, by_seed in times.items()}
+    finite = {key: median if median < math.inf else None for key, median in medians.items()}
+    return {"rmse": finish} | finite
+
+
+def _splatt_seconds(splatt: Splatt, algorithm: str, rmse: float, seed: int, limit: float) -> float:
+    """SPLATT's time to a test RMSE, under the best of three penalties. Infinite if over `limit`."""
+    flag, default_penalty = SPLATT_ALGORITHMS[algorithm]
+    fastest = math.inf
+    for penalty in default_penalty, default_penalty / 10, default_penalty / 100:
+        time_limit = min(limit, fastest)
+        epochs = splatt.run(2, alg=flag, rank=_RANK, reg=penalty, seed=seed, time=time_limit)
+        fastest = min([fastest, *(epoch.seconds for epoch in epochs if epoch.rmse <= rmse)])
+    return fastest
+
+
+def tuner_against_search(name: str, n_settings: int) -> dict[str, float]:
+    """The seconds and the test error of the default fit, and of `make_search`."""
+    case = cases.load(name, 0, max_test_entries=20_000)
     model = GraphRegCPCompleter(graphs=case.graphs, shape=case.shape, random_state=0)
-    model.fit(case.X, case.y)  # loads the kernels
-    for way, one in ("auto", model), ("search", make_search(model, n_settings, random_state=0)):
-        found[way] = seconds(one.fit, case.X, case.y)
-        found[f"{way} error"] = case.errors(one.predict(case.X_test))["relative"]
-    return found
+    ways = {"auto": model, "search": make_search(model, n_settings, random_state=0)}
+    figures = {}
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        model.fit(case.X, case.y)  # loads the kernels
+        for way, estimator in ways.items():
+            figures[way] = seconds(estimator.fit, case.X, case.y)
+            figures[f"{way} error"] = case.errors(estimator.predict(case.X_test))["relative"]
+    return figures

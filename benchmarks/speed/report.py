@@ -1,128 +1,179 @@
 """The speed benchmark's tables."""
 
-from ..store import Store
-from ..tables import Table, figure
-from . import defaults
-from .run import RACE_CASES, RACE_RIVALS, TABLES, TUNING_CASES
-from .sweeps import RANKS, SHAPES, SOLVERS, THREADS
+import itertools
+
+from ..store import Results
+from ..tables import Table, figure, ratio
+from . import defaults, races
+from .sweeps import RANKS, SOLVERS, THREADS, setting_key
+from .tensors import SHAPES
+
+_NOT_REACHED = "not reached"
 
 
-def _ratio(above: float | None, below: float | None) -> str:
-    return f"{above / below:.1f}×" if above and below else "n/a"
+def tables(results: Results) -> dict[str, Table]:
+    """Every table, under the name by which the results page includes it."""
+    return {
+        "defaults": _default_fits(results),
+        "impute": _against_iterative_imputer(results),
+        "waits": _waits(results),
+        "sweeps": _sweeps(results),
+        "splatt": _splatt_races(results),
+        "races": _dense_races(results),
+        "tuning": _tuning(results),
+        "kernels": _kernels(results),
+        "limits": _limits(results),
+    }
 
 
-def _sweeps(store: Store) -> Table:
+def _default_fits(results: Results) -> Table:
     rows = []
-    for name in SHAPES:
-        for rank, threads in [(rank, threads) for rank in RANKS for threads in THREADS]:
-            own, serial = (store[f"sweeps/{name}"][f"{rank} {n}"] for n in (threads, 1))
-            sweep = own["no graph"]
-            rows.append(
-                [name, str(rank), str(threads), figure(sweep)]
-                + [_ratio(own.get("SPLATT"), own[part]) for part in ("no graph", *SOLVERS)]
-                + [_ratio(serial["no graph"], sweep) if threads > 1 else ""]
-                + [f"{own['set-up'] / sweep:.1f}"]
-            )
-    header = "Case", "Rank", "Threads", "Seconds", "No graph", "Graphs, AltMin-CG", "Graphs, ADMM"
-    return Table(
-        f"A sweep over {store['entries']:,} entries, and how many times faster it is than SPLATT's",
-        [*header, "Over one thread", "Set-up, in sweeps"],
-        rows,
-    )
+    for name, fit in defaults.FITS.items():
+        if result := results.get(f"defaults/{name}"):
+            estimator = fit.estimator.__name__.removesuffix("CPCompleter")
+            rows.append([name, estimator, figure(result["seconds"]), figure(result["rmse"], 4)])
+    header = "Case", "Estimator", "Seconds", "RMSE"
+    return Table("A whole default fit on one thread", header, rows)
 
 
-def _defaults(store: Store) -> Table:
+def _against_iterative_imputer(results: Results) -> Table:
+    def cell(run: dict[str, float]) -> str:
+        return f"{figure(run['rmse'], 4)} in {figure(run['seconds'])} s"
+
     rows = []
-    for name, (own, earlier, _) in defaults.CASES.items():
-        now, before = (store[f"defaults/{name}"].get(key) for key in ("now", "earlier"))
-        row = [name, own.removesuffix("CPCompleter"), figure(now["seconds"]), f"{now['rmse']:#.4g}"]
-        if before:
-            row += [
-                earlier.removesuffix("CPCompleter"),
-                f"{now['seconds'] / before['seconds']:.2f}",
-            ]
-            row += [f"{now['rmse'] / before['rmse'] - 1:+.1%}"]
-        rows.append(row + ["n/a"] * (7 - len(row)))
-    header = "Case", "Estimator", "Seconds", "RMSE", "Earlier", "Time over its", "RMSE against its"
-    return Table("A whole default fit on one thread, against an earlier release's", header, rows)
-
-
-def _impute(store: Store) -> Table:
-    rows = []
-    for kind in TABLES:
-        own, rival = (store[f"impute/{kind}"][name] for name in ("impute", "IterativeImputer"))
-        cells = [f"{one['rmse']:#.4g} in {figure(one['seconds'])} s" for one in (own, rival)]
-        rows.append([kind, *cells, _ratio(own["seconds"], rival["seconds"])])
+    for kind in defaults.TABLE_KINDS:
+        if result := results.get(f"impute/{kind}"):
+            ours = result["impute"]
+            theirs = result["IterativeImputer"]
+            rows.append([kind, cell(ours), cell(theirs), ratio(ours["seconds"], theirs["seconds"])])
     header = "Rows", "impute", "IterativeImputer", "Time over its"
     return Table("RMSE and time on a table of 1,000 × 20, with a fifth missing", header, rows)
 
 
-def _kernels(store: Store) -> Table:
+def _waits(results: Results) -> Table:
+    seconds = {}
+    if first := results.get("first call"):
+        seconds["The import and impute on 336 × 4, empty kernel cache"] = first["empty cache"]
+        seconds["The same in a later process"] = first["full cache"]
+        seconds["A second call in that process"] = first["second call"]
+    for process, extra_seconds in results.get("compilation", {}).items():
+        seconds[f"What a first CP fit adds, {process}"] = extra_seconds
+    if series := results.get("long series"):
+        interpolated = series["interpolation's rmse"]
+        errors = f"RMSE {figure(series['rmse'])}, interpolation {figure(interpolated)}"
+        seconds[f"impute on one series of {series['length']:,} ({errors})"] = series["seconds"]
+        seconds["The same on its first tenth"] = series["seconds for a tenth"]
+    rows = [[wait, figure(value)] for wait, value in seconds.items()]
+    return Table("What a user waits for", ["Call", "Seconds"], rows)
+
+
+def _sweeps(results: Results) -> Table:
+    rows = []
+    for name, rank, threads in itertools.product(SHAPES, RANKS, THREADS):
+        if by_setting := results.get(f"sweeps/{name}"):
+            times = by_setting[setting_key(rank, threads)]
+            sweep = times["no graph"]
+            leads = [ratio(times.get("SPLATT"), times[key]) for key in ("no graph", *SOLVERS)]
+            on_one_thread = by_setting[setting_key(rank, 1)]["no graph"]
+            gain = ratio(on_one_thread, sweep) if threads > 1 else ""
+            setting = name, str(rank), str(threads)
+            rows.append([*setting, figure(sweep), *leads, gain, figure(times["set-up"])])
+    size = f"{results['entries']:,} entries" if "entries" in results else "a large tensor"
+    title = f"A sweep over {size}, and how many times faster it is than SPLATT's"
+    header = [
+        *("Case", "Rank", "Threads", "Seconds"),
+        *("No graph", "Graphs, AltMin-CG", "Graphs, ADMM"),
+        *("Over one thread", "Set-up seconds"),
+    ]
+    return Table(title, header, rows)
+
+
+def _splatt_races(results: Results) -> Table:
+    contenders = ["default", "given λ", *races.SPLATT_ALGORITHMS]
+    rows = []
+    for name in races.SPLATT_CASES:
+        if race := results.get(f"race/{name}/SPLATT"):
+            times = [figure(race[key]) if race[key] else _NOT_REACHED for key in contenders]
+            rows.append([name, figure(race["rmse"], 4), *times])
+    splatt_names = [f"SPLATT {algorithm}" for algorithm in races.SPLATT_ALGORITHMS]
+    header = "Case", "RMSE to reach", "Whole default fit", "λ given, random start", *splatt_names
+    return Table("Seconds to come within 2% of the default fit's test error", header, rows)
+
+
+def _dense_races(results: Results) -> Table:
+    rows = []
+    for name, rival in itertools.product(races.DENSE_CASES, races.DENSE_RIVALS):
+        if race := results.get(f"race/{name}/{rival}"):
+            leads = [
+                ratio(race["theirs"], race[init]) if race[init] else _NOT_REACHED
+                for init in ("auto", "random")
+            ]
+            rows.append([name, rival, figure(race["error"]), figure(race["theirs"]), *leads])
+    header = "Case", "Rival", "Its best error", "Its seconds", 'init="auto"', 'init="random"'
+    return Table("How many times sooner a rival's best test error is reached", header, rows)
+
+
+def _tuning(results: Results) -> Table:
+    rows = []
+    for name in races.TUNING_CASES:
+        if result := results.get(f"tuning/{name}"):
+            automatic = f"{figure(result['auto error'])} in {figure(result['auto'])} s"
+            searched = f"{figure(result['search error'])} in {figure(result['search'])} s"
+            rows.append([name, automatic, searched, ratio(result["search"], result["auto"])])
+    header = "Case", "Defaults", "make_search", "Times faster"
+    return Table("Relative test error and time of the two ways to choose the λs", header, rows)
+
+
+def _kernels(results: Results) -> Table:
     rows = [
         [
-            *(own["kernel"], str(own["rank"]), own["type"]),
-            *(f"{own['flops'] / 1e9:.1f}", f"{own['flops'] / own['BLAS flops']:.0%}"),
-            *(f"{own['bytes'] / 1e9:.1f}", f"{own['bytes'] / own['read bytes']:.0%}"),
+            rates["kernel"],
+            str(rates["rank"]),
+            rates["type"],
+            f"{rates['flops'] / 1e9:.1f}",
+            f"{rates['flops'] / rates['BLAS flops']:.0%}",
+            f"{rates['bytes'] / 1e9:.1f}",
+            f"{rates['bytes'] / rates['read bytes']:.0%}",
         ]
-        for own in sorted(store["roofline"], key=lambda own: own["kernel"])
+        for rates in sorted(results.get("roofline", []), key=lambda rates: rates["kernel"])
     ]
     header = "Kernel", "Rank", "Type", "Gflop/s", "Of a BLAS product", "GB/s", "Of a plain read"
     return Table("Each kernel on one thread, beside the machine's measured limits", header, rows)
 
 
-def _races(store: Store) -> Table:
-    rows = [
-        [name, rival, figure(own["error"]), figure(own["theirs"])]
-        + [
-            _ratio(own["theirs"], own[init]) if own[init] else "not reached"
-            for init in ("auto", "random")
-        ]
-        for name in RACE_CASES
-        for rival in RACE_RIVALS
-        for own in [store[f"race/{name}/{rival}"]]
-    ]
-    header = "Case", "Rival", "Its best error", "Its seconds", 'init="auto"', 'init="random"'
-    return Table("How many times sooner a rival's best test error is reached", header, rows)
-
-
-def _tuning(store: Store) -> Table:
+def _limits(results: Results) -> Table:
     rows = []
-    for name in TUNING_CASES:
-        own, ways = store[f"tuning/{name}"], ("auto", "search")
-        cells = [f"{figure(own[f'{way} error'])} in {figure(own[way])} s" for way in ways]
-        rows.append([name, *cells, _ratio(own["search"], own["auto"])])
-    header = "Case", "Defaults", "make_search", "Times faster"
-    return Table("Relative test error and time of the two ways to choose the λs", header, rows)
-
-
-def _limits(store: Store) -> Table:
-    scaling, python, cluster = store["scaling"], store["python"], store["cluster"]
-    large = store["large fit"]
-    rows = [
-        [
-            f"A default fit of {10 * store['entries']:,} entries",
-            f"{figure(large['fit'])} s: {large['fit'] / large['sweep']:.0f} sweeps at rank 10",
-        ],
-        ["Ten times the entries", f"{_ratio(scaling['large'], scaling['small'])} the time"],
-        ["Peak memory there, above the input", f"{scaling['bytes']:.0f} bytes an entry"],
-        *([f"Compilation, {name}", f"{time:.2f} s"] for name, time in store["compilation"].items()),
-        [
-            "Python's share of a sweep on FIA",
-            f"{python['share']:.0%} of {1e3 * python['sweep']:.2f} ms",
-        ],
-    ]
-    for part, name in ("sweep", "A sweep"), ("setup", "Set-up"):
-        remote, local = (cluster[f"{where}_{part}_seconds"] for where in ("cluster", "local"))
-        found = f"{figure(remote)} s: {_ratio(remote, local)} that on two threads"
-        rows.append([f"{name} on two Dask workers", found])
-    default, numeric = cluster["default_seconds"], cluster["numeric_seconds"]
-    found = f"{figure(default)} s: {_ratio(default, numeric)} that with its λs and rank given"
-    rows.append(["A default fit there", found])
-    sent, returned = (cluster[f"bytes_{way}"] / 1e6 for way in ("sent", "returned"))
-    rows.append(["A sweep's traffic", f"{sent:.0f} MB sent, {returned:.0f} MB returned"])
+    if large := results.get("large fit"):
+        cell = (
+            f"{figure(large['fit'])} s, where a sweep at rank 10 takes {figure(large['sweep'])} s"
+        )
+        rows.append(["A default fit of ten times the entries", cell])
+    if scaling := results.get("scaling"):
+        slowdown = ratio(scaling["large"], scaling["small"])
+        rows.append(["Three sweeps over ten times the entries", f"{slowdown} the time"])
+        rows.append(
+            ["Peak memory there, above the input", f"{scaling['bytes']:.0f} bytes an entry"]
+        )
+    if python := results.get("python"):
+        cell = f"{python['share']:.0%} of {1e3 * python['sweep']:.2f} ms"
+        rows.append(["Python's share of a sweep on FIA", cell])
+    if cluster := results.get("cluster"):
+        rows += _cluster_rows(cluster)
     return Table("Limits, on the base case unless another is named", ["Measure", "Result"], rows)
 
 
-def tables(store: Store) -> dict[str, Table]:
-    makers = _defaults, _impute, _sweeps, _races, _tuning, _kernels, _limits
-    return {make.__name__.lstrip("_"): make(store) for make in makers}
+def _cluster_rows(cluster: dict[str, float]) -> list[list[str]]:
+    def compare(key: str, reference: str) -> str:
+        return f"{figure(cluster[key])} s: {ratio(cluster[key], cluster[reference])}"
+
+    sweep = compare("cluster_sweep_seconds", "local_sweep_seconds")
+    setup = compare("cluster_setup_seconds", "local_setup_seconds")
+    default_fit = compare("default_seconds", "numeric_seconds")
+    sent = cluster["bytes_sent"] / 1e6
+    returned = cluster["bytes_returned"] / 1e6
+    return [
+        ["A sweep on two Dask workers", f"{sweep} that on two threads"],
+        ["Set-up on two Dask workers", f"{setup} that on two threads"],
+        ["A default fit there", f"{default_fit} that with its λs and rank given"],
+        ["A sweep's traffic", f"{sent:.0f} MB sent, {returned:.0f} MB returned"],
+    ]

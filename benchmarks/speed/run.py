@@ -1,44 +1,48 @@
 """Every measurement of speed, one at a time."""
 
-import functools
-from pathlib import Path
-from typing import Any
+from functools import partial
 
-from .. import cases
-from ..store import Store
-from . import cluster, defaults, limits, races, sweeps
-
-RACE_CASES, RACE_RIVALS = (cases.FIA[1], cases.HANGZHOU[0]), ("TensorLy", "pyttb")
-TUNING_CASES = cases.FIA[1], cases.SYNTHETIC[1]
-TABLES = "independent", "series"
+from ..runner import Job, Runner
+from . import cluster, defaults, first_calls, limits, races, sweeps, tensors
 
 
-def _on_cluster(count: int, repeats: int) -> dict[str, float]:
-    return cluster.measure(*sweeps.make_entries("base", count), sweeps.SHAPES["base"], 10, repeats)
+def jobs(quick: bool, splatt: str | None) -> dict[str, Job]:
+    """Every job, by key. `splatt` is the path of SPLATT's binary, if there is one."""
+    n_entries = 500_000 if quick else 5_000_000
+    repeats = 1 if quick else 3
+    rival_iterations = 100 if quick else 1000
+    n_settings = 3 if quick else 30
+    n_seeds = 1 if quick else 5
 
-
-def run(store: Store, quick: bool, splatt: str | None, baseline: Path | None) -> None:
-    count, repeats = (500_000, 1) if quick else (5_000_000, 3)
-    job = functools.partial
-    jobs: dict[str, Any] = {"entries": lambda: count}
-    for name in sweeps.SHAPES:
-        jobs[f"sweeps/{name}"] = job(sweeps.measure, name, count, repeats, splatt)
-    for name in defaults.CASES:
-        jobs[f"defaults/{name}"] = job(defaults.against_release, name, count, repeats, baseline)
-    for kind in TABLES:
-        jobs[f"impute/{kind}"] = job(defaults.against_iterative_imputer, kind, repeats)
-    for name in RACE_CASES:
-        for rival in RACE_RIVALS:
-            jobs[f"race/{name}/{rival}"] = job(
-                races.time_to_match, name, rival, 100 if quick else 1000
-            )
-    jobs |= {f"tuning/{name}": job(races.tuning, name, 3 if quick else 30) for name in TUNING_CASES}
-    jobs |= {
-        "large fit": job(defaults.against_sweeps, 10 * count),
-        "scaling": job(limits.scaling, count),
-        "compilation": limits.compilation,
+    by_key: dict[str, Job] = {"entries": lambda: n_entries}
+    for name in tensors.SHAPES:
+        by_key[f"sweeps/{name}"] = partial(sweeps.measure, name, n_entries, repeats, splatt)
+    for name in defaults.FITS:
+        by_key[f"defaults/{name}"] = partial(defaults.default_fit, name, n_entries, repeats)
+    for kind in defaults.TABLE_KINDS:
+        by_key[f"impute/{kind}"] = partial(defaults.against_iterative_imputer, kind, repeats)
+    for name in races.DENSE_CASES:
+        for rival in races.DENSE_RIVALS:
+            race = partial(races.against_dense_rival, name, rival, rival_iterations)
+            by_key[f"race/{name}/{rival}"] = race
+    if splatt:
+        for name in races.SPLATT_CASES:
+            race = partial(races.against_splatt, name, n_entries, n_seeds, splatt)
+            by_key[f"race/{name}/SPLATT"] = race
+    for name in races.TUNING_CASES:
+        by_key[f"tuning/{name}"] = partial(races.tuner_against_search, name, n_settings)
+    return by_key | {
+        "first call": first_calls.first_impute,
+        "long series": partial(defaults.long_series, 10_000 if quick else 200_000),
+        "large fit": partial(defaults.large_fit, 10 * n_entries),
+        "scaling": partial(limits.scaling, n_entries),
+        "compilation": first_calls.compilation,
         "python": limits.python_share,
-        "roofline": job(limits.roofline, count),
-        "cluster": job(_on_cluster, count, repeats),
+        "roofline": partial(limits.roofline, n_entries),
+        "cluster": partial(cluster.measure, n_entries, repeats),
     }
-    store.run(jobs)
+
+
+def run(runner: Runner, quick: bool, splatt: str | None) -> None:
+    """Run the benchmark, in one process, since every job is timed."""
+    runner.run(jobs(quick, splatt))

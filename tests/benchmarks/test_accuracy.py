@@ -1,26 +1,37 @@
-import functools
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
+from sklearn.ensemble import HistGradientBoostingRegressor
 
-from benchmarks import cases
-from benchmarks.accuracy import gaps, imputers, report, rivals, run, scores
-from benchmarks.store import PUBLISHED, Store
+from benchmarks import cases, store
+from benchmarks.accuracy import boosting, gaps, imputers, loss_rivals, report, run, scores, search
+from benchmarks.accuracy.rivals import RIVALS
+from tests.reference import planted
 
 
 def split(tensor, is_kept, time=None):
-    X, X_test = np.argwhere(is_kept), np.argwhere(~is_kept)
+    X = np.argwhere(is_kept)
+    X_test = np.argwhere(~is_kept)
     graphs = [None] * tensor.ndim
     return cases.Case(X, tensor[is_kept], X_test, tensor[~is_kept], tensor.shape, graphs, time)
+
+
+@pytest.fixture
+def no_downloads(monkeypatch):
+    def skip_download(*arguments):
+        pytest.skip("The data home does not hold this data set.")
+
+    monkeypatch.setattr("graph_tc.datasets._download._download", skip_download)
 
 
 def daily_case(tensor, share=0.8):
     """Series × day × slot, with four slots in a day."""
     is_kept = np.random.default_rng(0).random(tensor.shape) < share
-    is_kept[:, :7] = is_kept[:, -1, -1] = True
-    return split(tensor, is_kept, cases.TimeAxis((1, 2), 4, 30))
+    # With the first week and the last step known, no rule has to extrapolate.
+    is_kept[:, :7] = True
+    is_kept[:, -1, -1] = True
+    return split(tensor, is_kept, cases.TimeAxis((1, 2), steps_per_day=4, minutes_per_step=30))
 
 
 SERIES, DAY, SLOT = np.indices((5, 21, 4)).astype(float)
@@ -41,12 +52,13 @@ def test_each_simple_rival_is_exact_on_its_own_kind_of_series(method, tensor):
 
 @pytest.mark.parametrize("method", ["KNNImputer", "IterativeImputer", "Boosting"])
 def test_the_learning_rivals_use_the_other_series(method, monkeypatch):
-    trees = functools.partial(imputers.HistGradientBoostingRegressor, learning_rate=0.3)
-    monkeypatch.setattr(
-        imputers, "HistGradientBoostingRegressor", lambda **own: trees(**own | {"max_iter": 15})
-    )
+    def few_trees(**settings):
+        return HistGradientBoostingRegressor(**settings | {"max_iter": 15, "learning_rate": 0.3})
+
+    monkeypatch.setattr(boosting, "HistGradientBoostingRegressor", few_trees)
     case = daily_case(SERIES / 5 + np.random.default_rng(0).normal(size=(21, 4)))
-    assert scores.timed(lambda: case.errors(imputers.IMPUTERS[method](case)))[0]["rmse"] < 0.5
+    predicted, _ = scores.timed(imputers.IMPUTERS[method], case)
+    assert case.errors(predicted)["rmse"] < 0.5
 
 
 def test_coverage_is_split_by_the_prediction_and_by_the_length_of_the_gap():
@@ -55,8 +67,12 @@ def test_coverage_is_split_by_the_prediction_and_by_the_length_of_the_gap():
     rows = case.X_test[:, 0]
     assert_array_equal(gaps.gap_lengths(case), np.where(rows == 1, 1, 4))
     intervals = np.column_stack([np.where(rows == 6, 1, -1), np.full(len(rows), 2)])
-    found = gaps.coverage(case, -rows, intervals)
-    assert found == {"coverage": 0.8, "fifths": [0, 1, 1, 1, 1], "short gaps": 1, "long gaps": 0.75}
+    assert gaps.coverage(case, -rows, intervals) == {
+        "coverage": 0.8,
+        "fifths": [0, 1, 1, 1, 1],
+        "short gaps": 1,
+        "long gaps": 0.75,
+    }
 
 
 @pytest.mark.parametrize(
@@ -65,11 +81,13 @@ def test_coverage_is_split_by_the_prediction_and_by_the_length_of_the_gap():
 def test_biases_alone_recover_an_additive_model(loss, link):
     rng = np.random.default_rng(0)
     mean = link(rng.normal(size=(4, 1)) + rng.normal(size=3))
-    X, cells = rng.integers((4, 3), size=(2000, 2)), np.argwhere(np.isfinite(mean))
+    X = rng.integers((4, 3), size=(2000, 2))
+    cells = np.argwhere(np.isfinite(mean))
     y = mean[tuple(X.T)]
-    y = rng.random(len(y)) < y if loss == "log_loss" else y
+    if loss == "log_loss":
+        y = rng.random(len(y)) < y
     case = cases.Case(X, y.astype(float), cells, mean.ravel(), (4, 3), [None] * 2)
-    assert_allclose(rivals.biases_only(case, loss), case.y_test, atol=0.06)
+    assert_allclose(loss_rivals.biases_only(case, loss), case.y_test, atol=0.06)
 
 
 def test_pyttb_recovers_the_mean_of_counts():
@@ -78,14 +96,16 @@ def test_pyttb_recovers_the_mean_of_counts():
     mean = np.einsum("i,j,k->ijk", *rng.uniform(2, 6, (3, 8)))
     case = split(mean, rng.random(mean.shape) < 0.7)
     case = case._replace(y=rng.poisson(case.y).astype(float))
-    assert case.errors(rivals.pyttb_with_loss(case, "poisson", 20))["relative"] < 0.08
+    assert case.errors(loss_rivals.pyttb_with_loss(case, "poisson", 20))["relative"] < 0.08
 
 
 @pytest.mark.parametrize("seed", [0, 3])
 def test_simulated_spectra_have_their_rank_and_their_noise(seed):
-    case, rank = cases.load("spectra", seed), cases.spectra_rank(seed)
+    case = cases.load("spectra", seed)
+    rank = cases.spectra_rank(seed)
     tensor = np.empty(case.shape)
-    tensor[tuple(case.X.T)], tensor[tuple(case.X_test.T)] = case.y, case.y_test
+    tensor[tuple(case.X.T)] = case.y
+    tensor[tuple(case.X_test.T)] = case.y_test
     energies = np.linalg.svd(tensor.reshape(24, -1), compute_uv=False) ** 2
     assert energies[rank - 1] > 5 * energies[rank]
     assert_allclose(energies[rank:].mean() * 24 / energies.sum(), 0.01, rtol=0.1)
@@ -100,31 +120,72 @@ def test_simulated_spectra_have_their_rank_and_their_noise(seed):
         ("Hangzhou blackouts 30%", 68_878, "rmse", 61.5),
     ],
 )
-def test_real_splits_give_the_known_errors_of_interpolation(
-    name, n_test, metric, interpolated, monkeypatch
-):
-    def offline(*arguments):
-        pytest.skip("The data home does not hold this data set.")
-
-    monkeypatch.setattr("graph_tc.datasets._download._download", offline)
+@pytest.mark.usefixtures("no_downloads")
+def test_real_splits_give_the_known_errors_of_interpolation(name, n_test, metric, interpolated):
     case = cases.load(name, 0)
     assert len(case.y_test) == n_test
-    found = case.errors(imputers.IMPUTERS["Interpolation"](case))[metric]
-    assert_allclose(found, interpolated, rtol=1e-3)
+    predicted = imputers.IMPUTERS["Interpolation"](case)
+    assert_allclose(case.errors(predicted)[metric], interpolated, rtol=1e-3)
 
 
-def test_the_report_takes_any_subset_of_the_jobs(tmp_path):
-    published = Store(PUBLISHED / "accuracy.jsonl")
-    for keys in [[], *(list(published)[start::3] for start in range(3))]:
-        store = Store(tmp_path / "none")
-        store.update({key: published[key] for key in keys})
-        for table in report.tables(store).values():
-            assert all(len(row) == len(table.header) for row in table.rows)
+@pytest.mark.usefixtures("no_downloads")
+def test_davis_has_its_published_size_split_and_floor():
+    case = cases.load("Davis", 0)
+    assert case.shape == (68, 442)
+    assert len(case.y_test) == 5010
+    # A pair with no measured binding is given 10 µM, which is a pKd of 5.
+    assert_allclose(case.y.min(), 5)
+    assert [graph.shape[0] for graph in case.graphs] == [68, 442]
 
 
-def test_every_published_result_belongs_to_a_job(tmp_path):
-    store, keys = Store(tmp_path / "none"), {"machine"}
-    store.run = lambda jobs, n_jobs: keys.update(jobs)
-    run.run(store, False, 1)
-    keys |= {f"{name}/SAITS" for name in gaps.DEEP_CASES}
-    assert set(Store(PUBLISHED / "accuracy.jsonl")) <= keys
+@pytest.mark.usefixtures("no_downloads")
+def test_gpcr_has_its_published_size_and_number_of_links():
+    case = cases.load("GPCR", 0)
+    assert case.shape == (95, 223)
+    assert case.y.sum() + case.y_test.sum() == 635
+    assert [graph.shape[0] for graph in case.graphs] == [95, 223]
+
+
+@pytest.mark.parametrize(
+    ("name", "setting"), [("TensorLy", {"l2_reg": 0}), ("pyttb", {"share": 1})]
+)
+def test_rivals_are_called_so_that_they_recover_a_planted_tensor(name, setting):
+    pytest.importorskip(name.lower())
+    case = cases.Case(*planted(), shape=(12, 10, 8), graphs=[None] * 3)
+    predicted = RIVALS[name].predict(case, rank=2, iterations=500, **setting)
+    assert case.errors(predicted)["relative"] < 0.02
+
+
+def test_the_defaults_and_the_search_are_both_scored_on_the_test_entries(monkeypatch):
+    X, y, X_test, truth = planted()
+    # A model that recovers the tensor misses these test values by 100 each.
+    case = cases.Case(X, y, X_test, truth + 100, (12, 10, 8), [None] * 3)
+    monkeypatch.setattr(cases, "load", lambda *arguments: case)
+    result = search.compare_with_search("spectra", quick=True)
+    assert_allclose([*result["default errors"], result["search error"]], 100, rtol=0.01)
+
+
+def test_the_distance_from_a_search_is_summed_up_by_a_geometric_mean():
+    def result(default_errors):
+        seconds = {"default seconds": [1], "search seconds": 1}
+        return {"default errors": default_errors, "search error": 2} | seconds
+
+    results = {"search/Davis": result([1, 1, 2]), "search/EMS": result([8, 8, 18])}
+    assert report.tables(results)["search"].rows[-1][-2:] == ["1.41", "3.00"]
+
+
+def test_a_rivals_win_is_listed_whether_it_was_run_or_quoted():
+    results = {
+        "Seattle/TensorCompleter": {"rmse": [3.0]},
+        "Seattle/impute": {"rmse": [5.0]},
+        "Seattle/Interpolation": {"rmse": [4.0]},
+    }
+    assert report.wins_table(results).rows == [
+        ["Seattle (RMSE)", "impute", "5.000", "BKMF (quoted)", "3.830", "2"]
+    ]
+
+
+def test_every_published_result_belongs_to_a_job():
+    # SAITS has jobs only where PyPOTS is installed.
+    keys = {store.MACHINE, *run.jobs(quick=False), *(f"{n}/SAITS" for n in gaps.SAITS_CASES)}
+    assert set(store.read_published("accuracy")) <= keys

@@ -1,77 +1,144 @@
-import importlib
+import re
+import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import cases
-from benchmarks.accuracy.rivals import RIVALS
-from benchmarks.paper import run as paper
-from benchmarks.store import PUBLISHED, Store
-from benchmarks.tables import PAGES, Table, mean_and_spread, page
-from tests.reference import planted
+from benchmarks import cases, publish, readme, store
+from benchmarks.paper import curves, protocol
+from benchmarks.runner import Runner
+from benchmarks.tables import Table, mean_and_spread
+
+each_part = pytest.mark.parametrize("part", publish.PARTS)
+
+
+def fail():
+    raise RuntimeError("This job was not to be run, or stands for an interruption.")
 
 
 def test_an_interrupted_run_resumes_where_it_stopped(tmp_path):
-    path = tmp_path / "results.jsonl"
-    with pytest.raises(ZeroDivisionError):
-        Store(path).run({"first": lambda: np.array([1.5]), "second": lambda: 1 / 0})
-    path.write_text(path.read_text() + '\n["cut sho')
-    Store(path).run({"first": lambda: 1 / 0, "second": lambda: 2})
-    assert (Store(path)["first"], Store(path)["second"]) == ([1.5], 2)
+    journal = tmp_path / "results.jsonl"
+    with pytest.raises(RuntimeError):
+        Runner(journal).run({"first": lambda: np.array([1.5]), "second": fail})
+    journal.write_text(journal.read_text() + '\n["cut sho')
+    Runner(journal).run({"first": fail, "second": lambda: 2})
+
+    results = store.read(journal)
+    assert results["first"] == [1.5]
+    assert results["second"] == 2
 
 
 def test_a_filter_runs_the_matching_jobs_again_and_reuses_the_others(tmp_path):
-    store = Store(tmp_path / "results.jsonl", only="ours$")
-    store.reuse({"a/ours": 1, "a/theirs": 2, "machine": "an abacus, on 1900-01-01"})
-    store.run({"a/ours": lambda: 3, "a/theirs": lambda: 1 / 0, "b/theirs": lambda: 1 / 0})
-    machine = store.pop("machine")
-    assert store == {"a/ours": 3, "a/theirs": 2}
+    earlier = {"a/ours": 1, "a/theirs": 2, "machine": "an abacus, on 1900-01-01"}
+    runner = Runner(tmp_path / "results.jsonl", only="ours$", earlier=earlier)
+    runner.run({"a/ours": lambda: 3, "a/theirs": fail, "b/theirs": fail})
+
+    results = runner.results
+    machine = results.pop("machine")
+    assert results == {"a/ours": 3, "a/theirs": 2}
     assert "NumPy" in machine
     assert "abacus" in machine
 
 
+def test_a_machine_is_named_once_with_its_latest_date():
+    earlier = "a loom, on 1801-01-01; and in part with an abacus, on 1700-01-01"
+    merged = store.merge_machines(earlier, "an abacus, on 1900-01-01")
+    assert merged == "an abacus, on 1900-01-01; and in part with a loom, on 1801-01-01"
+
+
+@pytest.fixture
+def project_copy(tmp_path, monkeypatch):
+    """A copy of all that publishing writes, to which it is redirected."""
+    shutil.copytree(store.PUBLISHED, tmp_path / "results")
+    shutil.copy(publish.ROOT / "README.rst", tmp_path)
+    (tmp_path / "doc" / "tables").mkdir(parents=True)
+    monkeypatch.setattr(store, "PUBLISHED", tmp_path / "results")
+    monkeypatch.setattr(publish, "ROOT", tmp_path)
+    return tmp_path
+
+
+def test_runs_side_by_side_publish_all_their_results_even_if_cut_short(project_copy):
+    before = store.read_published("accuracy")
+    errors = {"Seattle/impute": 12.34, "HighD/impute": 56.78, "NYC taxi/impute": 43.21}
+
+    def run(key):
+        runner = Runner(
+            project_copy / f"{errors[key]}.jsonl",
+            earlier=before,
+            on_progress=lambda measured: publish.publish("accuracy", measured),
+        )
+        with pytest.raises(RuntimeError):
+            runner.run({key: lambda: {"rmse": [errors[key]], "seconds": [1]}, "next": fail})
+
+    with ThreadPoolExecutor(len(errors)) as pool:
+        list(pool.map(run, errors))
+
+    assert store.read_published("accuracy").keys() == before.keys()
+    for page in "README.rst", "doc/tables/accuracy.rst":
+        text = (project_copy / page).read_text(encoding="utf-8")
+        assert all(str(error) in text for error in errors.values())
+
+
 def test_tables_align_and_round():
     table = Table("Title", ["a", "b"], [["long", mean_and_spread([0.1, 0.3])]])
-    assert table.to_text().splitlines()[1::2] == ["a     b", "long  0.200 ± 0.141"]
+    assert table.to_text().splitlines() == [
+        "Title",
+        "a     b",
+        "----  -------------",
+        "long  0.200 ± 0.141",
+    ]
 
 
-@pytest.mark.parametrize("part", ["accuracy", "speed", "paper"])
-def test_published_results_fill_every_table(part):
-    report = importlib.import_module(f"benchmarks.{part}.report")
-    for table in report.tables(Store(PUBLISHED / f"{part}.jsonl")).values():
-        assert {len(row) for row in table.rows} <= {len(table.header)}
-        assert "nan" not in table.to_rst()
+@each_part
+def test_any_subset_of_the_results_makes_whole_tables(part):
+    published = store.read_published(part)
+    keys = list(published)
+    for subset in keys, [], keys[::3], keys[1::3], keys[2::3]:
+        results = {key: published[key] for key in subset}
+        for table in publish.make_tables(part, results).values():
+            assert all(len(row) == len(table.header) for row in table.rows)
+            assert "nan" not in table.to_rst()
 
 
-@pytest.mark.parametrize("part", ["accuracy", "speed", "paper"])
-def test_the_committed_pages_show_the_published_results(part):
-    store = Store(PUBLISHED / f"{part}.jsonl")
-    tables = importlib.import_module(f"benchmarks.{part}.report").tables(store).values()
-    found = (PAGES / f"{part}.rst").read_text(encoding="utf-8")
-    advice = f"Run: python -m benchmarks {part} --tables"
-    assert found == page(part, tables, store["machine"]), advice
+@each_part
+def test_the_readme_and_the_pages_of_tables_show_the_published_results(part):
+    for path, text in publish.generated_files(part).items():
+        advice = f"Run: python -m benchmarks {part} --tables"
+        assert path.read_text(encoding="utf-8") == text, advice
+
+
+@each_part
+def test_the_results_page_includes_every_table(part):
+    page = (publish.ROOT / "doc" / "results.rst").read_text(encoding="utf-8")
+    included = re.findall(rf"generated/{part}-(\w+)\.inc", page)
+    assert sorted(included) == sorted(["machine", *publish.make_tables(part, {})])
+
+
+def test_no_measured_figure_is_written_by_hand():
+    page = (publish.ROOT / "doc" / "results.rst").read_text(encoding="utf-8")
+    front_page = (publish.ROOT / "README.rst").read_text(encoding="utf-8")
+    introduction = front_page.partition("\nResults\n")[2].partition(readme.BEGIN)[0]
+    rest = front_page.partition(readme.END)[2]
+    # A percentage with a decimal is the name of a case.
+    assert re.findall(r"\d+\.\d+(?![\d%])", page + introduction + rest) == []
 
 
 def test_training_and_test_entries_never_overlap():
     case = cases.load("synthetic 1%", 0)
     cells = np.ravel_multi_index(tuple(np.vstack([case.X, case.X_test]).T), case.shape)
-    assert (len(case.y), len(np.unique(cells))) == (10_000, 1_000_000)
-
-
-@pytest.mark.parametrize("name", ["TensorLy", "pyttb"])
-def test_rivals_are_called_so_that_they_recover_a_planted_tensor(name):
-    pytest.importorskip(name.lower())
-    X, y, hidden, truth = planted()
-    case = cases.Case(X, y, hidden, truth, (12, 10, 8), [None] * 3)
-    setting = {"TensorLy": {"l2_reg": 0}, "pyttb": {"share": 1}}[name]
-    assert case.errors(RIVALS[name].predict(case, 2, 500, **setting))["relative"] < 0.02
+    assert len(case.y) == 10_000
+    assert len(np.unique(cells)) == 1_000_000
 
 
 def test_a_traced_run_ends_at_the_error_that_the_table_reports():
-    protocol, run = paper.Protocol(1, 1, 1, 2, 8), ("synthetic 0.3%", "GraphReg, ADMM")
-    result = paper.evaluate(*run, protocol)
-    seconds, _, test = paper.trace(*run, protocol, result["chosen"]).T
+    name = "synthetic 0.3%"
+    method = "GraphReg, ADMM"
+    short = protocol.Protocol(masks=1, starts=1, few_starts=1, settings=2, sweeps=8)
+    result = protocol.evaluate(name, method, short)
+    seconds, _, test_rmse = curves.trace(name, method, short, result["chosen"]).T
+
     assert (np.diff(seconds) > 0).all()
-    size = np.sqrt(np.mean(cases.load(run[0], 0, 10_000).y_test ** 2))
-    assert_allclose(test[-1] / size, result["test"][0], rtol=0.1)
+    test_size = np.sqrt(np.mean(cases.load(name, 0, 10_000).y_test ** 2))
+    assert_allclose(test_rmse[-1] / test_size, result["test"][0], rtol=0.1)

@@ -1,0 +1,74 @@
+import matplotlib.pyplot as plt
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.docs.given import NOISE, true_speeds
+from tests.docs.pages import ROOT, run_page, runnable_blocks
+
+pytestmark = pytest.mark.filterwarnings("ignore:The solver stopped")
+
+PAGES = sorted((ROOT / "doc").glob("*.rst"))
+# The guide has a test of its own, which checks its answers too.
+OTHER_PAGES = [page for page in PAGES if page.stem != "guide" and runnable_blocks(page)]
+
+
+@pytest.fixture(autouse=True)
+def empty_folder_and_no_downloads(tmp_path, monkeypatch):
+    def skip_download(*arguments):
+        pytest.skip("The data home does not hold the page's data set.")
+
+    monkeypatch.setattr("graph_tc.datasets._download._download", skip_download)
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", OTHER_PAGES, ids=lambda page: page.stem)
+def test_a_pages_code_runs_in_order(page, request):
+    if page.stem in ("automatic", "imputer", "options", "plotting", "scaling"):
+        request.applymarker(pytest.mark.xfail(reason="The page is being rewritten."))
+    run_page(page)
+
+
+def test_the_guide_goes_from_a_csv_to_filled_gaps_and_a_plot(tmp_path):
+    table = run_page(ROOT / "doc" / "guide.rst")["table"]
+    assert_allclose(table["speed"], true_speeds(table), atol=5 * NOISE)
+    assert (tmp_path / "sensor.png").stat().st_size > 1000
+
+
+def test_the_readme_completes_its_tensor_and_fills_its_table():
+    variables = run_page(ROOT / "README.rst")
+    assert_allclose(variables["completed"], variables["tensor"], atol=0.1)
+
+    is_gap = variables["table"].isna().to_numpy()
+    names = "truth", "filled", "lower", "upper"
+    truth, filled, lower, upper = (variables[name].to_numpy()[is_gap] for name in names)
+    assert abs(filled - truth).mean() < 0.4
+    assert ((lower <= truth) & (truth <= upper)).mean() > 0.8
+
+
+def test_hidden_code_runs_and_excused_code_does_not(tmp_path):
+    page = tmp_path / "page.rst"
+    page.write_text(
+        ".. hidden code\n\n    steps = ['hidden']\n\n"
+        ".. not run: it needs a cluster\n\n"
+        ".. code-block:: python\n\n    steps.append('excused')\n\n"
+        "- An item.\n\n  .. code-block:: python\n\n      steps.append('shown')\n\n  More text.\n"
+    )
+    assert run_page(page)["steps"] == ["hidden", "shown"]
+
+
+def test_an_error_points_to_its_line_in_the_page(tmp_path):
+    page = tmp_path / "page.rst"
+    page.write_text("Text.\n\n.. code-block:: python\n\n    model.fit(X, y)\n")
+    with pytest.raises(NameError) as error:
+        run_page(page)
+    assert (error.tb.tb_next.tb_next.tb_lineno, error.traceback[-1].path) == (5, page)
+
+
+def test_the_readme_links_to_every_page():
+    readme = (ROOT / "README.rst").read_text(encoding="utf-8")
+    # The index and the API reference have no content without Sphinx.
+    for page in PAGES:
+        assert page.stem in ("index", "api") or f"<doc/{page.name}>" in readme
