@@ -41,7 +41,8 @@ def relative_error(
     >>> relative_error([3.0, 4.0], [3.0, 5.0])
     0.2
     """
-    truth, prediction = _as_real(y_true, "y_true"), _as_real(y_pred, "y_pred")
+    truth = _as_real(y_true, "y_true")
+    prediction = _as_real(y_pred, "y_pred")
     if truth.shape != prediction.shape:
         raise ValueError(f"y_true has shape {truth.shape}, but y_pred has {prediction.shape}.")
     if truth.size == 0:
@@ -49,9 +50,10 @@ def relative_error(
     root_weights: NDArray[np.float64] | float = 1.0
     if sample_weight is not None:
         weights = _check_weights(sample_weight, truth.shape)
-        scored = weights > 0
-        truth, prediction = truth[scored], prediction[scored]
-        root_weights = np.sqrt(weights[scored]) / np.sqrt(weights.max())
+        is_scored = weights > 0
+        truth = truth[is_scored]
+        prediction = prediction[is_scored]
+        root_weights = np.sqrt(weights[is_scored]) / np.sqrt(weights.max())
     _require_finite(truth, "y_true")
     _require_finite(prediction, "y_pred")
     if not truth.any():
@@ -60,7 +62,8 @@ def relative_error(
     # A power of two rescales without rounding, and keeps the difference from overflowing.
     _, exponent = np.frexp(max(np.abs(truth).max(), np.abs(prediction).max()))
     with np.errstate(divide="ignore", over="ignore", under="ignore"):
-        truth, prediction = np.ldexp(truth, -exponent), np.ldexp(prediction, -exponent)
+        truth = np.ldexp(truth, -exponent)
+        prediction = np.ldexp(prediction, -exponent)
         return float(_norm(root_weights * (prediction - truth)) / _norm(root_weights * truth))
 
 
@@ -69,18 +72,22 @@ relative_error_scorer = make_scorer(relative_error, greater_is_better=False)
 
 
 def _as_real(values: ArrayLike, name: str) -> NDArray[np.float64]:
+    """Floats with at least one axis, and NaN wherever a value is masked or missing."""
     return np.atleast_1d(as_floats(values, name, times=True))
 
 
 def _require_finite(values: NDArray[np.float64], name: str) -> None:
-    if count := np.count_nonzero(~np.isfinite(values)):
+    """Refuse values that cannot be scored, and say how to leave them out."""
+    n_not_finite = np.count_nonzero(~np.isfinite(values))
+    if n_not_finite:
         raise ValueError(
-            f"{name} is NaN, masked or infinite in {count} of {values.size} entries. "
+            f"{name} is NaN, masked or infinite in {n_not_finite} of {values.size} entries. "
             "Leave them out, or give them a sample_weight of 0."
         )
 
 
 def _check_weights(sample_weight: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """A valid weight for every entry of an array of this `shape`."""
     weights = _as_real(sample_weight, "sample_weight")
     if weights.shape not in (shape, shape[:1]):
         raise ValueError(f"sample_weight has shape {weights.shape}, but y_true has {shape}.")
@@ -91,6 +98,7 @@ def _check_weights(sample_weight: ArrayLike, shape: tuple[int, ...]) -> NDArray[
 
 
 def _error_against_zero(prediction: NDArray[np.float64]) -> float:
+    """The relative error where the true values are all zero."""
     if not prediction.any():
         return 0.0
     warnings.warn(

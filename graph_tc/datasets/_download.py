@@ -13,8 +13,9 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from ._files import PathLike, atomic_write
+from ._common import PathLike, atomic_write
 
+# A KeyError means that an archive lacks the member.
 _DOWNLOAD_ERRORS = (OSError, http.client.HTTPException, zipfile.BadZipFile, zlib.error, KeyError)
 
 
@@ -33,6 +34,7 @@ class RemoteFile:
     note: str = ""
 
     def matches(self, content: bytes) -> bool:
+        """Whether `content` has the published checksum."""
         return hashlib.sha256(content).hexdigest() == self.sha256
 
 
@@ -67,12 +69,14 @@ def fetch_file(
 
 
 def _resolve_data_home(data_home: PathLike | None) -> Path:
+    """The folder of data files: the given one, or GRAPH_TC_DATA, or one in the cache."""
     if data_home is None:
         data_home = os.environ.get("GRAPH_TC_DATA") or Path(_cache_folder(), "graph_tc")
     return Path(data_home).expanduser().absolute()
 
 
 def _cache_folder() -> str:
+    """Where this operating system keeps a user's caches."""
     if sys.platform == "win32":
         return os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
     if sys.platform == "darwin":
@@ -81,6 +85,7 @@ def _cache_folder() -> str:
 
 
 def _download(remote: RemoteFile, timeout: float) -> bytes:
+    """The content of the file, unpacked and checked."""
     # The files take a few megabytes, so they are checked in memory before they reach the disk.
     with urllib.request.urlopen(remote.url, timeout=timeout) as response:
         content = response.read()
@@ -93,6 +98,7 @@ def _download(remote: RemoteFile, timeout: float) -> bytes:
 
 
 def _describe(error: Exception) -> str:
+    """Why a download failed, with an explanation if the cause is a certificate."""
     if isinstance(getattr(error, "reason", None), ssl.SSLCertVerificationError):
         return (
             f"the server's certificate could not be verified ({error}). Either it has lapsed, "
@@ -103,6 +109,7 @@ def _describe(error: Exception) -> str:
 
 
 def _instructions(remote: RemoteFile, path: Path) -> str:
+    """How to put the file at `path` by hand."""
     what = f"its member {remote.path}" if remote.zipped else "it"
     return (
         f"To get it by hand, download {remote.url} and save {what} as {path} "

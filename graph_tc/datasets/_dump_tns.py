@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._files import PathLike, atomic_write
-from ._shape import check_shape
+from ._common import PathLike, atomic_write, check_shape
 
-_LINES_PER_BLOCK = 2**16
+_LINES_PER_BLOCK = 2**16  # formatted at a time, which bounds the memory
+_INDEX_BITS = 63  # an index must fit a signed 64-bit integer
+_GZIP_LEVEL = 6  # that of the gzip program, which is much faster than Python's default of 9
 
 
 def dump_tns(
@@ -69,13 +70,15 @@ def dump_tns(
         file: Any = stack.enter_context(atomic_write(path))
         if path.suffix.lower() == ".gz":
             # With no name and no time in it, equal entries give equal files.
-            file = stack.enter_context(gzip.GzipFile("", "wb", 6, fileobj=file, mtime=0))
+            compressed = gzip.GzipFile("", "wb", _GZIP_LEVEL, fileobj=file, mtime=0)
+            file = stack.enter_context(compressed)
         file.write(header.encode("ascii"))
         for text in _format_entries(columns, values, int(index_base)):
             file.write(text.encode("ascii"))
 
 
 def _split_columns(X: Any) -> list[NDArray[Any]]:
+    """The indices of each mode, as an array of their own dtype."""
     shape = np.shape(X)
     if len(shape) != 2 or shape[1] < 2:
         raise ValueError(
@@ -83,14 +86,15 @@ def _split_columns(X: Any) -> list[NDArray[Any]]:
             f"shape is {shape}. to_entries makes X and y from a tensor."
         )
     # A table goes column by column: one float column would round the large ids of the others.
-    if hasattr(X, "iloc"):
+    if hasattr(X, "iloc"):  # pandas
         return [np.asarray(X.iloc[:, mode]) for mode in range(shape[1])]
-    if hasattr(X, "columns"):
+    if hasattr(X, "columns"):  # polars
         return [np.asarray(X[:, mode]) for mode in range(shape[1])]
     return list(np.asarray(X).T)
 
 
 def _check_indices(column: NDArray[Any], mode: int) -> NDArray[np.uint64]:
+    """One mode's indices as unsigned integers, or an error that names the first bad one."""
     if column.dtype == object:
         column = np.array(column.tolist())
     if column.dtype.kind not in "iuf":
@@ -98,11 +102,13 @@ def _check_indices(column: NDArray[Any], mode: int) -> NDArray[np.uint64]:
             f"Column {mode} of X must hold 64-bit integer indices, but its dtype is "
             f"{column.dtype}. Encode labels first, for example with OrdinalEncoder."
         )
-    # Beyond its mantissa, a float may already have been rounded to another id.
-    bits = min(np.finfo(column.dtype).nmant + 1, 63) if column.dtype.kind == "f" else 63
-    invalid = ~((column >= 0) & (column < 2**bits) & (column == np.round(column)))
-    if invalid.any():
-        row = invalid.argmax()
+    bits = _INDEX_BITS
+    if column.dtype.kind == "f":
+        # Beyond its mantissa, a float may already have been rounded to another id.
+        bits = min(np.finfo(column.dtype).nmant + 1, _INDEX_BITS)
+    is_valid = (column >= 0) & (column < 2**bits) & (column == np.round(column))
+    if not is_valid.all():
+        row = np.flatnonzero(~is_valid)[0]
         raise ValueError(
             f"X must hold whole, non-negative indices (below 2**{bits}, as {column.dtype}), but "
             f"row {row} of column {mode} is {column[row]}."
@@ -112,39 +118,45 @@ def _check_indices(column: NDArray[Any], mode: int) -> NDArray[np.uint64]:
 
 
 def _check_values(y: ArrayLike, n_entries: int) -> NDArray[np.float64]:
+    """`y` as a flat array of `n_entries` finite floats."""
     if np.iscomplexobj(y):
         raise ValueError("y is complex, and only real values can be written.")
     values = np.asarray(y, dtype=np.float64)
     if values.shape not in ((n_entries,), (n_entries, 1)):
         raise ValueError(f"X has {n_entries} rows, but y has shape {values.shape}.")
-    invalid = ~np.isfinite(values)
+    is_missing = ~np.isfinite(values)
     if isinstance(y, np.ma.MaskedArray):
-        invalid |= np.ma.getmaskarray(y)
-    if invalid.any():
+        is_missing |= np.ma.getmaskarray(y)
+    if is_missing.any():
         raise ValueError(
-            f"y is NaN, masked or infinite in {invalid.sum()} of {n_entries} entries, first in "
-            f"row {invalid.argmax()}. Leave missing entries out."
+            f"y is NaN, masked or infinite in {is_missing.sum()} of {n_entries} entries, first in "
+            f"row {is_missing.argmax()}. Leave missing entries out."
         )
     return values.ravel()
 
 
 def _format_header(shape: tuple[int, ...], columns: list[NDArray[np.uint64]]) -> str:
+    """The four lines of an ``sptensor`` header, once the indices are known to fit `shape`."""
     if len(shape) != len(columns):
         raise ValueError(f"shape has {len(shape)} modes, but X has {len(columns)} columns.")
-    if max(shape) > 2**63:
+    if max(shape) > 2**_INDEX_BITS:
         raise ValueError(f"shape is {shape}, but no size can exceed 2**63.")
     for mode, (size, column) in enumerate(zip(shape, columns, strict=True)):
-        if (largest := int(column.max(initial=0))) >= size:
+        largest = int(column.max(initial=0))
+        if largest >= size:
             raise ValueError(
                 f"Column {mode} of X holds the index {largest}, outside shape {shape}. "
                 "X counts from 0, whatever index_base is."
             )
-    return f"sptensor\n{len(shape)}\n{' '.join(map(str, shape))}\n{len(columns[0])}\n"
+    sizes = " ".join(map(str, shape))
+    n_entries = len(columns[0])
+    return f"sptensor\n{len(shape)}\n{sizes}\n{n_entries}\n"
 
 
 def _format_entries(
     columns: list[NDArray[np.uint64]], values: NDArray[np.float64], index_base: int
 ) -> Iterator[str]:
+    """The entries' lines, a block at a time."""
     # A float's repr is the shortest text that reads back as the same number.
     template = "%d " * len(columns) + "%r\n"
     for start in range(0, len(values), _LINES_PER_BLOCK):

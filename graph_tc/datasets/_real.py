@@ -1,16 +1,16 @@
 """Three published tensors, each with its graphs."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 import scipy.sparse
 from sklearn.utils import Bunch
 
 from .._data import to_entries
 from ..graphs import chain_graph, inverse_distance_graph
+from ._common import PathLike
 from ._download import RemoteFile, fetch_file
-from ._files import PathLike
 
 _FIA = RemoteFile(
     path="fia/fia.mat",
@@ -113,17 +113,22 @@ def fetch_fia(
     >>> fetch_fia().shape  # doctest: +SKIP
     (12, 100, 89)
     """
-    variables = scipy.io.loadmat(fetch_file(_FIA, data_home, download_if_missing, timeout))
+    variables = _read_mat(fetch_file(_FIA, data_home, download_if_missing, timeout))
     tensor = np.ascontiguousarray(variables["X"].reshape(12, 100, 89, order="F"), dtype=np.float64)
     concentrations = np.ascontiguousarray(variables["y"], dtype=np.float64)
     X, y = to_entries(tensor)
-    samples: Any = inverse_distance_graph(concentrations)
+    _, n_wavelengths, n_times = tensor.shape
+    sample_graph: Any = inverse_distance_graph(concentrations)
     return Bunch(
         X=X,
         y=y,
         tensor=tensor,
         concentrations=concentrations,
-        graphs=[samples / samples.max(), *map(chain_graph, tensor.shape[1:])],
+        graphs=[
+            sample_graph / sample_graph.max(),
+            chain_graph(n_wavelengths),
+            chain_graph(n_times),
+        ],
         shape=tensor.shape,
         mode_names=("sample", "wavelength", "time"),
         DESCR=_FIA_DESCRIPTION,
@@ -172,11 +177,12 @@ def fetch_hangzhou(
     >>> fetch_hangzhou().shape  # doctest: +SKIP
     (80, 25, 108)
     """
-    variables = scipy.io.loadmat(fetch_file(_HANGZHOU, data_home, download_if_missing, timeout))
+    variables = _read_mat(fetch_file(_HANGZHOU, data_home, download_if_missing, timeout))
     tensor = np.ascontiguousarray(variables["tensor"], dtype=np.float64)
     tensor[tensor == 0] = np.nan
     _, n_days, n_slots = tensor.shape
-    days = scipy.sparse.diags_array(
+    # Each day is linked to the next, and to the same weekday of the next week.
+    day_graph = scipy.sparse.diags_array(
         [1.0] * 4, offsets=[-7, -1, 1, 7], shape=(n_days, n_days), format="csr"
     )
     X, y = to_entries(tensor)
@@ -184,7 +190,7 @@ def fetch_hangzhou(
         X=X,
         y=y,
         tensor=tensor,
-        graphs=[None, days, chain_graph(n_slots)],
+        graphs=[None, day_graph, chain_graph(n_slots)],
         shape=tensor.shape,
         mode_names=("station", "day", "slot"),
         DESCR=_HANGZHOU_DESCRIPTION,
@@ -247,3 +253,11 @@ def fetch_movielens_100k(
         mode_names=("user", "movie", "period"),
         DESCR=_MOVIELENS_DESCRIPTION,
     )
+
+
+def _read_mat(path: Path) -> dict[str, Any]:
+    """The variables in a MATLAB file."""
+    # Imported here, since it would slow every import of this package.
+    from scipy.io import loadmat
+
+    return loadmat(path)

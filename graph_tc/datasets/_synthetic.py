@@ -13,7 +13,7 @@ from sklearn.utils import Bunch, check_scalar
 
 from .._memory import require_memory
 from ..graphs import community_graph, laplacian
-from ._shape import check_shape
+from ._common import check_shape
 
 
 def make_graph_tensor(
@@ -73,13 +73,16 @@ def make_graph_tensor(
     graph = community_graph(shape[0], random_state=int(generator.integers(2**32)))
     factors = [generator.standard_normal((size, rank)) for size in shape]
     factors[0] = _smooth(factors[0], graph)
-    tensor = _expand(factors)
-    noise_level = np.linalg.norm(tensor) / math.sqrt(tensor.size) * 10 ** (-snr_db / 20)
-    tensor += generator.normal(scale=noise_level, size=shape)
-    return Bunch(tensor=tensor, factors=factors, graphs=[graph] + [None] * (len(shape) - 1))
+    tensor = _dense_tensor(factors)
+    root_mean_square = np.linalg.norm(tensor) / math.sqrt(tensor.size)
+    noise_std = root_mean_square * 10 ** (-snr_db / 20)
+    tensor += generator.normal(scale=noise_std, size=shape)
+    graphs = [graph, *(None for _ in shape[1:])]
+    return Bunch(tensor=tensor, factors=factors, graphs=graphs)
 
 
 def _peak_bytes(shape: tuple[int, ...], rank: int) -> int:
+    """The most memory that `make_graph_tensor` holds at once, at 8 bytes to a number."""
     signal_and_noise = 2 * math.prod(shape)
     factors_and_products = rank * (sum(shape) + 2 * math.prod(shape[:-1]))
     eigendecomposition = 4 * shape[0] ** 2
@@ -89,12 +92,14 @@ def _peak_bytes(shape: tuple[int, ...], rank: int) -> int:
 def _as_generator(
     random_state: int | np.random.RandomState | np.random.Generator | None,
 ) -> np.random.Generator:
+    """A NumPy Generator for any kind of `random_state`."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31 - 1, size=4))
     return np.random.default_rng(random_state)
 
 
 def _smooth(gaussian: NDArray[np.float64], graph: scipy.sparse.csr_array) -> NDArray[np.float64]:
+    """Turn a standard normal matrix into the factor V Λ⁺ G, which is smooth on `graph`."""
     eigenvalues, eigenvectors = scipy.linalg.eigh(laplacian(graph).toarray())
     # There is one zero eigenvalue per connected component: counting them needs no tolerance.
     n_zeros = connected_components(graph, directed=False, return_labels=False)
@@ -103,13 +108,15 @@ def _smooth(gaussian: NDArray[np.float64], graph: scipy.sparse.csr_array) -> NDA
             f"The graph drawn for a first mode of size {len(gaussian)} has no edges, so the "
             "tensor would be zero. Make shape[0] larger."
         )
-    eigenvalues, eigenvectors = eigenvalues[n_zeros:], eigenvectors[:, n_zeros:]
+    eigenvalues = eigenvalues[n_zeros:]
+    eigenvectors = eigenvectors[:, n_zeros:]
     # Vᵀ times a standard normal matrix is standard normal too. Taking that as G frees the result
     # from the signs and bases that LAPACK picks, so a seed means the same on every machine.
     return (eigenvectors / eigenvalues) @ (eigenvectors.T @ gaussian)
 
 
-def _expand(factors: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+def _dense_tensor(factors: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+    """The value of a CP model at every cell."""
     products = factors[0]
     for factor in factors[1:-1]:
         products = products[..., np.newaxis, :] * factor

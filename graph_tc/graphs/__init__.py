@@ -12,9 +12,8 @@ from ._community import community_graph
 from ._edges import from_edges
 from ._features import epsilon_graph, inverse_distance_graph, knn_graph
 from ._labelled import LabelledGraph
-from ._laplacian import laplacian
+from ._matrices import from_similarity, laplacian
 from ._paths import chain_graph, cycle_graph
-from ._similarities import from_similarity
 
 __all__ = [
     "LabelledGraph",

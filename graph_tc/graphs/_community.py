@@ -10,13 +10,12 @@ from scipy.spatial import KDTree
 from sklearn.utils import check_scalar
 
 from .._data import from_pairs
-from .._memory import require_memory
+from ._features import require_edges
 
 # GSPbox links the nodes whose Gaussian kernel exp(-d²) exceeds 1e-3.
 _LINK_RADIUS = 2.63
 # With that radius, a node starts at most about this many edges inside its community.
 _EDGES_PER_NODE = 14
-_BYTES_PER_EDGE = 120
 
 
 def community_graph(
@@ -66,23 +65,26 @@ def community_graph(
     if not 0 <= probability <= 1:
         raise ValueError(f"link_probability must be from 0 to 1, but it is {probability}.")
     n_edges = int(_EDGES_PER_NODE * n_nodes + probability * n_nodes**2 / 2)
-    advice = "Lower n_nodes or link_probability."
-    require_memory(_BYTES_PER_EDGE * n_edges, f"A graph with about {n_edges} edges", advice)
+    require_edges(n_edges, "Lower n_nodes or link_probability.")
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31 - 1)
     generator = np.random.default_rng(random_state)
     sizes = _draw_sizes(n_nodes, n_communities, min_size, generator)
-    starts = np.cumsum(sizes) - sizes
-    pairs = [start + _link_disc(size, generator) for start, size in zip(starts, sizes, strict=True)]
+    first_nodes = np.cumsum(sizes) - sizes
+    pairs = [
+        first_node + _link_disc(size, generator)
+        for first_node, size in zip(first_nodes, sizes, strict=True)
+    ]
     pairs.append(_link_at_random(n_nodes, probability, generator))
     rows, columns = np.concatenate(pairs).T
-    # A pair that was linked twice has been summed.
+    # A pair that was linked twice has a weight of 2, which its sign brings back to 1.
     return from_pairs(rows, columns, 1.0, n_nodes).sign()
 
 
 def _draw_sizes(
     n_nodes: int, n_communities: int | None, min_size: int | None, generator: np.random.Generator
 ) -> np.ndarray:
+    """The number of nodes in each community. None takes the default."""
     if n_communities is None:
         n_communities = max(1, round(math.sqrt(n_nodes) / 2))
     check_scalar(n_communities, "n_communities", numbers.Integral, min_val=1)
@@ -100,6 +102,7 @@ def _draw_sizes(
 
 
 def _link_disc(size: int, generator: np.random.Generator) -> np.ndarray:
+    """The pairs of nodes that are linked inside one community, numbered from 0."""
     radii = np.sqrt(size * generator.random(size)) / 2
     angles = generator.uniform(0, 2 * np.pi, size)
     points = np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
@@ -107,8 +110,11 @@ def _link_disc(size: int, generator: np.random.Generator) -> np.ndarray:
 
 
 def _link_at_random(n_nodes: int, probability: float, generator: np.random.Generator) -> np.ndarray:
-    """Drawing the number of links first avoids a coin toss for every pair."""
+    """Pairs of nodes, each of which is present with this `probability`."""
     n_cells = n_nodes**2
-    cells = generator.choice(n_cells, generator.binomial(n_cells, probability), replace=False)
-    pairs = np.column_stack(np.divmod(cells, n_nodes))
-    return pairs[pairs[:, 0] < pairs[:, 1]]
+    # Drawing the number of links first avoids a coin toss for every pair.
+    n_links = generator.binomial(n_cells, probability)
+    cells = generator.choice(n_cells, n_links, replace=False)
+    rows, columns = np.divmod(cells, n_nodes)
+    # Only the cells above the diagonal count, so that a pair has one chance.
+    return np.column_stack([rows, columns])[rows < columns]

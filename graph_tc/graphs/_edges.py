@@ -25,7 +25,7 @@ from .._data import (
 )
 from ._labelled import LabelledGraph
 
-_LAYOUT = "one row for each edge: its two nodes, and perhaps a weight"
+_EXPECTED_ROWS = "one row for each edge: its two nodes, and perhaps a weight"
 
 
 def from_edges(edges: Any, weights: Any = None, *, nodes: Any = None) -> LabelledGraph:
@@ -65,45 +65,52 @@ def from_edges(edges: Any, weights: Any = None, *, nodes: Any = None) -> Labelle
     labels, codes = endpoints.sorted_labels()
     if nodes is None:
         labels, codes = merge_labels(labels, codes)
-        nodes = display(labels, endpoints.kind)
-        size = len(labels)
+        node_labels = display(labels, endpoints.kind)
     else:
         # The edges name their nodes, so the order does not matter and a set will do.
         declared = read_nodes(list(nodes) if isinstance(nodes, Set) else nodes, "the graph")
         codes = _find_nodes(labels, endpoints, declared)[codes]
-        nodes, size = display(declared.to_array(), declared.kind), len(declared)
-    first, second = codes.reshape(2, len(weights))
-    return LabelledGraph(_strongest_edges(first, second, weights, size), nodes)
+        node_labels = display(declared.to_array(), declared.kind)
+    start_codes, end_codes = codes.reshape(2, len(weights))
+    adjacency = _merge_repeated_edges(start_codes, end_codes, weights, len(node_labels))
+    return LabelledGraph(adjacency, node_labels)
 
 
 def _split_edges(edges: Any, weights: Any) -> tuple[Any, Any, np.ndarray]:
+    """The edges' first nodes, their second nodes, and their checked weights."""
     if isinstance(edges, dict):
-        raise TypeError(f"edges must have {_LAYOUT}, but it is a dict. Pass a list of its edges.")
+        raise TypeError(
+            f"edges must have {_EXPECTED_ROWS}, but it is a dict. Pass a list of its edges."
+        )
     is_table = hasattr(edges, "shape") or hasattr(edges, "__array__") or split_frame(edges)
-    n_edges, named = split_table(edges if is_table else list(edges), "edges", _LAYOUT)
-    columns = [column for _, column in named] if n_edges else [[], []]
+    table = edges if is_table else list(edges)
+    n_edges, named_columns = split_table(table, "edges", _EXPECTED_ROWS)
+    columns = [column for _, column in named_columns] if n_edges else [[], []]
     if len(columns) not in (2, 3):
-        raise ValueError(f"edges must have {_LAYOUT}, but it has {len(columns)} column(s).")
-    if len(columns) == 3:
+        raise ValueError(f"edges must have {_EXPECTED_ROWS}, but it has {len(columns)} column(s).")
+    starts, ends, *weight_columns = columns
+    if weight_columns:
         if weights is not None:
             raise ValueError(
                 "The weights are given twice: in the third column of edges, and apart."
             )
-        weights = columns[2]
+        (weights,) = weight_columns
     weights = np.ones(n_edges) if weights is None else as_weights(weights, "the edges")
     if weights.shape != (n_edges,):
         raise ValueError(f"There are {n_edges} edges, but weights has shape {weights.shape}.")
     check_weights(weights, "the edges")
-    return columns[0], columns[1], weights
+    return starts, ends, weights
 
 
 def _read_endpoints(starts: Any, ends: Any) -> Column:
+    """One column of labels: all the `starts`, and then all the `ends`."""
     # The estimator takes the order of categories from X, so theirs does not matter here.
-    first, second = (replace(read_labels(end, "edges"), ordered=False) for end in (starts, ends))
-    return concat_columns([first, second])
+    columns = [replace(read_labels(side, "edges"), ordered=False) for side in (starts, ends)]
+    return concat_columns(columns)
 
 
 def _find_nodes(labels: np.ndarray, endpoints: Column, nodes: Column) -> np.ndarray:
+    """The position in `nodes` of each of `labels`, the distinct labels of `endpoints`."""
     if len(labels) == 0:
         return np.empty(0, np.int32)
     if not endpoints.kind.compares_with(nodes.kind):
@@ -113,15 +120,18 @@ def _find_nodes(labels: np.ndarray, endpoints: Column, nodes: Column) -> np.ndar
         )
     positions = LabelIndex(nodes.to_array(), is_sorted=False).find(labels)
     if (positions < 0).any():
-        strangers = show(labels[positions < 0], endpoints.kind)
-        raise ValueError(f"edges has labels that are not in nodes: {strangers}.")
+        unknown = show(labels[positions < 0], endpoints.kind)
+        raise ValueError(f"edges has labels that are not in nodes: {unknown}.")
     return positions
 
 
-def _strongest_edges(
-    first: np.ndarray, second: np.ndarray, weights: np.ndarray, size: int
+def _merge_repeated_edges(
+    starts: np.ndarray, ends: np.ndarray, weights: np.ndarray, n_nodes: int
 ) -> sparse.csr_array:
-    pairs, pair_of_edge = np.unique(first.astype(np.int64) * size + second, return_inverse=True)
-    strongest = np.zeros(len(pairs))
-    np.maximum.at(strongest, pair_of_edge, weights)
-    return from_pairs(pairs // size, pairs % size, strongest, size)
+    """The adjacency matrix in which each pair of nodes has the largest of its weights."""
+    cell_of_edge = starts.astype(np.int64) * n_nodes + ends
+    cells, pair_of_edge = np.unique(cell_of_edge, return_inverse=True)
+    largest_weights = np.zeros(len(cells))
+    np.maximum.at(largest_weights, pair_of_edge, weights)
+    rows, columns = np.divmod(cells, n_nodes)
+    return from_pairs(rows, columns, largest_weights, n_nodes)

@@ -3,14 +3,13 @@
 import math
 import numbers
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn import config_context
 from sklearn.metrics.pairwise import haversine_distances
-from sklearn.neighbors import NearestNeighbors
 from sklearn.utils import check_array, check_scalar
 
 from .._data import from_pairs, is_from
@@ -18,9 +17,18 @@ from .._memory import require_memory
 from ._columns import as_radians, check_for_ids, refuse_text_columns
 from ._labelled import LabelledGraph, label_like
 
-_BLOCK_MEGABYTES = 8
-_BYTES_PER_EDGE = 120
-_DEFAULT_DEGREE = 10
+_BLOCK_MEGABYTES = 8  # of distances that are computed at a time
+_BYTES_PER_EDGE = 120  # at the peak, while the sparse matrix is built
+_DEFAULT_DEGREE = 10  # the mean number of neighbours in `epsilon_graph`, as in `knn_graph`
+_ROUNDING = 1e-12  # the relative distance below which two rows count as identical
+
+
+class _Pairs(NamedTuple):
+    """Pairs of nodes, and the squared distance between the two of each."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    squared_distances: np.ndarray
 
 
 def knn_graph(
@@ -54,6 +62,9 @@ def knn_graph(
            [1., 0., 1.],
            [0., 1., 0.]])
     """
+    # Imported here, since it would slow every import of this package.
+    from sklearn.neighbors import NearestNeighbors
+
     check_scalar(n_neighbors, "n_neighbors", numbers.Integral, min_val=1)
     points = _read_features(features, metric, accept_sparse="csr")
     size = points.shape[0]
@@ -62,15 +73,15 @@ def knn_graph(
     if metric == "precomputed":
         points = _align_distances(points, features)
     n_neighbors = min(int(n_neighbors), size - 1)
-    _require_edges(size * n_neighbors, "Lower n_neighbors.")
+    require_edges(size * n_neighbors, "Lower n_neighbors.")
     if metric == "euclidean" and not sparse.issparse(points):
         # The search expands the squares, which loses small differences far from the origin.
         points = points - points[0]
     with config_context(working_memory=_BLOCK_MEGABYTES):
         search = NearestNeighbors(n_neighbors=n_neighbors, metric=metric).fit(points)
-        found = search.kneighbors(return_distance=False)
+        neighbours = search.kneighbors(return_distance=False)
     rows = np.repeat(np.arange(size), n_neighbors)
-    return label_like(from_pairs(rows, found.ravel(), 1.0, size), features)
+    return label_like(from_pairs(rows, neighbours.ravel(), 1.0, size), features)
 
 
 def epsilon_graph(
@@ -120,12 +131,16 @@ def epsilon_graph(
         raise ValueError("Give threshold or density, not both: each decides which edges are kept.")
     points = _read_features(features)
     if epsilon is None or threshold is None:
-        rows, columns, squares = _pairs_within(points, _squared_radius(points, density))
-        epsilon = epsilon or (math.sqrt(squares.mean()) if squares.any() else 1.0)
+        # The closest pairs give the default bandwidth and, without a threshold, the edges.
+        pairs = _pairs_within(points, _squared_radius(points, density))
+    if epsilon is None:
+        are_apart = pairs.squared_distances.any()
+        epsilon = math.sqrt(pairs.squared_distances.mean()) if are_apart else 1.0
     if threshold is not None:
-        rows, columns, squares = _pairs_within(points, -math.log(threshold) * epsilon**2)
-    weights = np.exp(-squares / epsilon / epsilon)
-    return label_like(from_pairs(rows, columns, weights, len(points)), features)
+        pairs = _pairs_within(points, -math.log(threshold) * epsilon**2)
+    # Dividing twice, since the square of a tiny epsilon would be 0.
+    weights = np.exp(-pairs.squared_distances / epsilon / epsilon)
+    return label_like(from_pairs(pairs.rows, pairs.columns, weights, len(points)), features)
 
 
 def inverse_distance_graph(
@@ -159,7 +174,7 @@ def inverse_distance_graph(
     """
     points = _read_features(features, metric)
     size = len(points)
-    _require_edges(size * (size - 1) // 2, "Use knn_graph or epsilon_graph, which are sparse.")
+    require_edges(size * (size - 1) // 2, "Use knn_graph or epsilon_graph, which are sparse.")
     if metric == "haversine":
         distances = squareform(haversine_distances(points), checks=False)
     else:
@@ -168,15 +183,22 @@ def inverse_distance_graph(
         raise ValueError(f"Some {metric} distances between the rows of features are NaN or inf.")
     # Rows that differ only by rounding count as identical. An angle is rounded relative to 1.
     scale = 1.0 if metric in ("cosine", "correlation") else distances.max(initial=0.0)
-    apart = distances[distances > 1e-12 * scale]
-    weights = 1 / np.maximum(distances, apart.min() / 2 if len(apart) else 1.0)
+    true_distances = distances[distances > _ROUNDING * scale]
+    least_distance = true_distances.min() / 2 if len(true_distances) else 1.0
+    weights = 1 / np.maximum(distances, least_distance)
     rows, columns = np.triu_indices(size, 1)
     return label_like(from_pairs(rows, columns, weights, size), features)
+
+
+def require_edges(n_edges: int, advice: str) -> None:
+    """Refuse to build a graph whose edges cannot fit in memory."""
+    require_memory(_BYTES_PER_EDGE * n_edges, f"A graph with {n_edges} edges", advice)
 
 
 def _read_features(
     features: Any, metric: Any = "euclidean", accept_sparse: str | bool = False
 ) -> Any:
+    """A checked copy of the features as floats, with a row for each node, ready for `metric`."""
     if np.ma.is_masked(features):
         raise ValueError("Some of the features are masked. Fill them in, or drop their columns.")
     try:
@@ -194,7 +216,8 @@ def _read_features(
     # As a float, a missing date is no NaN but the lowest integer.
     if points.min() == np.iinfo(np.int64).min:
         raise ValueError("The features hold a missing date or duration (NaT). Fill it in.")
-    points = points.reshape(-1, 1) if points.ndim == 1 else points
+    if points.ndim == 1:
+        points = points.reshape(-1, 1)
     # A callable metric may well look its nodes up by their ids.
     if sparse.issparse(points) or callable(metric) or metric == "precomputed":
         return points
@@ -203,16 +226,21 @@ def _read_features(
 
 
 def _align_distances(distances: Any, table: Any) -> Any:
-    """Put the columns of a labelled table of distances in the order of its rows."""
-    # Under any other header, the columns can only be meant by position.
-    if is_from("pandas", table, "DataFrame") and table.columns.is_unique:
-        places = table.columns.get_indexer(table.index)
-        if distances.shape[0] == distances.shape[1] and (places >= 0).all():
-            return distances[:, places]
+    """Put the columns of a labelled table of distances in the order of its rows.
+
+    Columns that are not labelled like the rows can only be meant by position, and stay as they are.
+    """
+    if not is_from("pandas", table, "DataFrame") or not table.columns.is_unique:
+        return distances
+    column_of_row = table.columns.get_indexer(table.index)
+    is_square = distances.shape[0] == distances.shape[1]
+    if is_square and (column_of_row >= 0).all():
+        return distances[:, column_of_row]
     return distances
 
 
 def _check_positive(value: float | None, name: str, largest: float) -> None:
+    """Refuse a parameter unless it is None, or a finite number above 0 and up to `largest`."""
     if value is None:
         return
     check_scalar(value, name, numbers.Real)
@@ -221,46 +249,50 @@ def _check_positive(value: float | None, name: str, largest: float) -> None:
         raise ValueError(f"{name} must be above 0 and {limit}, but it is {value}.")
 
 
-def _require_edges(n_edges: int, advice: str) -> None:
-    require_memory(_BYTES_PER_EDGE * n_edges, f"A graph with {n_edges} edges", advice)
-
-
 def _distance_blocks(points: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Squared distances from a few rows at a time to the rows from `start` on, each pair once."""
-    n_rows = max(1, _BLOCK_MEGABYTES * 2**20 // (8 * len(points)))
-    for start in range(0, len(points), n_rows):
-        squares = cdist(points[start : start + n_rows], points[start:], "sqeuclidean")
-        # NaN fails every comparison, even with an infinite radius.
-        squares[np.tril_indices(len(squares))] = np.nan
-        yield start, squares
+    """The upper triangle of the matrix of squared distances, a few rows at a time.
+
+    Yields the number of a block's first row, which is also that of its first column, and the block.
+    Cells on and below the diagonal are NaN, which fails every comparison.
+    """
+    bytes_per_row = 8 * len(points)
+    rows_per_block = max(1, _BLOCK_MEGABYTES * 2**20 // bytes_per_row)
+    for first in range(0, len(points), rows_per_block):
+        block = cdist(points[first : first + rows_per_block], points[first:], "sqeuclidean")
+        block[np.tril_indices(len(block))] = np.nan
+        yield first, block
 
 
 def _squared_radius(points: np.ndarray, density: float | None) -> float:
+    """The squared distance up to which pairs are linked, to reach `density` or the default."""
+    n_nodes = len(points)
     if density is None:
-        return _smallest_square(points, _DEFAULT_DEGREE * len(points) // 2)
-    n_allowed = int(density * len(points) ** 2 / 2)
-    first_left_out = _smallest_square(points, n_allowed + 1)
+        return _nth_squared_distance(points, _DEFAULT_DEGREE * n_nodes // 2)
+    n_allowed_pairs = int(density * n_nodes**2 / 2)
+    first_left_out = _nth_squared_distance(points, n_allowed_pairs + 1)
     return math.nextafter(first_left_out, -math.inf)
 
 
-def _smallest_square(points: np.ndarray, rank: int) -> float:
-    """The squared distance of the `rank`-th closest pair, or inf if there are fewer pairs."""
-    _require_edges(rank, "Lower density.")
-    closest, bound = np.empty(0), math.inf
-    for _, squares in _distance_blocks(points):
-        closest = np.concatenate([closest, squares[squares < bound]])
-        if len(closest) >= rank:
-            closest = np.partition(closest, rank - 1)[:rank]
-            bound = float(closest[-1])
-    return bound
+def _nth_squared_distance(points: np.ndarray, n: int) -> float:
+    """The squared distance of the n-th closest pair, or inf if there are fewer pairs."""
+    require_edges(n, "Lower density.")
+    closest = np.empty(0)
+    nth_so_far = math.inf
+    for _, block in _distance_blocks(points):
+        closest = np.concatenate([closest, block[block < nth_so_far]])
+        if len(closest) >= n:
+            closest = np.partition(closest, n - 1)[:n]
+            nth_so_far = float(closest[-1])
+    return nth_so_far
 
 
-def _pairs_within(points: np.ndarray, bound: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    parts, n_edges = [], 0
-    for start, squares in _distance_blocks(points):
-        rows, columns = np.nonzero(squares <= bound)
-        n_edges += len(rows)
-        _require_edges(n_edges, "Raise threshold, or set a low density.")
-        parts.append((start + rows, start + columns, squares[rows, columns]))
-    rows, columns, squares = map(np.concatenate, zip(*parts, strict=True))
-    return rows, columns, squares
+def _pairs_within(points: np.ndarray, squared_radius: float) -> _Pairs:
+    """All the pairs of rows whose squared distance is at most `squared_radius`, once each."""
+    pairs_by_block = []
+    n_pairs = 0
+    for first, block in _distance_blocks(points):
+        rows, columns = np.nonzero(block <= squared_radius)
+        n_pairs += len(rows)
+        require_edges(n_pairs, "Raise threshold, or set a low density.")
+        pairs_by_block.append(_Pairs(first + rows, first + columns, block[rows, columns]))
+    return _Pairs(*(np.concatenate(field) for field in zip(*pairs_by_block, strict=True)))

@@ -12,7 +12,7 @@ from .._entries import factorize
 from .._memory import require_memory
 from ._labelled import LabelledGraph, label_like
 
-_BYTES_PER_NODE = 100
+_BYTES_PER_NODE = 100  # at the peak, while the sparse matrix is built
 
 
 def chain_graph(positions: Any) -> sparse.csr_array | LabelledGraph:
@@ -49,8 +49,12 @@ def chain_graph(positions: Any) -> sparse.csr_array | LabelledGraph:
             "The positions of a chain are text, which has no true order. Convert them with "
             "pandas.to_datetime or pandas.to_numeric, or to an ordered categorical."
         )
-    ordered, ranks = factorize(nodes.values if nodes.ordered else nodes.to_array())
-    return label_like(permute(chain(gaps_between(ordered)), np.argsort(ranks)), positions)
+    # The values of an ordered categorical are its categories' numbers.
+    coordinates = nodes.values if nodes.ordered else nodes.to_array()
+    sorted_coordinates, rank_of_node = factorize(coordinates)
+    sorted_chain = chain(gaps_between(sorted_coordinates))
+    node_of_rank = np.argsort(rank_of_node)
+    return label_like(permute(sorted_chain, node_of_rank), positions)
 
 
 def cycle_graph(n_nodes: int) -> sparse.csr_array:
@@ -78,6 +82,7 @@ def cycle_graph(n_nodes: int) -> sparse.csr_array:
 
 
 def _even_gaps(n_nodes: Any) -> np.ndarray:
+    """The gaps between `n_nodes` evenly spaced nodes, after checking that number."""
     check_scalar(n_nodes, "The number of nodes", numbers.Integral, min_val=1)
     require_memory(_BYTES_PER_NODE * int(n_nodes), f"A graph of {n_nodes} nodes", "Use fewer.")
     return np.ones(n_nodes - 1)

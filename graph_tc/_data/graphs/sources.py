@@ -1,4 +1,4 @@
-"""Where a mode's graph comes from: nowhere, the user's matrix, or a recipe."""
+"""Where a mode's graph comes from: nowhere, the user's matrix, or a recipe that fit builds."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -12,19 +12,21 @@ from ..labels.spacing import gaps_between
 from .adjacency import chain
 from .similarity import similarity_graph
 
-# A matrix here is already canonical, and in the order of its mode's labels.
+# A matrix here is already canonical, and in the order of its mode's labels. Text names a recipe.
 GraphSource: TypeAlias = sparse.csr_array | str | None
 
 _RECIPES = ("chain", "cycle", "similarity")
 
 
 def check_recipe(recipe: str, mode: Mode) -> None:
+    """Refuse an unknown recipe, and a chain or a cycle on labels that have no order."""
     if recipe not in _RECIPES:
         raise ValueError(
             f"The graph of mode {mode.name!r} is {recipe!r}, which is not a recipe. The recipes "
             f"are {', '.join(map(repr, _RECIPES))}; None means no graph."
         )
-    if recipe != "similarity" and mode.kind == TEXT and mode.categories is None:
+    is_unordered_text = mode.kind == TEXT and mode.categories is None
+    if recipe != "similarity" and is_unordered_text:
         raise ValueError(
             f"A {recipe!r} needs labels with an order, but mode {mode.name!r} holds text "
             f"({show(mode.labels, TEXT)}), and alphabetical order is seldom the true one. Convert "
@@ -45,14 +47,19 @@ def build_adjacencies(
     values: np.ndarray | None,
     weights: np.ndarray | None,
 ) -> list[sparse.csr_array | None]:
-    """Each mode's adjacency matrix, in the order of its labels. The entries are merged ones."""
+    """Each mode's adjacency matrix, in the order of its labels.
+
+    `codes`, `values` and `weights` are the training entries, with repeated cells merged. They may
+    be None unless `needs_entries` says otherwise.
+    """
     sizes = [mode.size for mode in modes]
 
     def build(axis: int, source: GraphSource) -> sparse.csr_array | None:
         if not isinstance(source, str):
             return source
-        if source != "similarity":
-            return chain(gaps_between(modes[axis].positions), modes[axis].closing_gap)
+        if source in ("chain", "cycle"):
+            mode = modes[axis]
+            return chain(gaps_between(mode.positions), mode.closing_gap)
         if codes is None or values is None:
             raise ValueError("The 'similarity' recipe needs the training entries.")
         return similarity_graph(axis, sizes, codes, values, weights)

@@ -1,4 +1,4 @@
-"""Graphs from dense matrices of similarities."""
+"""Functions of a whole matrix of weights: its strongest edges, and its Laplacian."""
 
 import numbers
 from typing import Any
@@ -51,3 +51,30 @@ def from_similarity(similarities: Any, n_neighbors: int = 5) -> sparse.csr_array
     if given.nodes is None:
         return adjacency
     return LabelledGraph(adjacency, display(given.nodes.to_array(), given.nodes.kind))
+
+
+def laplacian(graph: Any) -> sparse.csr_array:
+    """Compute the Laplacian ``diag(W @ 1) - W`` that the estimators' penalty uses.
+
+    The estimators take the graph itself, and not its Laplacian.
+
+    Parameters
+    ----------
+    graph : array-like, sparse matrix, DataFrame, networkx graph or LabelledGraph
+        The edge weights W. Of two directions the larger weight counts, and self-loops are dropped.
+
+    Returns
+    -------
+    scipy.sparse.csr_array of shape (n_nodes, n_nodes)
+        In the graph's own order of nodes, which for a DataFrame is that of its rows.
+
+    Examples
+    --------
+    >>> from graph_tc.graphs import chain_graph, laplacian
+    >>> laplacian(chain_graph(3)).toarray()
+    array([[ 1., -1.,  0.],
+           [-1.,  2., -1.],
+           [ 0., -1.,  1.]])
+    """
+    adjacency = read_graph(graph, "the graph").adjacency
+    return sparse.diags_array(adjacency.sum(axis=1), format="csr") - adjacency
