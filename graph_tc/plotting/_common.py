@@ -10,10 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._data import TEXT, Mode
 from .._estimators import BaseCompleter, TensorImputer
 
-_MOST_COLUMNS = 3
+DATA_COLOUR = "0.15"  # a near black, for what is drawn beside the coloured curves
+_MOST_COLUMNS = 3  # of panels in a new figure
+# On a log scale that spans less than this factor, the powers of ten alone are too few ticks.
+_SHORT_LOG_SPAN = 300
 
 
 def pyplot() -> Any:
+    """`matplotlib.pyplot`, imported on first use, or an error that says how to install it."""
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
@@ -25,23 +29,28 @@ def pyplot() -> Any:
 
 def get_axes(
     ax: Any,
-    count: int,
+    n_panels: int,
     panel_size: tuple[float, float],
     margin: float = 0,
     n_rows: int | None = None,
 ) -> np.ndarray:
-    """`count` axes: the user's, or those of a new figure with `margin` inches for a legend."""
+    """A flat array of `n_panels` axes: the user's `ax`, or if that is None those of a new figure.
+
+    There, `panel_size` is each panel's width and height in inches, and `margin` is more width for a
+    legend or a colour bar.
+    """
     plt = pyplot()
     if ax is not None:
         axes = np.asarray(ax, dtype=object).ravel()
-        if len(axes) != count:
-            raise ValueError(f"This display needs {count} axes, but ax holds {len(axes)}.")
+        if len(axes) != n_panels:
+            raise ValueError(f"This display needs {n_panels} axes, but ax holds {len(axes)}.")
         return axes
-    n_rows = n_rows or math.ceil(count / _MOST_COLUMNS)
-    n_columns = math.ceil(count / n_rows)
-    size = panel_size[0] * n_columns + margin, panel_size[1] * n_rows
-    figure = plt.figure(figsize=size, layout="constrained")
-    return np.array([figure.add_subplot(n_rows, n_columns, place + 1) for place in range(count)])
+    n_rows = n_rows or math.ceil(n_panels / _MOST_COLUMNS)
+    n_columns = math.ceil(n_panels / n_rows)
+    panel_width, panel_height = panel_size
+    figure_size = (panel_width * n_columns + margin, panel_height * n_rows)
+    figure = plt.figure(figsize=figure_size, layout="constrained")
+    return np.array([figure.add_subplot(n_rows, n_columns, panel + 1) for panel in range(n_panels)])
 
 
 def find_completer(estimator: Any) -> BaseCompleter:
@@ -53,12 +62,13 @@ def find_completer(estimator: Any) -> BaseCompleter:
         check_is_fitted(estimator)
         return estimator.completer_
     if isinstance(estimator, Pipeline):
-        holders = BaseCompleter, TensorImputer, Pipeline
-        steps = [
-            step for _, step in estimator.steps if isinstance(step, holders) or is_search(step)
+        candidates = [
+            step
+            for _, step in estimator.steps
+            if isinstance(step, BaseCompleter | TensorImputer | Pipeline) or is_search(step)
         ]
-        if len(steps) == 1:
-            return find_completer(steps[0])
+        if len(candidates) == 1:
+            return find_completer(candidates[0])
     if is_search(estimator):
         return find_completer(best_estimator(estimator))
     raise TypeError(
@@ -67,22 +77,25 @@ def find_completer(estimator: Any) -> BaseCompleter:
     )
 
 
-def find_cp_model(estimator: Any) -> Any:
-    """The completer in `estimator`, or its CP part where it has other terms too."""
+def find_cp_completer(estimator: Any) -> Any:
+    """The completer in `estimator`, or its CP part where it blends several estimates."""
     completer = find_completer(estimator)
-    if (part := getattr(completer, "estimator_", completer)) is None:
+    cp_completer = getattr(completer, "estimator_", completer)
+    if cp_completer is None:
         raise ValueError(
             f"This {type(completer).__name__} has no CP part to draw: see its choices_. Give it a "
             "rank to make it keep one, or draw its predictions with SliceDisplay or SeriesDisplay."
         )
-    return part
+    return cp_completer
 
 
 def is_search(estimator: Any) -> bool:
+    """Whether `estimator` looks like one of scikit-learn's searches over parameters."""
     return hasattr(estimator, "refit") and hasattr(estimator, "estimator")
 
 
 def best_estimator(search: Any) -> Any:
+    """The model that a fitted search refitted with its best parameters."""
     check_is_fitted(search)
     if not hasattr(search, "best_estimator_"):
         raise ValueError("This search kept no model to draw. Fit it with refit=True.")
@@ -100,32 +113,48 @@ def find_mode(key: Any, names: list[str]) -> int:
     )
 
 
-def link_of(completer: BaseCompleter) -> str | None:
-    """The function of the expected value that the model's terms add up to."""
-    return {"poisson": "log", "log_loss": "logit"}.get(completer._model.loss.name)
-
-
 def has_order(mode: Mode) -> bool:
-    """Text is sorted by the alphabet, which is no order of the data, unless categories give one."""
+    """Whether a mode's labels have a true order. Text has none, unless categories give it one."""
     return mode.kind != TEXT or mode.categories is not None
 
 
 def spans_decade(values: np.ndarray) -> bool:
-    """Whether a log scale would suit them."""
+    """Whether the values are positive and span a factor of ten, so that a log scale suits them."""
     return bool(0 < 10 * np.nanmin(values) <= np.nanmax(values))
 
 
 def set_log_y(ax: Any, values: np.ndarray) -> None:
-    """A log scale, with plain numbers at 1, 2 and 5 where it has too few powers of ten."""
+    """Give the y axis a log scale, with ticks at 1, 2 and 5 if `values` span few powers of ten."""
     from matplotlib import ticker
 
     ax.set_yscale("log")
-    if np.nanmax(values) < 300 * np.nanmin(values):
+    if np.nanmax(values) < _SHORT_LOG_SPAN * np.nanmin(values):
         ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
+def hide_top_and_right(ax: Any) -> None:
+    """Leave only the two sides of a panel's frame that carry ticks."""
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def draw_zero_line(ax: Any) -> None:
+    """Draw a pale line at y = 0, behind everything else."""
+    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+
+
+def cell_edges(centres: np.ndarray) -> np.ndarray:
+    """The bounds of a row of cells: midway between the `centres`, and as far beyond the ends."""
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    midpoints = (centres[1:] + centres[:-1]) / 2
+    first_edge = 2 * centres[0] - midpoints[0]
+    last_edge = 2 * centres[-1] - midpoints[-1]
+    return np.concatenate([[first_edge], midpoints, [last_edge]])
+
+
 def check_choice(name: str, value: Any, choices: Any) -> None:
+    """Refuse a `value` of the parameter `name` that is not among the `choices`."""
     if value not in list(choices):
         raise ValueError(f"{name} must be one of {list(choices)}, but it is {value!r}.")

@@ -6,11 +6,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._common import check_choice, find_cp_model, get_axes, set_log_y, spans_decade
+from .._estimators import fitted_model
+from ._common import (
+    check_choice,
+    find_cp_completer,
+    get_axes,
+    hide_top_and_right,
+    set_log_y,
+    spans_decade,
+)
 
 _X_TITLES = {"sweep": "sweep", "seconds": "seconds since the fit began"}
 _Y_TITLES = {"training_error": "relative training error", "objective": "objective"}
-_DASHES = "-", "--", "-.", ":"
+_LINE_STYLES = "-", "--", "-.", ":"  # by turns, so that curves that coincide can be told apart
 
 
 class ConvergenceDisplay:
@@ -71,13 +79,17 @@ class ConvergenceDisplay:
         if name is not None and isinstance(estimator, Mapping | list | tuple):
             raise ValueError("name is for a single model. To name several, pass them in a dict.")
         if isinstance(estimator, Mapping):
-            names, models = list(estimator), list(map(find_cp_model, estimator.values()))
+            completers = list(map(find_cp_completer, estimator.values()))
+            names = list(estimator)
         else:
-            given = estimator if isinstance(estimator, list | tuple) else [estimator]
-            models = list(map(find_cp_model, given))
-            names = _tell_apart(models) if name is None else [name]
-        histories = {key: model.history_ for key, model in zip(names, models, strict=True)}
-        losses = [model._model.loss.name for model in models]
+            estimators = estimator if isinstance(estimator, list | tuple) else [estimator]
+            completers = list(map(find_cp_completer, estimators))
+            names = _distinct_names(completers) if name is None else [name]
+        histories = {
+            curve_name: completer.history_
+            for curve_name, completer in zip(names, completers, strict=True)
+        }
+        losses = [fitted_model(completer).loss.name for completer in completers]
         return cls(histories, losses=losses).plot(ax, x=x, y=y, line_kw=line_kw)
 
     def plot(
@@ -111,45 +123,67 @@ class ConvergenceDisplay:
         check_choice("y", y, _Y_TITLES)
         if not self.histories:
             raise ValueError("There are no models to draw.")
-        (self.ax_,) = get_axes(ax, 1, (5.2, 3.5))
-        ax, self.figure_, self.lines_ = self.ax_, self.ax_.figure, []
+        (ax,) = get_axes(ax, 1, panel_size=(5.2, 3.5))
+        self.ax_ = ax
+        self.figure_ = ax.figure
+        self.lines_ = []
         for name, history in self.histories.items():
             values = np.asarray(history[y])
             steps = np.arange(1, len(values) + 1) if x == "sweep" else history["seconds"]
-            # The dot shows where a fit stopped, and a fit of one sweep at all.
-            end = {"marker": "o", "markersize": 4, "markevery": [len(values) - 1]}
-            dashes = _DASHES[len(ax.lines) % len(_DASHES)]
-            self.lines_ += ax.plot(steps, values, linestyle=dashes, label=str(name), **end)
-            self.lines_[-1].set(**line_kw or {})
-        title, losses = _Y_TITLES[y], list(dict.fromkeys(self.losses or []))
-        if y == "training_error" and set(losses) - {"squared_error"}:
-            title = f"root of the relative deviance\n({', '.join(losses)})"
-        ax.set(xlabel=_X_TITLES[x], ylabel=title, yscale="linear")
-        if spans_decade(drawn := np.concatenate([line.get_ydata() for line in ax.lines])):
-            set_log_y(ax, drawn)
+            (line,) = ax.plot(
+                steps,
+                values,
+                label=str(name),
+                linestyle=_LINE_STYLES[len(ax.lines) % len(_LINE_STYLES)],
+                # A last dot shows where the fit stopped, and makes a fit of one sweep visible.
+                marker="o",
+                markersize=4,
+                markevery=[len(values) - 1],
+            )
+            line.set(**line_kw or {})
+            self.lines_.append(line)
+
+        ax.set(xlabel=_X_TITLES[x], ylabel=self._y_title(y), yscale="linear")
+        # The scale must suit any curves that the axes already held, too.
+        all_values = np.concatenate([line.get_ydata() for line in ax.lines])
+        if spans_decade(all_values):
+            set_log_y(ax, all_values)
         if x == "sweep" and ax.get_xscale() == "linear":
             ax.locator_params(axis="x", integer=True)
-        ax.spines[["top", "right"]].set_visible(False)
+        hide_top_and_right(ax)
         ax.grid(color="0.92")
         ax.legend(frameon=False)
         return self
 
+    def _y_title(self, y: str) -> str:
+        """The title of the y axis. What the training error measures depends on the losses."""
+        distinct_losses = list(dict.fromkeys(self.losses or []))
+        if y == "training_error" and any(loss != "squared_error" for loss in distinct_losses):
+            return f"root of the relative deviance\n({', '.join(distinct_losses)})"
+        return _Y_TITLES[y]
 
-def _tell_apart(models: list[Any]) -> list[str]:
-    """A distinct name for each model, from its class and the plain parameters that differ."""
-    settings = [model.get_params(deep=False) for model in models]
-    plain = {
-        key: [setting[key] for setting in settings]
-        for key in (settings[0] if settings else ())
-        if all(isinstance(setting.get(key, []), str | int | float | None) for setting in settings)
-    }
-    differing = [key for key, values in plain.items() if len(set(values)) > 1]
-    is_one_class = len(set(map(type, models))) == 1
-    names = [
-        ", ".join(f"{key}={setting[key]}" for key in differing)
-        if differing and is_one_class
-        else type(model).__name__
-        for model, setting in zip(models, settings, strict=True)
+
+def _distinct_names(completers: list[Any]) -> list[str]:
+    """Name completers of one class by the parameters that differ, and any others by their class.
+
+    Names that would still be equal get the completer's position in the list too.
+    """
+    names = [type(completer).__name__ for completer in completers]
+    if len(set(map(type, completers))) == 1:
+        settings = [completer.get_params(deep=False) for completer in completers]
+        differing = [key for key in settings[0] if _differs_plainly(key, settings)]
+        if differing:
+            names = [
+                ", ".join(f"{key}={setting[key]}" for key in differing) for setting in settings
+            ]
+    n_uses = Counter(names)
+    return [
+        name if n_uses[name] == 1 else f"{name} ({position})" for position, name in enumerate(names)
     ]
-    counts = Counter(names)
-    return [name if counts[name] == 1 else f"{name} ({i})" for i, name in enumerate(names)]
+
+
+def _differs_plainly(key: str, settings: list[dict[str, Any]]) -> bool:
+    """Whether a parameter takes several values, all of them short enough for a legend."""
+    values = [setting[key] for setting in settings]
+    are_plain = all(isinstance(value, str | int | float | None) for value in values)
+    return are_plain and len(set(values)) > 1

@@ -5,12 +5,31 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._common import check_choice, find_cp_model, find_mode, get_axes, has_order, link_of
+from .._estimators import fitted_model, mode_names
+from ._common import (
+    DATA_COLOUR,
+    check_choice,
+    draw_zero_line,
+    find_cp_completer,
+    find_mode,
+    get_axes,
+    has_order,
+    hide_top_and_right,
+)
 from ._ruler import Ruler
 
-_DEFAULT_COMPONENTS = 6
+_DEFAULT_COMPONENTS = 6  # any more would crowd a panel
+_LINK_OF_LOSS = {"poisson": "log", "log_loss": "logit"}
+_MARKERS = "os^Dv<>PX*"  # one for each of matplotlib's ten colours
+# A curve through up to this many labels has markers too.
+_FEW_LABELS = 15
+# Points for more labels than these are drawn smaller, and smaller still.
 _MANY_LABELS = 200
-_MARKERS = "os^Dv<>PX*"
+_VERY_MANY_LABELS = 2000
+# A factor is smooth if it has enough rows to judge, and the mean squared step between neighbouring
+# rows is at most this share of that between two rows taken at random.
+_FEWEST_SMOOTH_ROWS = 5
+_SMOOTH_STEP_SHARE = 0.6
 
 
 class FactorDisplay:
@@ -104,10 +123,15 @@ class FactorDisplay:
         FactorDisplay
             The display, drawn.
         """
-        completer = find_cp_model(estimator)
-        (weights, factors), model = completer.to_cp(), completer._model
-        names = completer._mode_names()
+        completer = find_cp_completer(estimator)
+        model = fitted_model(completer)
+        weights, factors = completer.to_cp()
+        names = mode_names(completer)
         has_biases = bool(completer.intercept_) or any(map(np.any, completer.biases_))
+        standardized_name = None
+        if model.standardized:
+            standardized_mode, _, _ = model.standardized
+            standardized_name = names[standardized_mode]
         display = cls(
             weights[: model.rank],
             [factor[:, : model.rank] for factor in factors],
@@ -116,8 +140,8 @@ class FactorDisplay:
             ordered=list(map(has_order, model.modes)),
             biases=completer.biases_ if has_biases else None,
             intercept=completer.intercept_,
-            link=link_of(completer),
-            standardized=names[model.standardized[0]] if model.standardized else None,
+            link=_LINK_OF_LOSS.get(model.loss.name),
+            standardized=standardized_name,
         )
         return display.plot(
             ax, modes=modes, components=components, kind=kind, biases=biases, line_kw=line_kw
@@ -158,105 +182,180 @@ class FactorDisplay:
         """
         check_choice("kind", kind, ("auto", "line", "point"))
         names = list(self.mode_names or (f"mode_{mode}" for mode in range(len(self.factors))))
-        modes = names if modes is None else [modes] if np.isscalar(modes) else modes
-        shown, has_biases = [find_mode(mode, names) for mode in modes], self.biases is not None
-        if not shown:
-            raise ValueError("modes is empty, so there is nothing to draw.")
-        is_biases_alone = biases and has_biases and not np.any(self.weights)
-        chosen = [] if is_biases_alone and components is None else self._choose(components)
-        counts = len(shown) * bool(chosen), len(shown) * bool(biases and has_biases)
-        axes = get_axes(ax, sum(counts), (3.3, 2.9), margin=1.3, n_rows=2 if all(counts) else None)
-        self.figure_, (self.axes_, self.bias_axes_) = axes[0].figure, np.split(axes, counts[:1])
-        self.lines_ = np.empty((counts[0], len(chosen)), dtype=object)
-        self.bias_lines_ = np.empty(counts[1], dtype=object)
-        unit = "standardized" if self.standardized else self.link
-        for place, mode in enumerate(shown):
-            factor = np.asarray(self.factors[mode])[:, chosen]
-            labels = np.arange(len(factor)) if self.labels is None else self.labels[mode]
+        shown_modes = _choose_modes(modes, names)
+        shows_biases = biases and self.biases is not None
+        if shows_biases and components is None and not np.any(self.weights):
+            shown_components = []  # The biases are the whole model.
+        else:
+            shown_components = self._choose_components(components)
+
+        n_factor_panels = len(shown_modes) if shown_components else 0
+        n_bias_panels = len(shown_modes) if shows_biases else 0
+        axes = get_axes(
+            ax,
+            n_factor_panels + n_bias_panels,
+            panel_size=(3.3, 2.9),
+            margin=1.3,
+            n_rows=2 if n_factor_panels and n_bias_panels else None,
+        )
+        self.figure_ = axes[0].figure
+        self.axes_ = axes[:n_factor_panels]
+        self.bias_axes_ = axes[n_factor_panels:]
+        self.lines_ = np.empty((n_factor_panels, len(shown_components)), dtype=object)
+        self.bias_lines_ = np.empty(n_bias_panels, dtype=object)
+
+        for panel, mode in enumerate(shown_modes):
+            labels = (
+                np.arange(len(self.factors[mode])) if self.labels is None else self.labels[mode]
+            )
             ruler = Ruler(labels, names[mode])
             is_ordered = ruler.is_ordered if self.ordered is None else self.ordered[mode]
-            own_kind = "point" if kind == "auto" and not is_ordered else kind
-            if chosen:
-                is_joined = _is_joined(own_kind, factor * np.asarray(self.weights)[chosen])
-                styles = [_style(component, len(factor), is_joined) for component in chosen]
-                self.lines_[place] = _draw(self.axes_[place], ruler, factor, styles, "loading")
-            if len(self.bias_axes_):
-                column = np.asarray(self.biases[mode])[:, None]
-                style = _style(0, len(column), _is_joined(own_kind, column)) | {"color": "0.15"}
-                panel, title = self.bias_axes_[place], f"bias ({unit})" if unit else "bias"
-                (self.bias_lines_[place],) = _draw(panel, ruler, column, [style], title)
+            mode_kind = "point" if kind == "auto" and not is_ordered else kind
+            if shown_components:
+                self.lines_[panel] = self._draw_components(
+                    self.axes_[panel], ruler, mode, shown_components, mode_kind
+                )
+            if shows_biases:
+                self.bias_lines_[panel] = self._draw_biases(
+                    self.bias_axes_[panel], ruler, mode, mode_kind
+                )
         for line in [*self.lines_.flat, *self.bias_lines_]:
             line.set(**line_kw or {})
-        self._add_legend(chosen, is_own_figure=ax is None)
+        self._add_legend(shown_components, is_new_figure=ax is None)
         return self
 
-    def _choose(self, components: Any) -> list[int]:
+    def _choose_components(self, components: Any) -> list[int]:
+        """The numbers of the components that the argument `components` asks for."""
         rank = len(self.weights)
         if components is None:
-            return list(range(min(int(np.count_nonzero(self.weights)) or 1, _DEFAULT_COMPONENTS)))
+            n_in_use = max(int(np.count_nonzero(self.weights)), 1)
+            return list(range(min(n_in_use, _DEFAULT_COMPONENTS)))
         chosen = list(range(components) if isinstance(components, Integral) else components)
-        if not chosen or not all(isinstance(c, Integral) and c in range(rank) for c in chosen):
+        are_valid = all(isinstance(number, Integral) and number in range(rank) for number in chosen)
+        if not chosen or not are_valid:
             raise ValueError(
                 f"components must be a number from 1 to {rank}, or a list of numbers from 0 to "
                 f"{rank - 1}, but it is {components!r}."
             )
         return chosen
 
-    def _add_legend(self, chosen: list[int], is_own_figure: bool) -> None:
+    def _draw_components(
+        self, ax: Any, ruler: Ruler, mode: int, components: list[int], kind: str
+    ) -> list[Any]:
+        """Draw some columns of one mode's factor, and return their curves."""
+        columns = np.asarray(self.factors[mode])[:, components]
+        # The larger a component, the more it counts towards whether the factor is smooth.
+        is_joined = _is_joined(kind, columns * np.asarray(self.weights)[components])
+        styles = [_style(component, len(columns), is_joined) for component in components]
+        return _draw_panel(ax, ruler, columns, styles, "loading")
+
+    def _draw_biases(self, ax: Any, ruler: Ruler, mode: int, kind: str) -> Any:
+        """Draw one mode's biases, and return their curve."""
+        column = np.asarray(self.biases[mode])[:, None]
+        style = _style(0, len(column), _is_joined(kind, column)) | {"color": DATA_COLOUR}
+        unit = "standardized" if self.standardized else self.link
+        (line,) = _draw_panel(ax, ruler, column, [style], f"bias ({unit})" if unit else "bias")
+        return line
+
+    def _add_legend(self, components: list[int], is_new_figure: bool) -> None:
+        """List the components' weights: beside a new figure, or in the user's last panel."""
         from matplotlib.lines import Line2D
 
-        rank, weights = len(self.weights), self.weights
-        notes = [f"on the {self.link} scale"] if self.link else []
-        if self.standardized:
-            notes.append(f"about each {self.standardized}'s mean")
-        if self.biases is not None:
-            notes.append(f"intercept: {self.intercept:.3g}")
-            notes += [] if len(self.bias_axes_) else ["biases not shown"]
-        title = "\n".join([*notes, "component: weight" if chosen else "no components"])
-        if 0 < len(chosen) < rank:
-            title += f"\n({len(chosen)} of {rank} shown)"
-        handles = [
-            Line2D([], [], color=line.get_color(), marker=_MARKERS[c % 10], markersize=4)
-            for c, line in zip(chosen, self.lines_[:1].flat, strict=True)
-        ]
-        texts = [f"{component}: {float(f'{weights[component]:.3g}'):,g}" for component in chosen]
+        first_panels_lines = self.lines_[:1].ravel()
+        handles = []
+        texts = []
+        for component, line in zip(components, first_panels_lines, strict=True):
+            marker = _marker(component)
+            handles.append(Line2D([], [], color=line.get_color(), marker=marker, markersize=4))
+            # Rounding first writes 12345 as 12,300 rather than as 1.23e+04.
+            rounded_weight = float(f"{self.weights[component]:.3g}")
+            texts.append(f"{component}: {rounded_weight:,g}")
+        title = self._legend_title(len(components))
         options = {"title": title, "fontsize": "small", "title_fontsize": "small"}
-        if is_own_figure:
-            options |= {"loc": "outside right upper"}
-        owner = self.figure_ if is_own_figure else (self.axes_ if chosen else self.bias_axes_)[-1]
-        self.legend_ = owner.legend(handles, texts, frameon=not is_own_figure, **options)
+        if is_new_figure:
+            self.legend_ = self.figure_.legend(
+                handles, texts, frameon=False, loc="outside right upper", **options
+            )
+        else:
+            panels = self.axes_ if components else self.bias_axes_
+            self.legend_ = panels[-1].legend(handles, texts, frameon=True, **options)
+
+    def _legend_title(self, n_shown: int) -> str:
+        """What the model holds besides the `n_shown` components, and then the list's heading."""
+        lines = []
+        if self.link:
+            lines.append(f"on the {self.link} scale")
+        if self.standardized:
+            lines.append(f"about each {self.standardized}'s mean")
+        if self.biases is not None:
+            lines.append(f"intercept: {self.intercept:.3g}")
+            if len(self.bias_axes_) == 0:
+                lines.append("biases not shown")
+        lines.append("component: weight" if n_shown else "no components")
+        rank = len(self.weights)
+        if 0 < n_shown < rank:
+            lines.append(f"({n_shown} of {rank} shown)")
+        return "\n".join(lines)
 
 
-def _draw(ax: Any, ruler: Ruler, columns: np.ndarray, styles: Any, title: str) -> list[Any]:
-    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
-    pairs = zip(columns.T, styles, strict=True)
-    lines = [ax.plot(ruler.positions, column, **style)[0] for column, style in pairs]
+def _choose_modes(modes: Any, names: list[str]) -> list[int]:
+    """The positions of the modes that the argument `modes` asks for."""
+    if modes is None:
+        modes = names
+    elif np.isscalar(modes):
+        modes = [modes]
+    positions = [find_mode(mode, names) for mode in modes]
+    if not positions:
+        raise ValueError("modes is empty, so there is nothing to draw.")
+    return positions
+
+
+def _draw_panel(
+    ax: Any, ruler: Ruler, columns: np.ndarray, styles: list[dict[str, Any]], y_title: str
+) -> list[Any]:
+    """Draw each column in its style, and return the curves."""
+    draw_zero_line(ax)
+    lines = []
+    for column, style in zip(columns.T, styles, strict=True):
+        lines += ax.plot(ruler.positions, column, **style)
     ruler.decorate(ax.xaxis)
-    ax.spines[["top", "right"]].set_visible(False)
-    spec = ax.get_subplotspec()
-    if spec is None or spec.is_first_col():
-        ax.set_ylabel(title)
+    hide_top_and_right(ax)
+    place_in_grid = ax.get_subplotspec()
+    if place_in_grid is None or place_in_grid.is_first_col():
+        ax.set_ylabel(y_title)
     return lines
 
 
 def _is_joined(kind: str, columns: np.ndarray) -> bool:
+    """Whether to draw `columns` as curves rather than as separate points."""
     return kind == "line" or (kind == "auto" and _is_smooth(columns))
 
 
-def _is_smooth(factor: np.ndarray) -> bool:
+def _is_smooth(columns: np.ndarray) -> bool:
     """Whether neighbouring rows are clearly closer than two rows taken at random."""
-    if len(factor) < 5:
+    if len(columns) < _FEWEST_SMOOTH_ROWS:
         return False
-    return bool(np.mean(np.diff(factor, axis=0) ** 2) <= 0.6 * 2 * factor.var(axis=0).mean())
+    neighbours_squared_step = np.mean(np.diff(columns, axis=0) ** 2)
+    random_squared_step = 2 * columns.var(axis=0).mean()
+    return bool(neighbours_squared_step <= _SMOOTH_STEP_SHARE * random_squared_step)
+
+
+def _marker(component: int) -> str:
+    """The shape of a component's points."""
+    return _MARKERS[component % len(_MARKERS)]
 
 
 def _style(component: int, n_labels: int, is_joined: bool) -> dict[str, Any]:
+    """The properties of a component's curve."""
     # The largest components lie on top, and keep their colours whichever others are drawn.
     style: dict[str, Any] = {"color": f"C{component}", "zorder": 2 + 1 / (1 + component)}
-    marker = {"marker": _MARKERS[component % 10], "markersize": 4, "markeredgewidth": 0}
+    if not is_joined or n_labels <= _FEW_LABELS:
+        style.update(marker=_marker(component), markersize=4, markeredgewidth=0)
     if is_joined:
-        return style | {"linewidth": 1.4} | (marker if n_labels <= 15 else {})
+        style.update(linewidth=1.4)
+        return style
+    style.update(linestyle="none")
     if n_labels > _MANY_LABELS:
-        size = 2.5 if n_labels <= 10 * _MANY_LABELS else 1.2
-        marker |= {"markersize": size, "alpha": 0.5, "rasterized": True}
-    return style | marker | {"linestyle": "none"}
+        marker_size = 1.2 if n_labels > _VERY_MANY_LABELS else 2.5
+        style.update(markersize=marker_size, alpha=0.5, rasterized=True)
+    return style

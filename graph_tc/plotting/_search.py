@@ -1,18 +1,33 @@
 """The landscape of a search over the penalties."""
 
+import itertools
+import math
 import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import is_regressor
 from sklearn.utils.validation import check_is_fitted
 
-from ._common import check_choice, get_axes, is_search, set_log_y, spans_decade
+from ._common import (
+    cell_edges,
+    check_choice,
+    get_axes,
+    hide_top_and_right,
+    is_search,
+    set_log_y,
+    spans_decade,
+)
 
-_TITLES = {"lambda_reg": r"lambda_reg ($\lambda_i$)", "lambda_graph": r"lambda_graph ($\lambda_L$)"}
-_BEST = {"marker": "*", "s": 190, "c": "crimson", "edgecolors": "white", "zorder": 4}
-_FAILED = {"marker": "x", "s": 25, "c": "0.4", "linewidths": 1, "zorder": 3}
+_LAMBDA_TITLES = {
+    "lambda_reg": r"lambda_reg ($\lambda_i$)",
+    "lambda_graph": r"lambda_graph ($\lambda_L$)",
+}
+_BEST_STYLE = {"marker": "*", "s": 190, "c": "crimson", "edgecolors": "white", "zorder": 4}
+_FAILED_STYLE = {"marker": "x", "s": 25, "c": "0.4", "linewidths": 1, "zorder": 3}
+_FAILED_HEIGHT = 0.03  # of the crosses under a curve, as a share of the panel's height
 
 
 class SearchDisplay:
@@ -102,25 +117,27 @@ class SearchDisplay:
         if "n_resources" in results:
             raise ValueError("A halving search scores on unequal data, so it has no one landscape.")
         candidates = results["params"]
-        names, key = _choose_params(candidates, params), _choose_metric(search, metric)
-        kept = [all(isinstance(c.get(name), Real) for name in names) for c in candidates]
-        if not any(kept):
+        names = _choose_params(candidates, params)
+        metric = _choose_metric(search, metric)
+        is_drawn = [
+            all(isinstance(candidate.get(name), Real) for name in names) for candidate in candidates
+        ]
+        if not any(is_drawn):
             raise ValueError(f"No candidate has a single number for each of {names}.")
-        if not all(kept):
+        if not all(is_drawn):
             warnings.warn(
-                f"{kept.count(False)} of {len(kept)} candidates are not drawn, as they do not have "
-                f"a single number for each of {names}. The star marks the best of the others.",
+                f"{is_drawn.count(False)} of {len(candidates)} candidates are not drawn, as they "
+                f"do not have a single number for each of {names}. The star marks the best of the "
+                "others.",
                 UserWarning,
                 stacklevel=2,
             )
-        score_name, sign = _describe_score(search, key)
+        drawn = list(itertools.compress(candidates, is_drawn))
+        score_name, sign = _describe_score(search, metric)
         display = cls(
-            {
-                name: np.array([float(candidates[i][name]) for i in np.flatnonzero(kept)])
-                for name in names
-            },
-            sign * results[f"mean_test_{key}"][kept],
-            score_std=results[f"std_test_{key}"][kept],
+            {name: np.array([float(candidate[name]) for candidate in drawn]) for name in names},
+            sign * results[f"mean_test_{metric}"][is_drawn],
+            score_std=results[f"std_test_{metric}"][is_drawn],
             score_name=score_name,
             greater_is_better=sign > 0,
         )
@@ -150,129 +167,202 @@ class SearchDisplay:
         scores = np.where(np.isfinite(scores), scores, np.nan)
         if np.isnan(scores).all():
             raise ValueError("No candidate has a finite score.")
-        ranking = np.argsort(-scores if self.greater_is_better else scores, kind="stable")
-        shown = ranking[np.unique(points[ranking], axis=0, return_index=True)[1]]
-        failed, best = points[shown[np.isnan(scores[shown])]], ranking[0]
+        # NaN sorts last, so a failed fit is never the best.
+        best_first = np.argsort(-scores if self.greater_is_better else scores, kind="stable")
+        # Of the candidates that share a point, this keeps the best. It also sorts the points.
+        _, first_at_each_point = np.unique(points[best_first], axis=0, return_index=True)
+        shown = best_first[first_at_each_point]
+        best = best_first[0]
+        failed_points = points[shown[np.isnan(scores[shown])]]
 
-        (self.ax_,) = get_axes(ax, 1, (5.4, 4.0))
-        ax, self.figure_, self.colorbar_ = self.ax_, self.ax_.figure, None
-        titles = [_TITLES.get(_base(name), name) for name in self.params]
-        titles = titles if len(set(titles)) == len(titles) else list(self.params)
-        title = f"cross-validated {self.score_name}"
-        _set_scale(ax.set_xscale, points[:, 0])
-        if len(titles) == 1:
-            self._draw_curve(points[shown, 0], scores[shown], shown)
-            ax.set(xlabel=titles[0], ylabel=title)
-            star = points[best, 0], scores[best]
-            crosses, where = (failed[:, 0], np.full(len(failed), 0.03)), ax.get_xaxis_transform()
+        (ax,) = get_axes(ax, 1, panel_size=(5.4, 4.0))
+        self.ax_ = ax
+        self.figure_ = ax.figure
+        self.colorbar_ = None
+        if len(self.params) == 1:
+            std = None if self.score_std is None else np.asarray(self.score_std)[shown]
+            self._draw_curve(points[shown].ravel(), scores[shown], std, artist_kw or {})
+            star = (points[best].item(), scores[best])
+            # A failed fit has no score, so its cross goes at the foot of the panel.
+            crosses = np.column_stack([failed_points, np.full(len(failed_points), _FAILED_HEIGHT)])
+            crosses_transform = ax.get_xaxis_transform()
         else:
-            _set_scale(ax.set_yscale, points[:, 1])
-            extend = self._draw_map(points[shown], scores[shown])
-            ax.set(xlabel=titles[0], ylabel=titles[1])
-            star, crosses, where = tuple(points[best]), tuple(failed.T), ax.transData
-        self.artist_.set(**artist_kw or {})
-        if len(titles) == 2:
-            self.colorbar_ = self.figure_.colorbar(self.artist_, ax=ax, label=title, extend=extend)
-        place = ", ".join(f"{value:.3g}" for value in points[best])
-        self.best_ = ax.scatter(*star, label=f"best: {scores[best]:.4g} at {place}", **_BEST)
-        if len(failed):
-            ax.scatter(*crosses, transform=where, label="failed", **_FAILED)
+            self._draw_map(points[shown], scores[shown], artist_kw or {})
+            star = tuple(points[best])
+            crosses = failed_points
+            crosses_transform = ax.transData
+
+        best_values = ", ".join(f"{value:.3g}" for value in points[best])
+        best_label = f"best: {scores[best]:.4g} at {best_values}"
+        self.best_ = ax.scatter(*star, label=best_label, **_BEST_STYLE)
+        if len(crosses):
+            ax.scatter(*crosses.T, transform=crosses_transform, label="failed", **_FAILED_STYLE)
         above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0, "ncols": 2}
         ax.legend(frameon=False, fontsize="small", handletextpad=0.2, **above)
         return self
 
-    def _draw_curve(self, values: np.ndarray, scores: np.ndarray, shown: np.ndarray) -> None:
-        (self.artist_,) = self.ax_.plot(values, scores, marker="o", markersize=4)
-        if self.score_std is not None:
-            std, colour = np.asarray(self.score_std)[shown], self.artist_.get_color()
-            self.ax_.fill_between(values, scores - std, scores + std, color=colour, alpha=0.2, lw=0)
-        if not self.greater_is_better and spans_decade(scores):
-            set_log_y(self.ax_, scores)
-        self.ax_.spines[["top", "right"]].set_visible(False)
+    def _parameter_titles(self) -> list[str]:
+        """An axis title for each parameter. The λs drop their prefixes, unless two then clash."""
+        titles = [_LAMBDA_TITLES.get(_without_prefix(name), name) for name in self.params]
+        return titles if len(set(titles)) == len(titles) else list(self.params)
 
-    def _draw_map(self, points: np.ndarray, scores: np.ndarray) -> str:
-        """Returns the end of the colour scale that some scores lie beyond."""
+    def _score_title(self) -> str:
+        """The title of the axis or the colour bar that shows the scores."""
+        return f"cross-validated {self.score_name}"
+
+    def _draw_curve(
+        self,
+        values: np.ndarray,
+        scores: np.ndarray,
+        std: np.ndarray | None,
+        artist_kw: dict[str, Any],
+    ) -> None:
+        """Draw the scores against the rising `values` of one parameter, in a band of `std`."""
+        ax = self.ax_
+        _choose_scale(ax.set_xscale, values)
+        (self.artist_,) = ax.plot(values, scores, marker="o", markersize=4)
+        if std is not None:
+            colour = self.artist_.get_color()
+            ax.fill_between(values, scores - std, scores + std, color=colour, alpha=0.2, lw=0)
+        self.artist_.set(**artist_kw)
+        if not self.greater_is_better and spans_decade(scores):
+            set_log_y(ax, scores)
+        hide_top_and_right(ax)
+        (x_title,) = self._parameter_titles()
+        ax.set(xlabel=x_title, ylabel=self._score_title())
+
+    def _draw_map(self, points: np.ndarray, scores: np.ndarray, artist_kw: dict[str, Any]) -> None:
+        """Colour the sorted `points` of two parameters: as cells of a full grid, or as dots."""
         from matplotlib.colors import LogNorm, Normalize
 
-        ax, is_score = self.ax_, self.greater_is_better
-        limits = np.nanquantile(scores, (0.5, 1) if is_score else (0, 0.5))
-        if limits[0] == limits[1]:
-            limits = np.nanquantile(scores, (0, 1))
-        norm = (LogNorm if not is_score and spans_decade(limits) else Normalize)(*limits)
-        colours = {"norm": norm, "cmap": "viridis" if is_score else "viridis_r"}
-        xs, ys = np.unique(points[:, 0]), np.unique(points[:, 1])
-        if len(xs) * len(ys) == len(points) and min(len(xs), len(ys)) > 1:
-            grid = scores.reshape(len(xs), len(ys)).T
-            edges = _edges(xs, ax.xaxis), _edges(ys, ax.yaxis)
-            self.artist_ = ax.pcolormesh(*edges, grid, rasterized=True, **colours)
+        ax = self.ax_
+        x, y = points.T
+        _choose_scale(ax.set_xscale, x)
+        _choose_scale(ax.set_yscale, y)
+
+        better_half = (0.5, 1) if self.greater_is_better else (0, 0.5)
+        low, high = np.nanquantile(scores, better_half)
+        if low == high:
+            low, high = np.nanquantile(scores, (0, 1))
+        is_logarithmic = not self.greater_is_better and spans_decade(np.array([low, high]))
+        colours = {
+            "norm": LogNorm(low, high) if is_logarithmic else Normalize(low, high),
+            "cmap": "viridis" if self.greater_is_better else "viridis_r",
+        }
+
+        distinct_x = np.unique(x)
+        distinct_y = np.unique(y)
+        grid_shape = (len(distinct_x), len(distinct_y))
+        if math.prod(grid_shape) == len(points) and min(grid_shape) > 1:
+            x_edges = _edges_as_shown(distinct_x, ax.xaxis)
+            y_edges = _edges_as_shown(distinct_y, ax.yaxis)
+            grid = scores.reshape(grid_shape).T
+            self.artist_ = ax.pcolormesh(x_edges, y_edges, grid, rasterized=True, **colours)
         else:
-            dots = {"s": 80, "edgecolors": "0.25", "linewidths": 0.4}
-            self.artist_ = ax.scatter(*points.T, c=scores, **dots, **colours)
-        if np.nanmin(scores) < limits[0]:
-            return "min"
-        return "max" if np.nanmax(scores) > limits[1] else "neither"
+            dot_style = {"s": 80, "edgecolors": "0.25", "linewidths": 0.4}
+            self.artist_ = ax.scatter(x, y, c=scores, **dot_style, **colours)
+        self.artist_.set(**artist_kw)
+        x_title, y_title = self._parameter_titles()
+        ax.set(xlabel=x_title, ylabel=y_title)
+
+        # The colour bar ends in an arrow on the side where some scores lie beyond it.
+        arrow = "neither"
+        if np.nanmin(scores) < low:
+            arrow = "min"
+        elif np.nanmax(scores) > high:
+            arrow = "max"
+        self.colorbar_ = self.figure_.colorbar(
+            self.artist_, ax=ax, label=self._score_title(), extend=arrow
+        )
 
 
-def _base(name: str) -> str:
-    return name.rpartition("__")[2]
+def _without_prefix(name: str) -> str:
+    """A parameter's name without the ``step__`` prefixes of a pipeline."""
+    return name.split("__")[-1]
 
 
 def _choose_params(candidates: list[dict[str, Any]], params: Any) -> list[str]:
+    """The full names of the parameters that the argument `params` asks for."""
     searched = list(dict.fromkeys(name for candidate in candidates for name in candidate))
     if params is None:
-        lambdas = [name for base in _TITLES for name in searched if _base(name) == base]
-        varied = [name for name in lambdas if len({repr(c.get(name)) for c in candidates}) > 1]
-        if len(names := varied or lambdas) not in (1, 2):
-            raise ValueError(
-                f"The search has {len(names)} λ parameters. Choose one or two of {searched} with "
-                "params."
-            )
-        return names
-    names = []
-    for key in [params] if isinstance(params, str) else params:
-        matches = [key] if key in searched else [n for n in searched if n.endswith(f"__{key}")]
+        return _searched_lambdas(candidates, searched)
+    wanted_names = [params] if isinstance(params, str) else params
+    full_names = []
+    for wanted in wanted_names:
+        if wanted in searched:
+            matches = [wanted]
+        else:
+            matches = [name for name in searched if name.endswith(f"__{wanted}")]
         if len(matches) != 1:
-            raise ValueError(f"{key!r} must name exactly one of the search's {searched}.")
-        names += matches
+            raise ValueError(f"{wanted!r} must name exactly one of the search's {searched}.")
+        full_names += matches
+    return full_names
+
+
+def _searched_lambdas(candidates: list[dict[str, Any]], searched: list[str]) -> list[str]:
+    """The λs among the `searched` parameters that take several values, or else all of them."""
+    lambdas = [
+        name
+        for lambda_name in _LAMBDA_TITLES
+        for name in searched
+        if _without_prefix(name) == lambda_name
+    ]
+
+    def is_varied(name: str) -> bool:
+        # A list of λs, one for each mode, cannot be put in a set, but its repr can.
+        return len({repr(candidate.get(name)) for candidate in candidates}) > 1
+
+    names = list(filter(is_varied, lambdas)) or lambdas
+    if len(names) not in (1, 2):
+        raise ValueError(
+            f"The search has {len(names)} λ parameters. Choose one or two of {searched} with "
+            "params."
+        )
     return names
 
 
 def _choose_metric(search: Any, metric: str | None) -> str:
+    """The name under which ``cv_results_`` holds the score that the argument `metric` asks for."""
     prefix = "mean_test_"
-    keys = [key.removeprefix(prefix) for key in search.cv_results_ if key.startswith(prefix)]
-    if metric is None:
-        metric = keys[0] if len(keys) == 1 else search.refit if search.refit in keys else None
-    check_choice("metric", metric, keys)
+    metrics = [key.removeprefix(prefix) for key in search.cv_results_ if key.startswith(prefix)]
+    if metric is None and len(metrics) == 1:
+        metric = metrics[0]
+    elif metric is None and search.refit in metrics:
+        metric = search.refit
+    check_choice("metric", metric, metrics)
     return str(metric)
 
 
-def _describe_score(search: Any, key: str) -> tuple[str, int]:
-    """The score's name, and -1 if it is a negated error."""
-    scorer = search.scorer_
-    scorer = scorer.get(key) if isinstance(scorer, dict) else scorer
+def _describe_score(search: Any, metric: str) -> tuple[str, int]:
+    """The score's name for a title, and its sign: -1 if it is a negated error, and otherwise 1."""
     if search.scoring is None:
-        is_regressor = search.__sklearn_tags__().estimator_type == "regressor"
-        return "$R^2$" if is_regressor else "score", 1
-    name = getattr(getattr(scorer, "_score_func", None), "__name__", key)
-    name = "$R^2$" if name == "r2_score" else name.removesuffix("_score").replace("_", " ")
-    return name, getattr(scorer, "_sign", 1)
+        return "$R^2$" if is_regressor(search) else "score", 1
+    scorer = search.scorer_
+    if isinstance(scorer, dict):
+        scorer = scorer.get(metric)
+    # scikit-learn has no public way to ask a scorer for these. A plain function has neither.
+    function = getattr(scorer, "_score_func", None)
+    sign = getattr(scorer, "_sign", 1)
+    function_name = getattr(function, "__name__", metric)
+    if function_name == "r2_score":
+        return "$R^2$", sign
+    return function_name.removesuffix("_score").replace("_", " "), sign
 
 
-def _set_scale(set_scale: Any, values: np.ndarray) -> None:
-    """Logarithmic if the values are spread out, with room for a λ of 0."""
+def _choose_scale(set_scale: Any, values: np.ndarray) -> None:
+    """Make an axis logarithmic if its values are spread out, with room for a λ of 0."""
     positive = values[values > 0]
     if values.min() < 0 or len(positive) == 0 or not spans_decade(positive):
         return
     if len(positive) == len(values):
         set_scale("log")
     else:
-        set_scale("symlog", linthresh=10 ** np.floor(np.log10(positive.min())), linscale=0.9)
+        # The axis is linear from 0 to the power of ten below the least positive value.
+        linear_limit = 10 ** np.floor(np.log10(positive.min()))
+        set_scale("symlog", linthresh=linear_limit, linscale=0.9)
 
 
-def _edges(values: np.ndarray, axis: Any) -> np.ndarray:
-    """Cell bounds that lie midway between the values, as the axis shows them."""
+def _edges_as_shown(values: np.ndarray, axis: Any) -> np.ndarray:
+    """The bounds of cells that lie midway between the values, on the scale of `axis`."""
     scale = axis.get_transform()
-    shown = scale.transform(values)
-    middles = (shown[1:] + shown[:-1]) / 2
-    first, last = 2 * shown[[0, -1]] - middles[[0, -1]]
-    return scale.inverted().transform(np.concatenate([[first], middles, [last]]))
+    return scale.inverted().transform(cell_edges(scale.transform(values)))

@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 
 from .._data import TEXT, Grid, display, read_container, show
-from ._common import get_axes, has_order, pyplot
+from ._common import DATA_COLOUR, get_axes, has_order, hide_top_and_right, pyplot
 from ._ruler import Ruler
-from ._section import Section, label_text, reach_completer
+from ._section import Section, label_text, reach_completer, value_name_of
 
-_MANY_LABELS = 200
+_MANY_LABELS = 200  # A longer series gets thinner lines and smaller points.
 
 
 class SeriesDisplay:
@@ -114,13 +114,16 @@ class SeriesDisplay:
         SeriesDisplay
             The display, drawn.
         """
-        pyplot()
+        pyplot()  # Without matplotlib, fail before the work of predicting.
         completer, X = reach_completer(estimator, X)
-        section, value_name = Section(completer, at, n_free=(1,)), getattr(y, "name", None)
+        section = Section(completer, at, n_free=(1,))
         if labels is not None:
             section.relabel(labels)
-        coverage = coverage if hasattr(completer, "predict_interval") else None
-        lower, upper = (None, None) if coverage is None else section.predict_interval(coverage)
+        if not hasattr(completer, "predict_interval"):
+            coverage = None
+        lower = upper = None
+        if coverage is not None:
+            lower, upper = section.predict_interval(coverage)
         return cls(
             section.gather(X, y),
             section.predict(),
@@ -131,7 +134,7 @@ class SeriesDisplay:
             ordered=has_order(section.modes[0]),
             mode_name=section.mode_names[0],
             title=section.title,
-            value_name=None if value_name is None else str(value_name),
+            value_name=value_name_of(y),
         ).plot(ax, line_kw=line_kw, band_kw=band_kw)
 
     @classmethod
@@ -169,33 +172,40 @@ class SeriesDisplay:
             The display, drawn.
         """
         grid = _read_table(data, "data")
-        rows, place = grid.axes[0], _find_column(grid, column)
-        order, labels, is_text = np.arange(rows.size), None, False
-        if rows.column is not None:
-            # Text is left in the user's order, and anything else is drawn rising.
-            is_text = rows.column.kind == TEXT and not rows.column.ordered
-            order = order if is_text else np.argsort(rows.column.sorted_labels()[1])
-            labels = display(rows.labels()[order], rows.column.kind)
+        row_axis, _ = grid.axes
+        column_position = _find_column(grid, column)
+        row_order = np.arange(row_axis.size)
+        labels = None
+        is_ordered = True
+        if row_axis.column is not None:
+            is_ordered = row_axis.column.kind != TEXT or row_axis.column.ordered
+            # Plain text is left in the user's order, and anything else is drawn rising.
+            if is_ordered:
+                _, rank_of_row = row_axis.column.sorted_labels()
+                row_order = np.argsort(rank_of_row)
+            labels = display(row_axis.labels()[row_order], row_axis.column.kind)
 
-        def series(table: Any, name: str) -> np.ndarray | None:
+        def read_series(table: Any, name: str) -> np.ndarray | None:
+            """The chosen column of a table that must be laid out like `data`."""
             if table is None:
                 return None
-            own = _read_table(table, name)
-            pairs = zip(own.axes, grid.axes, strict=True)
-            if not all(np.array_equal(a.labels(), b.labels()) for a, b in pairs):
-                raise ValueError(f"{name} must have the same rows and columns as data.")
-            return own.values[order, place]
+            other_grid = _read_table(table, name)
+            for axis, other_axis in zip(grid.axes, other_grid.axes, strict=True):
+                if not np.array_equal(axis.labels(), other_axis.labels()):
+                    raise ValueError(f"{name} must have the same rows and columns as data.")
+            return other_grid.values[row_order, column_position]
 
+        has_placeholder_name = row_axis.name in ("index", 0)
         value_name = getattr(data, "name", None) if column is None else column
         return cls(
-            grid.values[order, place],
-            series(filled, "filled"),
-            lower=series(lower, "lower"),
-            upper=series(upper, "upper"),
+            grid.values[row_order, column_position],
+            read_series(filled, "filled"),
+            lower=read_series(lower, "lower"),
+            upper=read_series(upper, "upper"),
             coverage=coverage,
             labels=labels,
-            ordered=not is_text,
-            mode_name=None if rows.name in ("index", 0) else str(rows.name),
+            ordered=is_ordered,
+            mode_name=None if has_placeholder_name else str(row_axis.name),
             value_name=label_text(value_name) if np.isscalar(value_name) else None,
         ).plot(ax, line_kw=line_kw, band_kw=band_kw)
 
@@ -223,52 +233,77 @@ class SeriesDisplay:
             This display.
         """
         known = np.asarray(self.known, dtype=float)
-        bounds = [bound for bound in (self.lower, self.upper) if bound is not None]
-        if len(bounds) == 1:
-            raise ValueError("A band needs both lower and upper.")
         labels = np.arange(known.size) if self.labels is None else self.labels
-        shapes = [np.shape(part) for part in (known, self.filled, *bounds, labels)]
-        if known.ndim != 1 or len(set(shapes)) > 1:
-            raise ValueError(
-                f"The values and the labels must have one axis and one length, but have {shapes}."
-            )
-        ruler, is_gap = Ruler(labels, self.mode_name or ""), np.isnan(known)
+        self._check_shapes(known, labels)
+        ruler = Ruler(labels, self.mode_name or "")
         is_joined = ruler.is_ordered if self.ordered is None else self.ordered
+        is_gap = np.isnan(known)
+        # A curve through a gap starts and ends at the known values on either side.
         is_drawn = is_gap | _is_beside(is_gap) if is_joined else is_gap
-        filling, *band = (
-            np.where(is_drawn, np.where(is_gap, values, known), np.nan)
-            for values in (self.filled, *bounds)
-        )
-        (self.ax_,) = get_axes(ax, 1, (7.5, 3.0))
-        ax, self.figure_, x = self.ax_, self.ax_.figure, ruler.positions
+
+        def in_gaps(estimates: Any) -> np.ndarray:
+            """The estimates in the gaps, any known values that they meet, and NaN elsewhere."""
+            return np.where(is_drawn, np.where(is_gap, estimates, known), np.nan)
+
+        (ax,) = get_axes(ax, 1, panel_size=(7.5, 3.0))
+        self.ax_ = ax
+        self.figure_ = ax.figure
+        x = ruler.positions
         is_long = len(known) > _MANY_LABELS
-        style = {"marker": "o", "markersize": 1.5 if is_long else 3.5, "markeredgewidth": 0}
-        style |= {"linestyle": "-" if is_joined else "none", "linewidth": 0.8 if is_long else 1.2}
-        (self.known_,) = ax.plot(x, known, color="0.15", zorder=3, label="known", **style)
+        style = {
+            "marker": "o",
+            "markersize": 1.5 if is_long else 3.5,
+            "markeredgewidth": 0,
+            "linestyle": "-" if is_joined else "none",
+            "linewidth": 0.8 if is_long else 1.2,
+        }
+        (self.known_,) = ax.plot(x, known, color=DATA_COLOUR, zorder=3, label="known", **style)
+        filling = in_gaps(self.filled)
         (self.line_,) = ax.plot(x, filling, color="C1", markevery=is_gap, label="filled", **style)
         self.line_.set(**line_kw or {})
         self.band_ = None
-        if band:
-            name = "interval" if self.coverage is None else f"{100 * self.coverage:g}% interval"
-            draw, width = (ax.fill_between, 0) if is_joined else (ax.vlines, 5)
-            colour = self.line_.get_color()
-            self.band_ = draw(x, *band, color=colour, alpha=0.25, linewidth=width, label=name)
+        if self.lower is not None:
+            self.band_ = self._draw_band(x, in_gaps(self.lower), in_gaps(self.upper), is_joined)
             self.band_.set(**band_kw or {})
+
         ruler.decorate(ax.xaxis)
         ax.set_title(self.title or "", loc="left", fontsize="medium")
         ax.set_ylabel(self.value_name or "value")
-        ax.spines[["top", "right"]].set_visible(False)
+        hide_top_and_right(ax)
         above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "ncols": 3}
         ax.legend(frameon=False, fontsize="small", **above)
         return self
 
+    def _check_shapes(self, known: np.ndarray, labels: Any) -> None:
+        """Refuse half a band, and arrays that are not all of one length."""
+        bounds = [bound for bound in (self.lower, self.upper) if bound is not None]
+        if len(bounds) == 1:
+            raise ValueError("A band needs both lower and upper.")
+        shapes = [np.shape(array) for array in (known, self.filled, *bounds, labels)]
+        if known.ndim != 1 or len(set(shapes)) > 1:
+            raise ValueError(
+                f"The values and the labels must have one axis and one length, but have {shapes}."
+            )
+
+    def _draw_band(
+        self, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, is_joined: bool
+    ) -> Any:
+        """Shade the intervals in the filling's colour: as a band, or as a bar for each point."""
+        label = "interval" if self.coverage is None else f"{100 * self.coverage:g}% interval"
+        style = {"color": self.line_.get_color(), "alpha": 0.25, "label": label}
+        if is_joined:
+            return self.ax_.fill_between(x, lower, upper, linewidth=0, **style)
+        return self.ax_.vlines(x, lower, upper, linewidth=5, **style)
+
 
 def _is_beside(is_chosen: np.ndarray) -> np.ndarray:
+    """Mark the elements that come just before or just after a chosen one."""
     padded = np.pad(is_chosen, 1)
     return padded[:-2] | padded[2:]
 
 
 def _read_table(data: Any, name: str) -> Grid:
+    """The numbers in a table or a series, as a grid with two axes. Errors call it `name`."""
     grids, _ = read_container(data)
     if len(grids) > 1 or grids[0].values.ndim > 2:
         raise ValueError(
@@ -279,7 +314,8 @@ def _read_table(data: Any, name: str) -> Grid:
 
 
 def _find_column(grid: Grid, column: Any) -> int:
-    axis = grid.axes[1]
+    """The position of the grid's column that the argument `column` asks for."""
+    _, axis = grid.axes
     if column is None and axis.size == 1:
         return 0
     labels = list(range(axis.size) if axis.index is None else axis.index)

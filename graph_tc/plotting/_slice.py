@@ -5,13 +5,18 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ._common import get_axes, pyplot
+from ._common import DATA_COLOUR, cell_edges, draw_zero_line, get_axes, hide_top_and_right, pyplot
 from ._ruler import Ruler
-from ._section import Section, reach_completer
+from ._section import Section, reach_completer, value_name_of
+
+_COLORBAR_INCHES = 0.9  # the width that a colour bar adds to a figure
 
 
 class _Panel(NamedTuple):
-    """What a further panel shows. `is_signed` centres its scale on zero."""
+    """A panel after those of the values: the residuals, or the width of the intervals.
+
+    `is_signed` centres its scale on zero.
+    """
 
     title: str
     values: np.ndarray
@@ -118,17 +123,22 @@ class SliceDisplay:
         SliceDisplay
             The display, drawn.
         """
-        pyplot()
+        pyplot()  # Without matplotlib, fail before the work of predicting.
         completer, X = reach_completer(estimator, X)
-        section, value_name = Section(completer, at, n_free=(1, 2)), getattr(y, "name", None)
+        section = Section(completer, at, n_free=(1, 2))
+        revealed = section.gather(X, y)
+        width = None
+        if coverage is not None:
+            lower, upper = section.predict_interval(coverage)
+            width = upper - lower
         display = cls(
-            section.gather(X, y),
+            revealed,
             section.predict(),
             labels=section.labels,
             mode_names=section.mode_names,
             title=section.title,
-            value_name=None if value_name is None else str(value_name),
-            width=None if coverage is None else np.ptp(section.predict_interval(coverage), axis=0),
+            value_name=value_name_of(y),
+            width=width,
             coverage=coverage,
         )
         return display.plot(
@@ -172,31 +182,33 @@ class SliceDisplay:
                 "revealed and completed must have the same shape, with one or two axes, but have "
                 f"{np.shape(self.revealed)} and {shape}."
             )
-        size, margin = ((6.0, 3.0), 0.0) if len(shape) == 1 else ((3.8, 3.5), 0.9)
-        panels = self._further_panels(residuals)
-        margin *= 1 + len(panels) % 2
-        count = len(shape) + len(panels)
-        self.axes_ = get_axes(ax, count, size, margin, n_rows=count if len(shape) == 1 else None)
-        self.figure_, self.colorbar_ = self.axes_[0].figure, None
+        further_panels = self._further_panels(residuals)
+        # The values take one panel as a curve, and two as a pair of maps.
+        n_panels = len(shape) + len(further_panels)
+        is_curve = len(shape) == 1
+        if is_curve:
+            self.axes_ = get_axes(ax, n_panels, panel_size=(6.0, 3.0), n_rows=n_panels)
+        else:
+            # Three maps stand in one row, with two colour bars. Four stand in two rows.
+            margin = 2 * _COLORBAR_INCHES if n_panels == 3 else _COLORBAR_INCHES
+            self.axes_ = get_axes(ax, n_panels, panel_size=(3.8, 3.5), margin=margin)
+        self.figure_ = self.axes_[0].figure
+        self.colorbar_ = None
+        self.artists_: list[Any] = []
+
         labels = map(np.arange, shape) if self.labels is None else self.labels
-        rulers = list(map(Ruler, labels, self.mode_names or [""] * len(shape)))
-        if len(shape) == 1:
-            self._draw_curve(rulers[0], line_kw or {})
-            for own, panel in zip(self.axes_[1:], panels, strict=True):
-                self._draw_further_curve(own, rulers[0], panel)
-            return self
-        self._draw_meshes(rulers[0], rulers[1], dict(mesh_kw or {}))
-        if colorbar:
-            self.colorbar_ = self.figure_.colorbar(
-                self.artists_[1], ax=list(self.axes_[:2]), label=self.value_name, pad=0.02
-            )
-        for own, panel in zip(self.axes_[2:], panels, strict=True):
-            self._draw_further_mesh(own, rulers[0], rulers[1], panel)
-            if colorbar:
-                self.figure_.colorbar(self.artists_[-1], ax=own, label=self.value_name, pad=0.02)
+        names = self.mode_names or [""] * len(shape)
+        rulers = list(map(Ruler, labels, names))
+        if is_curve:
+            (ruler,) = rulers
+            self._draw_curves(ruler, further_panels, line_kw or {})
+        else:
+            rows, columns = rulers
+            self._draw_maps(rows, columns, further_panels, mesh_kw or {}, colorbar)
         return self
 
     def _further_panels(self, residuals: bool) -> list[_Panel]:
+        """The panels of the residuals, if they are asked for, and of the width, if there is one."""
         panels = []
         if residuals:
             values = np.subtract(self.revealed, self.completed)
@@ -207,65 +219,102 @@ class SliceDisplay:
                     f"width must have the shape {np.shape(self.completed)}, like completed, but "
                     f"has {np.shape(self.width)}."
                 )
-            share = "" if self.coverage is None else f"{100 * self.coverage:g}% "
-            title = f"width of the {share}interval"
+            percentage = "" if self.coverage is None else f"{100 * self.coverage:g}% "
+            title = f"width of the {percentage}interval"
             panels.append(_Panel(title, np.asarray(self.width), is_signed=False))
         return panels
 
-    def _draw_further_curve(self, ax: Any, ruler: Ruler, panel: _Panel) -> None:
-        style = "-" if ruler.is_measured and not panel.is_signed else "o"
-        ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
-        self.artists_ += ax.plot(ruler.positions, panel.values, style, color="0.15", markersize=3.5)
-        ruler.decorate(ax.xaxis)
-        ax.set(ylabel=panel.title, xlim=self.axes_[0].get_xlim())
-        ax.spines[["top", "right"]].set_visible(False)
-
-    def _draw_further_mesh(self, ax: Any, rows: Ruler, columns: Ruler, panel: _Panel) -> None:
-        values = np.ma.masked_invalid(panel.values)
-        reach = np.abs(values.compressed()).max(initial=0) or 1
-        signed = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
-        options = {"rasterized": True} | (signed if panel.is_signed else {"cmap": "magma"})
-        self._draw_mesh(ax, rows, columns, values, panel.title, options)
-
-    def _draw_curve(self, ruler: Ruler, line_kw: dict[str, Any]) -> None:
-        ax = self.axes_[0]
-        dots = {"color": "0.15", "markersize": 3.5, "zorder": 3, "label": "revealed"}
-        style = "-" if ruler.is_measured else "_"
-        self.artists_ = [
-            *ax.plot(ruler.positions, self.revealed, "o", **dots),
-            *ax.plot(ruler.positions, self.completed, style, markersize=9, label="completed"),
-        ]
-        self.artists_[1].set(**line_kw)
-        ruler.decorate(ax.xaxis)
-        ax.set(title=self.title, ylabel=self.value_name or "value")
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.legend(frameon=False)
-
-    def _draw_meshes(self, rows: Ruler, columns: Ruler, options: dict[str, Any]) -> None:
-        from matplotlib.cm import ScalarMappable
-
-        slices = np.ma.masked_invalid([self.revealed, self.completed])
-        # One norm serves both panels, also where the user gives only its name or one limit.
-        colours = ScalarMappable(options.pop("norm", None))
-        colours.set_clim(options.pop("vmin", None), options.pop("vmax", None))
-        colours.norm.autoscale_None(slices.compressed())
-        options = {"rasterized": True, "norm": colours.norm} | options
-        share = 100 * slices[0].count() / slices[0].size
-        titles = f"revealed ({share:.3g}%)", "completed"
-        self.artists_ = []
-        for ax, values, title in zip(self.axes_[:2], slices, titles, strict=True):
-            self._draw_mesh(ax, rows, columns, values, title, options)
-        left, right = (ax.get_position() for ax in self.axes_[:2])
-        if left.y0 == right.y0 and left.x0 < right.x0:
-            self.axes_[1].set_ylabel("")
-            self.axes_[1].tick_params(labelleft=False)
-
-    def _draw_mesh(
-        self, ax: Any, rows: Ruler, columns: Ruler, values: Any, title: str, options: dict[str, Any]
+    def _draw_curves(
+        self, ruler: Ruler, further_panels: list[_Panel], line_kw: dict[str, Any]
     ) -> None:
-        self.artists_.append(ax.pcolormesh(columns.edges(), rows.edges(), values, **options))
+        """Draw a slice along one mode: the entries on the model's curve, then further panels."""
+        values_ax, *further_axes = self.axes_
+        x = ruler.positions
+        point_style = {"color": DATA_COLOUR, "markersize": 3.5}
+        (points,) = values_ax.plot(x, self.revealed, "o", zorder=3, label="revealed", **point_style)
+        # Labels that lie on no scale each get a dash, in place of a line through them.
+        curve_format = "-" if ruler.is_measured else "_"
+        (curve,) = values_ax.plot(x, self.completed, curve_format, markersize=9, label="completed")
+        curve.set(**line_kw)
+        self.artists_ += [points, curve]
+        ruler.decorate(values_ax.xaxis)
+        values_ax.set(title=self.title, ylabel=self.value_name or "value")
+        hide_top_and_right(values_ax)
+        values_ax.legend(frameon=False)
+
+        for ax, panel in zip(further_axes, further_panels, strict=True):
+            # Residuals exist only at the entries, so they are never joined.
+            panel_format = "-" if ruler.is_measured and not panel.is_signed else "o"
+            draw_zero_line(ax)
+            self.artists_ += ax.plot(x, panel.values, panel_format, **point_style)
+            ruler.decorate(ax.xaxis)
+            ax.set(ylabel=panel.title, xlim=values_ax.get_xlim())
+            hide_top_and_right(ax)
+
+    def _draw_maps(
+        self,
+        rows: Ruler,
+        columns: Ruler,
+        further_panels: list[_Panel],
+        mesh_kw: dict[str, Any],
+        colorbar: bool,
+    ) -> None:
+        """Draw a slice along two modes: the entries beside the model, then further panels."""
+        revealed_ax, completed_ax, *further_axes = self.axes_
+        both = np.ma.masked_invalid([self.revealed, self.completed])
+        revealed, completed = both
+        style = _shared_style(both.compressed(), mesh_kw)
+        revealed_title = f"revealed ({100 * revealed.count() / revealed.size:.3g}%)"
+        self._draw_map(revealed_ax, rows, columns, revealed, revealed_title, style)
+        mesh = self._draw_map(completed_ax, rows, columns, completed, "completed", style)
+        if _are_side_by_side(revealed_ax, completed_ax):
+            completed_ax.set_ylabel("")
+            completed_ax.tick_params(labelleft=False)
+        if colorbar:
+            self.colorbar_ = self.figure_.colorbar(
+                mesh, ax=[revealed_ax, completed_ax], label=self.value_name, pad=0.02
+            )
+
+        for ax, panel in zip(further_axes, further_panels, strict=True):
+            values = np.ma.masked_invalid(panel.values)
+            if panel.is_signed:
+                largest = np.abs(values.compressed()).max(initial=0) or 1
+                style = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
+            else:
+                style = {"cmap": "magma"}
+            mesh = self._draw_map(ax, rows, columns, values, panel.title, style)
+            if colorbar:
+                self.figure_.colorbar(mesh, ax=ax, label=self.value_name, pad=0.02)
+
+    def _draw_map(
+        self, ax: Any, rows: Ruler, columns: Ruler, values: Any, title: str, style: dict[str, Any]
+    ) -> Any:
+        """Draw a matrix with its first row on top and its masked cells grey. Return the mesh."""
+        x_edges = cell_edges(columns.positions)
+        y_edges = cell_edges(rows.positions)
+        mesh = ax.pcolormesh(x_edges, y_edges, values, **{"rasterized": True} | style)
+        self.artists_.append(mesh)
         ax.set_facecolor("0.88")
         ax.set_title(f"{self.title}\n{title}" if self.title else title, fontsize="medium")
         ax.yaxis.set_inverted(True)
         columns.decorate(ax.xaxis)
         rows.decorate(ax.yaxis)
+        return mesh
+
+
+def _shared_style(values: np.ndarray, mesh_kw: dict[str, Any]) -> dict[str, Any]:
+    """`mesh_kw` with one colour scale for all the `values`, even if it names only a part of one."""
+    from matplotlib.cm import ScalarMappable
+
+    style = dict(mesh_kw)
+    colours = ScalarMappable(style.pop("norm", None))
+    colours.set_clim(style.pop("vmin", None), style.pop("vmax", None))
+    colours.norm.autoscale_None(values)  # sets only the limits that were not given
+    return style | {"norm": colours.norm}
+
+
+def _are_side_by_side(left_ax: Any, right_ax: Any) -> bool:
+    """Whether two panels stand in one row, in this order, so that they can share row labels."""
+    left = left_ax.get_position()
+    right = right_ax.get_position()
+    return left.y0 == right.y0 and left.x0 < right.x0
