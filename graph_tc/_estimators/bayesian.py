@@ -20,6 +20,8 @@ from .base import check_coverage
 from .cp import CPCompleter
 from .progress import Progress, to_history
 
+_STD_COVERAGE = 0.9  # `predict` scales its standard deviations to match this interval
+
 
 class BayesianCPCompleter(CPCompleter):
     r"""Complete a tensor by the posterior mean of a CP model, and say how sure it is.
@@ -33,7 +35,8 @@ class BayesianCPCompleter(CPCompleter):
     Parameters
     ----------
     rank : int or "auto", default=10
-        The number of components. ``"auto"`` compares short chains on held-out entries.
+        The number of components. ``"auto"`` compares short chains on held-out entries. With
+        ``bias=True``, some or all of the chains do without components if that predicts better.
     loss : {"squared_error", "huber", "poisson", "log_loss"}, default="squared_error"
         The likelihood: normal; Student's t, for spikes; negative binomial, for counts that may be
         overdispersed; or Bernoulli.
@@ -68,8 +71,8 @@ class BayesianCPCompleter(CPCompleter):
         Whether the chains had settled: their training error shows no drift after the burn-in.
     history_ : dict of ndarray of shape (``n_iter_``,)
         After each sweep, over the chains: an entry's negative log likelihood as the
-        ``"objective"``, the draws' relative
-        ``"training_error"``, and the ``"seconds"`` since `fit` began.
+        ``"objective"``, the draws' relative ``"training_error"``, and the ``"seconds"`` since
+        `fit` began.
     rank_, intercept_, biases_, scale_, labels_, shape_, n_iter_, n_features_in_, feature_names_in_
         As in :class:`GraphRegCPCompleter`.
 
@@ -128,18 +131,7 @@ class BayesianCPCompleter(CPCompleter):
     def _fit(
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
-        n_kept = 2 * (
-            min(int(self.n_draws), int(self.n_chains) * int(self.max_iter)) + self.n_chains
-        )
-        settings = SamplerSettings(
-            self._given_rank(problem, n_kept),
-            self.loss,
-            self.bias,
-            self.standardize,
-            int(self.n_chains),
-            int(self.max_iter),
-            int(self.n_draws),
-        )
+        settings = self._settings(problem)
 
         def observe(sweep: Sweep, fit_so_far: Callable[[], PosteriorFit]) -> bool:
             return progress.sweep(sweep, lambda: common | fitted_attributes(fit_so_far(), began))
@@ -147,11 +139,30 @@ class BayesianCPCompleter(CPCompleter):
         deadline = self._deadline(began)
         fit = fit_posterior(problem, settings, self._generator(), deadline, observe, diagnose)
         fitted = common | fitted_attributes(fit, began)
-        doubt = (
-            f"The chains have not settled after {fitted['n_iter_']} sweeps, so predictions "
-            f"and intervals may be off. Raise max_iter{' or max_time' if self.max_time else ''}."
+        if fit.has_settled:
+            return fitted, None
+        limits = "max_iter or max_time" if self.max_time else "max_iter"
+        return fitted, (
+            f"The chains have not settled after {len(fit.history)} sweeps, so predictions "
+            f"and intervals may be off. Raise {limits}."
         )
-        return fitted, None if fitted["converged_"] else doubt
+
+    def _settings(self, problem: Problem) -> SamplerSettings:
+        """The parameters as the sampler takes them. It raises if the draws would not fit."""
+        n_chains = int(self.n_chains)
+        max_iter = int(self.max_iter)
+        n_draws = int(self.n_draws)
+        # Each chain's state and each kept draw is copied once, when the model is assembled.
+        n_factor_copies = 2 * (n_chains + min(n_draws, n_chains * max_iter))
+        return SamplerSettings(
+            rank=self._given_rank(problem, n_factor_copies),
+            loss=self.loss,
+            bias=self.bias,
+            standardize=self.standardize,
+            n_chains=n_chains,
+            max_iter=max_iter,
+            n_draws=n_draws,
+        )
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the value of each cell by the posterior mean.
@@ -174,13 +185,17 @@ class BayesianCPCompleter(CPCompleter):
         if not return_std:
             return super().predict(X)
         check_is_fitted(self)
-        mean, std = self._apply(X, functools.partial(_moments, self._model, self._noise), 2).T
+        moments = functools.partial(_moments, self._model, self._noise)
+        mean, std = self._apply(X, moments, 2).T
         if self._model.loss.has_link:
             return mean, std
-        return mean, std * (half_width(self._error_counts, 0.9) / normal_half_width(0.9))
+        calibrated_width = half_width(self._error_counts, _STD_COVERAGE)
+        return mean, std * (calibrated_width / normal_half_width(_STD_COVERAGE))
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
         """Bounds that hold a new observation of each cell with a given probability.
+
+        The observation is one more row of average weight, even where `fit` had several for a cell.
 
         Parameters
         ----------
@@ -198,27 +213,31 @@ class BayesianCPCompleter(CPCompleter):
         """
         check_coverage(coverage)
         check_is_fitted(self)
-        arguments = self._model, self._noise, self._error_counts, coverage
-        return self._apply(X, functools.partial(_bounds, *arguments), 2)
+        bounds = functools.partial(_bounds, self._model, self._noise, self._error_counts, coverage)
+        return self._apply(X, bounds, 2)
 
     def _cp_factors(self) -> list[np.ndarray]:
-        model, components = self._model, list(self.factors_)
-        # A term's column varies between draws in one mode only, so its mean is exact.
-        terms = model.expand([draws[..., model.rank :].mean(axis=0) for draws in model.draws])
+        """The summary `factors_`, followed by the posterior means of the other terms."""
+        model = self._model
+        components = list(self.factors_)
         if model.standardized:
             mode, scales, _ = model.standardized
             rows = model.rows(mode, np.arange(len(components[mode])))
             components[mode] = components[mode] * scales[rows, None]
-        return list(map(np.hstack, zip(components, terms, strict=True)))
+        # A term's column varies between draws in one mode only, so its mean is exact.
+        terms = model.expand([draws[..., model.rank :].mean(axis=0) for draws in model.draws])
+        return [np.hstack(columns) for columns in zip(components, terms, strict=True)]
 
 
 def fitted_attributes(fit: PosteriorFit, began: float) -> dict[str, Any]:
     """The attributes of a `BayesianCPCompleter` whose fit `began` at that time."""
     return {
-        **fit.assembled,
         **to_history(fit.history, began),
         "_model": fit.model,
         "factors_": fit.model.expand(compress(fit.components)),
+        "scale_": fit.model.scale,
+        "intercept_": fit.intercept,
+        "biases_": fit.biases,
         "rank_": fit.rank_in_use,
         "noise_std_": fit.noise_std,
         "graph_strength_": fit.graph_strength,
@@ -232,8 +251,9 @@ def fitted_attributes(fit: PosteriorFit, began: float) -> dict[str, Any]:
 def _moments(model: Model, noise: float, columns: list[Column], threads: Threads) -> np.ndarray:
     """The mean and the standard deviation of a new observation of each cell."""
     warn_of_average_rows(model, columns)
-    mean, spread, scales = model.predict(columns, threads, spread=True)
-    return np.c_[mean, LIKELIHOODS[model.loss.name].deviation(mean, spread, noise * scales)]
+    mean, spread, noise_scales = model.predict(columns, threads, spread=True)
+    deviation = LIKELIHOODS[model.loss.name].deviation(mean, spread, noise * noise_scales)
+    return np.column_stack([mean, deviation])
 
 
 def _bounds(
@@ -244,5 +264,6 @@ def _bounds(
     columns: list[Column],
     threads: Threads,
 ) -> np.ndarray:
+    """The lower and the upper bound for a new observation of each cell."""
     mean, deviation = _moments(model, noise, columns, threads).T
     return LIKELIHOODS[model.loss.name].interval(mean, deviation, coverage, error_counts)

@@ -1,5 +1,6 @@
 """What the completers that fit one CP model share: its loss, terms and units, and its export."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -11,10 +12,12 @@ from .._cp.objective import LOSSES
 from .._cp.tuning import FIRST_RANK
 from .._data import Problem
 from .._sklearn import Interval, StrOptions
-from .base import BaseCompleter
+from .base import BaseCompleter, mode_names
 
 
 class CPCompleter(BaseCompleter):
+    """The base of the penalized completers and the Bayesian one."""
+
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **BaseCompleter._parameter_constraints,
         "loss": [StrOptions(set(LOSSES))],
@@ -32,6 +35,7 @@ class CPCompleter(BaseCompleter):
     _model: Model
 
     def _given_rank(self, problem: Problem, n_kept: int = 0) -> int | None:
+        """The rank, or None for ``"auto"``. It raises if `n_kept` more factors would not fit."""
         rank = None if isinstance(self.rank, str) else int(self.rank)
         problem.require_memory(rank or FIRST_RANK, n_kept)
         return rank
@@ -66,18 +70,29 @@ class CPCompleter(BaseCompleter):
         """
         import pandas as pd
 
-        factors, columns = self.to_cp()[1], pd.Index(self._column_names(), name="component")
+        _, factors = self.to_cp()
+        columns = pd.Index(self._column_names(), name="component")
         return {
             name: pd.DataFrame(factor, pd.Index(labels, name=name), columns)
-            for name, labels, factor in zip(self._mode_names(), self.labels_, factors, strict=True)
+            for name, labels, factor in zip(mode_names(self), self.labels_, factors, strict=True)
         }
 
-    def _column_names(self) -> Any:
-        model, modes = self._model, self._mode_names()
-        last = [f"{modes[model.standardized[0]]} mean"] if model.standardized else []
-        has_biases = model.draws[0].shape[2] > model.rank + len(last)
-        names = [*(f"{name} bias" for name in modes), "intercept"] * has_biases + last
-        return [*range(model.rank), *names] if names else range(model.rank)
+    def _column_names(self) -> Sequence[int | str]:
+        """A number for each component, then a name for each other column of `to_cp`."""
+        model = self._model
+        modes = mode_names(self)
+        term_names = []
+        if model.standardized:
+            standardized_mode, _, _ = model.standardized
+            term_names = [f"{modes[standardized_mode]} mean"]
+        # The model is asked, since `bias` may have been set again after the fit.
+        n_columns = model.draws[0].shape[-1]
+        has_biases = n_columns > model.rank + len(term_names)
+        if has_biases:
+            term_names = [*(f"{mode} bias" for mode in modes), "intercept", *term_names]
+        component_numbers = range(model.rank)
+        return [*component_numbers, *term_names] if term_names else component_numbers
 
     def _cp_factors(self) -> list[np.ndarray]:
+        """The factors of one CP model that holds every term, for ``y / scale_``."""
         return self._model.joined_factors()

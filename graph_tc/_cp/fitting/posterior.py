@@ -1,5 +1,6 @@
-"""Fit the Bayesian CP model: start the chains, run them, and assemble their draws."""
+"""Fit the Bayesian CP model: start the Markov chains, run them, and assemble their draws."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,9 +12,11 @@ from ..._entries import Factors
 from ...solvers._internal import Sweep
 from ..model import Assembler, Model, Units
 from ..objective import Objective
-from ..sampling import Budget, Posterior, sample
+from ..sampling import Budget, ChainInputs, Posterior, Rows, sample
 from ..tuning import begin_chains
 from .objective import build_objective
+
+_TIME_TO_BEGIN = 1 / 3  # the most of the time allowed that the rank and the starts may take
 
 
 class SamplerSettings(NamedTuple):
@@ -37,8 +40,28 @@ class SamplerSettings(NamedTuple):
 class PosteriorFit(NamedTuple):
     """A posterior in the user's units, and what is known of the run that drew it.
 
-    `noise` is the root of the likelihood's dispersion. `components` are each mode's draws before
-    their units, and `assembled` holds the attributes that all CP completers have.
+    Attributes
+    ----------
+    model : Model
+        The draws, with a row for every label.
+    noise : float
+        The root of the likelihood's dispersion, for one new row of average weight.
+    noise_std : float
+        The same without a link. Under a link, a draw's root mean square error.
+    rank_in_use : int
+        The number of components that were drawn. Any others in the model are zero.
+    graph_strength : ndarray
+        The median of each mode's β.
+    error_counts : ndarray
+        The histogram of held-out errors that calibrates the intervals.
+    has_settled : bool
+        Whether the training error had stopped drifting by the end of the burn-in.
+    history : list of Sweep
+    components : list of ndarray
+        Each mode's draws of the components, for y at unit size.
+    intercept : float
+    biases : list of ndarray
+        The posterior mean of each label's bias.
     """
 
     model: Model
@@ -50,7 +73,8 @@ class PosteriorFit(NamedTuple):
     has_settled: bool
     history: list[Sweep]
     components: list[np.ndarray]
-    assembled: dict[str, Any]
+    intercept: float
+    biases: list[np.ndarray]
 
 
 # Called after each sweep, with its record and a way to get the fit so far. True stops the run.
@@ -77,42 +101,26 @@ def fit_posterior(
         bias=settings.bias,
         standardize=settings.standardize,
     )
+    rows = Rows(problem.row_weight, are_whole_numbers=not problem.tally.n_fractional)
+    inputs = ChainInputs.of(objective, rows, rng)
+
     now = time.perf_counter()
     beginning = begin_chains(
         objective,
+        inputs,
         settings.rank,
         settings.n_chains,
         rng,
-        now + (deadline - now) / 3,
-        is_settled=settings.trusts_rank,
-        is_quick=settings.starts_quickly,
+        deadline=now + _TIME_TO_BEGIN * (deadline - now),
+        trusts_rank=settings.trusts_rank,
+        starts_quickly=settings.starts_quickly,
     )
+    # A robust loss has had its threshold fitted to the starts' errors.
+    objective = objective.replace(loss=beginning.objective.loss)
     assembler = Assembler(problem, units, settings.bias)
-    loss = beginning.objective.loss
-    rank_in_use = objective.n_components(beginning.starts[0])
 
     def summarize(posterior: Posterior) -> PosteriorFit:
-        factors, lambda_graph, dispersions = zip(*posterior.draws, strict=True)
-        assembled, components = assembler.assemble(factors, lambda_graph, loss, settings.rank, True)
-        noise = units.scale * float(np.sqrt(np.mean(dispersions)))
-        if loss.has_link:
-            noise_std = posterior.root_mean_square_error(objective.entries, loss)
-        else:
-            noise = noise_std = noise / problem.row_weight**0.5
-        # Without components, a mode's only free column is its biases.
-        medians = np.median(lambda_graph, axis=0)
-        return PosteriorFit(
-            model=assembled["_model"],
-            noise=noise,
-            noise_std=noise_std,
-            rank_in_use=rank_in_use,
-            graph_strength=medians[:, 0] if rank_in_use else medians.max(axis=1),
-            error_counts=posterior.error_counts,
-            has_settled=posterior.has_settled(),
-            history=posterior.history,
-            components=components,
-            assembled=assembled,
-        )
+        return _summarize(posterior, objective, units, assembler, settings.rank)
 
     def observe(posterior: Posterior) -> bool:
         if observer is None:
@@ -120,9 +128,42 @@ def fit_posterior(
         return observer(posterior.history[-1], lambda: summarize(posterior))
 
     budget = Budget(settings.max_iter, settings.n_draws, deadline)
-    posterior = sample(objective.entries, beginning, rng, budget, observe)
+    posterior = sample(objective.entries, inputs, beginning, budget, rng, observe)
     if inspector is not None:
-        for rows in assembler.cold:
-            rows.warn_if_cut_off()
-        inspector(problem, objective, units, Factors.from_matrices(posterior.draws[-1].factors))
+        for cold in assembler.cold:
+            cold.warn_if_cut_off()
+        inspector(problem, objective, units, posterior.last_factors())
     return summarize(posterior)
+
+
+def _summarize(
+    posterior: Posterior,
+    objective: Objective,
+    units: Units,
+    assembler: Assembler,
+    given_rank: int | None,
+) -> PosteriorFit:
+    """Bring the draws so far to the user's units and labels."""
+    loss = objective.loss
+    factors = [draw.factors for draw in posterior.draws]
+    strengths = [draw.strengths for draw in posterior.draws]
+    assembled, components = assembler.assemble(factors, strengths, loss, given_rank, True)
+
+    noise = units.scale * math.sqrt(np.mean([draw.dispersion for draw in posterior.draws]))
+    noise_std = noise
+    if loss.has_link:
+        noise_std = posterior.root_mean_square_error(objective.entries, loss)
+
+    return PosteriorFit(
+        model=assembled["_model"],
+        noise=noise,
+        noise_std=noise_std,
+        rank_in_use=objective.n_components(posterior.last_factors()),
+        graph_strength=posterior.median_strengths(),
+        error_counts=posterior.error_counts,
+        has_settled=posterior.has_settled(),
+        history=posterior.history,
+        components=components,
+        intercept=assembled["intercept_"],
+        biases=assembled["biases_"],
+    )

@@ -1,16 +1,21 @@
-"""Gibbs chains and their calibration."""
+"""The Gibbs sampler of the Bayesian CP model, and the calibration of its intervals."""
 
 from .calibration import half_width, normal_half_width
-from .likelihoods import LIKELIHOODS
-from .posterior import Beginning, Budget, Posterior, pilot_error, sample
+from .ensemble import Beginning, ChainInputs
+from .likelihoods import LIKELIHOODS, Rows
+from .pilot import deviance_of_mean, run_pilot
+from .run import Budget, Posterior, sample
 
 __all__ = [
     "LIKELIHOODS",
     "Beginning",
     "Budget",
+    "ChainInputs",
     "Posterior",
+    "Rows",
+    "deviance_of_mean",
     "half_width",
     "normal_half_width",
-    "pilot_error",
+    "run_pilot",
     "sample",
 ]

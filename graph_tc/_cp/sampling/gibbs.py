@@ -1,138 +1,198 @@
-"""Gibbs sampling of a CP model whose priors are the graphs.
+"""One Markov chain of the Gibbs sampler: each sweep draws the noise, then each mode in turn.
 
-The rows of a factor are jointly normal, with a common mean μ and precision ``(I + λ_L𝓛) ⊗ Λ``.
-(μ, Λ) has a normal–Wishart prior, and λ_L a log-uniform one. The components share one such prior
-in each mode, and every other term has its own.
+Given all else, a factor is normal. Its mean solves the linear system that alternating least
+squares solves, ``M u = rhs``, and its covariance is the noise variance times M⁻¹.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
-from ..._data import Graph
-from ..._entries import Entries, Factors
-from ..._kernels import pad_rows
+from ..._entries import Consumer, Entries, Factors
+from ..._kernels import aligned, blocks_shape, groups, pad_rows
+from ..._memory import require_memory
 from ..objective import Objective, RowPrior, SeparateRows, StoredBlocks
-from .likelihoods import Likelihood
-from .spectrum import log_determinants
+from .likelihoods import Likelihood, VarianceBounds
+from .priors import LEAST_PRIOR_SCATTER, StrengthGrid, draw_prior, draw_prior_scatter
+from .tridiagonal import is_path, solve_with_noise
 
-_LAMBDA_GRAPH_GRID = np.geomspace(1e-2, 1e5, 141)  # times the mean degree
-_CG_TOL, _CG_MAX_ITER = 1e-2, 200
-_PRIOR_SCATTER = 0.1  # the Wishart's inverse scale, for y of unit size
-# Adler's overrelaxation: each draw lands across the conditional mean from the last one. It leaves
-# the posterior unchanged, and moves along its narrow valleys many times faster.
+# Adler's overrelaxation: a draw has this correlation with the last, about their conditional mean.
+# It leaves the posterior unchanged, and moves along its narrow valleys many times faster.
 _OVERRELAXATION = -0.9
-
-
-class GraphGrid:
-    """The values of λ_L that a graph can take, with ``log det(I + λ_L𝓛)`` at each."""
-
-    def __init__(self, graph: Graph, rng: np.random.Generator) -> None:
-        self.graph = graph
-        if graph.has_edges:
-            self.values = _LAMBDA_GRAPH_GRID / graph.mean_degree
-            self.log_determinants = log_determinants(graph, self.values, rng)
-
-
-def draw_hyperparameters(
-    factor: np.ndarray, grid: GraphGrid, rng: np.random.Generator
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """λ_L, with μ and Λ integrated out, which mixes far faster; then a root of Λ; then Λμ."""
-    (size, rank), graph, lambda_graph = factor.shape, grid.graph, 0.0
-    total, freedom, identity = factor.sum(axis=0), size + rank, np.eye(rank)
-    scatter = factor.T @ factor - total[:, None] * (total / (size + 1))
-    scatter += (_PRIOR_SCATTER + 1e-12 * scatter.trace()) * identity
-    if graph.has_edges:
-        roughness = factor.T @ (graph.laplacian @ factor)
-        ratios = np.maximum(linalg.lapack.dsygv(roughness, scatter, jobz="N")[0], 0)
-        misfit = np.log1p(grid.values[:, None] * ratios).sum(axis=1)
-        log_density = (rank * grid.log_determinants - freedom * misfit) / 2
-        lambda_graph = grid.values[np.argmax(log_density + rng.gumbel(size=len(misfit)))]
-        scatter += lambda_graph * roughness
-    # Bartlett's decomposition: Λ = root @ root.T is Wishart.
-    bartlett = np.tril(rng.standard_normal((rank, rank)), -1)
-    bartlett += identity * np.sqrt(rng.chisquare(freedom - np.arange(rank)))
-    root = linalg.lapack.dtrtrs(np.linalg.cholesky(scatter).T, bartlett)[0]
-    spread = np.sqrt(size + 1) * rng.standard_normal(rank)
-    return lambda_graph, root, root @ (total @ root + spread) / (size + 1)
+# The relative error that conjugate gradients may leave in a step, in the norm of M. Overrelaxation
+# magnifies it: in a direction where a step falls short by 1%, the draws lose a sixth of their
+# variance.
+_STEP_ERROR = 1e-2
+_MOST_CG_ITERATIONS = 1000
 
 
 class ModeSampler:
-    """Draws one mode's factor, and a prior for each of its `groups` of free columns."""
+    """Draws one mode's factor, and a prior for each group of its columns.
+
+    Columns in none of the `column_groups` are held fixed. `strengths`, `precision_root` and
+    `precision_times_mean` hold the groups' current `ColumnPrior`s, side by side.
+    """
 
     def __init__(
-        self, entries: Entries, mode: int, grid: GraphGrid, groups: list[slice], n_columns: int
+        self, mode: int, grid: StrengthGrid, column_groups: list[slice], n_columns: int
     ) -> None:
-        self._mode, self._grid, self._groups = mode, grid, groups
-        self.root = np.zeros((n_columns, n_columns))
-        self.lambda_graph, self.weighted_mean = np.zeros((2, n_columns))
+        self._mode = mode
+        self._grid = grid
+        self._is_path = is_path(grid.graph)
+        self._column_groups = column_groups
+        self._prior_scatters = [LEAST_PRIOR_SCATTER] * len(column_groups)
         self._free = np.zeros(n_columns)
-        for group in groups:
+        for group in column_groups:
             self._free[group] = 1
-        self._subproblem: SeparateRows | StoredBlocks = SeparateRows(mode)
-        if grid.graph.has_edges:
-            limits = entries.threads, _CG_TOL, _CG_MAX_ITER
-            self._subproblem = StoredBlocks(mode, grid.graph, n_columns, *limits)
+        self.strengths = np.zeros(n_columns)
+        self.precision_root = np.zeros((n_columns, n_columns))
+        self.precision_times_mean = np.zeros(n_columns)
 
-    def draw_prior(self, factors: Factors, rng: np.random.Generator) -> None:
-        for own in self._groups:
-            drawn = draw_hyperparameters(factors[self._mode][:, own], self._grid, rng)
-            self.lambda_graph[own], self.root[own, own], self.weighted_mean[own] = drawn
+    def draw_priors(self, factors: Factors, rng: np.random.Generator) -> None:
+        """Draw each group's prior, given its columns."""
+        for index, group in enumerate(self._column_groups):
+            columns = factors[self._mode][:, group]
+            prior = draw_prior(columns, self._grid, self._prior_scatters[index], rng)
+            self._prior_scatters[index] = draw_prior_scatter(prior.precision_root, rng)
+            self.strengths[group] = prior.strength
+            self.precision_root[group, group] = prior.precision_root
+            self.precision_times_mean[group] = prior.precision_times_mean
 
     def draw_factor(
         self, entries: Entries, factors: Factors, variance: float, rng: np.random.Generator
     ) -> None:
-        """Solve the usual subproblem, with noise of the Hessian's covariance on its right."""
-        root = np.sqrt(variance) * self.root
-        graph_root = np.sqrt(self.lambda_graph) * root
-        matrices = pad_rows(root @ root.T), pad_rows(graph_root @ graph_root.T)
-        prior, factor = RowPrior(self._grid.graph, *matrices, self._free), factors[self._mode]
-        deviation = np.sqrt(variance * (1 + _OVERRELAXATION) / (1 - _OVERRELAXATION))
-        add_noise = prior.draw(rng, deviation, graph_root)
+        """Draw the mode's factor in place, given normal `entries` of this noise `variance`."""
+        # The entries' sums are not divided by the variance, so the prior is multiplied by it.
+        shared_root = math.sqrt(variance) * self.precision_root
+        coupling_root = np.sqrt(self.strengths) * shared_root
+        shared = pad_rows(shared_root @ shared_root.T)
+        coupling = pad_rows(coupling_root @ coupling_root.T)
+        prior = RowPrior(self._grid.graph, shared, coupling, self._free)
+        prior_rhs = variance * self.precision_times_mean
 
-        def shift(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
+        # The step is stretched past the mean, so its noise is reduced to keep the variance right.
+        stretch = 1 - _OVERRELAXATION
+        deviation = math.sqrt(variance * (1 - _OVERRELAXATION**2)) / stretch
+        if self._is_path:
+            step = self._step_on_path(entries, factors, prior, prior_rhs, deviation, rng)
+        else:
+            add_noise = prior.draw(rng, deviation, coupling_root)
+            step = self._step_by_solver(entries, factors, prior, prior_rhs, add_noise)
+        factor = factors[self._mode]
+        factor += stretch * step
+
+    def _step_on_path(
+        self,
+        entries: Entries,
+        factors: Factors,
+        prior: RowPrior,
+        prior_rhs: np.ndarray,
+        deviation: float,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """The step to the conditional mean, plus noise of covariance ``deviation² M⁻¹``."""
+        factor = factors[self._mode]
+        n_rows = len(factor)
+        rank = factors.rank
+        shape = blocks_shape(n_rows, rank)
+        purpose = f"Storing a {rank} × {rank} block for each of a graph's {n_rows:,} nodes"
+        require_memory(8 * math.prod(shape), purpose, "Lower the rank.")
+        all_blocks = aligned(*shape)
+        all_rhs = aligned(*factor.shape)
+
+        def store(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
+            all_blocks[groups(rows)] = blocks
+            all_rhs[rows] = rhs
+
+        entries.normal_equations(self._mode, factors, store)
+        all_rhs[:, :rank] += prior_rhs
+        noise = rng.normal(0, deviation, (n_rows, rank))
+        return solve_with_noise(all_blocks, all_rhs, factor, prior, noise)
+
+    def _step_by_solver(
+        self,
+        entries: Entries,
+        factors: Factors,
+        prior: RowPrior,
+        prior_rhs: np.ndarray,
+        add_noise: Consumer,
+    ) -> np.ndarray:
+        """The same step, by solving with noise of covariance ``deviation² M`` on the right."""
+
+        def complete_rhs(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             add_noise(rows, blocks, rhs)
-            rhs[:, : factors.rank] += variance * self.weighted_mean
+            rhs[:, : factors.rank] += prior_rhs
 
+        factor = factors[self._mode]
         before = factor.copy()
-        self._subproblem.solve(entries, factors, prior, shift)
-        factor += _OVERRELAXATION * (before - factor)
+        self._solver(entries).solve(entries, factors, prior, complete_rhs)
+        step = factor - before
+        factor[:] = before
+        return step
+
+    def _solver(self, entries: Entries) -> SeparateRows | StoredBlocks:
+        """A direct solver without a graph, and conjugate gradients with one."""
+        graph = self._grid.graph
+        if not graph.has_edges:
+            return SeparateRows(self._mode)
+        # Conjugate gradients stop on the residual, which understates an error that is smooth on
+        # the graph by up to the root of the condition number.
+        condition_number = 1 + self.strengths.max() * graph.mean_degree
+        tolerance = _STEP_ERROR / math.sqrt(condition_number)
+        n_columns = len(self._free)
+        return StoredBlocks(
+            self._mode, graph, n_columns, entries.threads, tolerance, _MOST_CG_ITERATIONS
+        )
 
 
-class Chain:
-    """The sampler's state. Each `step` draws every unknown once, and changes `factors` in place."""
+class MarkovChain:
+    """The state of one chain. Each `sweep` draws every unknown once, changing `factors` in place.
+
+    `deviance` is that of `factors` on the entries of `objective`. Unless the chain
+    `has_components`, they are held fixed, and only the terms beside them are drawn.
+    """
 
     def __init__(
         self,
         objective: Objective,
-        grids: Sequence[GraphGrid],
+        grids: Sequence[StrengthGrid],
         factors: Factors,
         likelihood: Likelihood,
+        has_components: bool,
     ) -> None:
-        self.factors, self.likelihood = factors, likelihood
+        self.factors = factors
+        self.likelihood = likelihood
         rank = objective.n_components(factors)
-        free = np.hstack([np.zeros((len(grids), rank), bool), *objective.term_masks])
+        self.has_components = has_components and rank > 0
         self.modes = []
         for mode, grid in enumerate(grids):
-            groups = [slice(rank)] * (rank > 0) + [
-                slice(i, i + 1) for i in np.flatnonzero(free[mode])
-            ]
-            self.modes.append(ModeSampler(objective.entries, mode, grid, groups, factors.rank))
+            # The components share one prior, and each free column of a term has its own.
+            column_groups = [slice(0, rank)] if self.has_components else []
+            column_groups += _free_term_columns(objective, mode, first_column=rank)
+            self.modes.append(ModeSampler(mode, grid, column_groups, factors.rank))
         self.move_to(objective)
 
     def move_to(self, objective: Objective) -> None:
-        """Go on with other entries."""
-        self.objective, self._single = objective, objective.entries.in_precision(single=True)
+        """Go on from the same state, with the entries of another objective."""
+        self.objective = objective
         self.deviance = objective.in_precision(single=False).deviance(self.factors)
+        self._single_precision_entries = objective.entries.in_precision(single=True)
 
-    def step(self, bounds: tuple[float, float], rng: np.random.Generator) -> None:
-        """`bounds` confine the variance of the noise, where there is one."""
-        entries, factors = self._single, self.factors
+    def sweep(self, bounds: VarianceBounds, rng: np.random.Generator) -> None:
+        """Draw the likelihood's unknowns, then each mode's priors and factor."""
+        entries = self._single_precision_entries
         if not self.objective.is_noisy(self.deviance):
             entries = entries.in_precision(single=False)
-        working, variance = self.likelihood.draw(entries, factors, self.deviance, bounds, rng)
-        for sampler in self.modes:
-            sampler.draw_prior(factors, rng)
-            sampler.draw_factor(working, factors, variance, rng)
-        self.deviance = self.objective.loss.deviance(entries, factors)
+        normal = self.likelihood.draw(entries, self.factors, self.deviance, bounds, rng)
+        for mode in self.modes:
+            mode.draw_priors(self.factors, rng)
+            mode.draw_factor(normal.entries, self.factors, normal.variance, rng)
+        self.deviance = self.objective.loss.deviance(entries, self.factors)
+
+
+def _free_term_columns(objective: Objective, mode: int, first_column: int) -> list[slice]:
+    """A slice for each of the terms' columns that is free in `mode`, such as that of its biases."""
+    are_free = [is_free for mask in objective.term_masks for is_free in mask[mode]]
+    columns = first_column + np.flatnonzero(are_free)
+    return [slice(column, column + 1) for column in columns]

@@ -1,42 +1,68 @@
-"""``log det(I + λ_L𝓛)`` for many λ_L at once, which the sampler needs to draw it."""
+"""``log det(I + β𝓛)`` for many β at once, which the sampler needs to draw a graph's strength β."""
 
 import numpy as np
 from scipy import linalg
 
 from ..._data import Graph
+from .tridiagonal import is_path
 
-_DENSE_NODES = 500
-_PROBES, _LANCZOS_STEPS = 8, 120
+_MOST_DENSE_NODES = 500  # Up to here, all the eigenvalues cost no more than an estimate does.
+# Random vectors, and Lanczos steps from each, that give a log-determinant within a few percent.
+_N_PROBES = 8
+_N_LANCZOS_STEPS = 120
+_EXHAUSTED = 1e-10  # A Lanczos vector this short, beside the mean degree, is rounding error.
 
 
-def log_determinants(graph: Graph, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Exact for a small graph, and by stochastic Lanczos quadrature for a large one."""
-    if len(graph.degrees) <= _DENSE_NODES:
+def log_determinants(graph: Graph, strengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Exact for a path or a small graph, and by stochastic Lanczos quadrature for any other."""
+    if is_path(graph):
+        return _path_log_determinants(graph, strengths)
+    if len(graph.degrees) <= _MOST_DENSE_NODES:
         eigenvalues = linalg.eigvalsh(graph.laplacian.toarray())
-        counts = np.ones_like(eigenvalues)
+        multiplicities = np.ones_like(eigenvalues)
     else:
-        eigenvalues, counts = _quadrature(graph, rng)
-    return np.log1p(np.outer(values, np.maximum(eigenvalues, 0))) @ counts
+        eigenvalues, multiplicities = _estimate_spectrum(graph, rng)
+    return np.log1p(np.outer(strengths, np.maximum(eigenvalues, 0))) @ multiplicities
 
 
-def _quadrature(graph: Graph, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights that integrate against the density of the Laplacian's eigenvalues."""
-    size = len(graph.degrees)
-    vectors = rng.choice([-1.0, 1.0], (size, _PROBES)) / np.sqrt(size)
-    before = np.zeros_like(vectors)
-    diagonal, below = np.zeros((2, _LANCZOS_STEPS, _PROBES))
-    for step in range(_LANCZOS_STEPS):
-        image = graph.laplacian @ vectors - below[step - 1] * before
-        diagonal[step] = np.einsum("ij,ij->j", image, vectors)
-        image -= diagonal[step] * vectors
-        norms = np.linalg.norm(image, axis=0)
+def _path_log_determinants(graph: Graph, strengths: np.ndarray) -> np.ndarray:
+    """A path's matrix is tridiagonal, and its determinant is the product of its pivots."""
+    weights = graph.adjacency.diagonal(1)
+    logarithms = np.empty(len(strengths))
+    for index, strength in enumerate(strengths):
+        pivots, _, _ = linalg.lapack.dpttrf(1 + strength * graph.degrees, -strength * weights)
+        logarithms[index] = np.log(pivots).sum()
+    return logarithms
+
+
+def _estimate_spectrum(graph: Graph, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Values that stand for the Laplacian's eigenvalues, and how many each stands for."""
+    n_nodes = len(graph.degrees)
+    probes = rng.choice([-1.0, 1.0], (n_nodes, _N_PROBES)) / np.sqrt(n_nodes)
+    diagonals, off_diagonals = _lanczos(graph, probes)
+    values = []
+    multiplicities = []
+    for diagonal, off_diagonal in zip(diagonals.T, off_diagonals.T, strict=True):
+        ritz_values, ritz_vectors = linalg.eigh_tridiagonal(diagonal, off_diagonal[:-1])
+        values.append(ritz_values)
+        multiplicities.append(ritz_vectors[0] ** 2 * n_nodes / _N_PROBES)
+    return np.concatenate(values), np.concatenate(multiplicities)
+
+
+def _lanczos(graph: Graph, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each column of `probes`, the two diagonals of the Laplacian in its Krylov basis."""
+    diagonals = np.zeros((_N_LANCZOS_STEPS, _N_PROBES))
+    off_diagonals = np.zeros((_N_LANCZOS_STEPS, _N_PROBES))
+    previous = np.zeros_like(probes)
+    current = probes
+    for step in range(_N_LANCZOS_STEPS):
+        following = graph.laplacian @ current - off_diagonals[step - 1] * previous
+        diagonals[step] = np.einsum("ij,ij->j", following, current)
+        following -= diagonals[step] * current
+        lengths = np.linalg.norm(following, axis=0)
         # A graph with few distinct eigenvalues exhausts its Krylov space early.
-        alive = norms > 1e-10 * graph.mean_degree
-        below[step] = norms * alive
-        before, vectors = vectors, image * alive / np.where(alive, norms, 1)
-    nodes, weights = [], []
-    for probe in range(_PROBES):
-        ritz_values, basis = linalg.eigh_tridiagonal(diagonal[:, probe], below[:-1, probe])
-        nodes.append(ritz_values)
-        weights.append(basis[0] ** 2 * size / _PROBES)
-    return np.concatenate(nodes), np.concatenate(weights)
+        goes_on = lengths > _EXHAUSTED * graph.mean_degree
+        off_diagonals[step] = np.where(goes_on, lengths, 0)
+        previous = current
+        current = following / np.where(goes_on, lengths, np.inf)
+    return diagonals, off_diagonals

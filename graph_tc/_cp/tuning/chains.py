@@ -1,4 +1,4 @@
-"""What the Gibbs chains begin with: a rank, held-out entries, and a start for each."""
+"""What the sampler's Markov chains begin with: a rank, held-out entries, and a start for each."""
 
 import itertools
 import time
@@ -8,108 +8,265 @@ import numpy as np
 
 from ..._entries import Entries, Factors
 from ...solvers._internal import DampedFit
-from ..objective import Objective
-from ..sampling import Beginning, pilot_error
+from ..objective import Objective, SquaredError
+from ..sampling import Beginning, ChainInputs, deviance_of_mean, run_pilot
 from .constant import find_start
 from .folds import make_folds
-from .rank import FIRST_RANK, PARSIMONY, prune_while_it_pays, raise_while_it_pays
+from .rank import (
+    FIRST_RANK,
+    PARSIMONY,
+    RankTrial,
+    affordable_ranks,
+    climb_ranks,
+    prune_while_it_pays,
+)
 from .terms import fitted_terms
 from .validation import Validator
 
 _FEWEST_TO_SPLIT = 20  # entries: with fewer, one held out calibrates nothing and is sorely missed
-_OVERFITTED = 1.25  # a start's held-out error over that of the terms alone
-_TRACE = 0.03  # the share of their size that such a start's components keep
+_TIME_FOR_RANK = 0.5  # the share of the time to begin that the choice of the rank may take
+# A start fits the noise if its held-out error is this many times that of the terms alone.
+_OVERFITTED = 1.25
+_TRACE = 0.03  # the share of their size that its components then keep: from 0 they could not grow
+# A fall in the held-out deviance by this many entries' worth is chance: χ²(1) exceeds it 5% of the
+# time.
+_CHANCE_GAIN = 4.0
+
+_FoldDraws = list[list[Factors]]  # for each fold, the draws of one pilot
+
+
+class _Plan(NamedTuple):
+    """The rank, and how many of the chains draw only the terms, such as biases."""
+
+    rank: int
+    n_without_components: int = 0
 
 
 def begin_chains(
     objective: Objective,
+    inputs: ChainInputs,
     rank: int | None,
     n_chains: int,
     rng: np.random.Generator,
     deadline: float,
     *,
-    is_settled: bool = False,
+    trusts_rank: bool = False,
+    starts_quickly: bool = False,
+) -> Beginning:
+    """Hold out a fold, settle the rank, and find a start for each chain.
+
+    A `rank` of None is chosen by pilots on every fold. If there are terms beside the components,
+    some or all of the chains may then draw only those, unless the caller `trusts_rank`.
+    """
+    # The starts ignore the components' λs, which are unknown.
+    objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
+    entries = objective.entries
+    needs_pilots = rank is None or (bool(objective.terms) and not trusts_rank)
+    folds = []
+    if entries.count >= _FEWEST_TO_SPLIT:
+        folds = list(itertools.islice(make_folds(entries, rng), None if needs_pilots else 1))
+
+    plan = _Plan(1 if rank is None else rank)
+    if needs_pilots and folds:
+        now = time.perf_counter()
+        validator = Validator(objective, folds, now + _TIME_FOR_RANK * (deadline - now))
+        plan = _Pilots(validator, inputs, n_chains, rng).choose_plan(rank)
+
+    kept, held = folds[0] if folds else (entries, None)
+    objective = objective.replace(entries=kept)
+    return _find_starts(objective, held, plan, n_chains, rng, deadline, starts_quickly)
+
+
+def _find_starts(
+    objective: Objective,
+    held: Entries | None,
+    plan: _Plan,
+    n_chains: int,
+    rng: np.random.Generator,
+    deadline: float,
     is_quick: bool = False,
 ) -> Beginning:
-    """Short chains choose a `rank` of None and, unless it `is_settled`, whether terms alone do."""
-    entries, now = objective.entries, time.perf_counter()
-    objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
-    folds = make_folds(entries, rng) if entries.count >= _FEWEST_TO_SPLIT else iter(())
-    # A rank is chosen on all the folds, and the chains calibrate on the first.
-    is_open = rank is None or (bool(objective.terms) and not is_settled)
-    used = list(folds if is_open else itertools.islice(folds, 1))
-    if is_open and used:
-        rank = _choose_rank(Validator(objective, used, (now + deadline) / 2), rank, rng)
-    kept, held = used[0] if used else (entries, None)
-    objective, rank = objective.replace(entries=kept), 1 if rank is None else rank
-    starts = [find_start(objective, held, rank, rng, deadline, is_quick) for _ in range(n_chains)]
-    loss = objective.loss.for_noise(held or kept, starts[0])
+    """A start for each chain, fitted to the entries of `objective`."""
+    # From biases of zero, a chain would draw a prior that holds them there. So they are fitted.
+    terms = fitted_terms(objective, deadline) if objective.terms else None
+    if terms is not None and plan.rank == 0:
+        starts = [terms.copy() for _ in range(n_chains)]
+    else:
+        start_objective, start_held = _without_link(objective, held, terms)
+        starts = [
+            find_start(start_objective, start_held, plan.rank, rng, deadline, is_quick)
+            for _ in range(n_chains - plan.n_without_components)
+        ]
+
+    # A robust loss takes its threshold from the errors of a start.
+    loss = objective.loss.for_noise(objective.entries if held is None else held, starts[0])
     objective = objective.replace(loss=loss)
-    starts = [_unless_overfitted(objective, held, start, deadline) for start in starts]
-    return Beginning(objective, held, starts)
+
+    if terms is not None and held is not None:
+        starts = [_unless_overfitted(start, terms, objective, held) for start in starts]
+        starts += [_shrink(starts[0], terms, 0.0) for _ in range(plan.n_without_components)]
+    return Beginning(objective, held, starts, plan.n_without_components)
+
+
+def _without_link(
+    objective: Objective, held: Entries | None, terms: Factors | None
+) -> tuple[Objective, Entries | None]:
+    """Replace a loss that has a link by its quadratic approximation about a simple model.
+
+    On sparse outcomes or counts, components that are fitted under the link itself either separate
+    the data or all fade to zero. That model is the fitted `terms` or, without any, a constant.
+    """
+    loss = objective.loss
+    if not loss.has_link:
+        return objective, held
+    simple_model = loss.constant_model(objective.entries) if terms is None else terms
+    entries = loss.linearize(objective.entries, simple_model)
+    if held is not None:
+        held = loss.linearize(held, simple_model)
+    return objective.replace(entries=entries, loss=SquaredError()), held
 
 
 def _unless_overfitted(
-    objective: Objective, held: Entries | None, start: Factors, deadline: float
+    start: Factors, terms: Factors, objective: Objective, held: Entries
 ) -> Factors:
-    """`start`, or the terms alone and a trace of its components, if it does far worse than they do.
+    """`start` or, if it predicts far worse than the `terms`, those and a trace of its components.
 
     A chain that begins by fitting the noise draws too small a variance, and leaves only slowly.
+    Under a link the variance is not drawn, and components shrink faster than they grow.
     """
-    rank, deviance = objective.n_components(start), objective.loss.deviance
-    if held is None or not objective.terms or not rank:
+    loss = objective.loss
+    if loss.has_link or loss.deviance(held, start) <= _OVERFITTED * loss.deviance(held, terms):
         return start
-    terms = fitted_terms(objective, deadline)
-    if deviance(held, start) <= _OVERFITTED * deviance(held, terms):
-        return start
-    components = start.select(np.arange(rank))
-    components.stack[:] *= _TRACE ** (1 / len(start))
+    return _shrink(start, terms, _TRACE)
+
+
+def _shrink(start: Factors, terms: Factors, share: float) -> Factors:
+    """The components of `start` at this `share` of their size, followed by the `terms`."""
+    components = start.select(np.arange(start.rank - terms.rank))
+    n_modes = len(start)
+    components.stack[:] *= share ** (1 / n_modes)
     return components.join(terms)
 
 
-class _Pilot(NamedTuple):
-    """Deviances over the folds: on held-out entries, and of a draw on its own entries."""
+class _Pilots:
+    """Runs a short chain on each fold of a `Validator`, and compares plans by held-out error."""
 
-    rank: int
-    error: float
-    misfit: float
+    def __init__(
+        self, validator: Validator, inputs: ChainInputs, n_chains: int, rng: np.random.Generator
+    ) -> None:
+        self._validator = validator
+        self._inputs = inputs
+        self._n_chains = n_chains
+        self._rng = rng
 
+    def choose_plan(self, given_rank: int | None) -> _Plan:
+        """Choose a rank unless one is given, and how many chains do without components."""
+        validator = self._validator
+        objective = validator.objectives[0]
+        first_rank = given_rank or FIRST_RANK
+        first_beginnings = self._begin(first_rank)
+        # All pilots must be scored by the same loss, so a robust one gets its threshold now.
+        validator.follow_noise([beginning.starts[0] for beginning in first_beginnings])
+        first_draws = self._run(first_beginnings)
+        terms_draws = None
+        if objective.terms and not validator.is_late():
+            terms_draws = self._run(self._begin(0))
 
-def _choose_rank(validator: Validator, given: int | None, rng: np.random.Generator) -> int:
-    def pilot(starts: list[Factors]) -> _Pilot:
-        found, deadline = np.zeros(2), validator.deadline
-        for own, held, start in zip(validator.objectives, validator.held, starts, strict=True):
-            start = _unless_overfitted(own, held, start, deadline)
-            found += pilot_error(own, held, start, rng, deadline)
-        rank = np.median(list(map(validator.objectives[0].n_components, starts)))
-        return _Pilot(int(rank), *found)
+        first = self._best_plan(first_rank, first_draws, terms_draws)
+        if given_rank is not None:
+            return first.candidate
 
-    def attempt(rank: int) -> tuple[_Pilot, float, int]:
+        def try_rank(rank: int) -> RankTrial[_Plan]:
+            if rank == first_rank:
+                return self._try_lower_rank(first, terms_draws)
+            return self._best_plan(rank, self._run(self._begin(rank)), terms_draws)
+
+        ranks = affordable_ranks(objective.entries)
+        return climb_ranks(try_rank, ranks, validator.is_late).candidate
+
+    def _try_lower_rank(
+        self, first: RankTrial[_Plan], terms_draws: _FoldDraws | None
+    ) -> RankTrial[_Plan]:
+        """The rank that pruning suggests if it is nearly as good as the `first`, or else that.
+
+        Spare components cost a posterior little, so only a low rank is worth finding exactly.
+        """
+        rank = self._rank_after_pruning()
+        if rank is None:
+            return first
+        lower = self._best_plan(rank, self._run(self._begin(rank)), terms_draws)
+        if lower.error >= (1 + PARSIMONY) * first.error:
+            return first
+        plan = lower.candidate
+        if plan.rank == 0 and first.candidate.rank > 0:
+            # Components did help. A pilot with few may be too short to find the one that matters.
+            plan = _Plan(rank)
+        return RankTrial(plan, min(lower.error, first.error), plan.rank)
+
+    def _best_plan(
+        self, rank: int, draws: _FoldDraws, terms_draws: _FoldDraws | None
+    ) -> RankTrial[_Plan]:
+        """Share the chains between this rank and the terms alone, given the pilots of both.
+
+        Components can predict most cells better and a few far worse, as with heavy-tailed counts.
+        The mean of both kinds of chain then beats either kind.
+        """
+        n_chains = self._n_chains
+        best = RankTrial(_Plan(rank), self._error(draws), rank)
+        # A pilot that the deadline cut short is no fair rival.
+        if terms_draws is None or self._validator.is_late():
+            return best
+
+        terms_error = self._error(terms_draws)
+        n_held = sum(held.count for held in self._validator.held)
+        if terms_error - best.error <= _CHANCE_GAIN * terms_error / n_held:
+            best = RankTrial(_Plan(0), terms_error, 0)
+
+        error_to_beat = (1 - PARSIMONY) * best.error
+        for n_without_components in range(1, n_chains):
+            share = n_without_components / n_chains
+            folds = zip(draws, terms_draws, strict=True)
+            error = self._error([_interleave(*both_kinds, share) for both_kinds in folds])
+            if error < min(error_to_beat, best.error):
+                best = RankTrial(_Plan(rank, n_without_components), error, rank)
+        return best
+
+    def _rank_after_pruning(self) -> int | None:
+        """A rank below the first that serves the folds' penalized fits as well, if there is one."""
+        validator = self._validator
         fits = [
-            DampedFit(own, own.term_start(), rank, rng, validator.deadline)
-            for own in validator.objectives
+            DampedFit(objective, objective.term_start(), FIRST_RANK, self._rng, validator.deadline)
+            for objective in validator.objectives
         ]
-        starts, is_first = [fit.balanced() for fit in fits], rank == (given or FIRST_RANK)
-        if is_first:
-            validator.follow_noise(starts)
-        best = pilot(starts)
-        # Spare components cost a posterior little, so only a low rank is worth finding exactly.
-        pruned = prune_while_it_pays(validator, fits) if is_first and not given else None
-        if pruned:
-            # From new starts, as the final chains will be: a component that has faded stays so.
-            low = int(np.median(list(map(validator.objectives[0].n_components, pruned))))
-            settings = None, low, rng, validator.deadline
-            lower = pilot([find_start(own, *settings) for own in validator.objectives])
-            if lower.error < (1 + PARSIMONY) * best.error:
-                best = lower._replace(error=min(lower.error, best.error))
-        return best, best.error, best.rank
+        models = prune_while_it_pays(validator, fits)
+        if models is None:
+            return None
+        return int(np.median([validator.objectives[0].n_components(model) for model in models]))
 
-    best = attempt(given)[0] if given else raise_while_it_pays(validator, attempt)
-    if not validator.objectives[0].terms or validator.is_late():
-        return best.rank
-    alone = pilot([fitted_terms(own, validator.deadline) for own in validator.objectives])
-    # Components that fit only noise leave a draw's misfit as it was. Those that lower it win a
-    # tie, since several long chains make more of them than one short chain does.
-    is_real = best.misfit < (1 - PARSIMONY - validator.margin) * alone.misfit
-    allowed = 1 - PARSIMONY / 2 if is_real else 1 + validator.margin / 2
-    return 0 if alone.error < allowed * best.error else best.rank
+    def _begin(self, rank: int) -> list[Beginning]:
+        """For each fold, the beginning of one chain of this rank."""
+        validator = self._validator
+        return [
+            _find_starts(objective, held, _Plan(rank), 1, self._rng, validator.deadline)
+            for objective, held in zip(validator.objectives, validator.held, strict=True)
+        ]
+
+    def _run(self, beginnings: list[Beginning]) -> _FoldDraws:
+        """Run a pilot from each fold's beginning."""
+        deadline = self._validator.deadline
+        return [run_pilot(self._inputs, beginning, self._rng, deadline) for beginning in beginnings]
+
+    def _error(self, draws: _FoldDraws) -> float:
+        """The held-out deviance of each fold's mean draw, summed over the folds."""
+        loss = self._validator.objectives[0].loss
+        folds = zip(self._validator.held, draws, strict=True)
+        return sum(deviance_of_mean(held, loss, fold_draws) for held, fold_draws in folds)
+
+
+def _interleave(first: list[Factors], second: list[Factors], share: float) -> list[Factors]:
+    """The `first` draws, with this `share` of them, evenly spaced, replaced by the `second`."""
+    n_replaced = round(share * len(first))
+    mixed = list(first)
+    for index in np.linspace(0, len(first), n_replaced, endpoint=False).astype(int):
+        mixed[index] = second[index]
+    return mixed

@@ -1,97 +1,180 @@
+"""Each conditional draw, against the dense normal or normal–Wishart distribution."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, special, stats
 
-from graph_tc._cp.model.compression import compress
-from graph_tc._cp.sampling import gibbs
-from graph_tc._cp.sampling.calibration import _EDGES, count_errors, half_width, no_counts
-from graph_tc._cp.sampling.gibbs import GraphGrid, ModeSampler, draw_hyperparameters
+from graph_tc._cp.sampling.gibbs import ModeSampler
+from graph_tc._cp.sampling.priors import StrengthGrid, draw_prior, draw_prior_scatter
 from graph_tc._cp.sampling.spectrum import log_determinants
-from graph_tc._data.graphs.graph import Graph
+from graph_tc._data import Graph
+from graph_tc._entries import Factors, LocalEntries
+from graph_tc._threads import Threads
 from graph_tc.graphs import chain_graph, knn_graph
-from tests.reference import full, laplacian, make_case, random_factors, random_point
+from tests.reference import laplacian, make_case, random_point
 
 
-@pytest.mark.parametrize("mode", [0, 1], ids=["graph", "no graph"])
-def test_factor_draws_have_the_conditional_mean_and_covariance(mode):
-    case, variance, mean = make_case(3), 30.0, np.array([1.0, -2.0])
-    (matrices, factors), rng = random_point(case.shape, 2), np.random.default_rng(0)
-    entries, grid = case.entries(), GraphGrid(case.objective().graphs[mode], rng)
-    sampler = ModeSampler(entries, mode, grid, [slice(2)], 2)
-    sampler.root, sampler.lambda_graph[:] = np.array([[1.0, 0], [0.7, 0.6]]), 2.0
-    precision = sampler.root @ sampler.root.T
-    sampler.weighted_mean = precision @ mean
-    design, size = case.design(mode, matrices), case.shape[mode]
-    prior = np.kron(np.eye(size) + 2 * case.laplacian(mode), precision)
-    covariance = np.linalg.inv(prior + design.T @ (case.weights[:, None] * design) / variance)
-    centre = covariance @ (
-        prior @ np.tile(mean, size) + design.T @ (case.weights * case.y) / variance
-    )
-    draws = []
-    for _ in range(12_000):
-        sampler.draw_factor(entries, factors, variance, rng)
-        draws.append(factors[mode][:, :2].flatten())
-    white = np.linalg.solve(np.linalg.cholesky(covariance), (draws[100:] - centre).T)
-    assert abs(white.mean(axis=1)).max() < 0.03
-    assert abs(np.cov(white) - np.eye(2 * size)).max() < 0.17
-    assert_allclose(white.var(), 1, rtol=0.04)
+class ChosenNoise:
+    """Stands for a generator, and hands out the given standard normal values in order."""
+
+    def __init__(self, values):
+        self.values = values
+        self.n_used = 0
+
+    def standard_normal(self, size):
+        first = self.n_used
+        self.n_used += np.prod(size)
+        return self.values[first : self.n_used].reshape(size)
+
+    def normal(self, mean, deviation, size):
+        return mean + deviation * self.standard_normal(size)
 
 
-def test_hyperparameter_draws_follow_the_normal_wishart_posterior():
+class GapProblem:
+    """A matrix whose rows 10 to 49 have no entries, and the exact conditional of its first factor.
+
+    The last column is held fixed, as a column of ones is for the other mode's biases.
+    """
+
+    n_rows = 60
+    variance = 0.5
+
+    def __init__(self, adjacency, rank, strength):
+        rng = np.random.default_rng(0)
+        cells = np.argwhere(rng.random((self.n_rows, 6)) < 0.8)
+        cells = cells[(cells[:, 0] < 10) | (cells[:, 0] >= 50)]
+        values = rng.normal(size=len(cells))
+        weights = rng.uniform(0.5, 2, len(cells))
+        codes = list(cells.T.astype(np.int32, order="C"))
+        self.entries = LocalEntries.from_codes(codes, values, weights, (self.n_rows, 6), Threads(1))
+        self.rank = rank
+        self.fixed_column = rng.normal(size=self.n_rows)
+        self.other_factor = rng.normal(size=(6, rank + 1))
+
+        root = np.eye(rank) + 0.3 * np.tril(rng.normal(size=(rank, rank)), -1)
+        prior_mean = rng.normal(size=rank)
+        grid = StrengthGrid(Graph(sparse.csr_array(adjacency)), np.empty(0), np.empty(0))
+        self.sampler = ModeSampler(0, grid, [slice(0, rank)], rank + 1)
+        self.sampler.strengths[:rank] = strength
+        self.sampler.precision_root[:rank, :rank] = root
+        self.sampler.precision_times_mean[:rank] = root @ root.T @ prior_mean
+
+        rows, columns = cells.T
+        design = np.eye(self.n_rows)[rows][:, :, None] * self.other_factor[columns, None, :rank]
+        design = design.reshape(len(cells), -1)
+        residuals = values - self.fixed_column[rows] * self.other_factor[columns, rank]
+        prior = np.kron(np.eye(self.n_rows) + strength * laplacian(adjacency), root @ root.T)
+        self.precision = prior + design.T @ (weights[:, None] * design) / self.variance
+        rhs = prior @ np.tile(prior_mean, self.n_rows)
+        rhs += design.T @ (weights * residuals) / self.variance
+        self.mean = np.linalg.solve(self.precision, rhs)
+
+    def draw(self, point, rng):
+        """The free columns after one draw from `point`, flattened like it."""
+        factor = np.column_stack([point.reshape(self.n_rows, self.rank), self.fixed_column])
+        factors = Factors.from_matrices([factor, self.other_factor])
+        self.sampler.draw_factor(self.entries, factors, self.variance, rng)
+        assert_allclose(factors[0][:, self.rank], self.fixed_column)
+        return factors[0][:, : self.rank].flatten()
+
+
+def adjacency_of(kind):
+    weights = np.random.default_rng(1).uniform(0.5, 2, GapProblem.n_rows - 1)
+    if kind == "broken path":
+        weights[[3, 30]] = 0
+    upper = np.diag(weights, 1)
+    if kind == "cycle":
+        upper[0, -1] = 1.0
+    return np.zeros_like(upper) if kind == "none" else upper + upper.T
+
+
+@pytest.mark.parametrize(
+    ("kind", "rank"),
+    [("path", 1), ("path", 7), ("path", 9), ("broken path", 2), ("cycle", 2), ("none", 2)],
+)
+def test_a_draw_keeps_the_exact_conditional_distribution(kind, rank):
+    # A draw is linear in its start and its noise, so both maps can be compared with dense ones.
+    problem = GapProblem(adjacency_of(kind), rank, strength=300.0)
+    whiten = np.linalg.cholesky(problem.precision).T
+    tolerance = 0.01 if kind == "cycle" else 1e-6
+
+    offset = np.linalg.solve(whiten, np.random.default_rng(2).normal(size=len(whiten)))
+    no_noise = ChosenNoise(np.zeros(10_000))
+    moved = problem.draw(problem.mean + offset, no_noise) - problem.mean
+    correlation = -0.9
+    assert_allclose(whiten @ moved, correlation * whiten @ offset, atol=tolerance)
+
+    responses = [
+        problem.draw(problem.mean, ChosenNoise(unit)) - problem.mean
+        for unit in np.eye(no_noise.n_used)
+    ]
+    white = whiten @ np.transpose(responses)
+    assert_allclose(white @ white.T / (1 - correlation**2), np.eye(len(white)), atol=tolerance)
+
+
+@pytest.mark.parametrize("kind", ["path", "cycle"])
+def test_draws_in_a_long_gap_have_the_exact_spread(kind):
+    problem = GapProblem(adjacency_of(kind), 2, strength=300.0)
+    rng = np.random.default_rng(0)
+    draws = [problem.mean]
+    for _ in range(1500):
+        draws.append(problem.draw(draws[-1], rng))
+    ratios = np.var(draws[50:], axis=0) / np.linalg.inv(problem.precision).diagonal()
+    assert_allclose(ratios.reshape(-1, 2)[20:40].mean(), 1, atol=0.2)
+
+
+def test_prior_draws_follow_the_normal_wishart_posterior():
     case = make_case(3)
-    rng, size = np.random.default_rng(0), case.shape[0]
-    grid = GraphGrid(case.objective().graphs[0], rng)
-    factor, graph = random_point(case.shape, 2)[0][0] + 1, case.laplacian(0)
-    strengths, logs, precisions = grid.values, [], []
-    for strength in strengths:
+    rng = np.random.default_rng(0)
+    size = case.shape[0]
+    grid = StrengthGrid.for_graph(case.objective().graphs[0], rng)
+    matrices, _ = random_point(case.shape, 2)
+    factor = matrices[0] + 1
+    prior_scatter = 0.3
+
+    log_densities = []
+    mean_precisions = []
+    for strength in grid.strengths:
         # With μ integrated out, the rows' covariance gains a matrix of ones.
-        rows = np.linalg.inv(np.linalg.inv(np.eye(size) + strength * graph) + 1)
-        scatter = gibbs._PRIOR_SCATTER * np.eye(2) + factor.T @ rows @ factor
-        logs.append(np.linalg.slogdet(rows)[1] - (size + 2) / 2 * np.linalg.slogdet(scatter)[1])
-        precisions.append((size + 2) * np.linalg.inv(scatter))
-    shares, draws = special.softmax(logs), []
-    for _ in range(4000):
-        strength, root, weighted_mean = draw_hyperparameters(factor, grid, rng)
-        draws.append((np.log(strength), root @ root.T, weighted_mean))
-    found = [np.mean(own, axis=0) for own in zip(*draws, strict=True)]
-    precision = np.tensordot(shares, precisions, 1)
-    assert_allclose(found[0], shares @ np.log(strengths), atol=0.2)
-    assert_allclose(found[1], precision, atol=0.06 * precision.max())
-    assert_allclose(found[2], precision @ factor.sum(axis=0) / (size + 1), atol=0.06)
+        rows = np.linalg.inv(np.linalg.inv(np.eye(size) + strength * case.laplacian(0)) + 1)
+        scatter = prior_scatter * np.eye(2) + factor.T @ rows @ factor
+        log_scatter = np.linalg.slogdet(scatter).logabsdet
+        log_densities.append(np.linalg.slogdet(rows).logabsdet - (size + 2) / 2 * log_scatter)
+        mean_precisions.append((size + 2) * np.linalg.inv(scatter))
+    shares = special.softmax(log_densities)
+    precision = np.tensordot(shares, mean_precisions, 1)
+
+    draws = [draw_prior(factor, grid, prior_scatter, rng) for _ in range(4000)]
+    strengths, roots, weighted_means = map(np.array, zip(*draws, strict=True))
+    assert_allclose(np.log(strengths).mean(), shares @ np.log(grid.strengths), atol=0.2)
+    assert_allclose((roots @ roots.mT).mean(axis=0), precision, atol=0.06 * precision.max())
+    expected = precision @ factor.sum(axis=0) / (size + 1)
+    assert_allclose(weighted_means.mean(axis=0), expected, atol=0.06)
 
 
-@pytest.mark.parametrize("kind", ["chain", "neighbours", "pairs"])
-def test_lanczos_log_determinants_match_dense_ones(kind):
-    rng, strengths = np.random.default_rng(0), np.array([0.1, 10, 1000])
+@pytest.mark.parametrize("size", [0.1, 1.0, 4.0], ids=["at the top", "inside", "at the bottom"])
+def test_prior_scatter_draws_follow_the_wishart_density(size):
+    rng = np.random.default_rng(0)
+    root = size * np.array([[1.0, 0], [0.7, 0.6]])
+    scatters = np.geomspace(0.1, 100, 200)
+    densities = [stats.wishart(2, np.eye(2) / scatter).pdf(root @ root.T) for scatter in scatters]
+    draws = [draw_prior_scatter(root, rng) for _ in range(2000)]
+    assert_allclose(np.mean(draws), np.average(scatters, weights=densities), rtol=0.04)
+
+
+@pytest.mark.parametrize(
+    ("kind", "tolerance"), [("path", 1e-9), ("small", 1e-9), ("neighbours", 0.04), ("pairs", 0.04)]
+)
+def test_log_determinants_match_dense_ones(kind, tolerance):
+    rng = np.random.default_rng(0)
+    strengths = np.array([0.1, 10, 1000])
     adjacency = {
-        "chain": chain_graph(700),
-        "neighbours": knn_graph(rng.random((700, 2)), 5),
-        "pairs": sparse.kron(sparse.eye_array(350), [[0, 1.0], [1, 0]], format="csr"),
+        "path": chain_graph(600),
+        "small": knn_graph(rng.random((50, 2)), 5),
+        "neighbours": knn_graph(rng.random((600, 2)), 5),
+        "pairs": sparse.kron([[0, 1.0], [1, 0]], sparse.eye_array(300), format="csr"),
     }[kind]
-    matrices = np.eye(700) + strengths[:, None, None] * laplacian(adjacency.toarray())
-    found = log_determinants(Graph(adjacency), strengths, rng)
-    assert_allclose(found, np.linalg.slogdet(matrices)[1], rtol=0.04)
-
-
-def test_compression_recovers_a_model_that_the_draws_permute_and_rescale():
-    factors = random_factors((6, 5, 4), 3, np.random.default_rng(0))
-    draws = [np.array([f * 1.5, f[:, ::-1] * s]) for f, s in zip(factors, (2, 1, 0.5), strict=True)]
-    assert_allclose(full(compress(draws)), full(factors) * (1.5**3 + 1) / 2, atol=1e-8)
-
-
-@pytest.mark.parametrize("coverage", [0.5, 0.9, 0.99])
-def test_half_width_is_normal_without_counts_and_follows_many(coverage):
-    level = (1 + coverage) / 2
-    assert_allclose(half_width(no_counts(), coverage), stats.norm.ppf(level), rtol=0.01)
-    counts = np.diff(stats.t(3).cdf(_EDGES)) * 1e6
-    assert_allclose(half_width(counts, coverage), stats.t(3).ppf(level), rtol=0.01)
-
-
-def test_errors_are_counted_in_predictive_deviations():
-    case = make_case(3)
-    points = [random_point(case.shape, 2, seed) for seed in range(4)]
-    values = np.array([full(matrices)[tuple(case.X.T)] for matrices, _ in points])
-    errors = abs(case.y - values.mean(0)) / np.sqrt(values.var(0) + 0.3 / case.weights)
-    found = count_errors(case.entries(), [factors for _, factors in points], 0.3)
-    assert_allclose(found, np.histogram(errors, _EDGES)[0])
+    dense = laplacian(adjacency.toarray())
+    expected = np.linalg.slogdet(np.eye(len(dense)) + strengths[:, None, None] * dense).logabsdet
+    assert_allclose(log_determinants(Graph(adjacency), strengths, rng), expected, rtol=tolerance)

@@ -1,7 +1,7 @@
 """What every likelihood provides."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -10,14 +10,42 @@ from ...._entries import Batch, Entries, Factors
 from ...objective import Loss
 
 
+class Rows(NamedTuple):
+    """What is known of the user's rows, before those of one cell were merged into one entry.
+
+    Intervals are for one new row of the `mean_weight`, and not for a cell's mean.
+    """
+
+    mean_weight: float
+    are_whole_numbers: bool
+
+
+class VarianceBounds(NamedTuple):
+    """The range of the noise variance's prior, for an entry of unit weight."""
+
+    lowest: float
+    highest: float
+
+
+class NormalEntries(NamedTuple):
+    """Entries that are normal about η, with the `variance` divided by their weights."""
+
+    entries: Entries
+    variance: float
+
+
 class Likelihood(ABC):
-    """One chain's law of y given η. `dispersion` is its one parameter, in a sense of its own."""
+    """The distribution of y given the linear predictor η, as one Markov chain now has it.
+
+    `dispersion` says how far one new row scatters. Each subclass defines it.
+    """
 
     loss_name: ClassVar[str]
-    dispersion: float
 
-    def __init__(self, loss: Loss) -> None:
+    def __init__(self, loss: Loss, rows: Rows) -> None:
         self.loss = loss
+        self.rows = rows
+        self.dispersion = 0.0
 
     @abstractmethod
     def draw(
@@ -25,49 +53,48 @@ class Likelihood(ABC):
         entries: Entries,
         factors: Factors,
         deviance: float,
-        bounds: tuple[float, float],
+        bounds: VarianceBounds,
         rng: np.random.Generator,
-    ) -> tuple[Entries, float]:
-        """Update the dispersion and any latent weights, given which the entries are normal.
+    ) -> NormalEntries:
+        """Update the dispersion, and draw any latent weights that make the entries normal.
 
-        Returns those entries, and the variance of one of unit weight.
+        `deviance` is that of `factors` on `entries`, which the caller knows already.
         """
 
-    def misfit(self, mean_deviance: float) -> float:
-        """The negative log likelihood of an entry, up to a constant."""
+    def negative_log_likelihood(self, mean_deviance: float) -> float:
+        """Of an average entry, up to a constant."""
         return mean_deviance / 2
 
     @staticmethod
     @abstractmethod
     def deviation(mean: np.ndarray, spread: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """That of a new observation, whose expected value has this posterior mean and spread.
+        """The standard deviation of a new observation.
 
-        `noise` is the square root of the dispersion, in the unit of y.
+        Its expected value has this posterior `mean` and standard deviation, `spread`. `noise` is
+        the square root of the dispersion, in the unit of y.
         """
 
     @staticmethod
     def quantiles(mean: np.ndarray, deviation: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """Those of new observations with these moments, of shape ``(n, len(levels))``."""
+        """The quantiles of new observations with these moments, of shape ``(n, len(levels))``."""
         return mean[:, None] + deviation[:, None] * stats.norm.ppf(levels)
 
     @classmethod
     def interval(
         cls, mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
     ) -> np.ndarray:
-        """A discrete law's quantiles can lie on one side of its mean. They widen to hold it."""
-        low, high = cls.quantiles(mean, deviation, np.array([1 - coverage, 1 + coverage]) / 2).T
-        return np.c_[np.minimum(low, mean), np.maximum(high, mean)]
+        """Two columns of bounds for new observations. `error_counts` may calibrate them."""
+        levels = np.array([1 - coverage, 1 + coverage]) / 2
+        low, high = cls.quantiles(mean, deviation, levels).T
+        # Both quantiles of a discrete distribution can lie on one side of its mean.
+        return np.column_stack([np.minimum(low, mean), np.maximum(high, mean)])
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    """A seed for `batch_generator`."""
+    return int(rng.integers(2**63))
 
 
 def batch_generator(seed: int, batch: Batch) -> np.random.Generator:
     """A stream for each batch, so that draws depend on neither threads nor workers' timing."""
     return np.random.default_rng([seed, *batch.key])
-
-
-def polya_gamma(counts: np.ndarray, tilts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draws from the gamma distribution with the mean and variance of PG(`counts`, `tilts`)."""
-    tilts = np.maximum(np.abs(tilts), 0.05)  # Below this the variance would be lost in rounding.
-    slopes = np.tanh(tilts / 2)
-    means = counts * slopes / (2 * tilts)
-    scales = (1 - tilts * (1 - slopes**2) / (2 * slopes)) / tilts**2
-    return np.maximum(rng.standard_gamma(means / scales) * scales, 1e-8 * means)

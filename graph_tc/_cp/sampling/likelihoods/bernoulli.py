@@ -1,8 +1,4 @@
-"""Outcomes of 0 or 1, by Pólya–Gamma weights.
-
-The dispersion is the variance of y over ``p (1 − p)``: 1 for such outcomes, and less for shares.
-It sets the width of the intervals, and has no part in the draws.
-"""
+"""Outcomes of 0 or 1, and shares between them, by Pólya–Gamma weights."""
 
 import functools
 
@@ -10,13 +6,21 @@ import numpy as np
 from scipy import stats
 
 from ...._entries import Batch, Entries, Factors
-from .base import Likelihood, batch_generator, polya_gamma
+from ..distributions import polya_gamma
+from .base import Likelihood, NormalEntries, VarianceBounds, batch_generator, draw_seed
 
-_LEAST_TOTAL = 0.01  # of its two parameters, below which a beta distribution is Bernoulli's
-_UPDATE_INTERVAL = 10  # sweeps
+# If its two parameters add up to less than this, a beta distribution is taken as Bernoulli's.
+_LEAST_CONCENTRATION = 0.01
+_LEAST_DISPERSION = 1e-6  # so that shares which are fitted exactly still have quantiles
+_UPDATE_INTERVAL = 10  # sweeps between estimates of the dispersion, which take a pass each
 
 
 class Bernoulli(Likelihood):
+    """The dispersion is a row's variance over ``p (1 − p)``: 1 for outcomes, less for shares.
+
+    It sets the width of the intervals, and has no part in the draws.
+    """
+
     loss_name = "log_loss"
     _n_sweeps = 0
 
@@ -25,34 +29,52 @@ class Bernoulli(Likelihood):
         entries: Entries,
         factors: Factors,
         deviance: float,
-        bounds: tuple[float, float],
+        bounds: VarianceBounds,
         rng: np.random.Generator,
-    ) -> tuple[Entries, float]:
+    ) -> NormalEntries:
         if self._n_sweeps % _UPDATE_INTERVAL == 0:
-            between, possible = entries.sum(self._moments, [factors])
-            self.dispersion = float(np.clip(1 - between / possible, 1e-6, 1))
+            self.dispersion = self._estimate_dispersion(entries, factors)
         self._n_sweeps += 1
-        return entries.map(functools.partial(_working, int(rng.integers(2**63))), [factors]), 1.0
+        as_normal = functools.partial(_as_normal, draw_seed(rng))
+        return NormalEntries(entries.map(as_normal, [factors]), 1.0)
 
-    def _moments(self, batch: Batch) -> np.ndarray:
-        """The mean of ``y (1 − y)`` falls short of ``p (1 − p)`` by the variance of y."""
-        y, mean = batch.values, self.loss.mean(batch.predictions[0])
-        between = batch.weights @ (y * (1 - y))
-        return np.array([between, between + batch.weights @ (y - mean) ** 2 + 1e-300])
+    def _estimate_dispersion(self, entries: Entries, factors: Factors) -> float:
+        """A moment estimate, in which each cell's error counts once for each of its rows."""
+        if self.rows.are_whole_numbers:
+            return 1.0
+        row_variance, outcome_variance = entries.sum(self._variances, [factors])
+        if row_variance >= outcome_variance:
+            return 1.0
+        return max(float(row_variance / outcome_variance), _LEAST_DISPERSION)
+
+    def _variances(self, batch: Batch) -> np.ndarray:
+        """Sums over the cells that estimate the variance of one row, and ``p (1 − p)``."""
+        shares = batch.values
+        squared_errors = (shares - self.loss.mean(batch.predictions[0])) ** 2
+        rows_in_cell = batch.weights / self.rows.mean_weight
+        # The mean of y (1 − y) falls short of p (1 − p) by the variance of y.
+        outcome_variances = shares * (1 - shares) + squared_errors
+        return np.array([rows_in_cell @ squared_errors, outcome_variances.sum()])
 
     @staticmethod
     def deviation(mean: np.ndarray, spread: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        return np.sqrt(noise**2 * np.maximum(mean * (1 - mean) - spread**2, 0) + spread**2)
+        outcome_variance = np.maximum(mean * (1 - mean) - spread**2, 0)
+        return np.sqrt(noise**2 * outcome_variance + spread**2)
 
     @staticmethod
     def quantiles(mean: np.ndarray, deviation: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        total, mean = (mean * (1 - mean) / deviation**2 - 1)[:, None], mean[:, None]
-        found = (levels > 1 - mean).astype(float)
-        own = total[:, 0] > _LEAST_TOTAL
-        found[own] = stats.beta.ppf(levels, (total * mean)[own], (total * (1 - mean))[own])
-        return found
+        """Those of the beta distribution with these moments, whose limit is Bernoulli's."""
+        quantiles = (levels > 1 - mean[:, None]).astype(float)
+        concentration = mean * (1 - mean) / deviation**2 - 1
+        is_share = concentration > _LEAST_CONCENTRATION
+        successes = (concentration * mean)[is_share, None]
+        failures = (concentration * (1 - mean))[is_share, None]
+        quantiles[is_share] = stats.beta.ppf(levels, successes, failures)
+        return quantiles
 
 
-def _working(seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    weights = polya_gamma(batch.weights, batch.pair()[1], batch_generator(seed, batch))
+def _as_normal(seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """Values and drawn weights that are normal about the logit (Polson, Scott and Windle, 2013)."""
+    _, logits = batch.pair()
+    weights = polya_gamma(batch.weights, logits, batch_generator(seed, batch))
     return batch.weights * (batch.values - 0.5) / weights, weights

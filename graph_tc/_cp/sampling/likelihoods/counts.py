@@ -1,4 +1,4 @@
-"""Counts of variance ``μ + α μ²``, by Pólya–Gamma weights. The dispersion is α."""
+"""Negative binomial counts, of variance ``μ + α μ²``, by Pólya–Gamma weights."""
 
 import functools
 import math
@@ -7,41 +7,70 @@ import numpy as np
 from scipy import stats
 
 from ...._entries import Batch, Entries, Factors
-from .base import Likelihood, batch_generator, polya_gamma
+from ..distributions import polya_gamma
+from .base import Likelihood, NormalEntries, VarianceBounds, batch_generator, draw_seed
 
 # As α falls to 0 the weights grow without bound and the chain stops moving. So the weights are
-# drawn for an α at which a count of typical size has at least this much variance above Poisson's.
+# drawn for an α at which a count of typical size has at least this share more variance than
+# Poisson's.
 _LEAST_EXCESS = 0.2
-_MOST_DISPERSION = 10.0
-_UPDATE_INTERVAL = 4  # sweeps
+_MOST_DISPERSION = 10.0  # A poor start could give any α, under which the counts would say nothing.
+_UPDATE_INTERVAL = 4  # sweeps between estimates of α, which take a pass each
+_NEARLY_POISSON = 1e-6  # the excess variance that stands for none, which SciPy does not take
 
 
 class NegativeBinomial(Likelihood):
+    """The dispersion is α for one new row. It is a moment estimate at the current draw.
+
+    The draws take an entry of weight w for the mean of w counts, so they have an α of their own.
+    The two agree if the rows' weights average 1.
+    """
+
     loss_name = "poisson"
-    dispersion, _n_sweeps = 0.0, 0
+    _n_sweeps = 0
+    _alpha = 0.0
 
     def draw(
         self,
         entries: Entries,
         factors: Factors,
         deviance: float,
-        bounds: tuple[float, float],
+        bounds: VarianceBounds,
         rng: np.random.Generator,
-    ) -> tuple[Entries, float]:
+    ) -> NormalEntries:
         if self._n_sweeps % _UPDATE_INTERVAL == 0:
-            excess, scale, squares, total = entries.sum(self._moments, [factors])
-            self.dispersion = float(np.clip(excess / scale, 0, _MOST_DISPERSION))
-            self._size = 1 / max(self.dispersion, _LEAST_EXCESS / max(squares / (total or 1), 1))
+            self._estimate_dispersion(entries, factors)
         self._n_sweeps += 1
-        weights = functools.partial(_working, self._size, int(rng.integers(2**63)))
-        return entries.map(weights, [factors]), 1.0
+        as_normal = functools.partial(_as_normal, 1 / self._alpha, draw_seed(rng))
+        return NormalEntries(entries.map(as_normal, [factors]), 1.0)
+
+    def _estimate_dispersion(self, entries: Entries, factors: Factors) -> None:
+        """Take a step towards the α at which Pearson's residuals have unit variance."""
+        squared_errors, means, squared_means, counts, squared_counts = entries.sum(
+            self._moments, [factors]
+        )
+
+        def alpha_for(variances: float) -> float:
+            return float(np.clip((variances - means) / squared_means, 0, _MOST_DISPERSION))
+
+        self.dispersion = alpha_for(squared_errors / self.rows.mean_weight)
+        typical_count = max(squared_counts / counts, 1) if counts else 1
+        self._alpha = max(alpha_for(squared_errors), _LEAST_EXCESS / typical_count)
 
     def _moments(self, batch: Batch) -> np.ndarray:
-        """A step towards the α at which Pearson's residuals have unit variance."""
-        y, mean = batch.values, self.loss.mean(batch.predictions[0])
-        weights = batch.weights / (1 + self.dispersion * mean) ** 2
-        excess, scale = weights @ ((y - mean) ** 2 - mean), weights @ mean**2 + 1e-300
-        return np.array([excess, scale, batch.weights @ y**2, batch.weights @ y])
+        """The sums that `_estimate_dispersion` names. The first three favour the precise cells."""
+        counts = batch.values
+        means = self.loss.mean(batch.predictions[0])
+        precisions = 1 / (1 + self._alpha * means) ** 2
+        return np.array(
+            [
+                precisions @ (batch.weights * (counts - means) ** 2),
+                precisions @ means,
+                precisions @ means**2 + np.finfo(float).tiny,
+                batch.weights @ counts,
+                batch.weights @ counts**2,
+            ]
+        )
 
     @staticmethod
     def deviation(mean: np.ndarray, spread: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -49,11 +78,15 @@ class NegativeBinomial(Likelihood):
 
     @staticmethod
     def quantiles(mean: np.ndarray, deviation: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        excess = np.maximum(deviation**2 / mean - 1, 1e-6)[:, None]
+        """Those of the negative binomial distribution with these moments."""
+        excess = np.maximum(deviation**2 / mean - 1, _NEARLY_POISSON)[:, None]
         return stats.nbinom.ppf(levels, mean[:, None] / excess, 1 / (1 + excess))
 
 
-def _working(size: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    y, offset, rng = batch.values, math.log(size), batch_generator(seed, batch)
-    weights = polya_gamma(batch.weights * (y + size), batch.pair()[1] - offset, rng)
-    return offset + batch.weights * (y - size) / (2 * weights), weights
+def _as_normal(size: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """Values and drawn weights that are normal about the log mean. `size` is 1 / α."""
+    counts = batch.values
+    _, log_means = batch.pair()
+    logits = log_means - math.log(size)
+    weights = polya_gamma(batch.weights * (counts + size), logits, batch_generator(seed, batch))
+    return math.log(size) + batch.weights * (counts - size) / (2 * weights), weights

@@ -1,35 +1,45 @@
-"""Normal noise, and Student's t as its scale mixture. The dispersion is the squared scale."""
+"""Normal noise, and Student's t as a mixture of normal distributions of various scales."""
 
 import functools
+import math
 
 import numpy as np
 
 from ...._entries import Batch, Entries, Factors
 from ..calibration import half_width
-from .base import Likelihood, batch_generator
+from ..distributions import draw_precision
+from .base import Likelihood, NormalEntries, VarianceBounds, batch_generator, draw_seed
 
-_LEAST_VARIANCE = 1e-12  # so that exact data leave the conditionals proper
-_FREEDOM = 4.0  # of the t distribution
+_LEAST_VARIANCE = 1e-12  # for y of unit size, so that exact data leave the conditionals proper
+_T_DEGREES_OF_FREEDOM = 4.0  # the usual choice for robust regression: heavy tails, finite variance
 
 
 class Normal(Likelihood):
+    """The dispersion is the variance of a row of average weight.
+
+    `variance` is σ², that of an entry of unit weight.
+    """
+
     loss_name = "squared_error"
+    variance = 0.0
 
     def draw(
         self,
         entries: Entries,
         factors: Factors,
         deviance: float,
-        bounds: tuple[float, float],
+        bounds: VarianceBounds,
         rng: np.random.Generator,
-    ) -> tuple[Entries, float]:
+    ) -> NormalEntries:
         floor = _LEAST_VARIANCE * entries.total_weight / entries.count
-        variance = deviance / rng.chisquare(entries.count + 1)
-        self.dispersion = min(max(variance, bounds[0] + floor), bounds[1] + floor)
-        return entries, self.dispersion
+        highest = bounds.highest + floor
+        lowest = min(bounds.lowest + floor, highest)
+        self.variance = 1 / draw_precision(deviance, entries.count, 1 / highest, 1 / lowest, rng)
+        self.dispersion = self.variance / self.rows.mean_weight
+        return NormalEntries(entries, self.variance)
 
-    def misfit(self, mean_deviance: float) -> float:
-        return (mean_deviance / self.dispersion + np.log(self.dispersion)) / 2
+    def negative_log_likelihood(self, mean_deviance: float) -> float:
+        return (mean_deviance / self.variance + math.log(self.variance)) / 2
 
     @staticmethod
     def deviation(mean: np.ndarray, spread: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -40,10 +50,12 @@ class Normal(Likelihood):
         cls, mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
     ) -> np.ndarray:
         widths = deviation * half_width(error_counts, coverage)
-        return np.stack([mean - widths, mean + widths], axis=-1)
+        return np.column_stack([mean - widths, mean + widths])
 
 
 class Student(Normal):
+    """The dispersion and the variance are squared scales of the t distribution."""
+
     loss_name = "huber"
 
     def draw(
@@ -51,19 +63,20 @@ class Student(Normal):
         entries: Entries,
         factors: Factors,
         deviance: float,
-        bounds: tuple[float, float],
+        bounds: VarianceBounds,
         rng: np.random.Generator,
-    ) -> tuple[Entries, float]:
-        if not hasattr(self, "dispersion"):
-            super().draw(entries, factors, self.loss.deviance(entries, factors), bounds, rng)
-        mixing = functools.partial(_mixing_weights, self.dispersion, int(rng.integers(2**63)))
-        working = entries.map(mixing, [factors])
-        return working, super().draw(entries, factors, working.squared_error(factors), bounds, rng)[
-            1
-        ]
+    ) -> NormalEntries:
+        if not self.variance:
+            # The first weights need a scale. Huber's deviance gives one that resists outliers.
+            super().draw(entries, factors, deviance, bounds, rng)
+        reweight = functools.partial(_draw_mixing_weights, self.variance, draw_seed(rng))
+        reweighted = entries.map(reweight, [factors])
+        return super().draw(reweighted, factors, reweighted.squared_error(factors), bounds, rng)
 
 
-def _mixing_weights(variance: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    squares = batch.weights * (batch.values - batch.predictions[0]) ** 2 / variance
-    gammas = batch_generator(seed, batch).standard_gamma((_FREEDOM + 1) / 2, len(squares))
-    return batch.values, batch.weights * 2 * gammas / (_FREEDOM + squares)
+def _draw_mixing_weights(variance: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """The values, with weights given which they are normal. A large error gets a small weight."""
+    squared_errors = batch.weights * (batch.values - batch.predictions[0]) ** 2 / variance
+    rng = batch_generator(seed, batch)
+    chi_squares = rng.chisquare(_T_DEGREES_OF_FREEDOM + 1, len(squared_errors))
+    return batch.values, batch.weights * chi_squares / (_T_DEGREES_OF_FREEDOM + squared_errors)

@@ -1,0 +1,143 @@
+"""Several Markov chains that go in step, and the draws that are kept of them."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._entries import Entries, Factors
+from ...solvers._internal import Sweep
+from ..objective import Objective
+from .gibbs import MarkovChain
+from .likelihoods import LIKELIHOODS, Rows, VarianceBounds
+from .priors import StrengthGrid
+
+# With more parameters than entries, the noise variance drifts to zero and the chain freezes. So it
+# is kept above this share of the held-out mean squared error.
+_LEAST_NOISE = 0.02
+# A handful of entries could pass for noise about zero, so the variance is also kept below this
+# multiple of the variance of y.
+_MOST_NOISE = 2.0
+
+
+class ChainInputs(NamedTuple):
+    """What all the chains of one fit share, whichever of its entries they run on."""
+
+    grids: list[StrengthGrid]
+    rows: Rows
+
+    @classmethod
+    def of(cls, objective: Objective, rows: Rows, rng: np.random.Generator) -> "ChainInputs":
+        return cls([StrengthGrid.for_graph(graph, rng) for graph in objective.graphs], rows)
+
+
+class Beginning(NamedTuple):
+    """The objective on the kept entries, those held out if any, and each chain's start.
+
+    The last `n_without_components` chains draw only the terms, such as biases. Their starts'
+    components are zero, and stay so.
+    """
+
+    objective: Objective
+    held: Entries | None
+    starts: list[Factors]
+    n_without_components: int = 0
+
+
+class Ensemble:
+    """Chains that go in step, and share the bounds on the noise variance.
+
+    While entries are `held` out, the lower bound follows the chains' error on them.
+    """
+
+    def __init__(self, inputs: ChainInputs, beginning: Beginning, rng: np.random.Generator) -> None:
+        objective = beginning.objective
+        entries = objective.entries
+        loss = objective.loss
+        self._loss = loss
+        self._rng = rng
+        self.chains = []
+        n_with_components = len(beginning.starts) - beginning.n_without_components
+        for index, start in enumerate(beginning.starts):
+            likelihood = LIKELIHOODS[loss.name](loss, inputs.rows)
+            has_components = index < n_with_components
+            chain = MarkovChain(objective, inputs.grids, start, likelihood, has_components)
+            self.chains.append(chain)
+
+        variance = objective.deviance(loss.constant_model(entries)) / max(entries.count - 1, 1)
+        highest = _MOST_NOISE * variance
+        # Until there is an error on held-out entries, the highest variance stands in for it.
+        self._bounds = VarianceBounds(_LEAST_NOISE * highest, highest)
+
+        self.held = beginning.held
+        self.held_error = 0.0
+        self._held_energy = 0.0 if self.held is None else loss.energy(self.held)
+
+    def sweep(self) -> Sweep:
+        """Advance every chain, and return their mean fit to their entries."""
+        if self.held is not None:
+            self._follow_held_error(self.held)
+        for chain in self.chains:
+            chain.sweep(self._bounds, self._rng)
+
+        objective = self.chains[0].objective
+        misfits = [
+            chain.likelihood.negative_log_likelihood(chain.deviance / objective.entries.count)
+            for chain in self.chains
+        ]
+        deviance = sum(chain.deviance for chain in self.chains) / len(self.chains)
+        relative_error = math.sqrt(max(deviance, 0.0) / (objective.energy or 1.0))
+        return Sweep(sum(misfits) / len(misfits), relative_error, time.perf_counter())
+
+    def _follow_held_error(self, held: Entries) -> None:
+        """Set `held_error`, and the lower bound on the noise variance."""
+        deviance = min(self._loss.deviance(held, chain.factors) for chain in self.chains)
+        self.held_error = deviance / (self._held_energy or 1.0)
+        # A draw can be far worse than a prediction of zero, which says nothing about the noise.
+        mean_deviance = min(deviance, self._held_energy) / held.count
+        self._bounds = self._bounds._replace(lowest=_LEAST_NOISE * mean_deviance)
+
+    def rejoin(self, entries: Entries) -> None:
+        """Go on with all the `entries`, and hold none out."""
+        self.held = None
+        objective = self.chains[0].objective.replace(entries=entries)
+        for chain in self.chains:
+            chain.move_to(objective)
+
+
+class Draw(NamedTuple):
+    """A copy of one chain's state. `strengths` holds β for each mode and column."""
+
+    factors: list[np.ndarray]
+    strengths: np.ndarray
+    dispersion: float
+    has_components: bool
+
+    @classmethod
+    def of(cls, chain: MarkovChain) -> "Draw":
+        strengths = np.array([mode.strengths for mode in chain.modes])
+        dispersion = chain.likelihood.dispersion
+        return cls(chain.factors.matrices(), strengths, dispersion, chain.has_components)
+
+
+class Thinning:
+    """Keeps at most `n_draws`, from each chain in turn, evenly between two shares of the run."""
+
+    def __init__(self, n_draws: int, begins: float, ends: float) -> None:
+        self._n_draws = n_draws
+        self._begins = begins
+        self._ends = ends
+        self.draws: list[Draw] = []
+
+    def offer(self, chains: list[MarkovChain], progress: float) -> None:
+        """Keep the draws that are due when this share of the run is done."""
+        share = (min(progress, self._ends) - self._begins) / (self._ends - self._begins)
+        # The small addition keeps rounding from costing the last draw.
+        n_due = math.floor(self._n_draws * share + 1e-9) - len(self.draws)
+        for _ in range(min(n_due, len(chains))):
+            next_chain = chains[len(self.draws) % len(chains)]
+            self.draws.append(Draw.of(next_chain))
+
+    def models(self) -> list[Factors]:
+        return [Factors.from_matrices(draw.factors) for draw in self.draws]

@@ -1,0 +1,143 @@
+"""Run the Markov chains, and keep a bounded number of their draws.
+
+The chains go in step, each from its own start. They first run without some held-out entries, on
+which their spread is calibrated, and then on all the entries.
+"""
+
+import dataclasses
+import functools
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._entries import Batch, Entries, Factors
+from ...solvers._internal import Sweep
+from ..objective import Loss
+from .calibration import count_errors, no_counts
+from .ensemble import Beginning, ChainInputs, Draw, Ensemble, Thinning
+from .likelihoods import Rows
+
+# Shares of the run: draws calibrate the intervals from the first until the second, when the
+# held-out entries rejoin the others. The burn-in ends at the third.
+_CALIBRATION_BEGINS = 0.2
+_CALIBRATION_ENDS = 0.4
+_BURN_IN_ENDS = 0.5
+_CALIBRATION_DRAWS = 60  # enough to know a standard deviation to a tenth
+
+# Settled chains' squared training error may drift, between the two halves of the sweeps after the
+# burn-in, by these multiples of its own standard deviation and of the held-out error.
+_DRIFT_IN_DEVIATIONS = 1.5
+_DRIFT_IN_HELD_ERROR = 0.03
+_NEGLIGIBLE_DRIFT = 1e-8  # on exact data, where both of those vanish
+_FEWEST_SETTLED_SWEEPS = 10  # after the burn-in: with fewer, drift cannot be told from noise
+
+
+class Budget(NamedTuple):
+    """The run ends after `max_iter` sweeps, or at a `deadline` of `time.perf_counter`."""
+
+    max_iter: int
+    n_draws: int
+    deadline: float
+
+
+@dataclasses.dataclass
+class Posterior:
+    """A run so far. During the burn-in, `draws` holds the chains' current states.
+
+    Draws without components come first, so that the last draw can stand for the whole model.
+    `held_error` is the best chain's deviance on the held-out entries, over that of η = 0.
+    `error_counts` is the histogram that calibrates the intervals.
+    """
+
+    draws: list[Draw] = dataclasses.field(default_factory=list)
+    history: list[Sweep] = dataclasses.field(default_factory=list)
+    n_burn_in_sweeps: int = 0
+    held_error: float = 0.0
+    error_counts: np.ndarray = dataclasses.field(default_factory=no_counts)
+
+    def last_factors(self) -> Factors:
+        """The factors of the last draw."""
+        return Factors.from_matrices(self.draws[-1].factors)
+
+    def median_strengths(self) -> np.ndarray:
+        """Each mode's median β: that of its components or, if there are none, of its biases."""
+        # The components are the first columns, and share one β.
+        strengths = [draw.strengths[:, 0] for draw in self.draws if draw.has_components]
+        if not strengths:
+            # A mode's only free column is then its biases, and the others have a β of 0.
+            strengths = [draw.strengths.max(axis=1) for draw in self.draws]
+        return np.median(strengths, axis=0)
+
+    def root_mean_square_error(self, entries: Entries, loss: Loss) -> float:
+        """That of the last draw's expected values."""
+        total = entries.sum(functools.partial(_squared_error, loss), [self.last_factors()])
+        return math.sqrt(total / entries.total_weight)
+
+    def has_settled(self) -> bool:
+        """Whether the training error's drift is lost in its noise, or beside the held-out error."""
+        sweeps = self.history[self.n_burn_in_sweeps :]
+        if len(sweeps) < _FEWEST_SETTLED_SWEEPS:
+            return False
+        early, late = np.array_split(np.array([sweep.training_error**2 for sweep in sweeps]), 2)
+        deviation = math.sqrt((early.var() + late.var()) / 2)
+        allowed = _DRIFT_IN_DEVIATIONS * deviation + _DRIFT_IN_HELD_ERROR * self.held_error
+        return bool(abs(early.mean() - late.mean()) <= allowed + _NEGLIGIBLE_DRIFT)
+
+
+def sample(
+    entries: Entries,
+    inputs: ChainInputs,
+    beginning: Beginning,
+    budget: Budget,
+    rng: np.random.Generator,
+    observer: Callable[[Posterior], bool],
+) -> Posterior:
+    """Draw from the posterior given all the `entries`.
+
+    `observer` is called after each sweep, and may stop the run by returning True.
+    """
+    ensemble = Ensemble(inputs, beginning, rng)
+    n_calibration_draws = min(_CALIBRATION_DRAWS, 2 * budget.n_draws)
+    calibration = Thinning(n_calibration_draws, _CALIBRATION_BEGINS, _CALIBRATION_ENDS)
+    kept = Thinning(budget.n_draws, _BURN_IN_ENDS, 1.0)
+    posterior = Posterior()
+    began = time.perf_counter()
+    seconds_allowed = max(budget.deadline - began, 1e-9)
+
+    for n_sweeps in range(1, budget.max_iter + 1):
+        sweep = ensemble.sweep()
+        progress = max(n_sweeps / budget.max_iter, (sweep.time - began) / seconds_allowed)
+        posterior.history.append(sweep)
+        posterior.held_error = ensemble.held_error
+        if progress <= _BURN_IN_ENDS:
+            posterior.n_burn_in_sweeps += 1
+
+        kept.offer(ensemble.chains, progress)
+        draws = kept.draws or [Draw.of(chain) for chain in ensemble.chains[: budget.n_draws]]
+        posterior.draws = sorted(draws, key=lambda draw: draw.has_components)
+
+        if ensemble.held is not None:
+            calibration.offer(ensemble.chains, progress)
+            if progress >= _CALIBRATION_ENDS:
+                if not beginning.objective.loss.has_link:
+                    posterior.error_counts = _calibrate(ensemble.held, calibration, inputs.rows)
+                calibration.draws.clear()
+                ensemble.rejoin(entries)
+
+        if observer(posterior) or progress >= 1:
+            break
+    return posterior
+
+
+def _calibrate(held: Entries, calibration: Thinning, rows: Rows) -> np.ndarray:
+    """The histogram of the held-out entries' errors, under normal noise."""
+    row_variance = float(np.mean([draw.dispersion for draw in calibration.draws]))
+    return count_errors(held, calibration.models(), row_variance * rows.mean_weight)
+
+
+def _squared_error(loss: Loss, batch: Batch) -> float:
+    """The weighted squared error of one model's expected values."""
+    return batch.weights @ (batch.values - loss.mean(batch.predictions[0])) ** 2
