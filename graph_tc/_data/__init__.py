@@ -1,16 +1,16 @@
 """Users' tables, arrays, labels and graphs to coded entries and sparse matrices, and back."""
 
-from .active import restrict_modes
-from .containers.containers import Filling, Grid, read_container
-from .containers.declare import declare_axes
-from .containers.layout import Layout, read_layouts
-from .containers.samples import Samples, read_samples
+from .containers.container import read_container
+from .containers.filling import Filling
+from .containers.grid import Grid
+from .containers.samples import Samples, check_same_labels, read_samples, store_labels
 from .containers.to_entries import to_entries
 from .floats import as_floats
 from .graphs.adjacency import as_weights, chain, check_weights, from_pairs, permute, strongest_edges
 from .graphs.graph import Graph
 from .graphs.read_graph import own_index, read_graph, read_nodes
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
+from .labels.cells import Covariates, GridCells
 from .labels.column import Column, concat_columns
 from .labels.encode import fit_modes
 from .labels.kinds import DURATION, NUMBER, TEXT, TIME, Kind, conversion_advice, display, show
@@ -21,9 +21,11 @@ from .labels.search import LabelIndex
 from .labels.series import read_labels
 from .labels.spacing import gaps_between
 from .labels.tables import read_columns, split_frame, split_table
+from .layout.layout import Layout, read_layouts
+from .layout.long_gaps import check_max_gap
 from .libraries import is_from, is_lazy
-from .parameters import position_of
-from .problem import Covariates, Problem, read_problem
+from .parameters import graph_for_each_mode, position_of
+from .problem import Problem, read_problem, restrict_modes
 from .values import Tally, check_length, read_rows, require_target, warn_of_values
 
 __all__ = [
@@ -37,6 +39,7 @@ __all__ = [
     "Graph",
     "GraphSource",
     "Grid",
+    "GridCells",
     "Kind",
     "LabelIndex",
     "Lattice",
@@ -50,14 +53,16 @@ __all__ = [
     "build_adjacencies",
     "chain",
     "check_length",
+    "check_max_gap",
+    "check_same_labels",
     "check_weights",
     "concat_columns",
     "conversion_advice",
-    "declare_axes",
     "display",
     "fit_modes",
     "from_pairs",
     "gaps_between",
+    "graph_for_each_mode",
     "has_order",
     "is_from",
     "is_lazy",
@@ -80,6 +85,7 @@ __all__ = [
     "show",
     "split_frame",
     "split_table",
+    "store_labels",
     "strongest_edges",
     "to_entries",
     "warn_of_values",

@@ -18,7 +18,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks.fits import cold_shares, warn_of_average_rows, warn_of_cold_score
 from .._checks.inputs import explain_missing_target
-from .._data import Column, Problem, is_lazy, read_columns, read_problem
+from .._data import Column, GridCells, Problem, is_lazy, read_columns, read_problem
 from .._entries.dask import header, predict_lazily, read_dask_problem, score_lazily, uses_dask
 from .._persistence import load_state, save_state
 from .._sklearn import CallbackSupportMixin, Interval, StrOptions, with_callbacks
@@ -166,7 +166,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
     def _apply(self, X: Any, function: CellFunction, width: int) -> Any:
         """Check `X`, and return what `function` gives: `width` numbers for each of its cells."""
         if is_lazy(X):
-            self._check_features(header(X))
+            self._check_features(X)
             return predict_lazily(X, function, width)
         # The first check to fail words the error. scikit-learn's message suits a table of the
         # wrong width, and that of `read_columns` suits input that is no table at all.
@@ -183,7 +183,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
 
     def _check_features(self, X: Any) -> None:
         """Raise unless `X` has as many columns as in `fit`, with the same names."""
-        validate_data(self, X, skip_check_array=True, reset=False)
+        validate_data(self, _header_of(X), skip_check_array=True, reset=False)
 
     def _check_column_order(self, X: Any, names: list[str | int]) -> None:
         """Refuse a frame with reordered columns, which scikit-learn misses if they are numbered."""
@@ -214,7 +214,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         if uses_dask(X, y, sample_weight):
-            self._check_features(header(X))
+            self._check_features(X)
             with start_threads(self.n_jobs) as threads:
                 return score_lazily(self._model, X, y, sample_weight, threads)
         predicted = self._apply(X, functools.partial(_means_to_score, self._model), width=1)
@@ -292,14 +292,21 @@ def check_coverage(coverage: Any) -> None:
         raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage}.")
 
 
-class _Features(BaseEstimator):
+class FeatureRecorder(BaseEstimator):
     """Takes the attributes that `validate_data` sets, so that a failed fit changes nothing."""
+
+
+def _header_of(X: Any) -> Any:
+    """`X`, or an empty table with its columns where scikit-learn could not read `X` itself."""
+    if isinstance(X, GridCells):
+        return X.header()
+    return header(X) if is_lazy(X) else X
 
 
 def _input_attributes(X: Any, problem: Problem) -> dict[str, Any]:
     """`n_features_in_`, `shape_` and, if the columns of `X` have names, `feature_names_in_`."""
-    recorder = _Features()
-    validate_data(recorder, header(X) if is_lazy(X) else X, skip_check_array=True)
+    recorder = FeatureRecorder()
+    validate_data(recorder, _header_of(X), skip_check_array=True)
     return vars(recorder) | {"n_features_in_": len(problem.modes), "shape_": problem.shape}
 
 

@@ -1,33 +1,66 @@
 """One call that fills the gaps of an array or a table."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks.inputs import Histogram, warn_of_missing_codes
-from .._data import Filling, Grid, Layout, read_container, read_layouts
+from .._data import Filling, Layout, check_max_gap, is_from, read_container, read_layouts
+from .._sklearn import validate_parameters
 from .tensor_completer import TensorCompleter
 
-# For the estimate, and for the lower and the upper bound.
-_ROUNDINGS = (np.rint, np.floor, np.ceil)
+# How each result is rounded in a column of integers. The bounds move outwards.
+_ROUNDINGS = {"filled": np.rint, "lower": np.floor, "upper": np.ceil}
 
 
-def impute(data: Any, *, coverage: float | None = None, **options: Any) -> Any:
+class _Estimates(NamedTuple):
+    """What was found for one grid.
+
+    `by_result` has "filled", and perhaps "lower" and "upper": a value for each of the cells that
+    `is_filled` marks, in row-major order. `completer` is None if nothing was fitted.
+    """
+
+    is_filled: np.ndarray
+    by_result: dict[str, np.ndarray]
+    completer: TensorCompleter | None
+
+
+def impute(
+    data: Any,
+    *,
+    coverage: float | None = None,
+    index: Any = None,
+    max_gap: Any = None,
+    return_model: bool = False,
+    **options: Any,
+) -> Any:
     """Fill the gaps of an array or a table, with a :class:`TensorCompleter`.
+
+    :doc:`/reading` describes how a table is read, and ``verbose=1`` prints it.
 
     Parameters
     ----------
     data : array, masked array, DataFrame, Series, DataArray or Dataset
-        NaN, null and masked values are gaps. In a pandas or polars frame, columns that are not
-        numbers pass through, and a column of dates serves as the index. The variables of a Dataset
-        that have the same dimensions are modelled together, along a mode called ``"variable"``.
+        NaN, NaT, null and masked values are gaps. Numbers, booleans and durations are filled. A
+        frame's other columns pass through, and its text and categories help to predict. The
+        variables of a Dataset that have the same dimensions are modelled together, along a mode
+        called ``"variable"``.
     coverage : float, default=None
         The probability, such as 0.9, with which bounds should hold each missing value.
+    index : label or list of labels, default=None
+        The columns that identify a row of a long table, such as ``["country", "year"]``. Each is a
+        mode. With None they are found where that is unambiguous. ``[]`` says that there are none.
+    max_gap : int or timedelta, default=None
+        A run of gaps along time that is longer than this many steps, or than this duration, stays
+        missing as a whole, in the bounds too. So does a series with no known value.
+    return_model : bool, default=False
+        Whether to return the fitted completer too.
     **options
         Parameters of :class:`TensorCompleter`. In `graphs`, `period` and `standardize`, the modes
-        of a frame are ``"index"`` and ``"columns"``, those of an xarray object are its dimensions,
-        and those of an array are its axis numbers. A bare matrix follows the order of the data.
+        of a frame are ``"index"`` and ``"columns"`` or the names of its keys, those of an xarray
+        object are its dimensions, and those of an array are its axis numbers. A bare matrix follows
+        the order of the data. The keys of `kinds` and `bounds` are names of columns or variables.
 
     Returns
     -------
@@ -36,6 +69,8 @@ def impute(data: Any, *, coverage: float | None = None, **options: Any) -> Any:
         holds integers or booleans, the filling is rounded.
     lower, upper : same type as `data`
         Only with `coverage`. They enclose `filled`, and equal it where the value was known.
+    model : TensorCompleter, or list of them
+        Only with `return_model`. A Dataset has a list, with one for each group of variables.
 
     See Also
     --------
@@ -52,43 +87,59 @@ def impute(data: Any, *, coverage: float | None = None, **options: Any) -> Any:
     """
     if coverage is not None and not (isinstance(coverage, Real) and 0 < coverage < 1):
         raise ValueError(f"coverage must lie between 0 and 1, such as 0.9, not {coverage!r}.")
-    TensorCompleter(**options)._validate_params()  # also where nothing is missing
+    check_max_gap(max_gap)
+    # A wrong option is an error even where nothing is missing, and so nothing is fitted.
+    validate_parameters(TensorCompleter(**options))
+
     grids, rebuild = read_container(data)
-    layouts = read_layouts(grids, options)
-    estimates = [_estimate(*pair, coverage) for pair in zip(grids, layouts, strict=True)]
+    layouts = read_layouts(grids, options, index)
+    estimates = []
+    for layout in layouts:
+        if options.get("verbose"):
+            print(*(f"[impute] {line}" for line in layout.describe()), sep="\n", flush=True)
+        estimates.append(_estimate(layout, coverage, max_gap, must_fit=return_model))
+
     results = []
-    for place, rounding in enumerate(_ROUNDINGS[: 1 if coverage is None else 3]):
-        pairs = zip(grids, estimates, strict=True)
-        results.append(
-            rebuild([Filling(_spread(own[place], grid), rounding) for grid, own in pairs])
-        )
-    return results[0] if coverage is None else tuple(results)
+    for result_name in ["filled"] if coverage is None else _ROUNDINGS:
+        fillings = []
+        for layout, grid_estimates in zip(layouts, estimates, strict=True):
+            values = layout.spread(grid_estimates.by_result[result_name], grid_estimates.is_filled)
+            fillings.append(Filling(values, _ROUNDINGS[result_name]))
+        results.append(rebuild(fillings))
+    if return_model:
+        completers = [grid_estimates.completer for grid_estimates in estimates]
+        results.append(completers if is_from("xarray", data, "Dataset") else completers[0])
+    return results[0] if len(results) == 1 else tuple(results)
 
 
-def _estimate(grid: Grid, layout: Layout, coverage: float | None) -> list[np.ndarray]:
-    """The estimate of each gap in row-major order, and with `coverage` its two bounds."""
-    known = ~np.isnan(grid.values)
-    if known.all():
-        warn_of_missing_codes(Histogram.of(grid.values))  # which is perhaps why it has no gaps
-        return [np.empty(0)] * 3
-    if not known.any():
+def _estimate(layout: Layout, coverage: float | None, max_gap: Any, must_fit: bool) -> _Estimates:
+    """Fit a completer to one grid, if it has gaps to fill or `must_fit`, and predict them."""
+    is_known = ~np.isnan(layout.values)
+    if is_known.size and not is_known.any():
         raise ValueError(
-            f"All {known.size} values along {[axis.name for axis in grid.axes]} are missing, so "
-            "there is nothing to fill them from."
+            f"All {is_known.size} values along {[mode.name for mode in layout.modes]} are missing, "
+            "so there is nothing to fill them from."
         )
-    completer = TensorCompleter(**layout.options_for(known))
-    completer.fit(layout.label(known), grid.values[known].astype(np.float64, copy=False))
-    gaps = layout.label(~known)
-    mean = completer.predict(gaps)
-    if coverage is None:
-        return [mean]
-    lower, upper = completer.predict_interval(gaps, coverage=coverage).T
-    # The mean of a very skewed distribution can lie outside its central interval.
-    return [mean, np.minimum(lower, mean), np.maximum(upper, mean)]
+    is_filled = ~is_known
+    if max_gap is not None and is_filled.any():
+        is_filled &= ~layout.find_long_gaps(is_filled, max_gap)
+    no_estimates = dict.fromkeys(_ROUNDINGS, np.empty(0))
+    if not is_filled.any() and not must_fit:
+        warn_of_missing_codes(Histogram.of(layout.values))  # which is perhaps why it has no gaps
+        return _Estimates(is_filled, no_estimates, completer=None)
 
+    layout.warn_of_doubts(is_known, is_filled)
+    completer = TensorCompleter(**layout.completer_options())
+    completer.fit(layout.cells(is_known), layout.values[is_known].astype(np.float64, copy=False))
+    if not is_filled.any():
+        return _Estimates(is_filled, no_estimates, completer)
 
-def _spread(estimates: np.ndarray, grid: Grid) -> np.ndarray:
-    """An array of the grid's shape, with `estimates` in its gaps and NaN elsewhere."""
-    values = np.full(grid.values.shape, np.nan, order="F" if grid.is_table else "C")
-    values[np.isnan(grid.values)] = estimates
-    return values
+    gaps = layout.cells(is_filled)
+    means = completer.predict(gaps)
+    by_result = {"filled": means}
+    if coverage is not None:
+        lower, upper = completer.predict_interval(gaps, coverage=coverage).T
+        # The mean of a very skewed distribution can lie outside its central interval.
+        by_result["lower"] = np.minimum(lower, means)
+        by_result["upper"] = np.maximum(upper, means)
+    return _Estimates(is_filled, by_result, completer)

@@ -1,7 +1,6 @@
 """A transformer that fills the holes in an array."""
 
 import hashlib
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,19 +8,30 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, 
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._checks.inputs import Histogram, warn_of_missing_codes
+from .._checks.inputs import Histogram, warn_of_missing_codes, warn_of_unnamed_dimensions
 from .._cp.model import fill_samples, reconstruct, sample_blocks
-from .._data import Column, Samples, declare_axes, read_columns, read_samples
+from .._data import (
+    Column,
+    GridCells,
+    Samples,
+    check_same_labels,
+    graph_for_each_mode,
+    read_samples,
+    store_labels,
+)
 from .._entries import Batch
 from .._persistence import load_state, save_state
 from .._sklearn import get_output_config
 from .._threads import Threads
-from .base import BaseCompleter, _Features
+from .base import BaseCompleter, FeatureRecorder, fitted_model
 from .completers import GraphRegCPCompleter
 from .tensor_completer import TensorCompleter
 
-_LEAST_NOISE = 1e-10  # the noise variance beside the values' mean square, for exact data
-_LEAST_FREEDOM = 0.1  # of the entries, left to the noise however many parameters there are
+# Exact data are given this noise variance, relative to their mean square, so that the solve for a
+# new sample stays well posed.
+_MIN_NOISE_VARIANCE = 1e-10
+# However many parameters a model has, this share of the entries count as degrees of freedom.
+_MIN_SHARE_OF_FREEDOM = 0.1
 
 
 class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -93,14 +103,21 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     completer_: BaseCompleter
     sample_shape_: tuple[int, ...]
     noise_std_: float
-    # Pickles hold these, so they are builtins and plain arrays.
+
+    # Pickles hold the attributes below, so they are builtins and plain arrays.
+    # The names of a sample's axes, if X was a DataArray.
     _dims: list[str] | None
-    _signatures: list[Any]  # the labels of each axis but the first
-    _rows: list[np.ndarray]  # the factor's row for each position along each axis; -1 is the average
-    _is_seen: list[np.ndarray]  # whether each of those positions had an entry
-    _checksums: dict[bytes, int] | None  # with a graph on the samples: each one's position
+    # The labels of each axis of X but the first, from `store_labels`.
+    _signatures: list[Any]
+    # For each axis: the factor's row at each position along it, where -1 is the average row.
+    _rows: list[np.ndarray]
+    # For each axis: whether each position along it had a known value.
+    _is_seen: list[np.ndarray]
+    # The position of each training sample by its checksum, if those are filled unlike new ones.
+    _checksums: dict[bytes, int] | None
     _nonnegative: bool
-    _labels: list[np.ndarray]  # with a TensorCompleter: those along each axis
+    # With a TensorCompleter only: the labels along each axis.
+    _labels: list[np.ndarray]
 
     def __init__(self, completer: Any = None, *, sample_shape: Any = None) -> None:
         self.completer = completer
@@ -122,44 +139,48 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             The fitted imputer. After an error or an interruption it is as it was before.
         """
         self._validate_params()
-        samples, features = read_samples(X, self), _Features()
-        validate_data(features, _as_table(samples), skip_check_array=True)
-        known = ~np.isnan(samples.values)
-        if not known.any():
-            raise ValueError(f"All {known.size} values of X are missing: there is nothing to fit.")
-        modes = range(known.ndim)
-        is_seen = [known.any(axis=tuple(set(modes) - {mode})) for mode in modes]
+        samples = read_samples(X, self)
+        recorder = FeatureRecorder()
+        validate_data(recorder, samples.feature_table(), skip_check_array=True)
+        is_known = ~np.isnan(samples.values)
+        if not is_known.any():
+            raise ValueError(
+                f"All {is_known.size} values of X are missing: there is nothing to fit."
+            )
 
-        default = GraphRegCPCompleter(random_state=0)
-        completer = default if self.completer is None else clone(self.completer)
-        given = getattr(completer, "graphs", None)
-        graphs, completer.shape = declare_axes(samples.axes, is_seen, given, completer.shape)
-        entries = samples.to_entries(known)
-        if given is None:
-            completer.fit(*entries)
+        cells = samples.cells(is_known)
+        values = samples.values[is_known].astype(np.float64, copy=False)
+        if self.completer is None:
+            completer = GraphRegCPCompleter(random_state=0)
         else:
-            # Only the user's own graphs are kept, so that a pickle holds no object of our making.
-            completer.set_params(graphs=graphs).fit(*entries).set_params(graphs=given)
+            completer = clone(self.completer)
+        completer.fit(cells, values)
 
-        pairs = zip(completer._model.modes, samples.axes, strict=True)
-        fitted: dict[str, Any] = vars(features) | {
+        modes = fitted_model(completer).modes
+        rows = [mode.find(axis.labels()) for mode, axis in zip(modes, samples.axes, strict=True)]
+        is_seen = _positions_with_values(is_known)
+        fitted: dict[str, Any] = vars(recorder) | {
             "completer_": completer,
-            "sample_shape_": known.shape[1:],
-            "noise_std_": _noise_std(completer, *entries, is_seen),
+            "sample_shape_": is_known.shape[1:],
+            "noise_std_": _noise_std(completer, cells, values, is_seen),
             "_dims": samples.dims,
-            "_signatures": [axis.signature() for axis in samples.checked_axes],
-            "_rows": [mode.find(axis.labels()) for mode, axis in pairs],
+            "_signatures": [store_labels(axis) for axis in samples.feature_axes],
+            "_rows": rows,
             "_is_seen": is_seen,
             "_checksums": None,
             "_nonnegative": bool(getattr(completer, "nonnegative", False)),
         }
-        if is_automatic := isinstance(completer, TensorCompleter):
+        is_automatic = isinstance(completer, TensorCompleter)
+        if is_automatic:
             fitted["_labels"] = [axis.labels().copy() for axis in samples.axes]
-        if graphs[0] is not None or is_automatic:
-            checksums = _checksums(samples, fitted["_rows"][0])
-            fitted["_checksums"] = {checksum: place for place, checksum in enumerate(checksums)}
-        kept = {name: value for name, value in vars(self).items() if name != "feature_names_in_"}
-        self.__dict__ = kept | fitted
+        if is_automatic or _has_graph_on_samples(completer, samples):
+            checksums = _checksums(samples, rows[0])
+            fitted["_checksums"] = {checksum: number for number, checksum in enumerate(checksums)}
+
+        # The state changes in one step. The names of an earlier X must not outlive this fit.
+        state = dict(vars(self))
+        state.pop("feature_names_in_", None)
+        self.__dict__ = state | fitted
         return self
 
     def transform(self, X: Any) -> Any:
@@ -182,75 +203,94 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         warn_of_missing_codes(Histogram.of(samples.values))
         if len(samples.source_shape) > 2:
             self._check_output_is_default()
-        flat, places = samples.flat, self._training_places(samples)
+        training_positions = self._find_training_samples(samples)
         if isinstance(self.completer_, TensorCompleter):
-            self._fill_in_order(samples, places)
-            return samples.to_output()
-        has_holes, rank = np.isnan(flat).any(axis=1), self.completer_._model.draws[0].shape[2]
-        for is_new in (True, False):
-            chosen = np.flatnonzero(has_holes & ((places < 0) == is_new))
-            for block in sample_blocks(chosen, flat.shape[1], rank):
-                values = flat[block]
-                estimates = self._estimate(values, None if is_new else places[block])
-                flat[block] = np.where(np.isnan(values), estimates, values)
+            self._fill_together(samples, training_positions)
+        else:
+            self._fill_one_by_one(samples, training_positions)
         return samples.to_output()
 
-    def _estimate(self, values: np.ndarray, places: np.ndarray | None) -> np.ndarray:
-        """The model's values for new samples, or for the training samples at `places`."""
-        model, total = self.completer_._model, np.zeros(values.shape)
+    def _fill_one_by_one(self, samples: Samples, training_positions: np.ndarray) -> None:
+        """Fill the samples in place from a CP model, in which each has its own row of a factor."""
+        model = fitted_model(self.completer_)
+        flat = samples.flat
+        has_gaps = np.isnan(flat).any(axis=1)
+        is_new = training_positions < 0
+        n_features = flat.shape[1]
+        n_columns = model.draws[0].shape[2]  # of the factors: the components and any biases
+        rows = [model.rows(mode, mode_rows) for mode, mode_rows in enumerate(self._rows)]
+        # The model keeps the draws of each factor. This has the factors of each draw.
         draws = list(zip(*model.draws, strict=True))
-        rows = [model.rows(mode, own) for mode, own in enumerate(self._rows)]
-        if places is None:
-            settings = self._is_seen, self.noise_std_, self._nonnegative
-            total = fill_samples(model, draws, values, rows, *settings)
-        else:
-            for draw in draws:
-                first, *others = (factor[own] for factor, own in zip(draw, rows, strict=True))
-                total += model.loss.mean(reconstruct(first[places], others))
-            total *= model.scale / len(draws)
-        # Rows without entries come from an iterative solve, and may be a rounding error below 0.
-        has_only_components = model.rank == model.draws[0].shape[2]
-        return np.maximum(total, 0) if self._nonnegative and has_only_components else total
 
-    def _fill_in_order(self, samples: Samples, places: np.ndarray) -> None:
-        """Under a TensorCompleter, new samples are filled together, as a stretch of time."""
-        model, values, first = self.completer_._model, samples.values, samples.axes[0]
-        estimates, is_new = np.empty(values.shape), places < 0
+        def fill(block: np.ndarray, estimates: np.ndarray) -> None:
+            # Rows without entries come from an iterative solve, and may be just below 0.
+            if self._nonnegative and model.rank == n_columns:
+                estimates = np.maximum(estimates, 0)
+            flat[block] = np.where(np.isnan(flat[block]), estimates, flat[block])
+
+        for block in sample_blocks(np.flatnonzero(has_gaps & is_new), n_features, n_columns):
+            estimates = fill_samples(
+                model, draws, flat[block], rows, self._is_seen, self.noise_std_, self._nonnegative
+            )
+            fill(block, estimates)
+        for block in sample_blocks(np.flatnonzero(has_gaps & ~is_new), n_features, n_columns):
+            sample_rows = rows[0][training_positions[block]]
+            fill(block, _predict_samples(model, draws, [sample_rows, *rows[1:]]))
+
+    def _fill_together(self, samples: Samples, training_positions: np.ndarray) -> None:
+        """Fill the samples in place from a TensorCompleter, which takes new ones as a series."""
+        model = fitted_model(self.completer_)
+        values = samples.values
+        is_gap = np.isnan(values)
+        is_new = training_positions < 0
+        estimates = np.empty(values.shape)
         if is_new.any():
-            column = None if first.only_counts() else first.column
-            if column is not None and not column.kind.compares_with(model.modes[0].kind):
-                column = None
-            estimates = model.fill_new(values, self._rows[1:], column)
-        cells = np.nonzero(np.isnan(values) & ~is_new.reshape(-1, *[1] * (values.ndim - 1)))
-        if len(cells[0]):
-            positions = places[cells[0]], *cells[1:]
-            columns = [
-                Column(mode.name, mode.kind, own, labels)
-                for mode, own, labels in zip(model.modes, positions, self._labels, strict=True)
-            ]
-            estimates[cells] = model.predict(columns, Threads())[0]
-        np.copyto(values, estimates, where=np.isnan(values), casting="same_kind")
+            sample_axis = samples.axes[0]
+            times = None if sample_axis.only_counts() else sample_axis.column
+            if times is not None and not times.kind.compares_with(model.modes[0].kind):
+                times = None
+            estimates = model.fill_new(values, self._rows[1:], times)
 
-    def _training_places(self, samples: Samples) -> np.ndarray:
+        is_training_gap = is_gap.copy()
+        is_training_gap[is_new] = False
+        if is_training_gap.any():
+            sample_numbers, *feature_positions = np.nonzero(is_training_gap)
+            positions = [training_positions[sample_numbers], *feature_positions]
+            columns = [
+                Column(mode.name, mode.kind, mode_positions, categories=labels)
+                for mode, mode_positions, labels in zip(
+                    model.modes, positions, self._labels, strict=True
+                )
+            ]
+            (means,) = model.predict(columns, Threads())
+            estimates[is_training_gap] = means
+        np.copyto(values, estimates, where=is_gap, casting="same_kind")
+
+    def _find_training_samples(self, samples: Samples) -> np.ndarray:
         """Where each sample was in the training array, or -1 to fill it as a new one."""
-        axis, mode = samples.axes[0], self.completer_._model.modes[0]
-        nowhere = np.full(axis.size, -1)
+        axis = samples.axes[0]
+        mode = fitted_model(self.completer_).modes[0]
+        n_training_samples = len(self._rows[0])
+        all_new = np.full(axis.size, -1)
         if self._checksums is None:
-            return nowhere
+            return all_new
         if axis.column is not None and axis.column.kind.compares_with(mode.kind):
             rows = mode.find(axis.labels())
-        elif axis.column is None and axis.size == len(self._rows[0]):
+        elif axis.column is None and axis.size == n_training_samples:
             rows = self._rows[0]
         else:
-            return nowhere
-        places = np.array([self._checksums.get(key, -1) for key in _checksums(samples, rows)])
+            return all_new
+        checksums = _checksums(samples, rows)
+        positions = np.array([self._checksums.get(checksum, -1) for checksum in checksums])
+
         # Empty samples are all alike, so a position alone does not say that two are the same one.
-        if axis.only_counts() and not np.array_equal(places, np.arange(len(self._rows[0]))):
-            is_empty = np.isnan(samples.flat).all(axis=1)
-            places[is_empty] = -1
-        return places
+        is_training_array = np.array_equal(positions, np.arange(n_training_samples))
+        if axis.only_counts() and not is_training_array:
+            positions[np.isnan(samples.flat).all(axis=1)] = -1
+        return positions
 
     def _check_like_training(self, samples: Samples) -> None:
+        """Raise unless the samples have the dimensions, shape and labels that they had in `fit`."""
         if samples.dims is not None and self._dims not in (None, samples.dims):
             raise ValueError(
                 f"After the samples, X has the dimensions {samples.dims}, but in fit it had "
@@ -258,26 +298,25 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             )
         shape = samples.values.shape[1:]
         # For two tables, scikit-learn's own message about the columns is the familiar one.
-        if shape != self.sample_shape_ and max(len(shape), len(self.sample_shape_)) > 1:
+        are_tables = len(shape) == len(self.sample_shape_) == 1
+        if shape != self.sample_shape_ and not are_tables:
             raise ValueError(
                 f"X has shape {samples.source_shape}, but TensorImputer was fitted on samples of "
                 f"shape {self.sample_shape_}. The first axis holds the samples, even if there is "
                 "only one."
             )
-        validate_data(self, _as_table(samples), skip_check_array=True, reset=False)
-        if len(samples.checked_axes) == len(self._signatures):
-            for axis, signature in zip(samples.checked_axes, self._signatures, strict=True):
-                axis.check_same_as(signature)
+        validate_data(self, samples.feature_table(), skip_check_array=True, reset=False)
+        # The numbers of axes differ if the samples were flattened in only one of the two calls.
+        if len(samples.feature_axes) == len(self._signatures):
+            for axis, fitted_labels in zip(samples.feature_axes, self._signatures, strict=True):
+                check_same_labels(axis, fitted_labels)
         if self._dims is not None and samples.dims is None:
-            warnings.warn(
-                "X has no named dimensions, but TensorImputer was fitted on a DataArray. Its axes "
-                "are matched by position.",
-                UserWarning,
-                stacklevel=4,
-            )
+            warn_of_unnamed_dimensions()
 
     def _check_output_is_default(self) -> None:
-        if (container := get_output_config("transform", self)["dense"]) != "default":
+        """Refuse `set_output`'s tables, for an X with more than two axes."""
+        container = get_output_config("transform", self)["dense"]
+        if container != "default":
             raise ValueError(
                 f"A {container} table cannot hold an array with more than two axes. Flatten each "
                 'sample and give sample_shape, or use set_output(transform="default").'
@@ -288,7 +327,8 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        tags.input_tags.allow_nan = True
+        tags.input_tags.three_d_array = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
@@ -299,38 +339,75 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         super().__setstate__(load_state(state))
 
 
-def _as_table(samples: Samples) -> Any:
-    """What scikit-learn should take the number and the names of the features from."""
-    is_frame = len(samples.source_shape) == 2 and samples.backend is not None
-    return samples.source if is_frame else samples.flat
+def _positions_with_values(is_known: np.ndarray) -> list[np.ndarray]:
+    """For each axis: which positions along it have a known value."""
+    all_dims = set(range(is_known.ndim))
+    return [np.asarray(is_known.any(axis=tuple(all_dims - {dim}))) for dim in range(is_known.ndim)]
+
+
+def _has_graph_on_samples(completer: BaseCompleter, samples: Samples) -> bool:
+    names = [axis.name for axis in samples.axes]
+    return graph_for_each_mode(getattr(completer, "graphs", None), names)[0] is not None
 
 
 def _checksums(samples: Samples, rows: np.ndarray) -> list[bytes]:
     """A digest of each sample's values together with its row in the first factor."""
     digests = []
     for values, row in zip(samples.flat, rows.tolist(), strict=True):
-        # NaN has many bit patterns and zero has two. No known value is infinite.
+        # NaN has many bit patterns, so it is written as infinity, which no known value is. Adding
+        # 0.0 turns -0.0 into 0.0.
         canonical = np.where(np.isnan(values), np.inf, values + 0.0).astype("<f8")
-        digests.append(hashlib.blake2b(b"%d:" % row + canonical.tobytes(), digest_size=16).digest())
+        message = b"%d:" % row + canonical.tobytes()
+        digests.append(hashlib.blake2b(message, digest_size=16).digest())
     return digests
 
 
-def _noise_std(completer: Any, X: Any, y: np.ndarray, is_seen: list[np.ndarray]) -> float:
+def _predict_samples(model: Any, draws: list[Any], rows: list[np.ndarray]) -> np.ndarray:
+    """The model's mean for flattened samples, from the `rows` of each factor that they use."""
+    total: Any = 0.0
+    for draw in draws:
+        sample_factor, *feature_factors = (
+            factor[mode_rows] for factor, mode_rows in zip(draw, rows, strict=True)
+        )
+        total += model.loss.mean(reconstruct(sample_factor, feature_factors))
+    return total * (model.scale / len(draws))
+
+
+def _noise_std(completer: Any, cells: GridCells, y: np.ndarray, is_seen: list[np.ndarray]) -> float:
+    """The imputer's `noise_std_`, from a completer that was fitted to `cells` and `y`."""
     if isinstance(completer, TensorCompleter):
         return completer.validation_error_
-    model = completer._model
+    # Variances here are in the unit in which the model was fitted, which is `scale` of y's.
+    scale = fitted_model(completer).scale
     if hasattr(completer, "noise_std_"):
-        variance = (completer.noise_std_ / model.scale) ** 2
+        variance = (completer.noise_std_ / scale) ** 2
     else:
-        columns = read_columns(X)
-        predicted, scales = model.predict(columns, Threads(), False)[0], model.noise_scales(columns)
-        errors = (y - predicted) / model.scale / np.where(scales > 0, scales, np.inf)
-        # The training error understates the noise, by the share that the parameters absorb.
-        n_rows = sum(map(np.count_nonzero, is_seen)) - len(is_seen) + 1
-        freedom = max(len(y) - (completer.rank_ + completer.bias) * n_rows, _LEAST_FREEDOM * len(y))
+        variance = _residual_variance(completer, cells, y, is_seen)
+    is_scaled = getattr(completer, "scale", True)
+    mean_square = 1.0 if is_scaled or not y.any() else np.mean(y**2)
+    return scale * float(np.sqrt(max(variance, _MIN_NOISE_VARIANCE * mean_square)))
+
+
+def _residual_variance(
+    completer: Any, cells: GridCells, y: np.ndarray, is_seen: list[np.ndarray]
+) -> float:
+    """The training loss for each degree of freedom that the parameters leave."""
+    model = fitted_model(completer)
+    columns = cells.to_columns()
+    (predicted,) = model.predict(columns, Threads(), spread=False)
+    # Each standardized slice has its own scale. The errors of a constant one count for nothing.
+    slice_scales = model.noise_scales(columns)
+    errors = (y - predicted) / model.scale / np.where(slice_scales > 0, slice_scales, np.inf)
+    if model.loss.has_link:
+        training_loss = errors @ errors
+    else:
+        # The errors are scored as values whose prediction is 0, under the model's own loss.
         batch = Batch(errors, np.ones(len(y)), np.zeros((1, len(y))), ())
-        variance = (
-            errors @ errors if model.loss.has_link else model.loss.batch_deviance(batch)
-        ) / freedom
-    unit = 1.0 if getattr(completer, "scale", True) else np.mean(y**2) or 1.0
-    return model.scale * float(np.sqrt(max(variance, _LEAST_NOISE * unit)))
+        training_loss = model.loss.batch_deviance(batch)
+
+    # A component has a parameter for each row, less the scales that its factors can trade.
+    n_rows = sum(map(np.count_nonzero, is_seen))
+    parameters_per_component = n_rows - (len(is_seen) - 1)
+    n_components = completer.rank_ + 1 if completer.bias else completer.rank_
+    freedom = len(y) - n_components * parameters_per_component
+    return training_loss / max(freedom, _MIN_SHARE_OF_FREEDOM * len(y))

@@ -1,7 +1,6 @@
 """`impute` hands each container's entries to a completer, and gives the same container back."""
 
 import datetime
-import importlib
 from decimal import Decimal
 
 import dask.array as da
@@ -17,8 +16,6 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from polars.testing import assert_frame_equal as assert_polars_equal
 
 from graph_tc import impute
-from graph_tc._data.labels.encode import fit_modes
-from graph_tc._data.labels.tables import read_columns
 from graph_tc.graphs import LabelledGraph, chain_graph, from_edges
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -26,44 +23,6 @@ NAN = np.nan
 HOURS = pd.date_range("2024-03-31", periods=4, freq="h", tz="Europe/Oslo")  # the clocks change
 VALUES = np.array([[1.0, 10], [NAN, 20], [3, NAN], [5, 60]])
 FILLED = np.array([[1.0, 10], [3, 20], [3, 30], [5, 60]])
-
-
-class SliceMeans:
-    """A completer that predicts the mean of the known values with the cell's last label."""
-
-    def __init__(self, graphs=None, shape=None, standardize=None, period=None):
-        self.graphs, self.shape, self.standardize, self.period = graphs, shape, standardize, period
-
-    def _validate_params(self):
-        pass
-
-    def fit(self, X, y):
-        self.columns, self.y = read_columns(X), y
-        self.modes, codes, self.sources = fit_modes(self.columns, self.graphs, self.shape)
-        counts, sums = (np.bincount(codes[-1], own, self.modes[-1].size + 1) for own in (None, y))
-        self.means = np.where(counts, sums / np.maximum(counts, 1), y.mean())
-        self.fits.append(self)
-        return self
-
-    def predict(self, X):
-        self.asked = read_columns(X)
-        codes = [mode.locate(own).codes for mode, own in zip(self.modes, self.asked, strict=True)]
-        return self.means.take(codes[-1], mode="clip")
-
-    def predict_interval(self, X, coverage):
-        return self.predict(X)[:, None] + [-coverage, coverage]
-
-    def kinds(self):
-        return {mode.name: mode.kind.name for mode in self.modes}
-
-
-@pytest.fixture
-def fits(monkeypatch):
-    """The completers that `impute` has fitted, all of them `SliceMeans`."""
-    monkeypatch.setattr(SliceMeans, "fits", [], raising=False)
-    module = importlib.import_module("graph_tc._estimators.impute")
-    monkeypatch.setattr(module, "TensorCompleter", SliceMeans)
-    return SliceMeans.fits
 
 
 CONTAINERS = {
@@ -129,7 +88,9 @@ def test_a_pandas_frame_keeps_its_dtypes_and_its_other_columns(fits):
                     [Decimal(1), Decimal(1), money, Decimal(2)], pd.ArrowDtype(pa.decimal128(5, 1))
                 ),
                 "grade": pd.Categorical([1, None, 2, 2]),
-                "wait": pd.to_timedelta([1, None, 2, 3], "s"),
+                "wait": pd.to_timedelta([500, 1000, number and 1000 * number, 2250], "ms").as_unit(
+                    "ms"
+                ),
             }
         ).rename_axis(index="row", columns="quantity")
         frame.attrs["source"] = "test"
@@ -159,7 +120,7 @@ def test_a_polars_frame_keeps_its_dtypes_and_fills_both_null_and_nan(fits):
     filled, _, upper = impute(table(None, NAN, None, None, None), coverage=0.5)
     assert_polars_equal(filled, table(1.5, 1.5, 1, True, "1.3"), check_exact=True)
     assert_polars_equal(upper, table(2, 2, 2, True, "1.9"), check_exact=True)
-    assert fits[0].kinds() == {"day": "date", "columns": "text"}
+    assert fits[0].mode_kinds() == {"day": "date", "columns": "text"}
 
 
 @pytest.mark.parametrize(
@@ -199,7 +160,7 @@ def test_a_column_of_dates_serves_as_the_index(fits):
     assert fits[0].modes[0].display_labels().equals(HOURS)
     assert_array_equal(fits[0].asked[0].to_array(), HOURS[[0, 3]].tz_convert(None))
     impute(frame.set_axis(HOURS.tz_localize(None)))
-    assert fits[1].kinds() == {"index": "date", "columns": "text"}
+    assert fits[1].mode_kinds() == {"index": "date", "columns": "text"}
 
 
 @pytest.mark.parametrize(
@@ -208,7 +169,7 @@ def test_a_column_of_dates_serves_as_the_index(fits):
 def test_rows_whose_labels_give_no_order_go_by_position(fits, index):
     frame = pd.DataFrame(VALUES, index, ["a", "a"])
     assert_frame_equal(impute(frame), pd.DataFrame(FILLED, index, ["a", "a"]))
-    assert fits[0].shape == (4, 2)
+    assert fits[0].problem.shape == (4, 2)
     assert [column.to_array().tolist() for column in fits[0].asked] == [[1, 2], [0, 1]]
 
 
@@ -224,15 +185,15 @@ def test_series_that_share_their_times_stay_apart(fits, library):
     columns = {"time": HOURS[[0, 0, 1, 1]].to_list(), "a": VALUES[:, 0], "b": VALUES[:, 1]}
     sites = {"note": list("pqrs"), "site": ["x", "y", "y", "x"]}
     impute(library.DataFrame(columns | sites), graphs={"site": from_edges([("x", "y")])})
-    assert fits[0].kinds() == {"time": "instant", "site": "text", "columns": "text"}
-    assert fits[0].asked[1].to_array().tolist() == ["y", "y"]
+    assert fits[0].mode_kinds() == {"site": "text", "time": "instant", "columns": "text"}
+    assert fits[0].asked[0].to_array().tolist() == ["y", "y"]
     impute(library.DataFrame(columns))
-    assert fits[1].asked[1].to_array().tolist() == [1, 0]
+    assert fits[1].asked[0].to_array().tolist() == [1, 0]
 
 
 def test_records_that_share_their_times_unevenly_go_by_position_in_time(fits):
     impute(pd.DataFrame(VALUES, HOURS[[1, 1, 0, 1]]))
-    assert fits[0].shape == (4, 2)
+    assert fits[0].problem.shape == (4, 2)
     assert fits[0].asked[0].to_array().tolist() == [2, 0]
 
 
@@ -243,10 +204,10 @@ def test_each_level_of_a_multiindex_is_a_mode(fits):
     assert_frame_equal(
         impute(frame, graphs={"time": "chain"}), pd.DataFrame(FILLED, index, columns)
     )
-    assert list(fits[0].kinds()) == ["site", "time", "columns_0", "columns_1"]
+    assert list(fits[0].mode_kinds()) == ["site", "time", "columns_0", "columns_1"]
     assert fits[0].asked[0].to_array().tolist() == ["y", "x"]
     impute(frame, graphs={"columns": chain_graph(2)})
-    assert list(fits[1].kinds()) == ["site", "time", "columns"]
+    assert list(fits[1].mode_kinds()) == ["site", "time", "columns"]
 
 
 @pytest.mark.parametrize("key", ["columns", "site", 1, -1])
@@ -256,7 +217,7 @@ def test_options_reach_their_mode_by_any_of_its_names(fits, key):
     impute(frame, graphs={key: chain_graph(3)}, standardize=key, period={"index": 2})
     assert (fits[0].standardize, fits[0].period) == ("site", {"time": 2})
     # The path c - a - b, with its nodes sorted.
-    assert_array_equal(fits[0].sources[1].toarray(), [[0, 1, 1], [1, 0, 0], [1, 0, 0]])
+    assert_array_equal(fits[0].problem.sources[1].toarray(), [[0, 1, 1], [1, 0, 0], [1, 0, 0]])
 
 
 def test_a_dataset_stacks_the_variables_that_share_their_dimensions(fits):
@@ -278,7 +239,7 @@ def test_a_dataset_stacks_the_variables_that_share_their_dimensions(fits):
     xr.testing.assert_identical(filled, dataset(np.nan_to_num(VALUES, nan=16.5), [7.0, 7]))
     xr.testing.assert_identical(data, dataset(VALUES, [7, NAN]))
     assert filled["rain"].dtype == np.float32
-    assert [list(fit.kinds()) for fit in fits] == [
+    assert [list(fit.mode_kinds()) for fit in fits] == [
         ["time", "site", "variable"],
         ["site", "variable"],
     ]

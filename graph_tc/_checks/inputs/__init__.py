@@ -3,20 +3,44 @@
 from .absent_zeros import warn_of_absent_zeros
 from .distances import warn_of_distances
 from .histogram import Histogram
+from .layouts import (
+    warn_of_ambiguous_dates,
+    warn_of_empty_series,
+    warn_of_empty_slices,
+    warn_of_missing_times,
+    warn_of_other_keys,
+    warn_of_totals,
+    warn_of_unnamed_dimensions,
+    warn_of_unread_date,
+    warn_of_unused_keys,
+)
 from .lookalikes import by_plain_spelling, warn_of_lookalikes, warn_of_misspellings
 from .missing_codes import is_missing_code, warn_of_missing_codes
+from .text_columns import TextColumn, check_text_columns, no_numbers_error
 from .wide_tables import WIDE_TABLE_ADVICE, explain_missing_target, warn_of_measurements
 
 __all__ = [
     "WIDE_TABLE_ADVICE",
     "Histogram",
+    "TextColumn",
     "by_plain_spelling",
+    "check_text_columns",
     "explain_missing_target",
     "is_missing_code",
+    "no_numbers_error",
     "warn_of_absent_zeros",
+    "warn_of_ambiguous_dates",
     "warn_of_distances",
+    "warn_of_empty_series",
+    "warn_of_empty_slices",
     "warn_of_lookalikes",
     "warn_of_measurements",
     "warn_of_missing_codes",
+    "warn_of_missing_times",
     "warn_of_misspellings",
+    "warn_of_other_keys",
+    "warn_of_totals",
+    "warn_of_unnamed_dimensions",
+    "warn_of_unread_date",
+    "warn_of_unused_keys",
 ]

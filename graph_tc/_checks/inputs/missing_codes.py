@@ -46,7 +46,8 @@ def warn_of_missing_codes(histogram: Histogram) -> None:
     is_code = _find_code_bins(histogram)
     if not is_code.any():
         return
-    descriptions = [_describe_bin(histogram, position) for position in np.flatnonzero(is_code)]
+    code_bins = np.flatnonzero(is_code).tolist()
+    descriptions = [_describe_bin(histogram, position) for position in code_bins]
     codes = ", ".join(descriptions[:_MAX_CODES_SHOWN])
     low = histogram.lows[~is_code].min()
     high = histogram.highs[~is_code].max()

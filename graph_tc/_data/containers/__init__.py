@@ -1,1 +1,1 @@
-"""Arrays and tables with gaps, to and from a grid of floats."""
+"""Users' arrays, frames and datasets as grids of floats with NaN in the gaps, and back."""

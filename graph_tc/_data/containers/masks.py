@@ -8,41 +8,47 @@ from ..libraries import is_from
 
 
 def as_booleans(mask: np.ndarray) -> np.ndarray:
+    """A mask of booleans, or of 0 and 1, as booleans. Its own masked cells reveal nothing."""
     mask = np.asarray(np.ma.filled(mask, False))
-    if mask.dtype != bool and (invalid := (mask != 0) & (mask != 1)).any():
+    if mask.dtype == bool:
+        return mask
+    invalid = mask[(mask != 0) & (mask != 1)]
+    if len(invalid):
+        example = invalid[:1].tolist()[0]  # as a builtin, whatever the dtype
         raise ValueError(
             "mask must hold True or 1 where an entry is revealed and False or 0 elsewhere, but it "
-            f"holds {mask[invalid][:1].tolist()[0]!r}. Weights go in fit's sample_weight."
+            f"holds {example!r}. Weights go in fit's sample_weight."
         )
-    return mask.astype(bool, copy=False)
+    return mask.astype(bool)
 
 
 def align_mask(mask: Any, tensor: Any) -> Any:
-    """The mask in the tensor's order, if both have labels."""
-    if all(is_from("pandas", item, "DataFrame") for item in (mask, tensor)):
-        rows = _label_order(mask.index, tensor.index, "index")
-        return mask.iloc[rows, _label_order(mask.columns, tensor.columns, "columns")]
-    if not all(is_from("xarray", item, "DataArray") for item in (mask, tensor)):
-        return mask
-    if set(mask.dims) != set(tensor.dims):
-        raise ValueError(f"mask has dimensions {mask.dims}, but tensor has {tensor.dims}.")
-    orders = {
-        dim: _label_order(mask.indexes[dim], tensor.indexes[dim], dim)
-        for dim in tensor.dims
-        if dim in mask.indexes and dim in tensor.indexes
-    }
-    return mask.isel(orders).transpose(*tensor.dims)
+    """The mask in the tensor's order, if both are DataFrames or both are DataArrays."""
+    if is_from("pandas", mask, "DataFrame") and is_from("pandas", tensor, "DataFrame"):
+        rows = _indexer(mask.index, tensor.index, "index")
+        columns = _indexer(mask.columns, tensor.columns, "columns")
+        return mask.iloc[rows, columns]
+    if is_from("xarray", mask, "DataArray") and is_from("xarray", tensor, "DataArray"):
+        if set(mask.dims) != set(tensor.dims):
+            raise ValueError(f"mask has dimensions {mask.dims}, but tensor has {tensor.dims}.")
+        indexers = {
+            dim: _indexer(mask.indexes[dim], tensor.indexes[dim], dim)
+            for dim in tensor.dims
+            if dim in mask.indexes and dim in tensor.indexes
+        }
+        return mask.isel(indexers).transpose(*tensor.dims)
+    return mask
 
 
-def _label_order(mask_labels: Any, tensor_labels: Any, name: object) -> Any:
+def _indexer(mask_labels: Any, tensor_labels: Any, axis_name: object) -> Any:
     """The indexer that puts one axis of the mask in the tensor's order."""
     if mask_labels.equals(tensor_labels):
         return slice(None)
     if mask_labels.is_unique and len(mask_labels) == len(tensor_labels):
-        order = mask_labels.get_indexer(tensor_labels)
-        if (order >= 0).all():
-            return order
+        positions = mask_labels.get_indexer(tensor_labels)
+        if (positions >= 0).all():
+            return positions
     raise ValueError(
-        f"mask and tensor have different labels along {name!r}. Give them the same labels, or "
+        f"mask and tensor have different labels along {axis_name!r}. Give them the same labels, or "
         "pass the mask as a plain array to match by position."
     )

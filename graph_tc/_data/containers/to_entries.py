@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..floats import as_array
-from ..libraries import is_from
-from .arrays import Axis, cell_indices, infinity_error, read_axes, read_values, unused_name
+from ..labels.cells import Axis, cell_positions
+from ..libraries import is_from, is_sparse
+from .grid import infinity_error, read_axes, read_grid, unused_name
 from .masks import align_mask, as_booleans
-from .sparse_arrays import is_sparse, sparse_entries
+from .sparse_arrays import sparse_entries
 
 _ADVICE = "Labels belong in a table's index; a table with one row per entry can go straight to fit."
 
@@ -54,7 +55,8 @@ def to_entries(tensor: Any, mask: Any = None) -> tuple[Any, NDArray[np.float64]]
     >>> y
     array([1., 0., 4.])
     """
-    array = tensor if is_from("pandas", tensor, "DataFrame") else _unwrap(tensor, "tensor")
+    is_frame = is_from("pandas", tensor, "DataFrame")
+    array = tensor if is_frame else _unwrap(tensor, "tensor")
     if array.ndim < 2:
         raise ValueError(
             f"tensor must be an array with at least 2 modes, but this {type(tensor).__name__} "
@@ -64,40 +66,48 @@ def to_entries(tensor: Any, mask: Any = None) -> tuple[Any, NDArray[np.float64]]
         mask = _unwrap(align_mask(mask, tensor), "mask")
         if mask.shape != array.shape:
             raise ValueError(f"mask has shape {mask.shape}, but tensor has shape {array.shape}.")
-    indices, values = (sparse_entries if is_sparse(array) else _dense_entries)(array, mask)
-    if (infinite := np.isinf(values)).any():
-        raise infinity_error("tensor", indices[infinite])
-    if is_from("xarray", tensor, "DataArray") or is_from("pandas", tensor, "DataFrame"):
-        return _label(indices, read_axes(tensor, array.shape)[0]), values
-    return np.ascontiguousarray(indices, dtype=np.int64), values
+
+    if is_sparse(array):
+        indices, values = sparse_entries(array, mask)
+        if np.isinf(values).any():
+            raise infinity_error("tensor", indices[np.isinf(values)])
+        positions = list(indices.T)
+    else:
+        positions, values = _dense_entries(array, mask)
+
+    if is_frame or is_from("xarray", tensor, "DataArray"):
+        axes, _ = read_axes(tensor, array.shape)
+        return _table_of_labels(positions, axes), values
+    return np.stack(positions, axis=1, dtype=np.int64), values
 
 
 def _unwrap(array: Any, name: str) -> Any:
     """The sparse, masked or plain array that holds an object's values."""
+    if is_from("pandas", array, "DataFrame"):
+        return np.ma.array(array.to_numpy(), mask=array.isna().to_numpy())
     if is_from("xarray", array, "DataArray"):
         array = array.data
-    elif is_from("pandas", array, "DataFrame"):
-        return np.ma.array(array.to_numpy(), mask=array.isna().to_numpy())
     return array if is_sparse(array) else as_array(array, name)
 
 
-def _dense_entries(array: Any, mask: Any) -> tuple[np.ndarray, NDArray[np.float64]]:
+def _dense_entries(array: Any, mask: Any) -> tuple[list[np.ndarray], NDArray[np.float64]]:
+    """The known cells' positions along each axis, and their values."""
     if is_sparse(mask):
         mask = np.asarray(mask.todense())
     hidden = None if mask is None else ~as_booleans(mask)
-    values = read_values(array, "tensor", _ADVICE, hidden=hidden, text=False)
-    known = ~np.isnan(values)
-    return cell_indices(known), values[known].astype(np.float64, copy=False)
+    values = read_grid(array, "tensor", _ADVICE, hidden=hidden).values
+    is_known = ~np.isnan(values)
+    return cell_positions(is_known), values[is_known].astype(np.float64, copy=False)
 
 
-def _label(indices: np.ndarray, axes: Sequence[Axis]) -> Any:
-    """A DataFrame of the labels at `indices`, with a column for each level of each axis."""
+def _table_of_labels(positions: list[np.ndarray], axes: Sequence[Axis]) -> Any:
+    """A DataFrame of the labels at `positions`, with a column for each level of each axis."""
     import pandas as pd
 
     columns: dict[str, Any] = {}
-    for positions, axis in zip(indices.T, axes, strict=True):
+    for axis, axis_positions in zip(axes, positions, strict=True):
         index = pd.RangeIndex(axis.size) if axis.index is None else axis.index
         for level, level_name in enumerate(index.names):
             name = unused_name(axis.name if level_name is None else level_name, columns)
-            columns[name] = index.get_level_values(level).take(positions)
+            columns[name] = index.get_level_values(level).take(axis_positions.astype(np.intp))
     return pd.DataFrame(columns)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,113 +19,149 @@ from .mode import Mode
 from .rounding import merge_labels
 from .search import LabelIndex
 
-_LABEL_THE_GRAPH = "Give the graph its labels, with graph_tc.graphs.LabelledGraph(matrix, labels)."
-_LEAVE_SHAPE_OUT = "Put None in shape for this mode, and its labels become the index set."
+_LABEL_THE_GRAPH = "give the graph its labels, with graph_tc.graphs.LabelledGraph(matrix, labels)."
+_LEAVE_SHAPE_OUT = "put None in shape for this mode, and its labels become the index set."
+
+
+class Encoding(NamedTuple):
+    """For each column: its mode, its rows' int32 codes there, and where its graph comes from."""
+
+    modes: list[Mode]
+    codes: list[np.ndarray]
+    sources: list[GraphSource]
 
 
 def fit_modes(
     columns: Sequence[Column], graphs: Any, shape: Any, threads: Threads | None = None
-) -> tuple[list[Mode], list[np.ndarray], list[GraphSource]]:
-    """For each column: its mode, its int32 codes, and where its graph comes from."""
+) -> Encoding:
+    """Make a mode of each column, under a completer's `graphs` and `shape`."""
     names = [column.name for column in columns]
     sizes = size_for_each_mode(shape, names)
-    items = graph_for_each_mode(graphs, names)
-    encoded = (threads or Threads()).map(Column.sorted_labels, columns)
-    modes, codes, sources = zip(*map(_fit_mode, columns, encoded, items, sizes), strict=True)
-    for mode in modes:
+    mode_graphs = graph_for_each_mode(graphs, names)
+    sorted_columns = (threads or Threads()).map(Column.sorted_labels, columns)
+
+    encoding = Encoding(modes=[], codes=[], sources=[])
+    for column, (labels, codes), graph, size in zip(
+        columns, sorted_columns, mode_graphs, sizes, strict=True
+    ):
+        mode, codes, source = _fit_mode(column, labels, codes, graph, size)
         if mode.kind == TEXT:
             warn_of_lookalikes(mode.name, mode.labels)
-    return list(modes), list(codes), list(sources)
+        encoding.modes.append(mode)
+        encoding.codes.append(codes)
+        encoding.sources.append(source)
+    return encoding
+
+
+def is_given_graph(graph: Any) -> bool:
+    """Whether an item of `graphs` is a graph itself, and not a recipe or None."""
+    return graph is not None and not isinstance(graph, str)
 
 
 def _fit_mode(
-    column: Column, encoded: tuple[np.ndarray, np.ndarray], graph: Any, size: int | None
+    column: Column, labels: np.ndarray, codes: np.ndarray, graph: Any, size: int | None
 ) -> tuple[Mode, np.ndarray, GraphSource]:
-    labels, codes = encoded
-    # A given graph's nodes say for themselves which labels there are.
-    if not column.ordered and (graph is None or isinstance(graph, str)):
+    """One item of each list of an `Encoding`. `labels` and `codes` are from `sorted_labels`.
+
+    `observed`, here and below, is the mode that has just the labels that occur in the column.
+    """
+    # A given graph's nodes say for themselves which labels are distinct.
+    if not column.ordered and not is_given_graph(graph):
         labels, codes = merge_labels(labels, codes)
-    seen = Mode(
-        column.name, column.kind, labels, categories=column.categories if column.ordered else None
-    )
-    source: GraphSource
-    if graph is None or isinstance(graph, str):
-        mode, source = seen, graph
-        if size is not None:
-            mode = _index_range(seen, size, f"shape gives it {size} indices", _LEAVE_SHAPE_OUT)
-            if graph in ("chain", "cycle"):
-                _check_categories_rise(seen)
-        if graph is not None:
-            check_recipe(graph, mode)
-            mode = replace(mode, layout=None if graph == "similarity" else str(graph))
+    categories = column.categories if column.ordered else None
+    observed = Mode(column.name, column.kind, labels, categories=categories)
+
+    if is_given_graph(graph):
+        mode, source = _mode_of_graph(observed, graph, size)
     else:
-        mode, source = _declare_by_graph(seen, graph, size)
+        mode = _mode_of_recipe(observed, graph, size)
+        source = graph
+
     if mode.declared:
         mode.check_precision(column)
-        table = mode.find(labels)
-        _check_all_are_nodes(seen, mode, table)
-        if not np.array_equal(table, np.arange(len(table))):
-            renumber(codes, table)
+        declared_codes = mode.find(labels)
+        _check_all_are_nodes(observed, mode, declared_codes)
+        if not np.array_equal(declared_codes, np.arange(len(labels))):
+            renumber(codes, declared_codes)
     return mode, codes, source
 
 
-def _declare_by_graph(seen: Mode, graph: Any, size: int | None) -> tuple[Mode, GraphSource]:
-    subject = f"the graph of mode {seen.name!r}"
+def _mode_of_recipe(observed: Mode, recipe: str | None, size: int | None) -> Mode:
+    """The mode for a recipe or for no graph: the indices below `size`, or the observed labels."""
+    has_layout = recipe in ("chain", "cycle")
+    mode = observed
+    if size is not None:
+        mode = _mode_of_indices(observed, size, f"shape gives it {size} indices", _LEAVE_SHAPE_OUT)
+        if has_layout:
+            _check_categories_rise(observed)
+    if recipe is not None:
+        check_recipe(recipe, mode)
+    return replace(mode, layout=str(recipe)) if has_layout else mode
+
+
+def _mode_of_graph(observed: Mode, graph: Any, size: int | None) -> tuple[Mode, GraphSource]:
+    """The mode whose labels are a given graph's nodes, and its adjacency matrix in their order."""
+    subject = f"the graph of mode {observed.name!r}"
     adjacency, nodes = read_graph(graph, subject)
     warn_of_distances(adjacency, subject)
     n_nodes = adjacency.shape[0]
     if size not in (None, n_nodes):
         raise ValueError(
-            f"Mode {seen.name!r} has size {size} in shape, but its graph has {n_nodes} nodes. "
+            f"Mode {observed.name!r} has size {size} in shape, but its graph has {n_nodes} nodes. "
             "Check that both list the modes in the order of X's columns, or put None in shape."
         )
     if nodes is None:
-        origin = f"its graph is a bare {n_nodes} x {n_nodes} matrix"
-        return _index_range(seen, n_nodes, origin, _LABEL_THE_GRAPH), adjacency
-    if not nodes.kind.compares_with(seen.kind):
+        reason = f"its graph is a bare {n_nodes} x {n_nodes} matrix"
+        return _mode_of_indices(observed, n_nodes, reason, _LABEL_THE_GRAPH), adjacency
+    if not nodes.kind.compares_with(observed.kind):
+        label = show(observed.labels[:1], observed.kind)
+        node = show(nodes[:1].to_array(), nodes.kind)
         raise ValueError(
-            f"Mode {seen.name!r} holds {seen.kind}, such as {show(seen.labels[:1], seen.kind)}, "
-            f"but the nodes of its graph are {nodes.kind}, such as "
-            f"{show(nodes[:1].to_array(), nodes.kind)}. {conversion_advice(seen.kind, nodes.kind)}"
+            f"Mode {observed.name!r} holds {observed.kind}, such as {label}, but the nodes of its "
+            f"graph are {nodes.kind}, such as {node}. "
+            + conversion_advice(observed.kind, nodes.kind)
         )
-    labels, new_positions = _order_nodes(nodes, seen.categories)
-    return replace(seen, labels=labels, declared=True), permute(adjacency, new_positions)
+    labels, new_positions = _sort_nodes(nodes, observed.categories)
+    return replace(observed, labels=labels, declared=True), permute(adjacency, new_positions)
 
 
-def _order_nodes(nodes: Column, categories: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def _sort_nodes(nodes: Column, categories: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
     """The nodes, sorted or in category order with any others last, and where each one went."""
     labels, codes = factorize(nodes.to_array())
     if categories is None:
         return labels, codes
     ranks = LabelIndex(categories, is_sorted=False).find(labels)
-    order = np.argsort(np.where(ranks < 0, len(categories), ranks), kind="stable")
-    return labels[order], np.argsort(order)[codes]
+    ranks[ranks < 0] = len(categories)
+    order = np.argsort(ranks, kind="stable")
+    new_positions = np.argsort(order)
+    return labels[order], new_positions[codes]
 
 
-def _index_range(seen: Mode, size: int, origin: str, advice: str) -> Mode:
-    """The mode with indices 0 to ``size - 1``, if the labels in X are among them."""
-    if problem := _why_not_indices(seen, size):
+def _mode_of_indices(observed: Mode, size: int, reason: str, advice: str) -> Mode:
+    """The mode with the indices 0 to ``size - 1``, if the observed labels are among them.
+
+    If not, the error gives the `reason` that they must be, and the `advice`.
+    """
+    fault = _why_not_indices(observed, size)
+    if fault:
         raise ValueError(
-            f"Mode {seen.name!r} must hold indices from 0 to {size - 1}, because {origin}, but "
-            f"{problem}. If these are labels rather than indices: {advice[0].lower()}{advice[1:]}"
+            f"Mode {observed.name!r} must hold indices from 0 to {size - 1}, because {reason}, but "
+            f"{fault}. If these are labels rather than indices: {advice}"
         )
-    return Mode(seen.name, NUMBER, np.arange(size), declared=True)
+    return Mode(observed.name, NUMBER, np.arange(size), declared=True)
 
 
-def _check_categories_rise(seen: Mode) -> None:
-    if seen.categories is not None and (seen.categories[1:] < seen.categories[:-1]).any():
-        raise ValueError(
-            f"Mode {seen.name!r} has two orders: its categories ({show(seen.categories, NUMBER)}), "
-            f"and the rising indices that shape gives it. {_LEAVE_SHAPE_OUT}"
-        )
-
-
-def _why_not_indices(seen: Mode, size: int) -> str | None:
-    if seen.kind != NUMBER:
-        return f"it holds {seen.kind}, such as {show(seen.labels[:1], seen.kind)}"
-    if seen.labels.dtype.kind in "fO" and (fractional := seen.labels % 1 != 0).any():
-        return f"it holds fractions, such as {show(seen.labels[fractional][:1], NUMBER)}"
-    low, high = int(seen.labels.min()), int(seen.labels.max())
+def _why_not_indices(observed: Mode, size: int) -> str | None:
+    """What keeps the observed labels from being indices below `size`, or None if nothing does."""
+    labels = observed.labels
+    if observed.kind != NUMBER:
+        return f"it holds {observed.kind}, such as {show(labels[:1], observed.kind)}"
+    if labels.dtype.kind in "fO":
+        fractions = labels[labels % 1 != 0]
+        if len(fractions):
+            return f"it holds fractions, such as {show(fractions[:1], NUMBER)}"
+    low = int(labels.min())
+    high = int(labels.max())
     if low < 0:
         return (
             f"it holds the negative index {low}. Indices do not count from the end, and -1 is "
@@ -141,15 +177,29 @@ def _why_not_indices(seen: Mode, size: int) -> str | None:
     return None
 
 
-def _check_all_are_nodes(seen: Mode, mode: Mode, table: np.ndarray) -> None:
-    strangers = seen.labels[table < 0]
-    if len(strangers) == 0:
+def _check_categories_rise(observed: Mode) -> None:
+    """Refuse ordered categories that contradict the order of the indices that they are."""
+    categories = observed.categories
+    if categories is not None and (categories[1:] < categories[:-1]).any():
+        raise ValueError(
+            f"Mode {observed.name!r} has two orders: its categories ({show(categories, NUMBER)}), "
+            "and the rising indices that shape gives it. Put None in shape for this mode, and its "
+            "labels become the index set."
+        )
+
+
+def _check_all_are_nodes(observed: Mode, mode: Mode, declared_codes: np.ndarray) -> None:
+    """Refuse observed labels whose code in the declared `mode` is -1."""
+    absent = observed.labels[declared_codes < 0]
+    if len(absent) == 0:
         return
     advice = "Add them to the graph, as isolated nodes if need be (from_edges takes nodes=)."
-    if seen.kind == NUMBER and (mode.find(seen.labels.astype(np.float64) - 1) >= 0).all():
-        advice = f"X may be 1-based where the graph is 0-based. If not: {advice}"
+    if observed.kind == NUMBER:
+        codes_if_one_based = mode.find(observed.labels.astype(np.float64) - 1)
+        if (codes_if_one_based >= 0).all():
+            advice = f"X may be 1-based where the graph is 0-based. If not: {advice}"
     raise ValueError(
-        f"Mode {mode.name!r} has {len(strangers)} label(s) that are not nodes of its graph: "
-        f"{show(strangers, seen.kind)}. The graph has {mode.size} nodes "
+        f"Mode {mode.name!r} has {len(absent)} label(s) that are not nodes of its graph: "
+        f"{show(absent, observed.kind)}. The graph has {mode.size} nodes "
         f"({show(mode.labels, mode.kind)}). {advice}"
     )

@@ -215,7 +215,7 @@ def are_whole_steps(steps_per_gap: np.ndarray, tolerance: float = _JITTER) -> bo
 def is_mostly_regular(steps_per_gap: np.ndarray) -> bool:
     """Whether most gaps are one step, as those of a clock are, and those of random events not."""
     n_single_steps = np.count_nonzero(np.abs(steps_per_gap - 1) < _JITTER)
-    return n_single_steps > len(steps_per_gap) / 2
+    return bool(n_single_steps > len(steps_per_gap) / 2)
 
 
 def seconds_per_unit(labels: np.ndarray, kind: Kind) -> float | None:

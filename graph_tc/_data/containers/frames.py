@@ -1,0 +1,151 @@
+"""The grid of a data frame's numbers, and a copy of the frame with their gaps filled."""
+
+import dataclasses
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from ..._checks.inputs import no_numbers_error
+from ..labels.cells import Axis
+from .columns import Content, FrameColumn
+from .filling import Filling, fill_array, fill_narwhals_series, fill_pandas_series, to_seconds
+from .grid import FrameColumns, Grid, read_grid, unused_name
+
+# Takes a filling of a frame's grid, and returns a filled copy of the frame.
+FillFrame = Callable[[Filling], Any]
+
+
+def read_pandas_frame(frame: Any) -> tuple[Grid, FillFrame]:
+    """The grid of a pandas frame, and the function that fills a copy of it."""
+    all_columns = [FrameColumn.from_pandas(name, series) for name, series in frame.items()]
+    columns = _sort_columns(all_columns, _index_levels(frame.index))
+    positions = [position for position, column in enumerate(all_columns) if column.is_filled]
+    numbers = frame.iloc[:, positions] if columns.others else frame.copy(deep=False)
+    for position, column in enumerate(columns.numbers):
+        if column.content is Content.DURATIONS:
+            numbers.isetitem(position, pandas_seconds(column.series))
+
+    def fill(filling: Filling) -> Any:
+        return _fill_pandas_frame(frame, columns.numbers, positions, filling)
+
+    return _frame_grid(numbers, columns), fill
+
+
+def read_narwhals_frame(frame: Any) -> tuple[Grid, FillFrame]:
+    """The same for a narwhals frame, which wraps one of polars or of another library."""
+    all_columns = [FrameColumn.from_narwhals(series) for series in frame.iter_columns()]
+    columns = _sort_columns(all_columns, levels=[])
+    numbers = {column.name: _as_numpy_type(column.series) for column in columns.numbers}
+    numbers_frame = nw.from_dict(numbers, backend=frame.implementation)
+
+    def fill(filling: Filling) -> Any:
+        series_by_name = {column.name: column.series for column in all_columns}
+        for position in np.flatnonzero(filling.is_filled.any(axis=0)):
+            column = columns.numbers[position]
+            column_filling = filling.at(np.s_[:, position])
+            series_by_name[column.name] = fill_narwhals_series(column.series, column_filling)
+        return frame.with_columns(*series_by_name.values())
+
+    return _frame_grid(numbers_frame.to_native(), columns), fill
+
+
+def pandas_seconds(durations: Any) -> np.ndarray:
+    """A pandas series of durations, of any dtype, as floats with NaN in the gaps."""
+    import pandas as pd
+
+    if durations.dtype == object:
+        durations = pd.to_timedelta(durations)
+    return durations.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
+
+
+def _index_levels(index: Any) -> list[FrameColumn]:
+    """Each level of a pandas index as a column, or none if the index only counts the rows."""
+    import pandas as pd
+
+    if index.name is None and index.nlevels == 1 and index.equals(pd.RangeIndex(len(index))):
+        return []
+    levels = []
+    for number, name in enumerate(index.names):
+        default_name = "index" if index.nlevels == 1 else f"index_{number}"
+        labels = index.get_level_values(number)
+        levels.append(FrameColumn.from_pandas(default_name if name is None else name, labels))
+    return levels
+
+
+def _sort_columns(all_columns: list[FrameColumn], levels: list[FrameColumn]) -> FrameColumns:
+    """Set the columns of numbers apart from the others. There must be some."""
+    numbers = [column for column in all_columns if column.is_filled]
+    others = [column for column in all_columns if not column.is_filled]
+    if not numbers:
+        texts = [column.as_text() for column in others + levels if column.content is Content.TEXT]
+        raise no_numbers_error("column", texts)
+    return FrameColumns(numbers, others, levels)
+
+
+def _as_numpy_type(series: Any) -> Any:
+    """A narwhals series of numbers or durations, in a type that NumPy can turn into floats."""
+    if series.dtype == nw.Duration:
+        seconds = to_seconds(series.to_numpy())
+        return nw.new_series(series.name, seconds, backend=series.implementation)
+    if series.dtype in (nw.Int128, nw.UInt128):
+        return series.cast(nw.Float64)
+    return series
+
+
+def _frame_grid(numbers: Any, columns: FrameColumns) -> Grid:
+    """The grid of `numbers`, a native frame. A column of dates, if any, labels its rows."""
+    grid = read_grid(numbers, "data")
+    row_axis, column_axis = grid.axes
+    aliases = [{"index", 0, -2, row_axis.name}, {"columns", 1, -1}]
+    dates = _date_column(columns)
+    if dates is not None:
+        name = unused_name(dates.name, [column_axis.name])
+        labels = dates.series.to_native() if isinstance(dates.series, nw.Series) else dates.series
+        row_axis = Axis(name if isinstance(dates.name, str) else "index", row_axis.size, labels)
+    return dataclasses.replace(
+        grid,
+        axes=[row_axis, column_axis],
+        aliases=aliases,
+        column_names=[column.name for column in columns.numbers],
+        frame=columns,
+    )
+
+
+def _date_column(columns: FrameColumns) -> FrameColumn | None:
+    """The first column of dates, preferring one without gaps, unless the index has dates."""
+    if any(level.content is Content.DATES for level in columns.levels):
+        return None
+    candidates = [
+        column
+        for column in columns.others
+        if column.content is Content.DATES and not column.is_missing.all()
+    ]
+    return min(candidates, key=lambda column: bool(column.is_missing.any()), default=None)
+
+
+def _fill_pandas_frame(
+    frame: Any, columns: list[FrameColumn], frame_positions: list[int], filling: Filling
+) -> Any:
+    """A filled copy of `frame`, in which the grid's `columns` are at `frame_positions`."""
+    import pandas as pd
+
+    filled = frame.copy()
+    # pandas keeps the columns of one NumPy dtype in one block. Replacing a column would split its
+    # block, at a cost that grows with the width. So floats are written in place, a dtype at a time.
+    float_columns = defaultdict(list)
+    for position in np.flatnonzero(filling.is_filled.any(axis=0)):
+        series = columns[position].series
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind == "f":
+            float_columns[series.dtype].append(position)
+            continue
+        array = fill_pandas_series(series, filling.at(np.s_[:, position]))
+        # Without its dtype, pandas might infer another for an array of objects.
+        filled.isetitem(frame_positions[position], pd.Series(array, frame.index, series.dtype))
+    for positions in float_columns.values():
+        targets = [frame_positions[position] for position in positions]
+        block = frame.iloc[:, targets].to_numpy()
+        filled.iloc[:, targets] = fill_array(block, filling.at(np.s_[:, positions]))
+    return filled

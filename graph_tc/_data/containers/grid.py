@@ -1,0 +1,130 @@
+"""The one form in which `impute`, `TensorImputer` and `to_entries` hold a dense container."""
+
+import dataclasses
+from collections.abc import Collection
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+
+from ..floats import as_floats
+from ..labels.cells import Axis
+from ..labels.tables import split_frame
+from ..libraries import is_from
+from .columns import FrameColumn
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class FrameColumns:
+    """A frame's columns, any of which may turn out to identify its rows.
+
+    `numbers` are those whose values are in the grid, in its order, and `others` are the rest.
+    `levels` are those of a pandas index, unless it only counts the rows.
+    """
+
+    numbers: list[FrameColumn]
+    others: list[FrameColumn]
+    levels: list[FrameColumn]
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Grid:
+    """Numbers as floats with NaN in the gaps, which may be a view of the user's, and their axes.
+
+    `backend` is the data frame library that can hold the labels, or None for a plain array.
+
+    Only `read_container` sets the other fields:
+
+    - `aliases`: for each axis, what else than its name the user's options may call it.
+    - `column_names`: the names of the columns or variables along the last axis, if it has any.
+    - `frame`: the columns of the frame that the grid came from, if it did.
+    - `text_variables`: those of the Dataset that the grid came from, which are not filled.
+    """
+
+    values: np.ndarray
+    axes: list[Axis]
+    backend: Any
+    aliases: list[set[Any]] = dataclasses.field(default_factory=list)
+    column_names: list[Any] | None = None
+    frame: FrameColumns | None = None
+    text_variables: list[FrameColumn] = dataclasses.field(default_factory=list)
+
+
+def read_grid(
+    source: Any,
+    subject: str,
+    advice: str = "",
+    *,
+    hidden: np.ndarray | None = None,
+    text: bool = False,
+) -> Grid:
+    """The grid of an array, a DataArray or a frame that holds nothing but numbers.
+
+    Errors name `subject` and end with `advice`. Where `hidden` is true the grid has a gap, whatever
+    the source holds. `text` admits numbers written as text.
+    """
+    values = _read_values(source, subject, advice, hidden, text)
+    is_infinite = np.isinf(values)
+    if is_infinite.any():
+        raise infinity_error(subject, np.argwhere(is_infinite))
+    axes, backend = read_axes(source, values.shape)
+    return Grid(values, axes, backend)
+
+
+def read_axes(source: Any, shape: tuple[int, ...]) -> tuple[list[Axis], Any]:
+    """The axes, and the data frame library that can hold their labels, if they have any."""
+    if is_from("xarray", source, "DataArray"):
+        axes = [Axis(str(dim), source.sizes[dim], source.indexes.get(dim)) for dim in source.dims]
+        return axes, "pandas"
+    if is_from("pandas", source, "DataFrame"):
+        names = [str(source.index.name or "index"), str(source.columns.name or "columns")]
+        if names[0] == names[1]:
+            names = ["index", "columns"]
+        return list(map(Axis, names, shape, source.axes)), "pandas"
+    frame = nw.from_native(source, pass_through=True)
+    if isinstance(frame, nw.DataFrame):
+        n_rows, n_columns = shape
+        axes = [Axis("index", n_rows), Axis("columns", n_columns, np.array(frame.columns))]
+        return axes, frame.implementation
+    return [Axis(number, size) for number, size in enumerate(shape)], None
+
+
+def infinity_error(subject: str, cells: np.ndarray) -> ValueError:
+    """The error for infinite values. `cells` has a row of indices for each."""
+    return ValueError(
+        f"{subject} is infinite in {len(cells)} of its known entries, first at "
+        f"{tuple(cells[0].tolist())}. To have them count as missing, replace the infinity in "
+        "those places by NaN."
+    )
+
+
+def unused_name(name: Any, taken: Collection[Any]) -> str:
+    """`name` as text, with a suffix if it is taken. scikit-learn needs names that are distinct."""
+    name = str(name)
+    while name in taken:
+        name += f"_{len(taken)}"
+    return name
+
+
+def _read_values(
+    source: Any, subject: str, advice: str, hidden: np.ndarray | None, text: bool
+) -> np.ndarray:
+    """The values of `read_grid`. Those of a float32 or float16 array keep their dtype."""
+    if is_from("xarray", source, "DataArray") or _is_plain_pandas_frame(source):
+        source = source.to_numpy()
+    columns = split_frame(source)
+    if not columns:
+        return as_floats(source, subject, advice, hidden=hidden, text=text, narrow=True)
+    # Converted as a whole, a table of nullable or mixed columns would become Python objects.
+    values = np.empty((len(source), len(columns)), order="F")
+    for position, (_, series) in enumerate(columns):
+        is_hidden = None if hidden is None else hidden[:, position]
+        values[:, position] = as_floats(series, subject, advice, hidden=is_hidden, text=text)
+    return values
+
+
+def _is_plain_pandas_frame(source: Any) -> bool:
+    """Whether `source` is a pandas frame with only NumPy's integers and floats."""
+    if not is_from("pandas", source, "DataFrame"):
+        return False
+    return all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(source.dtypes))

@@ -1,0 +1,1 @@
+"""Work out how a table is laid out: its keys, its time axis and its values."""

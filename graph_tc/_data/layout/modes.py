@@ -1,0 +1,242 @@
+"""Decide which modes the axes of a grid become."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..containers.columns import FrameColumn
+from ..containers.grid import Grid, unused_name
+from ..labels.cells import Axis
+from ..labels.encode import is_given_graph
+from ..libraries import is_from
+from .keys import Doubt, Key, column_names_as_time, joint_codes, keys_of_axis
+from .options import ModeOptions
+from .row_keys import MAX_ROWS_PER_TIME, FoundKeys, find_keys, read_given_keys
+
+# Where rows share their times and no column names their series, the first row of each time is one
+# series, the second another, and so on, if at least this share of those series × times have a row.
+_MIN_DENSITY_OF_REPEATS = 0.8
+# What a column that only numbers the rows is called, as when a frame was saved with its index.
+_NAMES_OF_ROW_NUMBERS = {"", "unnamed: 0", "rownames", "index", "id"}
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class GridMode:
+    """A mode that lies along dimension `dim` of a grid. Several may share a dimension.
+
+    `axis` has its distinct labels, and `codes` the place among them of each position along `dim`.
+    `aliases` are all the names by which the user's options may call it. `key` is the key that it
+    was made from, or None if it is the grid's axis as it stands.
+    """
+
+    axis: Axis
+    dim: int
+    codes: np.ndarray
+    aliases: set[Any]
+    key: Key | None = None
+
+    @property
+    def name(self) -> str | int:
+        return self.axis.name
+
+    @property
+    def is_time(self) -> bool:
+        return self.key is not None and self.key.is_time
+
+
+class Arrangement(NamedTuple):
+    """The modes of a grid, the warnings that are due, and which columns hold values.
+
+    `value_positions` are positions along a frame's columns of numbers, or None for all of them.
+    """
+
+    modes: list[GridMode]
+    value_positions: np.ndarray | None
+    doubts: list[Doubt]
+
+
+def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
+    """Find the keys along each axis, and make modes of them. `index` is the user's, or None."""
+    if grid.frame is None:
+        axes = grid.axes
+        keys_by_dim = [keys_of_axis(axis) for axis in axes]
+        value_positions = None
+        row_doubt = None
+    else:
+        row_axis = Axis(grid.axes[0].name, grid.axes[0].size) if _is_empty(index) else grid.axes[0]
+        row_keys, row_doubt = _row_keys(grid, index)
+        value_positions, column_keys = _value_columns(grid, row_keys)
+        axes = [row_axis, _take(grid.axes[1], value_positions)]
+        keys_by_dim = [row_keys, column_keys]
+
+    modes = []
+    for dim, (axis, keys) in enumerate(zip(axes, keys_by_dim, strict=True)):
+        aliases = {axis.name, *grid.aliases[dim]}
+        are_given = dim == 0 and index is not None
+        if keys and not _stays_whole(axis, aliases, keys, options, are_given):
+            modes += _modes_of_keys(keys, dim, aliases, options)
+        else:
+            is_row_axis = grid.frame is not None and dim == 0
+            modes.append(_mode_of_whole_axis(axis, dim, aliases, options, is_row_axis))
+    if grid.backend is not None:
+        modes = _with_distinct_names(modes)
+    doubts = [row_doubt, *(mode.key.doubt for mode in modes if mode.key is not None)]
+    return Arrangement(modes, value_positions, [doubt for doubt in doubts if doubt is not None])
+
+
+def _is_empty(index: Any) -> bool:
+    """Whether `index` says that the rows have no keys."""
+    return isinstance(index, list | tuple) and len(index) == 0
+
+
+def _take(axis: Axis, positions: np.ndarray) -> Axis:
+    """The part of a frame's axis of columns at `positions`."""
+    if len(positions) == axis.size:
+        return axis
+    return Axis(axis.name, len(positions), axis.index[positions])
+
+
+def _row_keys(grid: Grid, index: Any) -> FoundKeys:
+    """The keys of a frame's rows: those that the user named, or else those that can be found."""
+    assert grid.frame is not None
+    if index is not None:
+        return FoundKeys(read_given_keys(grid.frame, grid.values, index))
+    own_keys = keys_of_axis(grid.axes[0])
+    is_multiindex = is_from("pandas", grid.axes[0].index, "MultiIndex")
+    if is_multiindex and any(key.is_time for key in own_keys):
+        return FoundKeys(own_keys)
+    found_keys = find_keys(grid.frame, grid.values)
+    if found_keys.keys or not own_keys:
+        return found_keys
+    return FoundKeys(own_keys)
+
+
+def _value_columns(grid: Grid, row_keys: list[Key]) -> tuple[np.ndarray, list[Key]]:
+    """The positions of those of a frame's columns of numbers that hold values, and their keys."""
+    assert grid.frame is not None
+    key_columns = {column for key in row_keys for column in key.columns}
+    is_value = [
+        column not in key_columns and not _only_numbers_rows(column, grid.values[:, position])
+        for position, column in enumerate(grid.frame.numbers)
+    ]
+    positions = np.flatnonzero(is_value)
+    if len(positions) == 0:  # Keys have no gaps, so there is nothing to fill.
+        positions = np.arange(len(is_value))
+    axis = _take(grid.axes[1], positions)
+    if is_from("pandas", axis.index, "MultiIndex"):
+        return positions, keys_of_axis(axis)
+    # Beside times down the rows, columns with names like "sensor 2001" are not years.
+    if any(key.is_time for key in row_keys):
+        return positions, []
+
+    dated_columns = column_names_as_time(axis)
+    if dated_columns is not None:
+        time, dated = dated_columns
+        # A complete column beside the years, such as a region's number, is passed over.
+        undated_positions = np.delete(positions, dated)
+        if not np.isnan(grid.values[:, undated_positions]).any():
+            return positions[dated], [time]
+    return positions, keys_of_axis(axis)
+
+
+def _only_numbers_rows(column: FrameColumn, values: np.ndarray) -> bool:
+    """Whether a column is named and filled like the numbers of the rows."""
+    has_the_name = str(column.name).lower() in _NAMES_OF_ROW_NUMBERS
+    return has_the_name and bool((np.diff(values) == 1).all())
+
+
+def _main_key(keys: list[Key]) -> Key | None:
+    """The key that options mean when they name the whole axis: the only one, or else the time."""
+    if len(keys) == 1:
+        return keys[0]
+    return next((key for key in keys if key.is_time), None)
+
+
+def _stays_whole(
+    axis: Axis, aliases: set[Any], keys: list[Key], options: ModeOptions, are_given: bool
+) -> bool:
+    """Whether the user's options treat the axis as one mode with its own labels, keys or no keys.
+
+    `are_given` says that the keys are from `index`.
+    """
+    if not options.names_any(aliases):
+        return False
+    graph = options.graph_of(aliases)
+    if options.n_bare_nodes(aliases) == axis.size:
+        return True
+    if are_given:
+        return False
+    if is_from("pandas", axis.index, "MultiIndex"):
+        return True
+    # A labelled graph has the axis's labels for its nodes, and not those of a key in a column.
+    main_key = _main_key(keys)
+    is_own_time = main_key is not None and main_key.name == axis.name
+    return is_given_graph(graph) and not is_own_time
+
+
+def _mode_of_whole_axis(
+    axis: Axis, dim: int, aliases: set[Any], options: ModeOptions, is_row_axis: bool
+) -> GridMode:
+    """An axis as one mode. It goes by position if its labels would not serve."""
+    graph = options.graph_of(aliases)
+    if axis.column is None:
+        goes_by_position = not is_given_graph(graph)
+    else:
+        # Text has no order, but the rows of a table have one that may be worth a chain.
+        goes_by_position = is_row_axis and axis.column.is_unordered_text and graph is None
+    if goes_by_position:
+        axis = Axis(axis.name, axis.size)
+    return GridMode(axis, dim, np.arange(axis.size), aliases)
+
+
+def _modes_of_keys(
+    keys: list[Key], dim: int, axis_aliases: set[Any], options: ModeOptions
+) -> list[GridMode]:
+    """A mode for each key, and one more if the keys leave many positions alike."""
+    main_key = _main_key(keys)
+    other_names = {key.name for key in keys if key is not main_key}
+    modes = []
+    for key in keys:
+        aliases = {key.name}
+        if key is main_key:
+            aliases |= axis_aliases - other_names
+        # The nodes of a labelled graph are the labels as the user wrote them.
+        if key.as_written is not None and is_given_graph(options.graph_of(aliases)):
+            key = key.as_written
+        modes.append(GridMode(key.axis, dim, key.codes, aliases, key))
+
+    cell_codes = joint_codes(keys)
+    n_positions = len(cell_codes)
+    n_cells = cell_codes.max() + 1
+    if n_positions <= MAX_ROWS_PER_TIME * n_cells:
+        return modes
+    occurrences = _count_earlier_occurrences(cell_codes)
+    n_series = int(occurrences.max()) + 1
+    are_records = n_positions < _MIN_DENSITY_OF_REPEATS * n_cells * n_series
+    if len(keys) == 1 and keys[0].is_time and are_records:
+        # Times with unlike numbers of rows hold separate records, and each needs a factor row.
+        ranks = np.argsort(np.argsort(cell_codes, kind="stable"))
+        key = dataclasses.replace(keys[0], is_time=False)
+        return [GridMode(Axis(key.name, n_positions), dim, ranks, modes[0].aliases, key)]
+    return [GridMode(Axis("repeat", n_series), dim, occurrences, {"repeat"}), *modes]
+
+
+def _count_earlier_occurrences(codes: np.ndarray) -> np.ndarray:
+    """For each position, how many earlier ones have the same code."""
+    order = np.argsort(codes, kind="stable")
+    sorted_codes = codes[order]
+    occurrences = np.empty(len(codes), np.int32)
+    occurrences[order] = np.arange(len(codes)) - sorted_codes.searchsorted(sorted_codes)
+    return occurrences
+
+
+def _with_distinct_names(modes: list[GridMode]) -> list[GridMode]:
+    """The modes, each with a name that is text and that no earlier one has."""
+    renamed: list[GridMode] = []
+    for mode in modes:
+        name = unused_name(mode.name, [earlier.name for earlier in renamed])
+        if name != mode.name:
+            mode = dataclasses.replace(mode, axis=dataclasses.replace(mode.axis, name=name))
+        renamed.append(mode)
+    return renamed

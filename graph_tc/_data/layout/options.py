@@ -1,0 +1,83 @@
+"""The options of `impute` that name modes or columns, in the user's own words for them."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..containers.filling import to_seconds
+from ..containers.grid import Grid
+from ..graphs.read_graph import read_graph
+from ..labels.encode import is_given_graph
+from ..labels.tables import plain_name
+
+# The parameters of a TensorCompleter that may be a dict by column or variable.
+COLUMN_PARAMETERS = ("kinds", "bounds")
+
+
+class ModeOptions:
+    """The `graphs`, `shape`, `period` and `standardize` that the user gave, for one grid.
+
+    `by_parameter` has each of them that names modes, as a dict by the user's name for the mode.
+    `standardize` is a dict of its one mode to True.
+    """
+
+    def __init__(self, grid: Grid, options: Mapping[str, Any]) -> None:
+        by_parameter = {
+            "graphs": _as_dict(options.get("graphs"), "graphs", grid),
+            "shape": _as_dict(options.get("shape"), "shape", grid),
+        }
+        if isinstance(options.get("period"), Mapping):
+            by_parameter["period"] = options["period"]
+        standardize = options.get("standardize")
+        if standardize is not None and standardize != "auto":
+            by_parameter["standardize"] = {standardize: True}
+        self.by_parameter = {
+            parameter: {plain_name(key): item for key, item in items.items() if item is not None}
+            for parameter, items in by_parameter.items()
+        }
+
+    def names_any(self, aliases: set[Any]) -> bool:
+        """Whether any option names a mode by one of these `aliases`."""
+        return any(not aliases.isdisjoint(items) for items in self.by_parameter.values())
+
+    def graph_of(self, aliases: set[Any]) -> Any:
+        """The graph or recipe that is given under one of these `aliases`, or None."""
+        graphs = self.by_parameter["graphs"]
+        return next((graph for name, graph in graphs.items() if name in aliases), None)
+
+    def n_bare_nodes(self, aliases: set[Any]) -> int | None:
+        """The size of the graph under one of these `aliases`, if it is a matrix without labels."""
+        graph = self.graph_of(aliases)
+        if not is_given_graph(graph):
+            return None
+        adjacency, nodes = read_graph(graph, "a graph in graphs")
+        return adjacency.shape[0] if nodes is None else None
+
+
+def _as_dict(items: Any, parameter: str, grid: Grid) -> Mapping[Any, Any]:
+    """`graphs` or `shape` as a dict. A list is by axis number, so a Dataset takes none."""
+    if items is None:
+        return {}
+    if isinstance(items, Mapping):
+        return items
+    n_numbered_axes = sum(dim in aliases for dim, aliases in enumerate(grid.aliases))
+    if isinstance(items, list | tuple) and n_numbered_axes and len(items) == n_numbered_axes:
+        return dict(enumerate(items))
+    forms = f"a dict by axis, as in {parameter}={{{grid.axes[0].name!r}: ...}}"
+    if n_numbered_axes:
+        forms += f", or a list with an item for each of the {n_numbered_axes} axes"
+    raise ValueError(f"{parameter} must be {forms}.")
+
+
+def with_durations_in_seconds(item: Any) -> Any:
+    """A column's item of `bounds` or `kinds`. Limits that are durations become seconds."""
+    if not isinstance(item, list | tuple):
+        return item
+    return tuple(
+        float(to_seconds(np.asarray(np.timedelta64(limit))))
+        if isinstance(limit, datetime.timedelta | np.timedelta64)
+        else limit
+        for limit in item
+    )

@@ -1,0 +1,1 @@
+from tests.stand_in import fits  # noqa: F401
