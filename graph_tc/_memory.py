@@ -9,12 +9,13 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-# By the controller that /proc/self/cgroup names (none in version 2): the tree, and the file.
+# Where Linux keeps a control group's memory limit: the root of the groups' folders, and the name of
+# the file in each. The key is the controller in /proc/self/cgroup, which is empty in version 2.
 _CGROUP_LIMITS = {
     "": ("sys/fs/cgroup", "memory.max"),
     "memory": ("sys/fs/cgroup/memory", "memory.limit_in_bytes"),
 }
-# Where the system does not say, the allocator has the last word below this.
+# Bytes to assume if the system does not tell. Smaller requests are then left to the allocator.
 _UNKNOWN_LIMIT = 2**40
 
 
@@ -40,6 +41,7 @@ def memory_limit() -> int:
 
 
 def _physical_memory() -> int:
+    """Bytes of memory in the machine."""
     size = 0
     with contextlib.suppress(AttributeError, OSError, ValueError):
         if sys.platform == "win32":
@@ -53,17 +55,25 @@ def _physical_memory() -> int:
 
 def _cgroup_limits(root: Path) -> Iterator[int]:
     """The limits of this process's control group and of every group above it."""
-    groups = dict.fromkeys(_CGROUP_LIMITS, "/")
+    group_paths = _cgroup_paths(root)
+    for controller, (tree, file_name) in _CGROUP_LIMITS.items():
+        group = PurePosixPath(group_paths.get(controller, "/").lstrip("/"))
+        for folder in (group, *group.parents):
+            # A container may see the host's path but only its own subtree, so a folder can be
+            # absent. A group with no limit has the word "max" in its file.
+            with contextlib.suppress(OSError, ValueError):
+                yield int((root / tree / folder / file_name).read_text())
+
+
+def _cgroup_paths(root: Path) -> dict[str, str]:
+    """The path of this process's group under each controller. It is empty except on Linux."""
+    paths = {}
     with contextlib.suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
-            groups |= dict.fromkeys(controllers.split(","), path)
-    for controller, (tree, name) in _CGROUP_LIMITS.items():
-        group = PurePosixPath(groups[controller].lstrip("/"))
-        # A container may see the host's path but only its own subtree, so folders can be absent.
-        for folder in (group, *group.parents):
-            with contextlib.suppress(OSError, ValueError):  # "max" means no limit
-                yield int((root / tree / folder / name).read_text())
+            for controller in controllers.split(","):
+                paths[controller] = path
+    return paths
 
 
 def require_memory(n_bytes: int, what: str, advice: str) -> None:
@@ -76,6 +86,7 @@ def require_memory(n_bytes: int, what: str, advice: str) -> None:
 
 
 def _format_size(n_bytes: int) -> str:
+    """A size such as ``"1.5 GB"``."""
     units = ("bytes", "kB", "MB", "GB", "TB", "PB", "EB")
     power = int(math.log10(max(n_bytes, 1))) // 3
     if power >= len(units):

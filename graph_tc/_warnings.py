@@ -8,7 +8,13 @@ _INTERMEDIARIES = {"graph_tc", "sklearn", "joblib", "contextlib", "functools"}
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INTERMEDIARIES:
-        frame, level = frame.f_back, level + 1
+    """Issue a warning from the innermost frame that belongs to none of the intermediaries."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None:
+        package, _, _ = frame.f_globals.get("__name__", "").partition(".")
+        if package not in _INTERMEDIARIES:
+            break
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)

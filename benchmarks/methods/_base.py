@@ -15,9 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from graph_tc._data.graphs.adjacency import from_matrix
 from graph_tc._data.graphs.graph import Graph
-from graph_tc._entries import Factors
-from graph_tc._entries.base import stack_offsets
-from graph_tc._kernels.evaluation import evaluate
+from graph_tc._entries import Factors, stack_offsets
+from graph_tc._kernels import evaluate
 from graph_tc._memory import memory_limit
 from graph_tc._threads import start_threads
 

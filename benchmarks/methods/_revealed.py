@@ -4,8 +4,7 @@ import functools
 
 import numpy as np
 
-from graph_tc._entries import Factors, LocalEntries
-from graph_tc._entries.base import stack_offsets
+from graph_tc._entries import Factors, LocalEntries, stack_offsets
 from graph_tc._kernels.compilation import kernel
 from graph_tc._kernels.vector import LANES, add, add_scaled, at, load, multiply, splat, store, total
 from graph_tc._threads import Threads

@@ -1,20 +1,25 @@
 """What a solver may know of the revealed entries: sums, and never an entry itself."""
 
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels import pad_rows
 from .._threads import Threads
+from .factors import Factors
 
+# Called as ``consume(rows, blocks, rhs)`` with the normal equations of a run of rows.
 Consumer = Callable[[slice, np.ndarray, np.ndarray], None]
+_LARGEST_LOG = 700  # of a number of cells, whose exponential is still a finite double
 
 
 class Batch(NamedTuple):
-    """Some entries, with a row of `predictions` for each model. `key` tells batches apart."""
+    """Some entries, with a row of `predictions` for each of the models that were asked for.
+
+    `key` tells batches apart, so that each can seed random numbers of its own. `is_single` is that
+    of the entries.
+    """
 
     values: np.ndarray
     weights: np.ndarray
@@ -23,55 +28,13 @@ class Batch(NamedTuple):
     is_single: bool = False
 
     def pair(self) -> tuple[np.ndarray, np.ndarray]:
-        """y and the first model's η, in single precision if the entries are summed so."""
-        kind = np.float32 if self.is_single else np.float64
-        return self.values.astype(kind, copy=False), self.predictions[0].astype(kind, copy=False)
+        """y and the first model's predictions, in single precision if the entries are summed so."""
+        dtype = np.float32 if self.is_single else np.float64
+        return self.values.astype(dtype, copy=False), self.predictions[0].astype(dtype, copy=False)
 
-
-def stack_offsets(shape: Sequence[int]) -> np.ndarray:
-    """Where each mode's rows begin in a stack, and where the last ends."""
-    return np.concatenate([[0], np.cumsum(shape, dtype=np.int64)])
-
-
-class Factors:
-    """CP factors in the kernels' layout. ``factors[mode]`` is a padded view of `stack`."""
-
-    def __init__(self, stack: np.ndarray, offsets: np.ndarray, rank: int) -> None:
-        self.stack, self.offsets, self.rank = stack, offsets, rank
-        self._views = [stack[first:last] for first, last in itertools.pairwise(offsets)]
-
-    @classmethod
-    def from_matrices(cls, matrices: Sequence[np.ndarray]) -> "Factors":
-        offsets = stack_offsets([len(matrix) for matrix in matrices])
-        return cls(pad_rows(np.vstack(matrices)), offsets, matrices[0].shape[1])
-
-    @classmethod
-    def along(cls, shape: Sequence[int], mode: int, values: Any) -> "Factors":
-        """The model whose value at a cell is the item of `values` at its index in `mode`."""
-        matrices = [np.ones((size, 1)) for size in shape]
-        matrices[mode][:, 0] = values
-        return cls.from_matrices(matrices)
-
-    def matrices(self, columns: Any = slice(None)) -> list[np.ndarray]:
-        return [view[:, : self.rank][:, columns].copy() for view in self._views]
-
-    def select(self, columns: Any) -> "Factors":
-        chosen = self.stack[:, : self.rank][:, columns]
-        return Factors(pad_rows(chosen), self.offsets, chosen.shape[1])
-
-    def join(self, other: "Factors") -> "Factors":
-        """The sum of two models: these columns, then the other's."""
-        both = np.hstack([self.stack[:, : self.rank], other.stack[:, : other.rank]])
-        return Factors(pad_rows(both), self.offsets, both.shape[1])
-
-    def copy(self) -> "Factors":
-        return Factors(pad_rows(self.stack), self.offsets, self.rank)
-
-    def __getitem__(self, mode: int) -> np.ndarray:
-        return self._views[mode]
-
-    def __len__(self) -> int:
-        return len(self._views)
+    def weighted_total(self) -> float:
+        """``Σ w y``."""
+        return self.weights @ self.values
 
 
 class Holdout(NamedTuple):
@@ -113,16 +76,17 @@ class Entries(ABC):
 
     @property
     def total_weight(self) -> float:
+        """``Σ w``."""
         return float(self.row_weights[0].sum())
 
     @property
     def per_root_of_cells(self) -> float:
-        """The number of entries over the root of that of cells, in the rows that have entries.
+        """``count / √(number of cells)``, where rows without entries add no cells.
 
-        It says how easily a component is found whose factors have a mean of zero.
+        The larger it is, the more easily a solver finds a component whose factors have mean zero.
         """
-        logs = [np.log(np.count_nonzero(weights)) for weights in self.row_weights]
-        return float(self.count * np.exp(-min(sum(logs), 700) / 2))
+        log_cells = sum(np.log(np.count_nonzero(weights)) for weights in self.row_weights)
+        return float(self.count * np.exp(-min(log_cells, _LARGEST_LOG) / 2))
 
     def in_precision(self, single: bool) -> "Entries":
         """The same entries, summed in double precision or, if it pays and is safe, in `single`."""
@@ -132,8 +96,10 @@ class Entries(ABC):
     def normal_equations(self, mode: int, factors: Factors, consume: Consumer) -> None:
         """Call ``consume(rows, blocks, rhs)`` for runs of rows that together cover the mode.
 
-        `blocks` holds the paper's A_s and `rhs` its Q. `consume` may overwrite or keep them, and
-        may change those rows of ``factors[mode]``. It is called from several threads at once.
+        With z as the product of an entry's rows in the other factors, `blocks` holds each row's
+        ``Σ w z zᵀ``, the paper's A_s, and `rhs` its ``Σ w y z``, the paper's Q_s. `consume` may
+        overwrite or keep them, and may change those rows of ``factors[mode]``. It is called from
+        several threads at once.
         """
 
     @abstractmethod
@@ -144,7 +110,7 @@ class Entries(ABC):
 
     @abstractmethod
     def squared_error(self, factors: Factors) -> float:
-        """``Σ w (y − ⟦U⟧)²``."""
+        """``Σ w (y − ŷ)²``, where ŷ is the value of the model."""
 
     @abstractmethod
     def sum(self, function: Callable[[Batch], Any], models: Sequence[Factors] = ()) -> Any:
@@ -164,7 +130,7 @@ class Entries(ABC):
 
     def split(self, holdout: Holdout) -> tuple["Entries", "Entries"]:
         """The entries that are kept, and those held out."""
-        return self.select(holdout, False), self.select(holdout, True)
+        return self.select(holdout, held=False), self.select(holdout, held=True)
 
     @abstractmethod
     def to_codes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:
@@ -180,16 +146,22 @@ class Entries(ABC):
 
     @abstractmethod
     def divide_values(self, scale: float) -> None:
-        """Change the unit of y."""
+        """Divide y by `scale`, in place."""
 
     def normalize(self) -> float:
         """Bring y to a weighted root mean square of 1, and return what it was."""
-        # A power of two comes first: it is exact, and keeps the squares from overflowing.
         largest = self.largest_value()
         if largest == 0:
             return 1.0
-        coarse = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))
+        # A power of two comes first: it is exact, and keeps the squares from overflowing.
+        coarse = power_of_two_below(largest)
         self.divide_values(coarse)
         fine = float(np.sqrt(self.sum_of_squares / self.total_weight))
         self.divide_values(fine)
         return coarse * fine
+
+
+def power_of_two_below(value: float) -> float:
+    """The largest power of two that is at most `value`. For 0, it is a half."""
+    _, exponent = np.frexp(value)
+    return float(np.ldexp(1.0, exponent - 1))

@@ -5,74 +5,107 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .base import Batch, Entries, Factors
+from .base import Batch, Entries, power_of_two_below
+from .factors import Factors
 
-_OUTLYING = 4.0  # standard deviations
-_MOST_TRIMMED = 0.1  # of a slice's weight: any more is no outlier, but the shape of the data
-_MOST_ROUNDS = 10
+_OUTLYING_DEVIATIONS = 4.0  # from the mean, beyond which a value is a gross outlier
+# Trimming takes at most this share of a slice's weight. Any more is the shape of the data.
+_MOST_TRIMMED = 0.1
+_MOST_TRIMMING_ROUNDS = 10
+_ROUNDING = 1e-14  # A deviation below this share of the mean is rounding, and counts as 0.
+# In `unlikeness`, a narrow slice has this quantile of the deviations, and not the least of them.
+_NARROW_QUANTILE = 0.1
+# There too, differences between means count this many times less than those between deviations.
+_MEANS_DISCOUNT = 10
 
 
 class Moments(NamedTuple):
-    """One value for each slice. The deviation of a constant is exactly 0."""
+    """The total weight, mean and standard deviation of each slice. A constant's deviation is 0."""
 
     weight: np.ndarray
     mean: np.ndarray
     deviation: np.ndarray
 
     def spreads(self) -> np.ndarray:
-        """The deviations, with a typical one in place of 0."""
+        """The deviations, with a typical one in place of 0, so that they can be divided by."""
         varies = self.deviation > 0
-        return np.where(
-            varies, self.deviation, np.median(self.deviation[varies]) if varies.any() else 1
-        )
+        typical = np.median(self.deviation[varies]) if varies.any() else 1
+        return np.where(varies, self.deviation, typical)
 
     def unlikeness(self) -> float:
-        """How many of a narrow slice's deviations a wide one spans, or the slices' means do."""
+        """How unlike the slices' units are: about 1 if they are alike, and far more if not.
+
+        It is the widest slice's deviation, or the discounted scatter of the slices' means if that
+        is larger, divided by a narrow slice's deviation.
+        """
         deviations = self.deviation[self.deviation > 0]
         if len(deviations) < 2:
             return 1.0
-        narrow = np.quantile(deviations, 0.1, method="lower")
-        return float(max(deviations.max(), self.mean[self.weight > 0].std() / 10) / narrow)
+        narrow = np.quantile(deviations, _NARROW_QUANTILE, method="lower")
+        scatter_of_means = self.mean[self.weight > 0].std()
+        wide = max(deviations.max(), scatter_of_means / _MEANS_DISCOUNT)
+        return float(wide / narrow)
 
 
 def slice_numbers(entries: Entries, mode: int | None) -> Factors:
-    """The model whose value is a cell's index in `mode`, or 0 everywhere for None."""
-    return Factors.along(
-        entries.shape, mode or 0, 0 if mode is None else range(entries.shape[mode])
-    )
+    """The model whose value is a cell's index in `mode`, or 0 everywhere for None.
+
+    A `Batch` does not hold its cells, so this model's predictions are how a function learns them.
+    """
+    if mode is None:
+        return Factors.along(entries.shape, 0, 0)
+    return Factors.along(entries.shape, mode, range(entries.shape[mode]))
 
 
 def slice_moments(entries: Entries, mode: int | None, trim: bool = False) -> Moments:
-    """A `mode` of None makes all the entries one slice. `trim` leaves out gross outliers."""
-    numbers, size = slice_numbers(entries, mode), 1 if mode is None else entries.shape[mode]
-    unit = np.ldexp(1.0, np.frexp(entries.largest_value())[1] - 1)  # It keeps the squares in range.
+    """The moments of each index of `mode`, or for None of all the entries as one slice.
 
-    def within(centre: np.ndarray, reach: np.ndarray) -> Moments:
+    `trim` leaves out gross outliers.
+    """
+    numbers = slice_numbers(entries, mode)
+    n_slices = 1 if mode is None else entries.shape[mode]
+    # The sums are in this unit, which keeps the squares from overflowing.
+    unit = power_of_two_below(entries.largest_value())
+
+    def moments_within(centre: np.ndarray, reach: np.ndarray) -> Moments:
+        """The moments of the values that are within `reach` of their slice's `centre`."""
+        sums_about = functools.partial(_sums_about, unit, centre, reach)
         # Two passes, since one would lose a small spread about a large mean.
-        sums = functools.partial(_sums, unit, centre, reach)
-        weight, total, _ = entries.sum(functools.partial(sums, np.zeros(size)), [numbers])
+        weight, total, _ = entries.sum(functools.partial(sums_about, np.zeros(n_slices)), [numbers])
         divisor = np.where(weight > 0, weight, 1)
-        mean = total / divisor
-        _, shift, square = entries.sum(functools.partial(sums, mean), [numbers]) / divisor
-        deviation = np.sqrt(np.maximum(square - shift**2, 0))
-        return Moments(weight, mean + shift, deviation * (deviation > 1e-14 * np.abs(mean)))
+        rough_mean = total / divisor
+        second_sums = entries.sum(functools.partial(sums_about, rough_mean), [numbers])
+        _, correction, mean_square = second_sums / divisor
+        deviation = np.sqrt(np.maximum(mean_square - correction**2, 0))
+        varies = deviation > _ROUNDING * np.abs(rough_mean)
+        return Moments(weight, rough_mean + correction, deviation * varies)
 
-    whole = found = within(np.zeros(size), np.full(size, np.inf))
-    for _ in range(_MOST_ROUNDS if trim else 0):
-        inner = within(found.mean, _OUTLYING * found.deviation)
-        is_better = (inner.weight >= (1 - _MOST_TRIMMED) * whole.weight) & (inner.deviation > 0)
-        is_better &= inner.weight < found.weight
-        if not is_better.any():
-            break
-        found = Moments(*np.where(is_better, inner, found))
-    return Moments(found.weight, unit * found.mean, unit * found.deviation)
+    moments = moments_within(np.zeros(n_slices), np.full(n_slices, np.inf))
+    if trim:
+        least_weight = (1 - _MOST_TRIMMED) * moments.weight
+        # Dropping the worst outliers shrinks the deviation, which can expose others.
+        for _ in range(_MOST_TRIMMING_ROUNDS):
+            trimmed = moments_within(moments.mean, _OUTLYING_DEVIATIONS * moments.deviation)
+            has_dropped_some = trimmed.weight < moments.weight
+            keeps_enough = (trimmed.weight >= least_weight) & (trimmed.deviation > 0)
+            is_accepted = has_dropped_some & keeps_enough
+            if not is_accepted.any():
+                break
+            moments = Moments(*np.where(is_accepted, trimmed, moments))
+    return Moments(moments.weight, unit * moments.mean, unit * moments.deviation)
 
 
-def _sums(
+def _sums_about(
     unit: float, centre: np.ndarray, reach: np.ndarray, origin: np.ndarray, batch: Batch
 ) -> np.ndarray:
-    slices, values = batch.predictions[0].astype(int), batch.values / unit
-    weights = batch.weights * (np.abs(values - centre[slices]) <= reach[slices])
-    gaps = values - origin[slices]
-    terms = weights, weights * gaps, weights * gaps**2
-    return np.array([np.bincount(slices, own, len(centre)) for own in terms])
+    """``Σ w``, ``Σ w d`` and ``Σ w d²`` for each slice, where d is ``y / unit − origin``.
+
+    Only the entries within `reach` of `centre` count. The batch's model is `slice_numbers`.
+    """
+    slices = batch.predictions[0].astype(int)
+    values = batch.values / unit
+    is_within = np.abs(values - centre[slices]) <= reach[slices]
+    weights = batch.weights * is_within
+    distances = values - origin[slices]
+    terms = (weights, weights * distances, weights * distances**2)
+    return np.array([np.bincount(slices, term, minlength=len(centre)) for term in terms])

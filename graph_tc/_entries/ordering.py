@@ -2,22 +2,34 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from .._kernels import sorting
 from .._threads import Threads
-from .base import Holdout, stack_offsets
+from .base import Holdout
+from .factors import stack_offsets
 
-_MIN_PART = 100_000  # entries worth a thread of their own
-_BLOCK = 2**15
+_LEAST_ENTRIES_PER_THREAD = 100_000  # Sorting fewer is not worth a thread.
+_BLOCK_SIZE = 2**15  # entries: NumPy's temporaries of this size stay in cache
+# What the kernels need of an array, to be compiled only once: C order, aligned and writeable.
+_KERNEL_FLAGS: Final = ("C", "A", "W")
 
 
 class Ordering(NamedTuple):
-    """The entries sorted by one mode, then by the modes after it, cyclically.
+    """The entries sorted by one mode, then by the next, and so on round to the mode before it.
 
-    The fields are those of the kernels in `graph_tc._kernels.sums`.
+    Attributes
+    ----------
+    starts : ndarray of shape (n_rows + 1,)
+        Row s of the mode has the entries ``starts[s]:starts[s + 1]``.
+    others : ndarray of shape (n_entries, n_modes - 1)
+        Each entry's rows of the factors' stack in the other modes, in the order of the sort.
+    values : ndarray of shape (n_entries,)
+        y, multiplied by `roots`.
+    roots : ndarray of shape (n_entries,) or (0,)
+        The square roots of the weights. It is empty if they are all 1.
     """
 
     starts: np.ndarray
@@ -25,30 +37,42 @@ class Ordering(NamedTuple):
     values: np.ndarray
     roots: np.ndarray
 
-    def between(self, first: int, last: int) -> np.ndarray:
-        """`starts`, were only the entries ``first:last`` there."""
-        return np.clip(self.starts, first, last)
+    @property
+    def n_rows(self) -> int:
+        """The size of the mode."""
+        return len(self.starts) - 1
 
     def rows(self) -> np.ndarray:
-        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+        """Each entry's row of the mode."""
+        return np.repeat(np.arange(self.n_rows, dtype=np.int32), np.diff(self.starts))
 
     def row_weights(self) -> np.ndarray:
+        """The total weight in each row."""
         counts = np.diff(self.starts)
         weights = counts.astype(float)
         if len(self.roots):
-            weights[counts > 0] = np.add.reduceat(self.roots**2, self.starts[:-1][counts > 0])
+            has_entries = counts > 0
+            weights[has_entries] = np.add.reduceat(self.roots**2, self.starts[:-1][has_entries])
         return weights
 
-    def select(self, chosen: np.ndarray) -> "Ordering":
-        where = np.flatnonzero(chosen)
-        roots = self.roots[where] if len(self.roots) else self.roots
-        starts = np.searchsorted(where, self.starts)
-        return Ordering(starts, self.others.take(where, axis=0), self.values[where], roots)
+    def select(self, is_chosen: np.ndarray) -> "Ordering":
+        """The entries that a boolean mask chooses."""
+        places = np.flatnonzero(is_chosen)
+        return Ordering(
+            starts=np.searchsorted(places, self.starts),
+            others=self.others.take(places, axis=0),
+            values=self.values[places],
+            roots=self.roots[places] if len(self.roots) else self.roots,
+        )
 
-    def held_out(self, holdout: Holdout, offset: int) -> np.ndarray:
-        chosen, keys = np.empty(len(self.values), bool), (holdout.keys[offset:], holdout.keys)
-        sorting.hash_between(self.starts, self.others, *keys, holdout.low, holdout.high, chosen)
-        return chosen
+    def is_held_out(self, holdout: Holdout, offset: int) -> np.ndarray:
+        """Whether `holdout` has each entry. This mode's rows begin at `offset` in the stack."""
+        is_held = np.empty(len(self.values), bool)
+        row_keys = holdout.keys[offset:]
+        sorting.hash_between(
+            self.starts, self.others, row_keys, holdout.keys, holdout.low, holdout.high, is_held
+        )
+        return is_held
 
 
 def sort_entries(
@@ -59,71 +83,118 @@ def sort_entries(
     threads: Threads,
 ) -> list[Ordering]:
     """One ordering for each mode. `codes` is emptied, so that its memory is free for them."""
+    n_modes = len(shape)
     offsets = stack_offsets(shape)
-    cells = _to_stack_rows(codes, offsets, threads)
-    codes.clear()
-    # Until the merge, `roots` holds the weights themselves.
-    roots = np.empty(0) if weights is None else np.require(weights, float, ["C", "A", "W"])
+    # The unsorted entries are an ordering with a single row, and with every mode in `others`.
+    # Until `_merge_repeats`, `values` holds y itself, and `roots` the weights themselves.
     ordering = Ordering(
-        np.array([0, len(values)]), cells, np.require(values, float, ["C", "A", "W"]), roots
+        starts=np.array([0, len(values)]),
+        others=_to_stack_rows(codes, offsets, threads),
+        values=np.require(values, float, _KERNEL_FLAGS),
+        roots=np.empty(0) if weights is None else np.require(weights, float, _KERNEL_FLAGS),
     )
-    del cells
-    for mode in reversed(range(len(shape))):
+    codes.clear()
+
+    # A radix sort, from the last mode to the first. It brings the repeats of a cell together.
+    for mode in reversed(range(n_modes)):
         ordering = _rotate(ordering, mode, offsets, threads)
-    orderings = [_merge(ordering)] * len(shape)
-    for mode in reversed(range(1, len(shape))):
-        orderings[mode] = _rotate(orderings[(mode + 1) % len(shape)], mode, offsets, threads)
-    return orderings
+    ordering = _merge_repeats(ordering)
+
+    # Each further rotation turns one mode's ordering into that of the mode before it.
+    ordering_of_mode = {0: ordering}
+    for mode in reversed(range(1, n_modes)):
+        ordering = _rotate(ordering, mode, offsets, threads)
+        ordering_of_mode[mode] = ordering
+    return [ordering_of_mode[mode] for mode in range(n_modes)]
 
 
 def places_in_first(orderings: list[Ordering], threads: Threads) -> list[np.ndarray]:
-    """For each ordering after the first, where its entries lie in the first."""
-    offsets, count = stack_offsets([len(own.starts) - 1 for own in orderings]), len(orderings[0][2])
-    ordering, places = orderings[0]._replace(values=np.arange(float(count)), roots=np.empty(0)), []
+    """For each ordering after the first, the place in the first of each of its entries."""
+    offsets = stack_offsets([ordering.n_rows for ordering in orderings])
+    first = orderings[0]
+    count = len(first.values)
+    place_type = np.int32 if count < 2**31 else np.int64
+    # Repeat the rotations that made the orderings, with each entry's place as its value.
+    numbered = first._replace(values=np.arange(float(count)), roots=np.empty(0))
+    places: list[np.ndarray] = []
     for mode in reversed(range(1, len(orderings))):
-        ordering = _rotate(ordering, mode, offsets, threads)
-        places.append(ordering.values.astype(np.int32 if count < 2**31 else np.int64))
-    return places[::-1]
+        numbered = _rotate(numbered, mode, offsets, threads)
+        places.insert(0, numbered.values.astype(place_type))
+    return places
 
 
 def _to_stack_rows(codes: list[np.ndarray], offsets: np.ndarray, threads: Threads) -> np.ndarray:
-    cells = np.empty((len(codes[0]), len(codes)), np.int32)
+    """Each entry's row of the stack in each mode, with the shape ``(n_entries, n_modes)``."""
+    stack_rows = np.empty((len(codes[0]), len(codes)), np.int32)
 
     def fill(first: int) -> None:
-        block = slice(first, first + _BLOCK)
-        for mode, column in enumerate(codes):
-            np.add(column[block], int(offsets[mode]), out=cells[block, mode])
+        block = slice(first, first + _BLOCK_SIZE)
+        for mode, mode_codes in enumerate(codes):
+            np.add(mode_codes[block], int(offsets[mode]), out=stack_rows[block, mode])
 
-    threads.map(fill, range(0, len(cells), _BLOCK))
-    return cells
+    threads.map(fill, range(0, len(stack_rows), _BLOCK_SIZE))
+    return stack_rows
 
 
 def _rotate(old: Ordering, mode: int, offsets: np.ndarray, threads: Threads) -> Ordering:
-    """Sort stably by `mode`, which is the last column of `old`."""
-    count, order, offset = len(old.values), len(offsets) - 1, offsets[mode]
-    parts = range(max(min(threads.count, count // _MIN_PART), 1))
-    bounds = list(itertools.pairwise(np.linspace(0, count, len(parts) + 1).astype(np.int64)))
-    counts = np.zeros((len(parts), offsets[mode + 1] - offset), np.int64)
-    threads.map(lambda i: sorting.count_last(old.others, *bounds[i], offset, counts[i]), parts)
-    starts = stack_offsets(counts.sum(axis=0))
-    cursors = starts[:-1] + counts.cumsum(axis=0) - counts
-    new = np.empty((count, order - 1), np.int32), np.empty(count), np.empty_like(old.roots)
-    old_offset = offsets[(mode + 1) % order]
+    """Sort stably by `mode`, which is the last column of ``old.others``, by counting.
 
-    def scatter(i: int) -> None:
-        sorting.rotate(old.between(*bounds[i]), old_offset, *old[1:], offset, cursors[i], *new)
+    The entries are cut into parts, which are counted and then moved side by side.
+    """
+    count = len(old.values)
+    n_modes = len(offsets) - 1
+    key_offset = offsets[mode]
+    n_rows = offsets[mode + 1] - key_offset
+    old_row_offset = offsets[(mode + 1) % n_modes]
 
-    threads.map(scatter, parts)
-    return Ordering(starts, *new)
+    n_parts = max(min(threads.count, count // _LEAST_ENTRIES_PER_THREAD), 1)
+    bounds = list(itertools.pairwise(np.linspace(0, count, n_parts + 1).astype(np.int64)))
+    counts = np.zeros((n_parts, n_rows), np.int64)
+
+    def count_part(part: int) -> None:
+        first, last = bounds[part]
+        sorting.count_by_last_column(old.others, first, last, key_offset, counts[part])
+
+    threads.map(count_part, range(n_parts))
+
+    new = Ordering(
+        starts=stack_offsets(counts.sum(axis=0)),
+        others=np.empty((count, n_modes - 1), np.int32),
+        values=np.empty(count),
+        roots=np.empty_like(old.roots),
+    )
+    # Within a row, each part writes after all the parts before it, which keeps the sort stable.
+    in_earlier_parts = counts.cumsum(axis=0) - counts
+    cursors = new.starts[:-1] + in_earlier_parts
+
+    def move_part(part: int) -> None:
+        first, last = bounds[part]
+        sorting.rotate(
+            np.clip(old.starts, first, last),
+            old_row_offset,
+            old.others,
+            old.values,
+            old.roots,
+            key_offset,
+            cursors[part],
+            new.others,
+            new.values,
+            new.roots,
+        )
+
+    threads.map(move_part, range(n_parts))
+    return new
 
 
-def _merge(ordering: Ordering) -> Ordering:
+def _merge_repeats(ordering: Ordering) -> Ordering:
+    """Merge repeated cells, and turn y and the weights into `values` and `roots`, in place."""
     starts, others, values, weights = ordering
     count = sorting.merge_repeats(starts, others, values, weights)
-    if count < 0:
+    if count == sorting.HAS_REPEATS:
         weights = np.ones(len(values))
         count = sorting.merge_repeats(starts, others, values, weights)
-    values, roots = values[:count], weights[:count]
+    values = values[:count]
+    roots = weights[:count]
     if len(roots):
         np.sqrt(roots, out=roots)
         values *= roots

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .base import Batch, Entries, Factors
+from .base import Batch, Entries
+from .factors import Factors
 from .moments import slice_numbers
 
 
 class Sample(NamedTuple):
-    """Each entry here stands for `multiplicities` entries. `cells` has a row for each mode."""
+    """Some entries, with a model's `errors` on them. `cells` has a row of codes for each mode.
+
+    An entry's multiplicity is the number of entries that it stands for: 1 over its chance.
+    """
 
     values: np.ndarray
     errors: np.ndarray
@@ -19,42 +23,65 @@ class Sample(NamedTuple):
     cells: np.ndarray
 
     def where(self, chosen: np.ndarray) -> "Sample":
+        """The entries that a boolean mask has `chosen`."""
         return Sample(*(field.compress(chosen, axis=-1) for field in self))
 
 
-class _Parts(list[np.ndarray]):
-    """Arrays that `Entries.sum` collects."""
+class _Chances(NamedTuple):
+    """An entry is drawn with the chance ``base + w (per_scatter (y − mean)² + per_error e²)``."""
 
-    def __add__(self, other: "_Parts") -> "_Parts":  # type: ignore[override]
-        return _Parts([*self, *other])
+    base: float
+    mean: float = 0.0
+    per_scatter: float = 0.0
+    per_error: float = 0.0
 
-    def __radd__(self, zero: int) -> "_Parts":
+
+class _Samples(list[Sample]):
+    """A list that `Entries.sum` can add up, which it does from 0. Adding joins the lists."""
+
+    def __add__(self, other: "_Samples") -> "_Samples":  # type: ignore[override]
+        return _Samples([*self, *other])
+
+    def __radd__(self, zero: int) -> "_Samples":
         return self
 
 
 def sample_entries(entries: Entries, model: Factors, size: int) -> Sample:
     """All the entries if they are at most `size`, and otherwise at most about three times that.
 
-    An entry's chance grows with its shares of the variance of y and of `model`'s squared error.
+    About `size` are drawn evenly, as many by their share of the scatter of y about its mean, and as
+    many by their share of the squared error of `model`.
     """
-    mean, rates = 0.0, [1.0, 0.0, 0.0]
+    chances = _Chances(base=1.0)
     if entries.count > size:
-        mean = entries.sum(_total) / entries.total_weight
-        constant = Factors.along(entries.shape, 0, mean)
-        totals = entries.count, entries.squared_error(constant), entries.squared_error(model)
-        rates = [size / total if total > 0 else 0.0 for total in totals]
+        mean = entries.sum(Batch.weighted_total) / entries.total_weight
+        scatter = entries.squared_error(Factors.along(entries.shape, 0, mean))
+        squared_error = entries.squared_error(model)
+        chances = _Chances(
+            base=size / entries.count,
+            mean=mean,
+            per_scatter=size / scatter if scatter > 0 else 0.0,
+            per_error=size / squared_error if squared_error > 0 else 0.0,
+        )
     numbers = [slice_numbers(entries, mode) for mode in range(len(entries.shape))]
-    table = np.hstack(entries.sum(functools.partial(_draw, mean, rates), [model, *numbers]))
-    return Sample(table[0], table[1], table[2], table[3], table[4:].astype(int))
+    samples = entries.sum(functools.partial(_draw, chances), [model, *numbers])
+    return Sample(*(np.concatenate(parts, axis=-1) for parts in zip(*samples, strict=True)))
 
 
-def _total(batch: Batch) -> float:
-    return batch.weights @ batch.values
-
-
-def _draw(mean: float, rates: list[float], batch: Batch) -> _Parts:
-    values, weights, errors = batch.values, batch.weights, batch.values - batch.predictions[0]
-    chances = rates[0] + weights * (rates[1] * (values - mean) ** 2 + rates[2] * errors**2)
-    own = np.flatnonzero(np.random.default_rng(batch.key).random(len(values)) < chances)
-    fields = values[own], errors[own], weights[own], 1 / np.minimum(chances[own], 1)
-    return _Parts([np.vstack([*fields, batch.predictions[1:, own]])])
+def _draw(chances: _Chances, batch: Batch) -> _Samples:
+    """Sample one batch. Its predictions are the model's, and then the codes in each mode."""
+    errors = batch.values - batch.predictions[0]
+    codes = batch.predictions[1:]
+    for_scatter = chances.per_scatter * (batch.values - chances.mean) ** 2
+    for_error = chances.per_error * errors**2
+    chance = chances.base + batch.weights * (for_scatter + for_error)
+    rng = np.random.default_rng(batch.key)
+    drawn = np.flatnonzero(rng.random(len(chance)) < chance)
+    sample = Sample(
+        values=batch.values[drawn],
+        errors=errors[drawn],
+        weights=batch.weights[drawn],
+        multiplicities=1 / np.minimum(chance[drawn], 1),
+        cells=codes[:, drawn].astype(int),
+    )
+    return _Samples([sample])

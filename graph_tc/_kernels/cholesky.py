@@ -1,4 +1,9 @@
-"""Factorize and solve the R × R systems of a mode, `LANES` rows at a time."""
+"""Factorize and solve the R × R systems of a mode, for a group of `LANES` rows at a time.
+
+Each loop is the textbook one for a single matrix, with a vector in place of every number: lane k
+belongs to the group's row k. So element ``(i, j)`` of a group's blocks is the vector at
+``_row_start(i) + j * LANES``. Every `scratch` has the shape ``(2 * rank, LANES)``.
+"""
 
 import numpy as np
 
@@ -6,69 +11,89 @@ from .compilation import helper, kernel
 from .vector import LANES, add, add_scaled, at, load, multiply, put, splat, store, subtract, total
 
 Array = np.ndarray
-# Each diagonal is raised by this share of itself. Callers solve for a step, not for the point, so
-# this keeps singular blocks solvable without moving the solution.
+# Each diagonal element is raised by this share of itself. Callers solve for a step, not for the
+# point, so this keeps singular blocks solvable without moving the solution.
 DAMPING = 1e-11
-_TINY = 1e-200
-
-
-@helper
-def _to_lanes(rows: Array, first: int, rank: int, lanes: Array) -> None:
-    width, last = rows.shape[1], len(rows) - 1
-    for index in range(rank * LANES):
-        row = first + index % LANES
-        value = at(rows, min(row, last) * width + index // LANES)
-        put(lanes, index, value if row <= last else 0.0)
-
-
-@helper
-def _from_lanes(lanes: Array, first: int, rank: int, rows: Array) -> None:
-    width = rows.shape[1]
-    lane = column = 0
-    for _ in range(min(LANES, len(rows) - first) * rank):
-        put(rows, (first + lane) * width + column, at(lanes, column * LANES + lane))
-        lane, column = (lane + 1, 0) if column == rank - 1 else (lane, column + 1)
+_LEAST_PIVOT = 1e-200  # keeps a block of zeros from being divided by
 
 
 @helper
 def _row_start(row: int) -> int:
+    """The offset at which a row of the lower triangle begins, in a group's blocks."""
     return row * (row + 1) // 2 * LANES
 
 
 @helper
-def _decompose(block: Array, rank: int, free: Array, floor: Array) -> None:
-    """Overwrite a block with its Cholesky factor, whose diagonal is stored as reciprocals.
+def _rows_to_lanes(rows: Array, first_row: int, rank: int, vectors: Array) -> None:
+    """Transpose a group of `rows` into a vector for each column, with zeros past the last row."""
+    width = rows.shape[1]
+    last_row = len(rows) - 1
+    for offset in range(rank * LANES):
+        row = first_row + offset % LANES
+        column = offset // LANES
+        value = at(rows, min(row, last_row) * width + column)
+        put(vectors, offset, value if row <= last_row else 0.0)
 
-    A reciprocal of 0 eliminates a column that is not free: `solve` gives 0 there.
+
+@helper
+def _lanes_to_rows(vectors: Array, first_row: int, rank: int, rows: Array) -> None:
+    """The inverse of `_rows_to_lanes`."""
+    width = rows.shape[1]
+    n_rows = min(LANES, len(rows) - first_row)
+    # One flat loop: two nested ones compile to gather instructions, which are slower.
+    lane = 0
+    column = 0
+    for _ in range(n_rows * rank):
+        put(rows, (first_row + lane) * width + column, at(vectors, column * LANES + lane))
+        column += 1
+        if column == rank:
+            lane += 1
+            column = 0
+
+
+@helper
+def _decompose(block: Array, rank: int, free: Array, scratch: Array) -> None:
+    """Overwrite a group's blocks with their Cholesky factors, whose diagonals hold reciprocals.
+
+    A column that is not `free` gets a reciprocal of 0, which eliminates it: `solve` gives 0 there.
     """
     for j in range(rank):
         row_j = _row_start(j)
-        pivot = row_j + j * LANES
-        store(floor, 0, add_scaled(splat(_TINY), DAMPING, load(block, pivot)))
-        rest = load(block, pivot)
-        for step in range(row_j, pivot, LANES):
-            rest = subtract(rest, multiply(load(block, step), load(block, step)))
-        store(block, pivot, rest)
+        column_j = j * LANES
+        diagonal = row_j + column_j
+
+        pivot = load(block, diagonal)
+        store(scratch, 0, add_scaled(splat(_LEAST_PIVOT), DAMPING, pivot))
+        for offset in range(row_j, diagonal, LANES):
+            element = load(block, offset)
+            pivot = subtract(pivot, multiply(element, element))
+        store(block, diagonal, pivot)
         for lane in range(LANES):
-            damped = max(at(block, pivot + lane), 0.0) + at(floor, lane)
-            put(block, pivot + lane, at(free, j) / np.sqrt(damped))
-        # Four rows at a time, so that no sum waits for its last term. The last row may be repeated.
-        here, reciprocal = j * LANES, load(block, pivot)
+            damped_pivot = max(at(block, diagonal + lane), 0.0) + at(scratch, lane)
+            put(block, diagonal + lane, at(free, j) / np.sqrt(damped_pivot))
+        reciprocal = load(block, diagonal)
+
+        # The rest of column j, four rows at a time, so that the processor has four independent
+        # sums to overlap. If fewer than four are left, the last row is computed repeatedly.
         for i in range(j + 1, rank, 4):
-            row_a, row_b = _row_start(i), _row_start(min(i + 1, rank - 1))
-            row_c, row_d = _row_start(min(i + 2, rank - 1)), _row_start(min(i + 3, rank - 1))
-            a, b = load(block, row_a + here), load(block, row_b + here)
-            c, d = load(block, row_c + here), load(block, row_d + here)
-            for step in range(0, here, LANES):
-                known = load(block, row_j + step)
-                a = subtract(a, multiply(load(block, row_a + step), known))
-                b = subtract(b, multiply(load(block, row_b + step), known))
-                c = subtract(c, multiply(load(block, row_c + step), known))
-                d = subtract(d, multiply(load(block, row_d + step), known))
-            store(block, row_a + here, multiply(a, reciprocal))
-            store(block, row_b + here, multiply(b, reciprocal))
-            store(block, row_c + here, multiply(c, reciprocal))
-            store(block, row_d + here, multiply(d, reciprocal))
+            row_a = _row_start(i)
+            row_b = _row_start(min(i + 1, rank - 1))
+            row_c = _row_start(min(i + 2, rank - 1))
+            row_d = _row_start(min(i + 3, rank - 1))
+            sum_a = load(block, row_a + column_j)
+            sum_b = load(block, row_b + column_j)
+            sum_c = load(block, row_c + column_j)
+            sum_d = load(block, row_d + column_j)
+            for column in range(0, column_j, LANES):
+                element = load(block, row_j + column)
+                sum_a = subtract(sum_a, multiply(load(block, row_a + column), element))
+                sum_b = subtract(sum_b, multiply(load(block, row_b + column), element))
+                sum_c = subtract(sum_c, multiply(load(block, row_c + column), element))
+                sum_d = subtract(sum_d, multiply(load(block, row_d + column), element))
+            store(block, row_a + column_j, multiply(sum_a, reciprocal))
+            store(block, row_b + column_j, multiply(sum_b, reciprocal))
+            store(block, row_c + column_j, multiply(sum_c, reciprocal))
+            store(block, row_d + column_j, multiply(sum_d, reciprocal))
 
 
 @kernel
@@ -82,60 +107,82 @@ def factorize(
     free: Array,
     scratch: Array,
 ) -> None:
-    """Factorize ``D_s = blocks_s + shared + degrees_s · coupling`` in place.
+    """For each row s, factorize ``D_s = blocks_s + shared + degrees_s · coupling`` in place.
 
-    Also subtract ``D_s u_s`` from each row of `residual`, where ``u_s`` is that row of `factor`.
-    `free` is 1 for a column to solve for, and 0 for one that is held fixed.
-    `scratch` has shape ``(2 · rank, LANES)``.
+    Also subtract ``D_s u_s`` from that row of `residual`, where ``u_s`` is that row of `factor`.
+    So a right-hand side becomes the residual at `factor`, and `solve` then gives the step.
+    `degrees` may hold one number for all the rows. `free` is 1 for a column to solve for, and 0 for
+    one that is held fixed.
     """
     rank, width = shared.shape
-    point, rest = scratch[:rank], scratch[rank:]
+    factor_lanes = scratch[:rank]
+    residual_lanes = scratch[rank:]
     for group in range(len(blocks)):
-        block, first = blocks[group], group * LANES
+        block = blocks[group]
+        first_row = group * LANES
         for lane in range(LANES):
-            put(point, lane, at(degrees, min(first + lane, len(degrees) - 1)))
-        degree = load(point, 0)
-        _to_lanes(factor, first, rank, point)
-        _to_lanes(residual, first, rank, rest)
+            put(scratch, lane, at(degrees, min(first_row + lane, len(degrees) - 1)))
+        degree = load(scratch, 0)
+        _rows_to_lanes(factor, first_row, rank, factor_lanes)
+        _rows_to_lanes(residual, first_row, rank, residual_lanes)
+
         for i in range(rank):
-            u, product = load(point, i * LANES), splat(0.0)
+            u_i = load(factor_lanes, i * LANES)
+            product_i = splat(0.0)
             for j in range(i + 1):
-                here = _row_start(i) + j * LANES
-                element = add(load(block, here), splat(at(shared, i * width + j)))
+                offset = _row_start(i) + j * LANES
+                element = add(load(block, offset), splat(at(shared, i * width + j)))
                 element = add_scaled(element, at(coupling, i * width + j), degree)
-                store(block, here, element)
-                product = add(product, multiply(element, load(point, j * LANES)))
+                store(block, offset, element)
+                product_i = add(product_i, multiply(element, load(factor_lanes, j * LANES)))
                 if j < i:
-                    store(rest, j * LANES, subtract(load(rest, j * LANES), multiply(element, u)))
-            store(rest, i * LANES, subtract(load(rest, i * LANES), product))
-        _from_lanes(rest, first, rank, residual)
-        _decompose(block, rank, free, point)
+                    # The element stands for its mirror image (j, i) too.
+                    residual_j = load(residual_lanes, j * LANES)
+                    store(residual_lanes, j * LANES, subtract(residual_j, multiply(element, u_i)))
+            residual_i = load(residual_lanes, i * LANES)
+            store(residual_lanes, i * LANES, subtract(residual_i, product_i))
+
+        _lanes_to_rows(residual_lanes, first_row, rank, residual)
+        _decompose(block, rank, free, scratch)
+
+
+@helper
+def substitute(factorized: Array, rhs: Array, solution: Array, scratch: Array) -> float:
+    """The body of `solve`, for other kernels to call."""
+    rank = len(scratch) // 2
+    inner_product = splat(0.0)
+    for group in range(len(factorized)):
+        block = factorized[group]
+        _rows_to_lanes(rhs, group * LANES, rank, scratch)
+
+        # With D = L Lᵀ, first solve L w = rhs. The squares of w add up to ⟨rhs, solution⟩.
+        for i in range(rank):
+            row_i = _row_start(i)
+            value = load(scratch, i * LANES)
+            for column in range(0, i * LANES, LANES):
+                term = multiply(load(block, row_i + column), load(scratch, column))
+                value = subtract(value, term)
+            value = multiply(value, load(block, row_i + i * LANES))
+            store(scratch, i * LANES, value)
+            inner_product = add(inner_product, multiply(value, value))
+
+        # Then solve Lᵀ solution = w.
+        for i in range(rank - 1, -1, -1):
+            row_i = _row_start(i)
+            value = multiply(load(scratch, i * LANES), load(block, row_i + i * LANES))
+            store(scratch, i * LANES, value)
+            for column in range(0, i * LANES, LANES):
+                term = multiply(load(block, row_i + column), value)
+                store(scratch, column, subtract(load(scratch, column), term))
+
+        _lanes_to_rows(scratch, group * LANES, rank, solution)
+    return total(inner_product)
 
 
 @kernel
 def solve(factorized: Array, rhs: Array, solution: Array, scratch: Array) -> float:
-    """Set ``solution_s = D_s⁻¹ rhs_s``, and return ``⟨rhs, solution⟩``."""
-    rank = len(scratch) // 2
-    inner = splat(0.0)
-    for group in range(len(factorized)):
-        block = factorized[group]
-        _to_lanes(rhs, group * LANES, rank, scratch)
-        for i in range(rank):
-            row, value = _row_start(i), load(scratch, i * LANES)
-            for step in range(0, i * LANES, LANES):
-                value = subtract(value, multiply(load(block, row + step), load(scratch, step)))
-            value = multiply(value, load(block, row + i * LANES))
-            store(scratch, i * LANES, value)
-            inner = add(inner, multiply(value, value))
-        for i in range(rank - 1, -1, -1):
-            row = _row_start(i)
-            value = multiply(load(scratch, i * LANES), load(block, row + i * LANES))
-            store(scratch, i * LANES, value)
-            for step in range(0, i * LANES, LANES):
-                known = multiply(load(block, row + step), value)
-                store(scratch, step, subtract(load(scratch, step), known))
-        _from_lanes(scratch, group * LANES, rank, solution)
-    return total(inner)
+    """Set ``solution_s = D_s⁻¹ rhs_s``, and return ``⟨rhs, solution⟩``. They may be one array."""
+    return substitute(factorized, rhs, solution, scratch)
 
 
 @kernel
@@ -144,14 +191,15 @@ def correlate(factorized: Array, noise: Array, scratch: Array) -> None:
     rank = len(scratch) // 2
     for group in range(len(factorized)):
         block = factorized[group]
-        _to_lanes(noise, group * LANES, rank, scratch)
+        _rows_to_lanes(noise, group * LANES, rank, scratch)
+        # Multiply by the Cholesky factor, from the last row up, so that it can be done in place.
         for i in range(rank - 1, -1, -1):
-            row = _row_start(i)
-            for here in range(i * LANES, (i + 1) * LANES):
-                reciprocal = at(block, row + here)
-                put(scratch, here, at(scratch, here) / reciprocal if reciprocal else 0.0)
+            row_i = _row_start(i)
+            for offset in range(i * LANES, (i + 1) * LANES):
+                reciprocal = at(block, row_i + offset)
+                put(scratch, offset, at(scratch, offset) / reciprocal if reciprocal else 0.0)
             value = load(scratch, i * LANES)
-            for step in range(0, i * LANES, LANES):
-                value = add(value, multiply(load(block, row + step), load(scratch, step)))
+            for column in range(0, i * LANES, LANES):
+                value = add(value, multiply(load(block, row_i + column), load(scratch, column)))
             store(scratch, i * LANES, value)
-        _from_lanes(scratch, group * LANES, rank, noise)
+        _lanes_to_rows(scratch, group * LANES, rank, noise)

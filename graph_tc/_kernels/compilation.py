@@ -1,6 +1,7 @@
 """How every kernel is compiled: on first use, without the GIL, and cached on disk."""
 
 import contextlib
+import gc
 import zlib
 from collections.abc import Callable
 from importlib import resources
@@ -8,31 +9,57 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler
+
+# The files whose code is compiled into the kernels of other files. Numba discards a cached kernel
+# only when its own file changes, so every kernel's name includes a checksum of these.
+SHARED_FILES = ("cholesky.py", "compilation.py", "plain_vector.py", "vector.py")
 
 
-def _fingerprint() -> str:
-    # Numba watches only a kernel's own file, not the files of the helpers that it inlines.
-    files = sorted(resources.files(__package__).iterdir(), key=lambda file: file.name)
-    source = b"".join(file.read_bytes() for file in files if file.name.endswith(".py"))
+def _checksum_of_shared_files() -> str:
+    folder = resources.files(__package__)
+    source = b"".join(folder.joinpath(name).read_bytes() for name in SHARED_FILES)
     return f"{zlib.crc32(source):08x}"
 
 
-_FINGERPRINT = _fingerprint()
+class _CompilerWithoutCollection(Compiler):
+    """Numba's compiler, with the garbage collector paused while it runs.
+
+    Compiling makes so many objects that the collector would search the whole process repeatedly.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
+_CHECKSUM = _checksum_of_shared_files()
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    # Kernels never allocate, and counting references in their inner loops costs a factor of 5.
+    "error_model": "numpy",  # Division by zero gives inf or NaN, and needs no test.
+    "no_cfunc_wrapper": True,  # Nothing calls a kernel from C.
+    "pipeline_class": _CompilerWithoutCollection,
+    # No reference counting. Kernels never allocate, and in inner loops it costs a factor of 5.
     "_nrt": False,
 }
+_HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
+    """Compile a function that Python calls. Given a `helper`, it makes a kernel of the same code.
+
+    Kernels should call helpers, and not each other: that would compile the callee twice.
+    """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        # Compiled arithmetic overflows and divides by zero in silence.
+        # Compiled arithmetic overflows and divides by zero in silence, so this must too.
         return np.errstate(all="ignore")(function)
-    function.__qualname__ += f"_{_FINGERPRINT}"
+    function = getattr(function, "py_func", function)
+    function.__qualname__ += f"_{_CHECKSUM}"
     compiled = numba.njit(**_OPTIONS)(function)
     # With no writable cache folder, each process compiles for itself.
     with contextlib.suppress(RuntimeError):
@@ -41,6 +68,5 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
-    return numba.njit(**options)(function)
+    """Compile a function that only kernels call. It is inlined into them."""
+    return numba.njit(**_HELPER_OPTIONS)(function)

@@ -1,174 +1,173 @@
-"""Preconditioned CG for ``M = D − W ⊗ coupling``, with D block diagonal and W a graph.
+"""Preconditioned conjugate gradients for ``M x = b``, where ``M = D − W ⊗ coupling``.
 
-D is also the preconditioner. So for ``z = D⁻¹ r``, the product ``M z`` is ``r − W z coupling``,
-and an iteration reads the blocks only once. `vectors` stacks the residual r, z, the direction p
-and ``M p``.
+D is block diagonal, and is also the preconditioner. W is a graph's adjacency matrix. The unknown x,
+called `point`, has the layout of a factor, and so have the four arrays that `vectors` stacks:
+
+- the residual ``r = b − M x``;
+- the preconditioned residual ``z = D⁻¹ r``;
+- the search direction p;
+- its product ``M p``.
+
+Since ``M z = r − W z coupling``, an iteration reads the blocks only once, to compute z.
+
+`solve` runs the whole method. The three kernels after it are its steps, each on the rows
+``first:last``, for a caller that shares the rows between threads. `scratch` is as in `cholesky`.
 """
 
-from typing import Any
-
 import numpy as np
-from numba.extending import overload
 
-from .cholesky import solve
+from .cholesky import substitute
 from .compilation import helper, kernel
 from .vector import LANES, add, add_scaled, at, load, multiply, splat, store, total
 
 Array = np.ndarray
-_UNCOUNTED: Any = {"_nrt": False}  # references, as in every kernel
+# The arrays `indptr`, `indices` and `weights` of W, and then `coupling`.
+GraphTerm = tuple[Array, Array, Array, Array]
+# D, as its factorized blocks or, if that array is empty, as the reciprocals of its diagonal.
+Preconditioner = tuple[Array, Array]
+
+# The positions in `vectors`.
+RESIDUAL = 0
+PRECONDITIONED = 1
+DIRECTION = 2
+PRODUCT = 3
 
 
 @helper
-def _sum_neighbours(
-    rows: Array, row: int, indptr: Array, indices: Array, weights: Array, out: Array
-) -> None:
-    """Fill `out` with one row of ``W @ rows``."""
+def _sum_neighbours(rows: Array, row: int, graph: GraphTerm, out: Array) -> None:
+    """Fill the start of `out` with one row of ``W @ rows``."""
+    indptr, indices, weights, _ = graph
     width = rows.shape[1]
     for column in range(0, width, LANES):
-        partial = splat(0.0)
+        weighted_sum = splat(0.0)
         for edge in range(at(indptr, row), at(indptr, row + 1)):
             neighbour = load(rows, at(indices, edge) * width + column)
-            partial = add_scaled(partial, at(weights, edge), neighbour)
-        store(out, column, partial)
+            weighted_sum = add_scaled(weighted_sum, at(weights, edge), neighbour)
+        store(out, column, weighted_sum)
 
 
-@kernel
-def add_graph_product(
-    first: int,
-    last: int,
-    point: Array,
-    residual: Array,
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    coupling: Array,
-    scratch: Array,
-) -> float:
+@helper
+def _add_graph_product(
+    first: int, last: int, point: Array, residual: Array, graph: GraphTerm, scratch: Array
+) -> None:
     """Add ``W x coupling`` to `residual`, which turns ``b − D x`` into ``b − M x``."""
+    _, _, _, coupling = graph
     rank, width = coupling.shape
     for row in range(first, last):
-        _sum_neighbours(point, row, indptr, indices, weights, scratch)
+        _sum_neighbours(point, row, graph, scratch)
         for column in range(0, width, LANES):
             r = load(residual, row * width + column)
-            for inner in range(rank):
-                r = add_scaled(r, at(scratch, inner), load(coupling, inner * width + column))
+            for k in range(rank):
+                r = add_scaled(r, at(scratch, k), load(coupling, k * width + column))
             store(residual, row * width + column, r)
-    return 0.0
 
 
-@kernel
-def update_direction(
+@helper
+def _update_direction(
     first: int,
     last: int,
     beta: float,
     source: Array,
     vectors: Array,
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    coupling: Array,
+    graph: GraphTerm,
     scratch: Array,
 ) -> float:
-    """Set ``p = z + β p`` and ``M p = source − W z coupling + β M p``; return ``⟨p, M p⟩``.
+    """Set ``p = z + β p`` and ``M p = source − W z coupling + β M p``. Return ``⟨p, M p⟩``.
 
-    `source` is ``D z``, which is r, plus the product of z with any other part of M.
+    `source` is ``D z``, which is r. If M has a further term, it includes that term times z.
     """
-    z, direction, product = vectors[1], vectors[2], vectors[3]
+    preconditioned = vectors[PRECONDITIONED]
+    direction = vectors[DIRECTION]
+    product = vectors[PRODUCT]
+    _, _, _, coupling = graph
     rank, width = coupling.shape
     curvature = splat(0.0)
     for row in range(first, last):
-        _sum_neighbours(z, row, indptr, indices, weights, scratch)
+        _sum_neighbours(preconditioned, row, graph, scratch)
         for column in range(0, width, LANES):
-            here = row * width + column
-            p = add_scaled(load(z, here), beta, load(direction, here))
-            image = add_scaled(load(source, here), beta, load(product, here))
-            for inner in range(rank):
-                image = add_scaled(
-                    image, -at(scratch, inner), load(coupling, inner * width + column)
-                )
-            store(direction, here, p)
-            store(product, here, image)
-            curvature = add(curvature, multiply(p, image))
+            offset = row * width + column
+            p = add_scaled(load(preconditioned, offset), beta, load(direction, offset))
+            m_p = add_scaled(load(source, offset), beta, load(product, offset))
+            for k in range(rank):
+                m_p = add_scaled(m_p, -at(scratch, k), load(coupling, k * width + column))
+            store(direction, offset, p)
+            store(product, offset, m_p)
+            curvature = add(curvature, multiply(p, m_p))
     return total(curvature)
 
 
-@kernel
-def update_point(
+@helper
+def _update_point(
     first: int,
     last: int,
     alpha: float,
     point: Array,
     vectors: Array,
-    factorized: Array,
-    reciprocals: Array,
+    preconditioner: Preconditioner,
     scratch: Array,
 ) -> float:
-    """Step along p, update r and z, and return ``⟨r, z⟩``.
-
-    D comes as `factorized` blocks or, if there are none, as the `reciprocals` of a diagonal.
-    """
-    residual, z, direction, product = vectors[0], vectors[1], vectors[2], vectors[3]
-    width, inner = point.shape[1], splat(0.0)
-    for here in range(first * width, last * width, LANES):
-        store(point, here, add_scaled(load(point, here), alpha, load(direction, here)))
-        r = add_scaled(load(residual, here), -alpha, load(product, here))
-        store(residual, here, r)
-        if len(factorized) == 0:
-            store(z, here, multiply(r, load(reciprocals, here)))
-            inner = add(inner, multiply(r, load(z, here)))
-    if len(factorized) == 0:
-        return total(inner)
+    """Set ``x = x + α p``, update r and z to match, and return ``⟨r, z⟩``."""
+    residual = vectors[RESIDUAL]
+    preconditioned = vectors[PRECONDITIONED]
+    direction = vectors[DIRECTION]
+    product = vectors[PRODUCT]
+    factorized, reciprocals = preconditioner
+    is_diagonal = len(factorized) == 0
+    width = point.shape[1]
+    inner_product = splat(0.0)
+    for offset in range(first * width, last * width, LANES):
+        store(point, offset, add_scaled(load(point, offset), alpha, load(direction, offset)))
+        r = add_scaled(load(residual, offset), -alpha, load(product, offset))
+        store(residual, offset, r)
+        if is_diagonal:
+            z = multiply(r, load(reciprocals, offset))
+            store(preconditioned, offset, z)
+            inner_product = add(inner_product, multiply(r, z))
+    if is_diagonal:
+        return total(inner_product)
     blocks = factorized[first // LANES : (last + LANES - 1) // LANES]
-    return solve(blocks, residual[first:last], z[first:last], scratch)
+    return substitute(blocks, residual[first:last], preconditioned[first:last], scratch)
 
 
-def iterate(system: Any, tol: float, max_iter: int) -> None:
-    """The paper's Algorithm 3.3, with a preconditioner.
+@kernel
+def solve(
+    point: Array,
+    vectors: Array,
+    preconditioner: Preconditioner,
+    graph: GraphTerm,
+    tol: float,
+    max_iter: int,
+    scratch: Array,
+) -> None:
+    """The paper's Algorithm 3.3, with a preconditioner. It improves `point` in place.
 
-    Python runs it on an object whose two methods may use threads. `compiled_iterate` runs it on
-    a tuple of arrays, for systems so small that a return to Python would outlast a step.
+    At the start, `vectors` holds ``b − D x`` in place of the residual, and zeros in the rest.
     """
-    size = _point_step(system, 0.0)  # ⟨r, z⟩
-    goal, beta = tol**2 * size, 0.0
-    for _ in range(max_iter):
-        curvature = _direction_step(system, beta)
-        if not curvature > 0:
+    first = np.int64(0)  # Numba would compile the helpers a second time for a literal 0.
+    last = len(point)
+    residual = vectors[RESIDUAL]
+    _add_graph_product(first, last, point, residual, graph, scratch)
+
+    # The first pass, with α = 0, only computes z. Having it in the loop halves the compiled code.
+    alpha = 0.0
+    previous_norm = 0.0
+    goal = 0.0
+    for iteration in range(max_iter + 1):
+        squared_norm = _update_point(first, last, alpha, point, vectors, preconditioner, scratch)
+        if iteration == 0:
+            goal = tol * tol * squared_norm
+            beta = 0.0
+        elif squared_norm <= goal or iteration == max_iter:
             break
-        previous, size = size, _point_step(system, size / curvature)
-        if size <= goal:
+        else:
+            beta = squared_norm / previous_norm
+        curvature = _update_direction(first, last, beta, residual, vectors, graph, scratch)
+        if not curvature > 0:  # The residual is zero, or rounding has taken over.
             break
-        beta = size / previous
+        alpha = squared_norm / curvature
+        previous_norm = squared_norm
 
 
-def _point_step(system: Any, alpha: float) -> float:
-    return system.update_point(alpha)
-
-
-def _direction_step(system: Any, beta: float) -> float:
-    return system.update_direction(beta)
-
-
-@overload(_point_step, strict=False, jit_options=_UNCOUNTED)
-def _compiled_point_step(system: Any, alpha: Any) -> Any:
-    def step(system: Any, alpha: float) -> float:
-        point, vectors, preconditioner, _, scratch = system
-        blocks, reciprocals = preconditioner
-        first, last = np.int64(0), len(point)
-        return update_point(first, last, alpha, point, vectors, blocks, reciprocals, scratch)
-
-    return step
-
-
-@overload(_direction_step, strict=False, jit_options=_UNCOUNTED)
-def _compiled_direction_step(system: Any, beta: Any) -> Any:
-    def step(system: Any, beta: float) -> float:
-        point, vectors, _, (indptr, indices, weights, coupling), scratch = system
-        first, last = np.int64(0), len(point)
-        return update_direction(
-            first, last, beta, vectors[0], vectors, indptr, indices, weights, coupling, scratch
-        )
-
-    return step
-
-
-compiled_iterate = kernel(iterate)
+add_graph_product = kernel(_add_graph_product)
+update_direction = kernel(_update_direction)
+update_point = kernel(_update_point)

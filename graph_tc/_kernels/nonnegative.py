@@ -2,11 +2,42 @@
 
 import numpy as np
 
-from .compilation import kernel
+from .compilation import helper, kernel
 from .vector import LANES, add_scaled, at, load, multiply, put, store
 
 Array = np.ndarray
-_ROW_PASSES = 10  # a row's block is in cache, so more passes over it come cheap
+_PASSES_PER_ROW = 10  # Once a row's block is unpacked and in cache, more passes come cheap.
+
+
+@helper
+def _unpack_matrix(
+    blocks: Array, row: int, diagonal: Array, coupling: Array, degree: float, matrix: Array
+) -> None:
+    """Fill `matrix` with the block of `row`, plus ``diag(diagonal + degree · coupling)``."""
+    triangle_size = blocks.shape[1]
+    width = matrix.shape[1]
+    block_start = row // LANES * triangle_size * LANES + row % LANES
+    i = 0
+    j = 0
+    for position in range(triangle_size):
+        element = at(blocks, block_start + position * LANES)
+        if i == j:
+            element += at(diagonal, i) + degree * at(coupling, i)
+        put(matrix, i * width + j, element)
+        put(matrix, j * width + i, element)
+        j += 1
+        if j > i:
+            i += 1
+            j = 0
+
+
+@helper
+def _subtract_row(residual: Array, multiple: float, matrix: Array, i: int) -> None:
+    """Subtract a `multiple` of ``matrix[i]`` from `residual`."""
+    width = matrix.shape[1]
+    for column in range(0, width, LANES):
+        matrix_row = load(matrix, i * width + column)
+        store(residual, column, add_scaled(load(residual, column), -multiple, matrix_row))
 
 
 @kernel
@@ -23,46 +54,42 @@ def descend(
     weights: Array,
     scratch: Array,
 ) -> float:
-    """Visit each row of ``A + I ⊗ diag(diagonal) + 𝓛 ⊗ diag(coupling)`` once.
+    """Improve each row of `factor` in turn, and return twice the fall in the objective, or less.
 
-    Returns twice the fall in the objective. `scratch` has shape ``(rank + 1, width)``.
+    The objective is the quadratic with the matrix ``A + I ⊗ diag(diagonal) + 𝓛 ⊗ diag(coupling)``,
+    where A is `blocks`, and with the right-hand side `rhs`. Only `free` columns change, and none
+    goes below `lower`. `scratch` has the shape ``(rank + 1, width)``, and begins as zeros.
     """
-    rank, width = len(scratch) - 1, factor.shape[1]
-    slope, fall = rank * width, 0.0
+    rank = len(scratch) - 1
+    width = factor.shape[1]
+    matrix = scratch[:rank]
+    residual = scratch[rank]
+    fall = 0.0
     for row in range(len(factor)):
-        degree = 0.0
+        # With the other rows fixed, the pull of the neighbours joins this row's right-hand side.
         for column in range(0, width, LANES):
-            store(scratch, slope + column, load(rhs, row * width + column))
+            store(residual, column, load(rhs, row * width + column))
+        degree = 0.0
         for edge in range(at(indptr, row), at(indptr, row + 1)):
             weight = at(weights, edge)
             degree += weight
             for column in range(0, width, LANES):
                 neighbour = load(factor, at(indices, edge) * width + column)
-                neighbour = multiply(neighbour, load(coupling, column))
-                pulled = add_scaled(load(scratch, slope + column), weight, neighbour)
-                store(scratch, slope + column, pulled)
-        origin = row // LANES * blocks.shape[1] * LANES + row % LANES
-        i = j = 0
-        for packed in range(blocks.shape[1]):
-            element = at(blocks, origin + packed * LANES)
-            if i == j:
-                element += at(diagonal, i) + degree * at(coupling, i)
-            put(scratch, i * width + j, element)
-            put(scratch, j * width + i, element)
-            i, j = (i + 1, 0) if j == i else (i, j + 1)
-        # The first pass only subtracts the current row's share from the right-hand side.
-        for sweep in range(_ROW_PASSES + 1):
+                pull = multiply(neighbour, load(coupling, column))
+                store(residual, column, add_scaled(load(residual, column), weight, pull))
+
+        _unpack_matrix(blocks, row, diagonal, coupling, degree, matrix)
+        for i in range(rank):
+            _subtract_row(residual, at(factor, row * width + i), matrix, i)
+
+        for _ in range(_PASSES_PER_ROW):
             for i in range(rank):
-                change = value = at(factor, row * width + i)
-                if sweep:
-                    curvature = at(scratch, i * width + i)
-                    if curvature <= 0 or at(free, i) == 0:
-                        continue
-                    change = max(at(scratch, slope + i) / curvature, at(lower, i) - value)
-                    put(factor, row * width + i, value + change)
-                    fall += curvature * change * change
-                for column in range(0, width, LANES):
-                    line = load(scratch, i * width + column)
-                    rest = add_scaled(load(scratch, slope + column), -change, line)
-                    store(scratch, slope + column, rest)
+                curvature = at(matrix, i * width + i)
+                if curvature <= 0 or at(free, i) == 0:
+                    continue
+                value = at(factor, row * width + i)
+                change = max(at(residual, i) / curvature, at(lower, i) - value)
+                put(factor, row * width + i, value + change)
+                fall += curvature * change * change
+                _subtract_row(residual, change, matrix, i)
     return fall

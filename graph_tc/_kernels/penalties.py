@@ -1,7 +1,9 @@
-"""The penalty's share of a sweep. It needs only two numbers for each column of each factor.
+"""The work of a sweep that does not read the entries: the penalty, and the acceleration.
 
-``norms[i, r]`` is ``‖u‖²`` and ``roughness[i, r]`` is ``uᵀ𝓛u`` for column r of mode i. `ridge`
-holds each mode's λᵢ, and `graph_weight` its λᵢ · λ_L. The first `rank` columns are components.
+The penalty needs only two numbers for each column u of each factor. For column r of mode i,
+``norms[i, r]`` is the squared norm ``‖u‖²``, and ``roughness[i, r]`` is ``uᵀ𝓛u``. `ridge` holds
+each mode's λᵢ, and `graph_weight` its λᵢ · λ_L. The first `rank` columns are the components, and
+any others belong to terms such as the biases.
 """
 
 import numpy as np
@@ -10,59 +12,82 @@ from .compilation import helper, kernel
 from .vector import LANES, add, add_scaled, at, load, multiply, put, splat, store, subtract
 
 Array = np.ndarray
-_BALANCING_ROUNDS = 4
-_FADED = 1e-4  # a component's squared size over the weakest kept one, below which it may regrow
-_TINY = 1e-150
+_BALANCING_ROUNDS = 4  # times that each pair of neighbouring modes is balanced
+# Under the start's damping, a component has faded if its squared size is below this share of the
+# weakest wanted one's. Its ridge then stops growing, so that it can come back.
+_FADED = 1e-4
+# Sizes are compared with at least this share of the largest, in case a wanted component is zero.
+_LEAST_REFERENCE = _FADED * _FADED * _FADED
+_TINY = 1e-150  # keeps a divisor from being zero, and its square is still a normal number
 
 
 @kernel
 def measure_columns(
     factor: Array, indptr: Array, indices: Array, weights: Array, norms: Array, roughness: Array
 ) -> None:
-    """Fill one mode's `norms` and `roughness`."""
+    """Fill one mode's row of `norms` and of `roughness`."""
     width = factor.shape[1]
     for column in range(0, width, LANES):
-        norm = rough = splat(0.0)
+        sum_of_squares = splat(0.0)
+        sum_over_edges = splat(0.0)
         for row in range(len(factor)):
             u = load(factor, row * width + column)
-            norm = add(norm, multiply(u, u))
+            sum_of_squares = add(sum_of_squares, multiply(u, u))
             for edge in range(at(indptr, row), at(indptr, row + 1)):
-                if at(indices, edge) > row:
+                neighbour = at(indices, edge)
+                if neighbour > row:  # Each edge is counted once, from its later end.
                     break
-                gap = subtract(u, load(factor, at(indices, edge) * width + column))
-                rough = add_scaled(rough, at(weights, edge), multiply(gap, gap))
-        store(norms, column, norm)
-        store(roughness, column, rough)
+                gap = subtract(u, load(factor, neighbour * width + column))
+                sum_over_edges = add_scaled(sum_over_edges, at(weights, edge), multiply(gap, gap))
+        store(norms, column, sum_of_squares)
+        store(roughness, column, sum_over_edges)
 
 
 @helper
 def _norm_product(norms: Array, component: int, skipped: int, also_skipped: int) -> float:
+    """The product of a component's `norms` over all modes but two, which may be the same one."""
+    n_modes, width = norms.shape
     product = 1.0
-    for mode in range(len(norms)):
+    for mode in range(n_modes):
         if mode != skipped and mode != also_skipped:
-            product *= at(norms, mode * norms.shape[1] + component)
+            product *= at(norms, mode * width + component)
     return product
 
 
 @kernel
-def khatri_rao_ridge(norms: Array, ridge: Array, rank: int, mode: int, shared: Array) -> None:
-    """Add the paper's diagonal matrix C⁽ⁱ⁾ to `shared`."""
-    for component in range(rank):
-        here = component * (shared.shape[1] + 1)
-        for other in range(len(norms)):
-            if other != mode:
-                term = at(ridge, other) * _norm_product(norms, component, mode, other)
-                put(shared, here, at(shared, here) + term)
-
-
-@kernel
 def khatri_rao_penalty(norms: Array, ridge: Array, rank: int) -> float:
-    """The objective's third term."""
+    """Half the sum over the modes i of λᵢ times the squared norm of a Khatri–Rao product.
+
+    That product is of all the factors but the i-th. It is never formed, since each of its columns
+    has the product of their norms.
+    """
     value = 0.0
     for mode in range(len(norms)):
         for component in range(rank):
             value += at(ridge, mode) * _norm_product(norms, component, mode, mode)
     return value / 2
+
+
+@kernel
+def khatri_rao_ridge(norms: Array, ridge: Array, rank: int, mode: int, shared: Array) -> None:
+    """Add to `shared` the Hessian of `khatri_rao_penalty` in a row of `mode`: the paper's C⁽ⁱ⁾."""
+    width = shared.shape[1]
+    for component in range(rank):
+        diagonal = component * width + component
+        for other in range(len(norms)):
+            if other != mode:
+                term = at(ridge, other) * _norm_product(norms, component, mode, other)
+                put(shared, diagonal, at(shared, diagonal) + term)
+
+
+@helper
+def _mean_square(
+    norms: Array, roughness: Array, lambda_graph: Array, n_rows: Array, mode: int, component: int
+) -> float:
+    """``uᵀ (I + λ_L 𝓛) u`` for one column u, divided by its number of rows. It is never zero."""
+    offset = mode * norms.shape[1] + component
+    square = at(norms, offset) + at(lambda_graph, mode) * at(roughness, offset)
+    return square / at(n_rows, mode) + _TINY
 
 
 @kernel
@@ -77,46 +102,61 @@ def damping_ridge(
     shared: Array,
     coupling: Array,
 ) -> None:
-    """Set the diagonals of one mode's prior under the start's damping. `sizes` is scratch.
+    """Set the diagonals of one mode's prior, `shared` and `coupling`, under the start's damping.
 
-    `settings` are the number of wanted components, the damping, its power, the variance of the
-    noise, and the entries' total weight.
+    Each component gets the ridge that would shrink it by a certain share. That share is `damping`
+    for the weakest of the `n_wanted` largest components, and more for smaller ones, as if the
+    penalty grew with a component's size to the given `power`. It is larger still for a component
+    that noise of the given variance would hide.
+
+    `sizes` is scratch, with an element for each component.
     """
-    wanted, damping, power, noise, weight = settings
-    rank, width, row_weight = len(sizes), norms.shape[1], weight / n_rows[mode]
-    largest = weakest = 0.0
+    n_wanted, damping, power, noise_variance, total_weight = settings
+    rank = len(sizes)
+    width = norms.shape[1]
+
+    # A component's size is the mean square of its tensor, with roughness counted in.
+    largest = 0.0
     for component in range(rank):
-        sizes[component] = 1.0
-        for i in range(len(norms)):
-            square = norms[i, component] + lambda_graph[i] * roughness[i, component]
-            sizes[component] *= square / n_rows[i] + _TINY
-        largest = max(largest, sizes[component])
+        size = 1.0
+        for other in range(len(norms)):
+            size *= _mean_square(norms, roughness, lambda_graph, n_rows, other, component)
+        put(sizes, component, size)
+        largest = max(largest, size)
+
+    weakest_wanted = 0.0
     for component in range(rank):
         n_as_large = 0
         for other in range(rank):
-            n_as_large += sizes[other] >= sizes[component]
-        weakest = max(weakest, sizes[component]) if n_as_large >= wanted else weakest
+            n_as_large += at(sizes, other) >= at(sizes, component)
+        if n_as_large >= n_wanted:
+            weakest_wanted = max(weakest_wanted, at(sizes, component))
+    reference_size = weakest_wanted + _LEAST_REFERENCE * largest + _TINY
+
+    row_weight = total_weight / at(n_rows, mode)
     for component in range(rank):
-        size = sizes[component]
-        relative = size / (weakest + _FADED**3 * largest + _TINY)
-        share = damping * (relative + _FADED) ** (power / 2 - 1)
-        share += noise / (row_weight * size + _FADED * noise + _TINY)
-        square = norms[mode, component] + lambda_graph[mode] * roughness[mode, component]
-        ridge = share * row_weight * size / (square / n_rows[mode] + _TINY)
-        put(shared, component * (width + 1), ridge)
-        put(coupling, component * (width + 1), ridge * lambda_graph[mode])
+        size = at(sizes, component)
+        share = damping * (size / reference_size + _FADED) ** (power / 2 - 1)
+        share += noise_variance / (row_weight * size + _FADED * noise_variance + _TINY)
+        # The entries' curvature in a row is its weight times the other modes' part of the size.
+        mean_square = _mean_square(norms, roughness, lambda_graph, n_rows, mode, component)
+        ridge = share * row_weight * size / mean_square
+        diagonal = component * width + component
+        put(shared, diagonal, ridge)
+        put(coupling, diagonal, ridge * at(lambda_graph, mode))
 
 
 @helper
-def _stretch(norms: Array, roughness: Array, scales: Array, here: int, stretch: float) -> None:
-    put(norms, here, at(norms, here) * stretch)
-    put(roughness, here, at(roughness, here) * stretch)
-    put(scales, here, at(scales, here) * np.sqrt(stretch))
+def _stretch(norms: Array, roughness: Array, scales: Array, offset: int, stretch: float) -> None:
+    """Record that the squared norm of the column at `offset` is multiplied by `stretch`."""
+    put(norms, offset, at(norms, offset) * stretch)
+    put(roughness, offset, at(roughness, offset) * stretch)
+    put(scales, offset, at(scales, offset) * np.sqrt(stretch))
 
 
 @kernel
 def rebalance(
-    state: Array,
+    stacks: Array,
     offsets: Array,
     norms: Array,
     roughness: Array,
@@ -125,40 +165,48 @@ def rebalance(
     rank: int,
     scales: Array,
 ) -> None:
-    """Lower the penalty by moving each component's scale between modes; the tensor is unchanged.
+    """Lower the penalty by moving each component's scale between modes. The tensor is unchanged.
 
-    Stretching one mode's squared norm by s and shrinking another's alike changes the penalty to
-    ``grows · s + shrinks / s``, which has a closed-form minimum. `state` holds stacks to rescale.
+    Multiplying one mode's squared norm by s, and dividing another's by s, makes the penalty a
+    constant plus ``growing · s + shrinking / s``. That is least at ``s = √(shrinking / growing)``.
+
+    All of `stacks` are rescaled alike, and `norms` and `roughness` are kept up to date. `scales` is
+    scratch of their shape.
     """
     n_modes, width = norms.shape
-    for here in range(n_modes * width):
-        put(scales, here, 1.0)
+    for offset in range(n_modes * width):
+        put(scales, offset, 1.0)
+
     for component in range(rank):
         for step in range(_BALANCING_ROUNDS * n_modes):
-            i, j = step % n_modes, (step + 1) % n_modes
-            one, two = i * width + component, j * width + component
-            rest = _norm_product(norms, component, i, j)
-            grows = (at(ridge, i) + at(ridge, j) * rest) * at(norms, one)
-            shrinks = (at(ridge, j) + at(ridge, i) * rest) * at(norms, two)
-            grows += at(graph_weight, i) * at(roughness, one)
-            shrinks += at(graph_weight, j) * at(roughness, two)
-            if grows > 1e-150 and shrinks > 1e-150:
-                _stretch(norms, roughness, scales, one, np.sqrt(shrinks / grows))
-                _stretch(norms, roughness, scales, two, np.sqrt(grows / shrinks))
-    for copy in range(len(state)):
-        stack = state[copy]
+            i = step % n_modes
+            j = (step + 1) % n_modes
+            column_i = i * width + component
+            column_j = j * width + component
+            other_norms = _norm_product(norms, component, i, j)
+            growing = (at(ridge, i) + at(ridge, j) * other_norms) * at(norms, column_i)
+            growing += at(graph_weight, i) * at(roughness, column_i)
+            shrinking = (at(ridge, j) + at(ridge, i) * other_norms) * at(norms, column_j)
+            shrinking += at(graph_weight, j) * at(roughness, column_j)
+            if growing > _TINY and shrinking > _TINY:
+                _stretch(norms, roughness, scales, column_i, np.sqrt(shrinking / growing))
+                _stretch(norms, roughness, scales, column_j, np.sqrt(growing / shrinking))
+
+    for index in range(len(stacks)):
+        stack = stacks[index]
         for mode in range(n_modes):
             for row in range(at(offsets, mode), at(offsets, mode + 1)):
                 for column in range(0, width, LANES):
                     scale = load(scales, mode * width + column)
-                    here = row * width + column
-                    store(stack, here, multiply(load(stack, here), scale))
+                    offset = row * width + column
+                    store(stack, offset, multiply(load(stack, offset), scale))
 
 
 @kernel
 def extrapolate(state: Array, previous: Array, momentum: float) -> None:
     """Move `state` on by `momentum` times its last step, and keep its old value in `previous`."""
-    for here in range(0, state.size, LANES):
-        now = load(state, here)
-        store(state, here, add_scaled(now, momentum, subtract(now, load(previous, here))))
-        store(previous, here, now)
+    for offset in range(0, state.size, LANES):
+        current = load(state, offset)
+        last_step = subtract(current, load(previous, offset))
+        store(state, offset, add_scaled(current, momentum, last_step))
+        store(previous, offset, current)

@@ -1,6 +1,7 @@
 """The operations of `vector` in plain Python, which replace them under ``NUMBA_DISABLE_JIT=1``.
 
-A vector is an array of 64 bytes. Unlike the compiled ones, these fail beyond an array's end.
+A vector is here an array of 64 bytes. Unlike the compiled operations, these raise an error beyond
+the end of an array. Each is described in `vector`.
 """
 
 from typing import Any
@@ -8,15 +9,18 @@ from typing import Any
 import numpy as np
 
 Array = np.ndarray
-LANES = 8
+VECTOR_BYTES = 64  # a cache line, and the widest register of any common processor
+LANES = VECTOR_BYTES // 8  # doubles in a vector
 
 
 def lanes(array: Array) -> int:
-    return LANES * 8 // array.itemsize
+    return VECTOR_BYTES // array.itemsize
 
 
 def load(array: Array, offset: int) -> Array:
-    return array.flat[offset : offset + lanes(array)].reshape(lanes(array))
+    elements = array.flat[offset : offset + lanes(array)]
+    # The reshaping fails if the end of the array has cut the slice short.
+    return elements.reshape(lanes(array))
 
 
 def store(array: Array, offset: int, vector: Array) -> None:
@@ -53,4 +57,6 @@ def add_scaled(vector: Array, scalar: float, other: Array) -> Array:
     return vector + vector.dtype.type(scalar) * other
 
 
-add, subtract, multiply = np.add, np.subtract, np.multiply
+add = np.add
+subtract = np.subtract
+multiply = np.multiply

@@ -6,37 +6,48 @@ from .compilation import kernel
 from .vector import LANES, add, add_scaled, at, load, multiply, put, splat, store
 
 Array = np.ndarray
-# Each block's diagonal is raised by this share, so that rounding leaves it positive definite.
+# Each block's diagonal is raised by this share, so that the rounding of singles, about 1e-7 for
+# each operation, leaves it positive definite.
 _DAMPING = 4e-6
 
 
 @kernel
-def to_single(stack: Array, offsets: Array, mode: int, units: Array, out: Array) -> None:
-    """Copy the factors of all modes but `mode` to `out`, with columns of unit mean square.
+def to_single(
+    stack: Array, offsets: Array, skipped_mode: int, scratch: Array, units: Array, out: Array
+) -> None:
+    """Copy all the factors but one to `out`, with each column divided by its root mean square.
 
     So no product of them overflows or is subnormal, however the scale is shared between modes.
-    ``units[0]`` becomes each column's product of the divisors, and ``units[1]`` is scratch.
+    `units` gets each column's product of those divisors. It and `scratch` are as long as a row of
+    `stack`. The rows of `out` may be longer, and are filled up with zeros.
     """
-    width, out_width = stack.shape[1], out.shape[1]
+    width = stack.shape[1]
+    out_width = out.shape[1]
     for column in range(width):
         put(units, column, 1.0)
-    for other in range(len(offsets) - 1):
-        if other == mode:
+    for mode in range(len(offsets) - 1):
+        if mode == skipped_mode:
             continue
-        first, last = at(offsets, other), at(offsets, other + 1)
+        first = at(offsets, mode)
+        last = at(offsets, mode + 1)
+
+        sums_of_squares = scratch
         for column in range(0, width, LANES):
-            store(units, width + column, splat(0.0))
+            store(sums_of_squares, column, splat(0.0))
         for row in range(first, last):
             for column in range(0, width, LANES):
                 u = load(stack, row * width + column)
-                store(units, width + column, add(load(units, width + column), multiply(u, u)))
+                store(sums_of_squares, column, add(load(sums_of_squares, column), multiply(u, u)))
+
+        reciprocals = scratch
         for column in range(width):
-            size = np.sqrt(at(units, width + column) / (last - first))
-            put(units, column, at(units, column) * size)
-            put(units, width + column, 1 / size if size else 0.0)
+            divisor = np.sqrt(at(sums_of_squares, column) / (last - first))
+            put(units, column, at(units, column) * divisor)
+            put(reciprocals, column, 1 / divisor if divisor else 0.0)
+
         for row in range(first, last):
             for column in range(width):
-                value = at(stack, row * width + column) * at(units, width + column)
+                value = at(stack, row * width + column) * at(reciprocals, column)
                 put(out, row * out_width + column, value)
             for column in range(width, out_width):
                 put(out, row * out_width + column, 0.0)
@@ -44,18 +55,25 @@ def to_single(stack: Array, offsets: Array, mode: int, units: Array, out: Array)
 
 @kernel
 def restore_units(blocks: Array, rhs: Array, factor: Array, units: Array, rank: int) -> None:
-    """Undo `to_single`'s scaling in a mode's sums, and damp them towards the rows of `factor`."""
-    width, n_packed = rhs.shape[1], blocks.shape[1]
+    """Undo the scaling of `to_single` in a mode's normal equations, and damp them.
+
+    The damping is added to both sides, so it pulls towards the present rows of `factor`, and not
+    towards zero. It therefore slows the sweeps a little, and does not move their limit.
+    """
+    width = rhs.shape[1]
+    triangle_size = blocks.shape[1]
     for group in range(len(blocks)):
-        here = group * n_packed * LANES
+        offset = group * triangle_size * LANES
+        n_rows = min(LANES, len(rhs) - group * LANES)
         for i in range(rank):
             for j in range(i + 1):
                 unit = splat(at(units, i) * at(units, j))
-                store(blocks, here, multiply(load(blocks, here), unit))
-                here += LANES
-            for lane in range(min(LANES, len(rhs) - group * LANES)):
-                own = (group * LANES + lane) * width + i
-                pull = _DAMPING * at(blocks, here - LANES + lane) * at(factor, own)
-                put(rhs, own, at(rhs, own) * at(units, i) + pull)
-            diagonal = load(blocks, here - LANES)
-            store(blocks, here - LANES, add_scaled(diagonal, _DAMPING, diagonal))
+                store(blocks, offset, multiply(load(blocks, offset), unit))
+                offset += LANES
+            diagonal_offset = offset - LANES
+            for lane in range(n_rows):
+                rhs_offset = (group * LANES + lane) * width + i
+                pull = _DAMPING * at(blocks, diagonal_offset + lane) * at(factor, rhs_offset)
+                put(rhs, rhs_offset, at(rhs, rhs_offset) * at(units, i) + pull)
+            diagonal = load(blocks, diagonal_offset)
+            store(blocks, diagonal_offset, add_scaled(diagonal, _DAMPING, diagonal))

@@ -1,4 +1,7 @@
-"""A stable counting sort of the entries by one mode after another, and the merging of repeats."""
+"""Put entries in order, and in classes: a counting sort, the merging of repeats, hashes and bins.
+
+`starts`, `others` and `values` are as in `sums`. `weights` is empty if all the weights are 1.
+"""
 
 import numpy as np
 
@@ -6,16 +9,20 @@ from .compilation import kernel
 from .vector import at, prefetch, put
 
 Array = np.ndarray
-_AHEAD = 32  # entries by which a prefetch leads its use
+_PREFETCH_DISTANCE = 32  # entries by which a prefetch leads the use of what it fetches
+GOLDEN_MULTIPLIER = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, as in Fibonacci hashing
+HAS_REPEATS = -1  # what `merge_repeats` returns when it needs weights
 
 
 @kernel
-def count_last(others: Array, first: int, last: int, offset: int, counts: Array) -> None:
-    """Count the entries in ``first:last`` by their last column, less `offset`."""
+def count_by_last_column(
+    others: Array, first: int, last: int, key_offset: int, counts: Array
+) -> None:
+    """Count the entries ``first:last`` by their key: the last of `others`, less `key_offset`."""
     width = others.shape[1]
     for entry in range(first, last):
-        row = at(others, entry * width + width - 1) - offset
-        put(counts, row, at(counts, row) + 1)
+        key = at(others, entry * width + width - 1) - key_offset
+        put(counts, key, at(counts, key) + 1)
 
 
 @kernel
@@ -31,96 +38,117 @@ def rotate(
     new_values: Array,
     new_weights: Array,
 ) -> None:
-    """Sort by the last column, which drops out, and put each entry's old row first.
+    """Move each entry to its place in the order of its key, as `count_by_last_column` defines it.
 
-    If `others` still has a column for every mode, there is no old row to put.
+    `cursors` holds the next free place for each key. The key drops out of `others`, since the new
+    order implies it. The entry's old row, plus `row_offset`, becomes the first of `new_others`.
+    Unsorted entries have no old row: their `others` has a column for every mode.
     """
-    width, new_width = others.shape[1], new_others.shape[1]
-    shift = new_width + 1 - width
+    width = others.shape[1]
+    new_width = new_others.shape[1]
+    shift = new_width + 1 - width  # 1 to make room for the old row, or 0 to overwrite it
     for row in range(len(starts) - 1):
         for entry in range(at(starts, row), at(starts, row + 1)):
             key = at(others, entry * width + width - 1) - key_offset
-            target = at(cursors, key)
-            put(cursors, key, target + 1)
-            put(new_others, target * new_width, row + row_offset)
+            place = at(cursors, key)
+            put(cursors, key, place + 1)
+            put(new_others, place * new_width, row + row_offset)
             column = 0
             while column < width - 1:
                 code = at(others, entry * width + column)
-                put(new_others, target * new_width + shift + column, code)
+                put(new_others, place * new_width + shift + column, code)
                 column += 1
                 if code < 0:  # Never true: it keeps this short loop from becoming a call to memcpy.
                     return
-            put(new_values, target, at(values, entry))
+            put(new_values, place, at(values, entry))
             if len(weights):
-                put(new_weights, target, at(weights, entry))
+                put(new_weights, place, at(weights, entry))
 
 
 @kernel
-def gather_pairs(pairs: Array, places: Array, first: Array, second: Array) -> None:
-    """Fill `first` and `second` with the two columns of ``pairs[places]``."""
-    last = len(places) - 1
+def gather_pairs(pairs: Array, places: Array, left: Array, right: Array) -> None:
+    """Fill `left` and `right` with the two columns of ``pairs[places]``."""
+    last_entry = len(places) - 1
     for entry in range(len(places)):
-        prefetch(pairs, 2 * at(places, min(entry + _AHEAD, last)))
-        place = 2 * at(places, entry)
-        put(first, entry, at(pairs, place))
-        put(second, entry, at(pairs, place + 1))
+        upcoming = min(entry + _PREFETCH_DISTANCE, last_entry)
+        prefetch(pairs, 2 * at(places, upcoming))
+        offset = 2 * at(places, entry)
+        put(left, entry, at(pairs, offset))
+        put(right, entry, at(pairs, offset + 1))
 
 
 @kernel
 def merge_repeats(starts: Array, others: Array, values: Array, weights: Array) -> int:
-    """Merge equal neighbours in place into their weighted mean, and return how many are left.
+    """Merge the sorted entries of each cell in place, and return how many entries are left.
 
-    With no `weights`, change nothing, and return -1 on meeting a repeat.
+    A cell gets the weighted mean of its values, and the sum of its weights. So a repeat needs
+    `weights`: if one is met without them, nothing is changed, and the result is `HAS_REPEATS`.
     """
-    width, kept, entry = others.shape[1], 0, 0
+    width = others.shape[1]
+    n_kept = 0
+    entry = 0
     for row in range(len(starts) - 1):
-        row_start = kept
+        new_start = n_kept
         while entry < at(starts, row + 1):
-            same, column = kept > row_start, 0
-            while same and column < width:
-                same = at(others, entry * width + column) == at(others, (kept - 1) * width + column)
+            previous = n_kept - 1
+            is_repeat = n_kept > new_start
+            column = 0
+            while is_repeat and column < width:
+                code = at(others, entry * width + column)
+                is_repeat = code == at(others, previous * width + column)
                 column += 1
-            if same:
+
+            if is_repeat:
                 if len(weights) == 0:
-                    return -1
-                weight, mean = at(weights, kept - 1) + at(weights, entry), at(values, kept - 1)
+                    return HAS_REPEATS
+                weight = at(weights, previous) + at(weights, entry)
+                mean = at(values, previous)
                 mean += (at(values, entry) - mean) * (at(weights, entry) / weight)
-                put(values, kept - 1, mean)
-                put(weights, kept - 1, weight)
+                put(values, previous, mean)
+                put(weights, previous, weight)
             else:
-                if kept < entry:
+                if n_kept < entry:
                     for column in range(width):
-                        put(others, kept * width + column, at(others, entry * width + column))
-                    put(values, kept, at(values, entry))
-                    put(weights, kept, at(weights, entry))
-                kept += 1
+                        put(others, n_kept * width + column, at(others, entry * width + column))
+                    put(values, n_kept, at(values, entry))
+                    put(weights, n_kept, at(weights, entry))
+                n_kept += 1
             entry += 1
-        put(starts, row, row_start)
-    put(starts, len(starts) - 1, kept)
-    return kept
+        put(starts, row, new_start)
+    put(starts, len(starts) - 1, n_kept)
+    return n_kept
 
 
 @kernel
 def hash_between(
     starts: Array, others: Array, row_keys: Array, keys: Array, low: float, high: float, out: Array
 ) -> None:
-    """Mark the entries whose hash, which mixes their rows' keys, lies in ``[low, high)``."""
+    """Mark in `out` the entries whose hash, a number in [0, 1), lies in ``[low, high)``.
+
+    The hash mixes a random key for each of the entry's rows. `keys` has those of all the rows of
+    the stack, and `row_keys` those of the mode by which the entries are sorted.
+    """
+    width = others.shape[1]
     for row in range(len(starts) - 1):
-        for entry in range(starts[row], starts[row + 1]):
-            mixed = row_keys[row]
-            for column in range(others.shape[1]):
-                mixed += keys[others[entry, column]]
-            # A bare sum would tie together the four corners of any rectangle.
+        for entry in range(at(starts, row), at(starts, row + 1)):
+            bits = at(row_keys, row)
+            for column in range(width):
+                bits += at(keys, at(others, entry * width + column))
+            # Scramble the sum, or the hashes of three corners of a rectangle would fix the fourth.
             for _ in range(2):
-                mixed ^= mixed >> np.uint64(32)
-                mixed *= np.uint64(0x9E3779B97F4A7C15)
-            position = np.int64(mixed >> np.uint64(11)) * 2.0**-53
-            out[entry] = (low <= position) & (position < high)
+                bits ^= bits >> np.uint64(32)
+                bits *= np.uint64(GOLDEN_MULTIPLIER)
+            # The top 53 bits are as many as a double holds exactly.
+            fraction = np.int64(bits >> np.uint64(11)) * 2.0**-53
+            out[entry] = (low <= fraction) & (fraction < high)
 
 
 @kernel
-def add_to_bins(places: Array, lows: Array, highs: Array, least: Array, greatest: Array) -> None:
-    """Lower ``least[places]`` to `lows`, and raise ``greatest[places]`` to `highs`."""
-    for item in range(len(places)):
-        least[places[item]] = min(least[places[item]], lows[item])
-        greatest[places[item]] = max(greatest[places[item]], highs[item])
+def add_to_bins(bins: Array, lows: Array, highs: Array, least: Array, greatest: Array) -> None:
+    """Lower ``least[bins]`` to `lows`, and raise ``greatest[bins]`` to `highs`."""
+    for item in range(len(bins)):
+        place = bins[item]
+        if lows[item] < least[place]:
+            least[place] = lows[item]
+        if highs[item] > greatest[place]:
+            greatest[place] = highs[item]

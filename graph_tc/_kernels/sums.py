@@ -1,10 +1,14 @@
-"""Sums over the revealed entries of each row of one mode.
+"""Sums over the revealed entries of each row of one mode, and the model's values at cells.
 
-The entries are sorted by that mode: row ``s`` owns ``starts[s]:starts[s + 1]``. `others` holds
-each entry's rows in the stack for the other modes, and their product ``z`` is the entry's row of
-the Khatri–Rao product. `roots` holds the square roots of the weights, or is empty for unit
-weights; `values` is already multiplied by them, and ``z`` is here. `normal_equations` and
-`squared_error` compute in the precision of the stack.
+The entries are sorted by that mode, so that row ``s`` has the entries ``starts[s]:starts[s + 1]``.
+`others` holds each entry's rows of the stack in the other modes. The elementwise product of those
+rows, ``z``, is the entry's row of the Khatri–Rao product. The model's value there is ``z · u``,
+where ``u`` is the entry's row of this mode's `factor`.
+
+`roots` holds the square roots of the weights, or is empty if all are 1. Both y and z are multiplied
+by them, which makes plain sums of squares weighted ones: `values` has been already.
+
+`normal_equations` and `squared_error` compute in the precision of the stack, single or double.
 """
 
 import numpy as np
@@ -27,21 +31,24 @@ from .vector import (
 )
 
 Array = np.ndarray
-TILE = 64  # entries gathered at a time: few enough to stay in the first-level cache
-_AHEAD = 16  # entries by which a prefetch leads its use
+TILE = 64  # entries whose z are gathered at a time: few enough to stay in the first-level cache
+_PANEL_ROWS = 4  # rows of a block that `_add_panel` sums at once, each in a register
+_PREFETCH_DISTANCE = 16  # entries by which a prefetch leads the use of what it fetches
 
 
 @helper
 def _khatri_rao(stack: Array, others: Array, roots: Array, entry: int, column: int) -> object:
-    """A vector of columns of an entry's ``z``."""
-    width, n_others = stack.shape[1], others.shape[1]
-    here = entry * n_others
-    product = load(stack, at(others, here) * width + column)
+    """The vector of an entry's ``z`` that begins at `column`."""
+    width = stack.shape[1]
+    n_others = others.shape[1]
+    first_other = entry * n_others
+    product = load(stack, at(others, first_other) * width + column)
+    # The second row has a branch of its own, so that tensors of three modes never enter the loop.
     if n_others > 1:
-        product = multiply(product, load(stack, at(others, here + 1) * width + column))
+        product = multiply(product, load(stack, at(others, first_other + 1) * width + column))
     other = 2
     while other < n_others:
-        product = multiply(product, load(stack, at(others, here + other) * width + column))
+        product = multiply(product, load(stack, at(others, first_other + other) * width + column))
         other += 1
     if len(roots):
         product = multiply(product, splat_like(stack, at(roots, entry)))
@@ -52,35 +59,63 @@ def _khatri_rao(stack: Array, others: Array, roots: Array, entry: int, column: i
 def _add_panel(
     gram: Array,
     tile: Array,
-    count: int,
-    row: int,
-    column: int,
+    n_entries: int,
+    top: int,
+    left: int,
     stack: Array,
     upcoming: Array,
-    other: int,
-    line: int,
+    prefetch_mode: int,
+    prefetch_column: int,
 ) -> None:
-    """Add four rows and a vector of columns of ``tile.T @ tile`` to `gram`.
+    """Add one panel of the tile's ``Σ z zᵀ`` to `gram`: four rows from `top`, a vector from `left`.
 
-    The memory bus is idle meanwhile, so fetch one cache line for each of the `upcoming` entries.
+    `tile` holds the first vector of z for each of `TILE` entries, then the second, and so on.
+
+    These sums read only the cache, so the memory is idle. The loop therefore also prefetches, for
+    each entry in `upcoming`, the line at `prefetch_column` of its row in `prefetch_mode`.
     """
-    width, n_others, n_lanes = gram.shape[1], upcoming.shape[1], lanes(tile)
-    left, right = row // n_lanes * TILE * n_lanes + row % n_lanes, column * TILE
-    a = b = c = d = splat_like(tile, 0.0)
-    for entry in range(count):
-        if line < width:
-            prefetch(stack, at(upcoming, entry * n_others + other) * width + line)
+    width = gram.shape[1]
+    n_others = upcoming.shape[1]
+    n_lanes = lanes(tile)
+    # Where the elements `top` and `left` of the first entry's z are. Each next one is a vector on.
+    top_offset = top // n_lanes * TILE * n_lanes + top % n_lanes
+    left_offset = left * TILE
+    sum_0 = splat_like(tile, 0.0)
+    sum_1 = splat_like(tile, 0.0)
+    sum_2 = splat_like(tile, 0.0)
+    sum_3 = splat_like(tile, 0.0)
+    for entry in range(n_entries):
+        if prefetch_column < width:
+            upcoming_row = at(upcoming, entry * n_others + prefetch_mode)
+            prefetch(stack, upcoming_row * width + prefetch_column)
         step = entry * n_lanes
-        z = load(tile, right + step)
-        a = add_scaled(a, at(tile, left + step), z)
-        b = add_scaled(b, at(tile, left + step + 1), z)
-        c = add_scaled(c, at(tile, left + step + 2), z)
-        d = add_scaled(d, at(tile, left + step + 3), z)
-    corner = row * width + column
-    store(gram, corner, add(load(gram, corner), a))
-    store(gram, corner + width, add(load(gram, corner + width), b))
-    store(gram, corner + 2 * width, add(load(gram, corner + 2 * width), c))
-    store(gram, corner + 3 * width, add(load(gram, corner + 3 * width), d))
+        z = load(tile, left_offset + step)
+        sum_0 = add_scaled(sum_0, at(tile, top_offset + step), z)
+        sum_1 = add_scaled(sum_1, at(tile, top_offset + step + 1), z)
+        sum_2 = add_scaled(sum_2, at(tile, top_offset + step + 2), z)
+        sum_3 = add_scaled(sum_3, at(tile, top_offset + step + 3), z)
+    corner = top * width + left
+    store(gram, corner, add(load(gram, corner), sum_0))
+    store(gram, corner + width, add(load(gram, corner + width), sum_1))
+    store(gram, corner + 2 * width, add(load(gram, corner + 2 * width), sum_2))
+    store(gram, corner + 3 * width, add(load(gram, corner + 3 * width), sum_3))
+
+
+@helper
+def _pack_block(gram: Array, row: int, blocks: Array) -> None:
+    """Copy the lower triangle of `gram` to the block of `row`."""
+    width = gram.shape[1]
+    triangle_size = blocks.shape[1]
+    block_start = row // LANES * triangle_size * LANES + row % LANES
+    # One flat loop: two nested ones compile to scatter instructions, which are slower.
+    i = 0
+    j = 0
+    for position in range(triangle_size):
+        put(blocks, block_start + position * LANES, at(gram, i * width + j))
+        j += 1
+        if j > i:
+            i += 1
+            j = 0
 
 
 @kernel
@@ -97,71 +132,72 @@ def normal_equations(
 ) -> None:
     """Fill `blocks` with each row's ``Σ z zᵀ`` (the paper's A_s), and `rhs` with ``Σ y z`` (Q).
 
-    `scratch` has the stack's type and width, and that many rows plus `TILE` plus 1.
+    `scratch` has the stack's type, and the shape ``(width + 1 + TILE, width)``.
     """
-    width, n_rows, n_packed = stack.shape[1], len(starts) - 1, blocks.shape[1]
-    gram, tile, n_lanes = scratch[: width + 1], scratch[width + 1 :], lanes(stack)
-    moments = width * width  # where the last row of `gram` begins, which holds Σ y z
+    width = stack.shape[1]
+    n_lanes = lanes(stack)
+    n_rows = len(starts) - 1
+    rhs_width = rhs.shape[1]
+    # One row's sums: Σ z zᵀ, with Σ y z below it.
+    gram = scratch[: width + 1]
+    rhs_offset = width * width
+    tile = scratch[width + 1 :]
+
+    # The rows that fill up the last group get blocks of zeros.
     for row in range(len(blocks) * LANES):
-        for offset in range(0, moments + width, n_lanes):
+        for offset in range(0, rhs_offset + width, n_lanes):
             store(gram, offset, splat_like(gram, 0.0))
         if row < n_rows:
-            for first in range(starts[row], starts[row + 1], TILE):
-                count = min(TILE, starts[row + 1] - first)
+            row_end = at(starts, row + 1)
+            for first in range(at(starts, row), row_end, TILE):
+                n_entries = min(TILE, row_end - first)
+
+                # Gather the z of these entries in the tile, and add up y z on the way.
                 for column in range(0, width, n_lanes):
-                    moment = load(gram, moments + column)
-                    for step in range(count):
+                    sum_y_z = load(gram, rhs_offset + column)
+                    for step in range(n_entries):
                         z = _khatri_rao(stack, others, roots, first + step, column)
                         store(tile, column * TILE + step * n_lanes, z)
-                        moment = add_scaled(moment, at(values, first + step), z)
-                    store(gram, moments + column, moment)
-                upcoming = others[min(first + count, len(others) - count) :]
-                other = line = 0
-                for top in range(0, rank, 4):
-                    for column in range(0, top + 1, n_lanes):
-                        _add_panel(gram, tile, count, top, column, stack, upcoming, other, line)
-                        other += 1
-                        if other == others.shape[1]:
-                            other, line = 0, line + n_lanes
-            for column in range(rhs.shape[1]):
-                put(rhs, row * rhs.shape[1] + column, at(gram, moments + column))
-        target = row // LANES * n_packed * LANES + row % LANES
-        # One flat loop: as two, it is compiled to scatter instructions, which are slower.
-        i = j = 0
-        for packed in range(n_packed):
-            put(blocks, target + packed * LANES, at(gram, i * width + j))
-            i, j = (i + 1, 0) if j == i else (i, j + 1)
+                        sum_y_z = add_scaled(sum_y_z, at(values, first + step), z)
+                    store(gram, rhs_offset + column, sum_y_z)
+
+                # Cover the lower triangle with panels. Each prefetches another part of the rows
+                # that the next entries need. (A literal 0 would compile `_add_panel` twice.)
+                upcoming = others[min(first + n_entries, len(others) - n_entries) :]
+                mode = np.int64(0)
+                line = np.int64(0)
+                for top in range(0, rank, _PANEL_ROWS):
+                    for left in range(0, top + 1, n_lanes):
+                        _add_panel(gram, tile, n_entries, top, left, stack, upcoming, mode, line)
+                        mode += 1
+                        if mode == others.shape[1]:
+                            mode = np.int64(0)
+                            line += n_lanes
+            for column in range(rhs_width):
+                put(rhs, row * rhs_width + column, at(gram, rhs_offset + column))
+        _pack_block(gram, row, blocks)
 
 
 @kernel
 def squared_error(
     starts: Array, others: Array, values: Array, roots: Array, stack: Array, factor: Array
 ) -> float:
-    """``Σ (z · u − y)²``, where ``u`` is the entry's row of `factor`."""
-    width, error, last = stack.shape[1], 0.0, others.size - 1
+    """``Σ (z · u − y)²``."""
+    width = stack.shape[1]
+    n_others = others.shape[1]
+    last_offset = others.size - 1
+    error = 0.0
     for row in range(len(starts) - 1):
-        for entry in range(starts[row], starts[row + 1]):
+        for entry in range(at(starts, row), at(starts, row + 1)):
+            upcoming_row = at(others, min((entry + _PREFETCH_DISTANCE) * n_others, last_offset))
             terms = splat_like(stack, 0.0)
-            upcoming = at(others, min((entry + _AHEAD) * others.shape[1], last)) * width
             for column in range(0, width, lanes(stack)):
-                prefetch(stack, upcoming + column)
+                prefetch(stack, upcoming_row * width + column)
                 z = _khatri_rao(stack, others, roots, entry, column)
                 terms = add(terms, multiply(z, load(factor, row * width + column)))
-            error += (total(terms) - at(values, entry)) ** 2
+            residual = total(terms) - at(values, entry)
+            error += residual * residual
     return error
-
-
-@kernel
-def predict(starts: Array, others: Array, stack: Array, factor: Array, out: Array) -> None:
-    """Fill `out` with ``z · u`` for the entries from ``starts[0]`` on, without their weights."""
-    width, no_roots = stack.shape[1], out[:0]
-    for row in range(len(starts) - 1):
-        for entry in range(starts[row], starts[row + 1]):
-            terms = splat(0.0)
-            for column in range(0, width, LANES):
-                z = _khatri_rao(stack, others, no_roots, entry, column)
-                terms = add(terms, multiply(z, load(factor, row * width + column)))
-            put(out, entry - at(starts, 0), total(terms))
 
 
 @kernel
@@ -173,24 +209,59 @@ def residual_product(
     stack: Array,
     factor: Array,
     value_weight: float,
-    row_of_z: Array,
+    scratch: Array,
     product: Array,
     diagonal: Array,
 ) -> None:
-    """Add ``Σ (z · u − value_weight · y) z`` to `product`, and ``Σ z²`` to `diagonal`.
+    """For each row, add ``Σ (z · u − value_weight · y) z`` to `product`, ``Σ z²`` to `diagonal`.
 
     With a `value_weight` of 0 that is the paper's matrix-free ``A u``, and with 1 the gradient.
+    `scratch` is as long as a row, and keeps z between its two uses.
     """
     width = stack.shape[1]
     for row in range(len(starts) - 1):
-        for entry in range(starts[row], starts[row + 1]):
+        for entry in range(at(starts, row), at(starts, row + 1)):
             terms = splat(0.0)
             for column in range(0, width, LANES):
                 z = _khatri_rao(stack, others, roots, entry, column)
-                store(row_of_z, column, z)
+                store(scratch, column, z)
                 terms = add(terms, multiply(z, load(factor, row * width + column)))
             residual = total(terms) - value_weight * at(values, entry)
             for column in range(0, width, LANES):
-                z, offset = load(row_of_z, column), row * width + column
+                z = load(scratch, column)
+                offset = row * width + column
                 store(product, offset, add_scaled(load(product, offset), residual, z))
                 store(diagonal, offset, add(load(diagonal, offset), multiply(z, z)))
+
+
+@kernel
+def predict(starts: Array, others: Array, stack: Array, factor: Array, out: Array) -> None:
+    """Fill `out` with ``z · u`` for the entries from ``starts[0]`` on, without their weights."""
+    width = stack.shape[1]
+    no_roots = out[:0]
+    for row in range(len(starts) - 1):
+        for entry in range(at(starts, row), at(starts, row + 1)):
+            terms = splat(0.0)
+            for column in range(0, width, LANES):
+                z = _khatri_rao(stack, others, no_roots, entry, column)
+                terms = add(terms, multiply(z, load(factor, row * width + column)))
+            put(out, entry - at(starts, 0), total(terms))
+
+
+@kernel
+def evaluate(stack: Array, cells: Array, out: Array) -> None:
+    """Fill `out` with the model's value at cells that are in no order.
+
+    ``cells[mode, k]`` is the row of the stack that cell k has in that mode.
+    """
+    width = stack.shape[1]
+    n_modes, n_cells = cells.shape
+    for cell in range(n_cells):
+        terms = splat(0.0)
+        for column in range(0, width, LANES):
+            product = load(stack, at(cells, cell) * width + column)
+            for mode in range(1, n_modes):
+                row = at(cells, mode * n_cells + cell)
+                product = multiply(product, load(stack, row * width + column))
+            terms = add(terms, product)
+        put(out, cell, total(terms))

@@ -1,9 +1,12 @@
 """The package's only explicit vector code: Numba types for 64 bytes of floats.
 
 A vector has the precision of the array that it was loaded from: `LANES` doubles, or twice as many
-singles. It emits plain LLVM vector operations, which LLVM lowers to whatever the processor has.
-Offsets count elements from the start of a C-ordered array, and are not checked. Each operation has
-a twin of the same name in `plain_vector`.
+singles. The operations emit plain LLVM vector instructions, which LLVM lowers to whatever the
+processor has. Offsets count elements from the start of a C-ordered array, and are not checked.
+
+Each operation is a Numba intrinsic. Its body runs at compile time: it receives the *types* of the
+arguments, and returns a signature and a function `emit` that writes the instructions. Callers leave
+out the first argument, `typer`. Each has a twin of the same name in `plain_vector`.
 """
 
 from typing import Any
@@ -11,54 +14,72 @@ from typing import Any
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
-from numba.extending import intrinsic as _intrinsic
+from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import models, register_model
 
 from . import plain_vector
 
 LANES = plain_vector.LANES
-_INT = ir.IntType(32)
+_INT32 = ir.IntType(32)
+_ALIGNMENT = 4  # bytes: a vector may begin at any element, even of an array of singles
 
 
 def intrinsic(function: Any) -> Any:
-    """Numba's decorator, untyped: callers leave out the first argument."""
+    """Numba's decorator or, if compilation is switched off, the function's plain twin."""
     if config.DISABLE_JIT:  # type: ignore[attr-defined]
         return getattr(plain_vector, function.__name__)
-    return _intrinsic(function)
+    return numba_intrinsic(function)
 
 
 class _VectorType(types.Type):
-    def __init__(self, element: Any, ir_element: Any) -> None:
+    """Numba's type for a vector of `element`. Its type in LLVM is `llvm_type`."""
+
+    def __init__(self, element: Any, llvm_element: Any) -> None:
         super().__init__(f"graph_tc_vector_{element}")
-        self.element, self.lanes = element, LANES * 64 // element.bitwidth
-        self.ir = ir.VectorType(ir_element, self.lanes)
+        self.element = element
+        self.lanes = 8 * plain_vector.VECTOR_BYTES // element.bitwidth
+        self.llvm_type = ir.VectorType(llvm_element, self.lanes)
 
 
-_VECTORS = {
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    """Tells Numba to pass a vector around as one LLVM value."""
+
+    def __init__(self, manager: Any, vector_type: _VectorType) -> None:
+        super().__init__(manager, vector_type, vector_type.llvm_type)
+
+
+_VECTOR_OF = {
     types.float64: _VectorType(types.float64, ir.DoubleType()),
     types.float32: _VectorType(types.float32, ir.FloatType()),
 }
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.ir))
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, target: Any) -> Any:
-    """A pointer to the `target` that starts at an array's offset."""
-    kind = signature.args[0]
-    data = context.make_array(kind)(context, builder, arguments[0]).data
-    address = builder.gep(data, [arguments[1]], source_etype=context.get_data_type(kind.dtype))
-    # Every access names its type, as opaque pointers need. Only typed ones, which a Numba may
-    # still hand out, need the cast too.
-    return address if data.type.is_opaque else builder.bitcast(address, ir.PointerType(target))
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee: Any) -> Any:
+    """A pointer to a `pointee` at an offset in an array, which are the first two `arguments`."""
+    array, offset = arguments[:2]
+    array_type = signature.args[0]
+    data_field = context.data_model_manager[array_type].get_field_position("data")
+    data = builder.extract_value(array, data_field)
+    address = builder.gep(data, [offset], source_etype=context.get_data_type(array_type.dtype))
+    # Depending on its release, Numba's pointers are opaque or have a type. Only those need a cast.
+    if data.type.is_opaque:
+        return address
+    return builder.bitcast(address, ir.PointerType(pointee))
 
 
-def _call(builder: Any, name: str, result: Any, arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+def _call(builder: Any, name: str, result_type: Any, arguments: Any) -> Any:
+    """Call one of LLVM's built-in functions."""
+    function_type = ir.FunctionType(result_type, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, function_type, name)
+    return builder.call(function, arguments)
 
 
-def _repeat(builder: Any, kind: _VectorType, value: Any) -> Any:
-    first = builder.insert_element(kind.ir(ir.Undefined), value, _INT(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT, kind.lanes)(None))
+def _repeat(builder: Any, vector_type: _VectorType, value: Any) -> Any:
+    """A vector with `value` in every lane."""
+    in_first_lane = builder.insert_element(vector_type.llvm_type(ir.Undefined), value, _INT32(0))
+    all_zeros = ir.VectorType(_INT32, vector_type.lanes)(None)
+    return builder.shuffle_vector(in_first_lane, in_first_lane, mask=all_zeros)
 
 
 @intrinsic
@@ -66,50 +87,59 @@ def lanes(typer: Any, array: Any) -> Any:
     """The length of the array's vectors, as a constant."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.get_constant(types.intp, _VECTORS[array.dtype].lanes)
+        return context.get_constant(types.intp, _VECTOR_OF[array.dtype].lanes)
 
     return types.intp(array), emit
 
 
 @intrinsic
 def load(typer: Any, array: Any, offset: Any) -> Any:
-    kind = _VECTORS[array.dtype]
+    """The vector that begins at `offset`."""
+    vector_type = _VECTOR_OF[array.dtype]
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, kind.ir)
-        return builder.load(address, align=4, typ=kind.ir)
+        address = _address(context, builder, signature, arguments, vector_type.llvm_type)
+        return builder.load(address, align=_ALIGNMENT, typ=vector_type.llvm_type)
 
-    return kind(array, types.intp), emit
+    return vector_type(array, types.intp), emit
 
 
 @intrinsic
 def store(typer: Any, array: Any, offset: Any, vector: Any) -> Any:
-    kind = _VECTORS[array.dtype]
+    """Write `vector` to the elements from `offset` on."""
+    vector_type = _VECTOR_OF[array.dtype]
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments, kind.ir)
-        builder.store(arguments[2], address, align=4)
+        _, _, value = arguments
+        address = _address(context, builder, signature, arguments, vector_type.llvm_type)
+        builder.store(value, address, align=_ALIGNMENT)
 
-    return types.void(array, types.intp, kind), emit
+    return types.void(array, types.intp, vector_type), emit
 
 
 @intrinsic
 def prefetch(typer: Any, array: Any, offset: Any) -> Any:
+    """Ask for the cache line at `offset`, without waiting for it."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        byte = _address(context, builder, signature, arguments, ir.IntType(8))
-        read, keep_close, data = _INT(0), _INT(3), _INT(1)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [byte, read, keep_close, data])
+        address = _address(context, builder, signature, arguments, ir.IntType(8))
+        for_reading = _INT32(0)
+        in_nearest_cache = _INT32(3)
+        as_data = _INT32(1)
+        hints = [for_reading, in_nearest_cache, as_data]
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, *hints])
 
     return types.void(array, types.intp), emit
 
 
 @intrinsic
 def at(typer: Any, array: Any, offset: Any) -> Any:
-    """One element, without the cost of Python's negative indices."""
+    """One element. Unlike indexing, it spends nothing on the meaning of negative indices."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        element = context.get_data_type(array.dtype)
-        return builder.load(_address(context, builder, signature, arguments, element), typ=element)
+        element_type = context.get_data_type(array.dtype)
+        address = _address(context, builder, signature, arguments, element_type)
+        return builder.load(address, typ=element_type)
 
     return array.dtype(array, types.intp), emit
 
@@ -119,8 +149,8 @@ def put(typer: Any, array: Any, offset: Any, value: Any) -> Any:
     """Set one element: the counterpart of `at`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        value = arguments[2]
-        builder.store(value, _address(context, builder, signature, arguments, value.type))
+        _, _, element = arguments
+        builder.store(element, _address(context, builder, signature, arguments, element.type))
 
     return types.void(array, types.intp, array.dtype), emit
 
@@ -128,44 +158,63 @@ def put(typer: Any, array: Any, offset: Any, value: Any) -> Any:
 @intrinsic
 def splat(typer: Any, value: Any) -> Any:
     """A vector of doubles that are all `value`."""
-    kind = _VECTORS[types.float64]
-    return kind(types.float64), lambda _, builder, __, given: _repeat(builder, kind, given[0])
+    vector_type = _VECTOR_OF[types.float64]
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (element,) = arguments
+        return _repeat(builder, vector_type, element)
+
+    return vector_type(types.float64), emit
 
 
 @intrinsic
 def splat_like(typer: Any, array: Any, value: Any) -> Any:
     """As `splat`, in the precision of `array`."""
-    kind = _VECTORS[array.dtype]
-    return kind(array, array.dtype), lambda _, builder, __, given: _repeat(builder, kind, given[1])
+    vector_type = _VECTOR_OF[array.dtype]
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _, element = arguments
+        return _repeat(builder, vector_type, element)
+
+    return vector_type(array, array.dtype), emit
 
 
 @intrinsic
 def total(typer: Any, vector: Any) -> Any:
+    """The sum of a vector's lanes."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums, count = arguments[0], vector.lanes
-        for distance in (own for own in (8, 4, 2, 1) if own < count):
-            partners = ir.VectorType(_INT, count)([lane ^ distance for lane in range(count)])
+        (sums,) = arguments
+        mask_type = ir.VectorType(_INT32, vector.lanes)
+        # Add to each lane its partner half the vector away, then a quarter, and so on.
+        distance = vector.lanes // 2
+        while distance > 0:
+            partners = mask_type([lane ^ distance for lane in range(vector.lanes)])
             sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, partners))
-        return builder.extract_element(sums, _INT(0))
+            distance //= 2
+        return builder.extract_element(sums, _INT32(0))
 
     return vector.element(vector), emit
 
 
-def _binary(name: str, instruction: str) -> Any:
+def _lane_by_lane(name: str, instruction: str) -> Any:
+    """The operation called `name`, which applies an LLVM `instruction` to two vectors."""
+
     def operation(typer: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             # "contract" lets a product and a sum fuse where the processor can, and nothing else.
             return getattr(builder, instruction)(*arguments, flags=("contract",))
 
-        return left(left, left), emit
+        vector_type = left
+        return vector_type(vector_type, vector_type), emit
 
     operation.__name__ = name
     return intrinsic(operation)
 
 
-add = _binary("add", "fadd")
-subtract = _binary("subtract", "fsub")
-multiply = _binary("multiply", "fmul")
+add = _lane_by_lane("add", "fadd")
+subtract = _lane_by_lane("subtract", "fsub")
+multiply = _lane_by_lane("multiply", "fmul")
 
 
 @intrinsic
@@ -173,8 +222,9 @@ def add_scaled(typer: Any, vector: Any, scalar: Any, other: Any) -> Any:
     """``vector + scalar * other``."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        addend, multiplier, multiplicand = arguments
+        multipliers = _repeat(builder, vector, multiplier)
         name = f"llvm.fmuladd.v{vector.lanes}f{vector.element.bitwidth}"
-        scale = _repeat(builder, vector, arguments[1])
-        return _call(builder, name, vector.ir, [scale, arguments[2], arguments[0]])
+        return _call(builder, name, vector.llvm_type, [multipliers, multiplicand, addend])
 
     return vector(vector, vector.element, vector), emit

@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._cp.objective import ConjugateGradient, Objective, RowPrior, SeparateRows
+from .._cp.objective import ConjugateGradient, Objective, Penalty, RowPrior, SeparateRows
 from .._entries import Entries, Factors
 from .._sklearn import Interval, StrOptions
 from ._descent import Iterate, Solver, begin_iterate
 
-_FIRST_SHARE = 0.1  # of the automatic η_max, at which the automatic η begins
+_FIRST_ETA_SHARE = 0.1  # of the automatic η_max, at which the automatic η begins
 
 
 class ADMM(Solver):
@@ -78,40 +78,39 @@ def _begin_admm(solver: ADMM, objective: Objective, start: Factors) -> Iterate:
 
 
 class _ADMMIterate(Iterate):
-    """The state is U, B and the multipliers Y."""
+    """The state is the factors U, their smooth copies B, and the multipliers Y.
+
+    U carries the loss and the Khatri–Rao penalty. B carries the rest of the penalty, whose matrix
+    is λ L, where ``L = I + λ_L 𝓛`` is the shifted Laplacian. Each column of each mode has an η.
+    """
 
     n_variables = 3
+    n_copies = 2
     is_monotone = False
 
-    def __init__(self, objective: Objective, start: Factors, settings: ADMM) -> None:
+    def __init__(self, objective: Objective, start: Factors, solver: ADMM) -> None:
         super().__init__(objective, start)
-        graphs, penalty, modes = objective.graphs, self.penalty, range(len(start))
-        self._smooth, self._multipliers = (
-            Factors(stack, start.offsets, start.rank) for stack in self.state[1:]
-        )
-        limits = objective.entries.threads, settings.cg_tol, settings.cg_max_iter
-        self._cg = {
-            mode: ConjugateGradient(graphs[mode], start.rank, *limits)
-            for mode in modes
-            if objective.is_coupled(mode)
-        }
-        # B's share of the penalty is λ times the shifted Laplacian.
-        ridges = penalty.identity * penalty.ridge[:, None]
-        priors = list(map(RowPrior, graphs, ridges, penalty.couplings, penalty.free))
-        # The multipliers at which B is already optimal, so that a solution stays where it is.
-        for mode, prior in enumerate(priors):
-            self._multipliers[mode][:] = -prior.apply(start[mode])
+        _, smooth_stack, multiplier_stack = self.state
+        self._smooth = Factors(smooth_stack, start.offsets, start.rank)
+        self._multipliers = Factors(multiplier_stack, start.offsets, start.rank)
+        self._gamma = solver.gamma
+        self._eta, self._eta_max = _first_and_largest_eta(solver, self.penalty)
 
-        degrees = np.array([[graph.mean_degree] for graph in graphs])
-        natural = penalty.ridge + penalty.graph_weight * degrees
-        first = _FIRST_SHARE * natural if settings.eta == "auto" else settings.eta
-        self._eta_max = np.maximum(natural, first)
-        if settings.eta_max != "auto":
-            self._eta_max[:] = settings.eta_max
-        self._eta, self._gamma = np.minimum(first, self._eta_max), settings.gamma
+        penalty = self.penalty
+        threads = objective.entries.threads
+        self._cg_of_mode = {}
+        for mode, graph in enumerate(objective.graphs):
+            if objective.is_coupled(mode):
+                self._cg_of_mode[mode] = ConjugateGradient(
+                    graph, start.rank, threads, solver.cg_tol, solver.cg_max_iter
+                )
+            # With Y = −λ L B, B is already optimal, so a start that is a solution stays one.
+            ridge = penalty.identity * penalty.ridge[mode]
+            smooth_prior = RowPrior(graph, ridge, penalty.couplings[mode], penalty.free[mode])
+            self._multipliers[mode][:] = -smooth_prior.apply(start[mode])
 
     def sweep(self, entries: Entries) -> None:
-        """The inner loop of the paper's Algorithm 3.5. Each column has its own η."""
+        """The inner loop of the paper's Algorithm 3.5."""
         for mode, eta in enumerate(self._eta):
             self._update_factor(entries, mode, eta)
             self._update_smooth_copy(mode, eta)
@@ -120,25 +119,48 @@ class _ADMMIterate(Iterate):
         self._eta = np.minimum(self._gamma * self._eta, self._eta_max)
 
     def _update_factor(self, entries: Entries, mode: int, eta: np.ndarray) -> None:
-        """Solve ``(A_s + η I + C) u_s = (Q + η B + Y)_s`` for each row."""
+        """Solve ``(A_s + η I + C) u_s = (Q + η B + Y)_s`` for each row s of U.
+
+        A and Q are the entries' normal equations, and C is from the Khatri–Rao penalty.
+        """
 
         def shift(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             rhs += eta * self._smooth[mode][rows] + self._multipliers[mode][rows]
 
-        SeparateRows(mode).solve(entries, self.factors, self.penalty.prior(mode, eta), shift)
+        prior = self.penalty.prior(mode, ridge=eta)
+        SeparateRows(mode).solve(entries, self.factors, prior, shift)
 
     def _update_smooth_copy(self, mode: int, eta: np.ndarray) -> None:
-        """Solve ``(η I + λ L) B = η U − Y``, where L is the shifted Laplacian."""
-        smooth, factor, penalty = self._smooth[mode], self.factors[mode], self.penalty
-        rhs, shift = eta * factor - self._multipliers[mode], eta + penalty.ridge[mode]
-        # In a column with no penalty, B is U.
-        unpenalized = shift == 0
-        smooth[:, unpenalized], shift[unpenalized] = factor[:, unpenalized], 1
-        rhs[:, unpenalized] = factor[:, unpenalized]
-        if mode not in self._cg:
-            smooth[:] = rhs / shift
+        """Solve ``(η I + λ L) B = η U − Y``."""
+        smooth = self._smooth[mode]
+        factor = self.factors[mode]
+        penalty = self.penalty
+        rhs = eta * factor - self._multipliers[mode]
+        ridge = eta + penalty.ridge[mode]
+
+        # In a column with neither a penalty nor an η, the equation is empty. Make it B = U.
+        is_unpenalized = ridge == 0
+        ridge[is_unpenalized] = 1
+        rhs[:, is_unpenalized] = factor[:, is_unpenalized]
+        smooth[:, is_unpenalized] = factor[:, is_unpenalized]
+
+        cg = self._cg_of_mode.get(mode)
+        if cg is None:
+            smooth[:] = rhs / ridge
             return
-        diagonal = shift + penalty.graph_weight[mode] * self.objective.graphs[mode].degrees[:, None]
-        np.subtract(rhs, diagonal * smooth, out=self._cg[mode].residual)
-        rhs[:] = 1 / diagonal
-        self._cg[mode].solve(smooth, penalty.couplings[mode], reciprocals=rhs)
+        degrees = self.objective.graphs[mode].degrees
+        diagonal = ridge + penalty.graph_weight[mode] * degrees[:, None]
+        np.subtract(rhs, diagonal * smooth, out=cg.residual)
+        cg.solve(smooth, penalty.couplings[mode], reciprocals=1 / diagonal)
+
+
+def _first_and_largest_eta(solver: ADMM, penalty: Penalty) -> tuple[np.ndarray, np.ndarray]:
+    """The first η and the largest, for each mode and column."""
+    mean_degrees = np.array([graph.mean_degree for graph in penalty.objective.graphs])
+    mean_curvature = penalty.ridge + penalty.graph_weight * mean_degrees[:, None]
+    first = _FIRST_ETA_SHARE * mean_curvature if solver.eta == "auto" else solver.eta
+    if solver.eta_max == "auto":
+        largest = np.maximum(mean_curvature, first)
+    else:
+        largest = np.full_like(mean_curvature, solver.eta_max)
+    return np.minimum(first, largest), largest

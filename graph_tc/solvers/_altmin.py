@@ -9,6 +9,7 @@ from .._cp.objective import (
     Objective,
     SeparateRows,
     StoredBlocks,
+    Subproblem,
     blocks_fit,
 )
 from .._entries import Entries, Factors
@@ -75,7 +76,7 @@ def _begin_altmin(solver: AltMinCG, objective: Objective, start: Factors) -> Ite
     return _AltMinIterate(objective, start, subproblems)
 
 
-def _choose_subproblem(solver: AltMinCG, objective: Objective, mode: int, rank: int) -> Any:
+def _choose_subproblem(solver: AltMinCG, objective: Objective, mode: int, rank: int) -> Subproblem:
     """The way in which the factor of `mode` is updated."""
     entries = objective.entries
     graph = objective.graphs[mode]
@@ -92,7 +93,9 @@ def _choose_subproblem(solver: AltMinCG, objective: Objective, mode: int, rank: 
 
 
 class _AltMinIterate(Iterate):
-    def __init__(self, objective: Objective, start: Factors, subproblems: list[Any]) -> None:
+    """The state is the factors alone. `subproblems` has the way to update each."""
+
+    def __init__(self, objective: Objective, start: Factors, subproblems: list[Subproblem]) -> None:
         super().__init__(objective, start)
         self._subproblems = subproblems
 

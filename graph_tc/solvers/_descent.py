@@ -15,12 +15,18 @@ from .._cp.objective import Objective, Penalty
 from .._entries import Entries, Factors
 from .._kernels import aligned, penalties
 
+# Why a run ended.
 Reason = Literal["tol", "max_iter", "max_time", "callback"]
-_TEST_INTERVAL = 5  # sweeps between tests of the gradient, each of which costs about a sweep
-_ROUNDING = 1e-13
+# Called after each sweep with the factors and the history so far. True stops the run.
+Observer = Callable[[Factors, list["Sweep"]], bool]
+
+_SWEEPS_BETWEEN_TESTS = 5  # of the gradient, each of which costs about a sweep
+_ROUNDING = 1e-13  # the relative change in the objective that rounding alone may cause
 _MOST_HALVINGS = 12  # of a sweep that overshot
-# Single precision serves while the objective falls by this share in a sweep.
-_SINGLE_FALL = 1e-7
+# A solver whose objective may rise keeps an extrapolated sweep unless it rises by this factor.
+_LARGEST_RISE = 2
+# Single precision serves for as long as a sweep changes the objective by this share.
+_LEAST_CHANGE_IN_SINGLE = 1e-7
 
 
 class Sweep(NamedTuple):
@@ -33,15 +39,30 @@ class Sweep(NamedTuple):
 
 @dataclasses.dataclass
 class Result:
+    """The end of a run: its factors, why it ended, and a record of each sweep."""
+
     factors: Factors
     reason: Reason
     history: list[Sweep]
 
 
+class Solver(BaseEstimator):
+    """The settings of an algorithm."""
+
+    accelerate: bool
+
+
 class Iterate(ABC):
-    """A solver's variables. `state` stacks them, the factors first, so that they move as one."""
+    """A solver's variables, each of the shape of the factors' stack.
+
+    `state` holds them all, the factors first, so that they are extrapolated and rescaled as one.
+    `previous` is the state before the last step.
+    """
 
     n_variables: ClassVar[int] = 1
+    # How many of the variables, from the first, are copies of the factors.
+    n_copies: ClassVar[int] = 1
+    # Whether a plain sweep never raises the objective.
     is_monotone: ClassVar[bool] = True
 
     def __init__(self, objective: Objective, start: Factors) -> None:
@@ -59,24 +80,23 @@ class Iterate(ABC):
             if self.penalty.lower is not None:
                 np.maximum(self.factors.stack, self.penalty.lower, out=self.factors.stack)
             self.penalty.refresh_all()
-        self.sweep(self.objective.loss.linearize(self.objective.entries, self.factors))
-        # ADMM's multipliers come third, and are no copy of the factors.
-        self.penalty.normalize_terms(self.state[:2])
+        working_entries = self.objective.loss.linearize(self.objective.entries, self.factors)
+        self.sweep(working_entries)
+        self.penalty.normalize_terms(self.state[: self.n_copies])
 
-    def go_back(self, halfway: bool = False) -> None:
-        """Undo the last step, or half of it."""
-        self.state[:] = (self.previous + self.state) / 2 if halfway else self.previous
+    def undo_step(self) -> None:
+        """Return to the state before the last step."""
+        self.state[:] = self.previous
+        self.penalty.refresh_all()
+
+    def halve_step(self) -> None:
+        """Return halfway to the state before the last step."""
+        self.state[:] = (self.previous + self.state) / 2
         self.penalty.refresh_all()
 
     @abstractmethod
     def sweep(self, entries: Entries) -> None:
-        """Update every mode once, and keep `penalty` fresh."""
-
-
-class Solver(BaseEstimator):
-    """The settings of an algorithm."""
-
-    accelerate: bool
+        """Update every mode once for the squared error of `entries`, and keep `penalty` fresh."""
 
 
 @functools.singledispatch
@@ -88,58 +108,6 @@ def begin_iterate(solver: Solver, objective: Objective, start: Factors) -> Itera
     raise TypeError(f"{type(solver).__name__} is not one of the solvers.")
 
 
-class _Accelerated:
-    """Sweeps from a point extrapolated by Nesterov's rule, restarted when the objective rises."""
-
-    def __init__(self, iterate: Iterate, enabled: bool) -> None:
-        self._iterate, self._enabled = iterate, enabled
-        self._streak, self._value = 0, math.inf
-        # A link's least-squares problem is no upper bound, so even a plain sweep can overshoot.
-        self._may_overshoot = iterate.objective.loss.has_link
-        if self._may_overshoot:
-            self._value = self._measure()[0]
-        if iterate.objective.entries.is_single:
-            self._check_precision(math.inf, self._measure()[1])
-
-    def step(self) -> tuple[float, float]:
-        """One sweep's objective and deviance."""
-        iterate = self._iterate
-        momentum = max(self._streak - 1, 0) / (self._streak + 2) if self._enabled else 0.0
-        allowed = self._value * (1 + _ROUNDING if iterate.is_monotone else 2)
-        value, deviance = self._sweep(momentum)
-        self._streak = self._streak + 1 if value <= self._value * (1 + _ROUNDING) else 0
-        if momentum and not value <= allowed:
-            iterate.go_back()
-            value, deviance = self._sweep(0.0)
-        for _ in range(_MOST_HALVINGS if self._may_overshoot else 0):
-            if value <= allowed:
-                break
-            iterate.go_back(halfway=True)
-            value, deviance = self._measure()
-        fall, self._value = abs(self._value / (value or 1) - 1), value
-        if iterate.objective.entries.is_single:
-            self._check_precision(fall, deviance)
-        return value, deviance
-
-    def _check_precision(self, fall: float, deviance: float) -> None:
-        """Go on in double precision once rounding could hide the error, or its fall."""
-        objective = self._iterate.objective
-        if fall < _SINGLE_FALL or not objective.is_noisy(deviance):
-            self._iterate.objective = objective.in_precision(single=False)
-            if math.isfinite(self._value):
-                self._value = self._measure()[0]
-
-    def _sweep(self, momentum: float) -> tuple[float, float]:
-        self._iterate.step(momentum)
-        if self._enabled:
-            self._iterate.penalty.rebalance(self._iterate.state)
-        return self._measure()
-
-    def _measure(self) -> tuple[float, float]:
-        deviance = max(self._iterate.objective.deviance(self._iterate.factors), 0.0)
-        return deviance / 2 + self._iterate.penalty.value(), deviance
-
-
 def minimize(
     solver: Solver,
     objective: Objective,
@@ -147,40 +115,145 @@ def minimize(
     max_iter: int,
     tol: float,
     deadline: float = math.inf,
-    observer: Callable[[Factors, list[Sweep]], bool] | None = None,
+    observer: Observer | None = None,
 ) -> Result:
-    """Sweep from `start`, which is not changed. `observer` may stop the run by returning True.
+    """Sweep from `start`, which is not changed, until the run converges or is stopped.
 
-    The run has converged once the objective has levelled off *and* the gradient is small. The
-    first alone also holds on a plateau, and when ADMM's η has frozen the iterates. Entries in
-    single precision are used so only for as long as that does no harm.
+    `deadline` is a reading of `time.perf_counter`. If the objective's entries are in single
+    precision, the run goes over to double precision once it needs to.
     """
     if solver.accelerate:
         start = start.copy()
         Penalty(objective, start).rebalance(start.stack[None])
     iterate = begin_iterate(solver, objective, start)
-    sweeps, factors = _Accelerated(iterate, solver.accelerate), iterate.factors
+    descent = _Descent(iterate, solver.accelerate)
+    convergence = _ConvergenceTest(objective, tol, max_iter)
+    factors = iterate.factors
+    energy = objective.energy or 1.0
     history: list[Sweep] = []
-    energy, previous, next_test = objective.energy or 1.0, math.inf, 0
-    for count in range(1, max_iter + 1):
-        value, deviance = sweeps.step()
+    for _ in range(max_iter):
+        value, deviance = descent.step()
         if not math.isfinite(value):
             raise FloatingPointError(
                 "The objective overflowed. Use scale=True, or bring y, the weights and the "
                 "penalties nearer to 1."
             )
-        history.append(Sweep(value, math.sqrt(deviance / energy), time.perf_counter()))
-        interrupted = observer is not None and observer(factors, history)
-        reference = objective.reference(value)
-        is_flat = abs(previous - value) <= max(tol**2, _ROUNDING) * reference
-        if tol > 0 and is_flat and (count >= next_test or count == max_iter):
-            limit = tol * math.sqrt(reference) + _ROUNDING * math.sqrt(energy)
-            if objective.gradient_norm(factors) <= limit:
-                return Result(factors, "tol", history)
-            next_test = count + _TEST_INTERVAL
-        if interrupted:
+        sweep = Sweep(value, math.sqrt(deviance / energy), time.perf_counter())
+        history.append(sweep)
+        is_stopped = observer is not None and observer(factors, history)
+        if convergence.is_met(factors, history):
+            return Result(factors, "tol", history)
+        if is_stopped:
             return Result(factors, "callback", history)
-        if history[-1].time >= deadline:
+        if sweep.time >= deadline:
             return Result(factors, "max_time", history)
-        previous = value
     return Result(factors, "max_iter", history)
+
+
+class _ConvergenceTest:
+    """A run has converged once the objective has levelled off *and* the gradient is small.
+
+    The first alone also holds on a plateau, and when ADMM's η has frozen the iterates. The second
+    is dear, so it is tested only when the first holds, and not after every sweep.
+    """
+
+    def __init__(self, objective: Objective, tol: float, max_iter: int) -> None:
+        self._objective = objective
+        self._tol = tol
+        self._max_iter = max_iter
+        self._next_test = 0
+
+    def is_met(self, factors: Factors, history: list[Sweep]) -> bool:
+        """Whether the run has converged with the last sweep. At a `tol` of 0 it never has."""
+        n_sweeps = len(history)
+        if self._tol == 0 or n_sweeps < 2:
+            return False
+        value = history[-1].objective
+        reference = self._objective.reference(value)
+        change = abs(history[-2].objective - value)
+        is_level = change <= max(self._tol**2, _ROUNDING) * reference
+        is_due = n_sweeps >= self._next_test or n_sweeps == self._max_iter
+        if not (is_level and is_due):
+            return False
+        self._next_test = n_sweeps + _SWEEPS_BETWEEN_TESTS
+        rounding = _ROUNDING * math.sqrt(self._objective.energy or 1.0)
+        return self._objective.gradient_norm(factors) <= self._tol * math.sqrt(reference) + rounding
+
+
+class _Measures(NamedTuple):
+    """The objective's value at some factors, and the deviance that is part of it."""
+
+    value: float
+    deviance: float
+
+
+class _Descent:
+    """Takes an iterate's steps, and takes back those that go wrong.
+
+    With `accelerate`, a step begins at a point extrapolated by Nesterov's rule, whose momentum
+    starts again from 0 whenever the objective rises, and it ends by rebalancing the components.
+    """
+
+    def __init__(self, iterate: Iterate, accelerate: bool) -> None:
+        self._iterate = iterate
+        self._accelerate = accelerate
+        self._n_falls = 0  # steps in a row in which the objective has not risen
+        self._last_value = math.inf
+        # A link's least-squares problem is no upper bound, so even a plain sweep can overshoot.
+        self._may_overshoot = iterate.objective.loss.has_link
+        if self._may_overshoot:
+            self._last_value = self._measure().value
+        if iterate.objective.entries.is_single:
+            self._check_precision(math.inf, self._measure().deviance)
+
+    def step(self) -> _Measures:
+        """Take one step, and return the measures at its end."""
+        iterate = self._iterate
+        level = self._last_value * (1 + _ROUNDING)
+        highest_allowed = level if iterate.is_monotone else self._last_value * _LARGEST_RISE
+
+        momentum = 0.0
+        if self._accelerate:
+            momentum = max(self._n_falls - 1, 0) / (self._n_falls + 2)
+        measures = self._sweep(momentum)
+        self._n_falls = self._n_falls + 1 if measures.value <= level else 0
+
+        # The comparisons are written so that a value of NaN counts as too high.
+        if momentum and not measures.value <= highest_allowed:
+            iterate.undo_step()
+            measures = self._sweep(momentum=0.0)
+        if self._may_overshoot:
+            for _ in range(_MOST_HALVINGS):
+                if measures.value <= highest_allowed:
+                    break
+                iterate.halve_step()
+                measures = self._measure()
+
+        relative_change = abs(self._last_value / (measures.value or 1) - 1)
+        self._last_value = measures.value
+        if iterate.objective.entries.is_single:
+            self._check_precision(relative_change, measures.deviance)
+        return measures
+
+    def _check_precision(self, relative_change: float, deviance: float) -> None:
+        """Go on in double precision once rounding could hide the error, or the progress."""
+        objective = self._iterate.objective
+        if relative_change < _LEAST_CHANGE_IN_SINGLE or not objective.is_noisy(deviance):
+            self._iterate.objective = objective.in_precision(single=False)
+            # The next value must be compared with one of the same precision.
+            if math.isfinite(self._last_value):
+                self._last_value = self._measure().value
+
+    def _sweep(self, momentum: float) -> _Measures:
+        """Step with this `momentum`, whatever it does to the objective."""
+        self._iterate.step(momentum)
+        if self._accelerate:
+            self._iterate.penalty.rebalance(self._iterate.state)
+        return self._measure()
+
+    def _measure(self) -> _Measures:
+        """The measures at the present factors. It costs a pass over the entries."""
+        iterate = self._iterate
+        # Rounding can take the deviance of a perfect fit below zero.
+        deviance = max(iterate.objective.deviance(iterate.factors), 0.0)
+        return _Measures(deviance / 2 + iterate.penalty.value(), deviance)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from graph_tc._entries import Holdout, LocalEntries
-from graph_tc._kernels.evaluation import evaluate
+from graph_tc._kernels import evaluate
 from graph_tc._kernels.layout import pad_rows
 from graph_tc._threads import Threads, start_threads
 from tests.reference import SHAPES, Case, full, make_case, random_point
@@ -103,7 +103,7 @@ def test_a_split_parts_the_cells_in_every_ordering(order):
 
 @pytest.mark.parametrize("order", [2, 4])
 def test_sums_and_maps_see_each_entry_with_its_predictions(order, monkeypatch):
-    monkeypatch.setattr("graph_tc._entries.local._BATCH", 17)
+    monkeypatch.setattr("graph_tc._entries.local._BATCH_SIZE", 17)
     case = make_case(order)
     points = [random_point(case.shape, rank) for rank in (2, 11)]
     one, two = (full(matrices)[tuple(case.X.T)] for matrices, _ in points)

@@ -2,12 +2,22 @@
 
 from .cg import ConjugateGradient
 from .losses import LOSSES, Loss, SquaredError, mean_value
-from .objective import Objective, Penalty
+from .objective import COMPONENTS, LAMBDA_GRAPH, LAMBDA_REG, Objective, Penalty
 from .prior import RowPrior
-from .subproblem import BoundedBlocks, MatrixFree, SeparateRows, StoredBlocks, blocks_fit
+from .subproblem import (
+    BoundedBlocks,
+    MatrixFree,
+    SeparateRows,
+    StoredBlocks,
+    Subproblem,
+    blocks_fit,
+)
 from .terms import Biases
 
 __all__ = [
+    "COMPONENTS",
+    "LAMBDA_GRAPH",
+    "LAMBDA_REG",
     "LOSSES",
     "Biases",
     "BoundedBlocks",
@@ -20,6 +30,7 @@ __all__ = [
     "SeparateRows",
     "SquaredError",
     "StoredBlocks",
+    "Subproblem",
     "blocks_fit",
     "mean_value",
 ]

@@ -1,7 +1,15 @@
-"""The objective: its value, its gradient, and each mode's share of the penalty."""
+"""The objective: its value, its gradient, and each mode's share of the penalty.
+
+With the factors U⁽ⁱ⁾, and the Laplacian 𝓛⁽ⁱ⁾ of each mode's graph, it is half the sum of
+
+- the deviance of the revealed entries, which for the default loss is ``Σ w (y − ⟦U⟧)²``;
+- ``λᵢ tr(U⁽ⁱ⁾ᵀ (I + λ_L 𝓛⁽ⁱ⁾) U⁽ⁱ⁾)`` for each mode i;
+- λᵢ times the squared norm of the Khatri–Rao product of all the other factors, for each mode i.
+"""
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -14,17 +22,25 @@ from .losses import Loss, SquaredError
 from .prior import RowPrior
 from .terms import Term
 
-# Below this share of the data's own energy, the objective is taken to have reached zero.
-_NEGLIGIBLE = 1e-8
-_NOISY = 1e-5  # a deviance, as such a share, beside which the rounding of singles is negligible
+# The positions along the first two axes of `Objective.lambdas`.
+COMPONENTS = 0
+LAMBDA_REG = 0
+LAMBDA_GRAPH = 1
+
+# Below this share of the energy, the objective is taken to have reached zero.
+_NEGLIGIBLE_SHARE = 1e-8
+# Above this share of the energy, a deviance is far larger than the rounding of single precision.
+_NOISY_SHARE = 1e-5
+_LEAST_CURVATURE = 1e-300  # for an element that has neither entries nor a penalty
 
 
 @dataclasses.dataclass(frozen=True)
 class Objective:
     """Half the deviance of `entries` under `loss`, plus the penalty.
 
-    ``lambdas[0]`` is for the components, and the rest for the `terms`. Each has two rows: every
-    mode's `lambda_reg` (the paper's λᵢ), and its `lambda_graph` (λ_L).
+    `lambdas` has the shape ``(1 + len(terms), 2, n_modes)``. Its first item is for the
+    `COMPONENTS`, and one follows for each of the `terms`. An item has a row for `LAMBDA_REG` (the
+    paper's λᵢ), and a row for `LAMBDA_GRAPH` (its λ_L).
     """
 
     entries: Entries
@@ -35,20 +51,24 @@ class Objective:
     terms: Sequence[Term] = ()
 
     def replace(self, **changes: Any) -> Self:
+        """A copy with other values in some fields."""
         return dataclasses.replace(self, **changes)
 
     def in_precision(self, single: bool) -> Self:
+        """A copy whose entries are summed in double precision or, where it pays, in `single`."""
         return self.replace(entries=self.entries.in_precision(single))
 
     def is_noisy(self, deviance: float) -> bool:
-        """Whether a model with this `deviance` can be improved in single precision."""
-        return deviance > _NOISY * self.energy
+        """Whether a model with this `deviance` can still be improved in single precision."""
+        return deviance > _NOISY_SHARE * self.energy
 
     @functools.cached_property
     def term_masks(self) -> list[np.ndarray]:
+        """For each term, whether each of its columns is solved for in each mode."""
         return [term.free(len(self.graphs)) for term in self.terms]
 
     def n_components(self, factors: Factors) -> int:
+        """How many columns of `factors` come before those of the terms."""
         return factors.rank - sum(mask.shape[1] for mask in self.term_masks)
 
     def term_start(self) -> Factors:
@@ -60,93 +80,155 @@ class Objective:
         return start
 
     def is_coupled(self, mode: int) -> bool:
-        return self.graphs[mode].has_edges and bool(self.lambdas[:, :, mode].prod(axis=1).any())
+        """Whether a graph ties the rows of this mode's factor together."""
+        graph_weights = self.lambdas[:, LAMBDA_REG, mode] * self.lambdas[:, LAMBDA_GRAPH, mode]
+        return self.graphs[mode].has_edges and bool(graph_weights.any())
 
     @functools.cached_property
     def energy(self) -> float:
-        """The deviance of the model that is zero."""
+        """The deviance of the model that is zero everywhere."""
         return self.loss.energy(self.entries)
 
     def deviance(self, factors: Factors) -> float:
+        """Twice the weighted sum of the entries' losses."""
         return self.loss.deviance(self.entries, factors)
 
     def reference(self, value: float) -> float:
-        """The size against which changes and gradients count as small."""
-        return 2 * value + _NEGLIGIBLE * self.energy
+        """The size against which changes and squared gradients count as small, at this `value`."""
+        return 2 * value + _NEGLIGIBLE_SHARE * self.energy
 
     def gradients(self, factors: Factors) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each mode, the (projected) gradient in its free columns, and their curvatures."""
-        working, penalty = self.loss.linearize(self.entries, factors), Penalty(self, factors)
-        found = []
+        """For each mode, the gradient in its free columns, and the diagonal of its Hessian there.
+
+        Under a bound, the gradient is projected: it is zero where only the bound stops a descent.
+        """
+        working_entries = self.loss.linearize(self.entries, factors)
+        penalty = Penalty(self, factors)
+        pairs = []
         for mode in range(len(factors)):
-            factor, prior = factors[mode], penalty.prior(mode)
-            gradient, curvature = working.residual_product(mode, factors, factor, 1.0)
-            gradient, curvature = gradient + prior.apply(factor), curvature + prior.diagonal()
+            factor = factors[mode]
+            prior = penalty.prior(mode)
+            gradient, curvature = working_entries.residual_product(mode, factors, factor, 1.0)
+            gradient = gradient + prior.apply(factor)
+            curvature = curvature + prior.diagonal()
             if prior.lower is not None:
-                bounded = np.isfinite(prior.lower)
-                gradient = np.where(bounded, np.minimum(gradient, curvature * factor), gradient)
-            found.append((gradient[:, prior.free > 0], curvature[:, prior.free > 0]))
-        return found
+                # A Newton step, gradient / curvature, may lower an element only as far as 0.
+                projected = np.minimum(gradient, curvature * factor)
+                gradient = np.where(np.isfinite(prior.lower), projected, gradient)
+            is_free = prior.free > 0
+            pairs.append((gradient[:, is_free], curvature[:, is_free]))
+        return pairs
 
     def gradient_norm(self, factors: Factors) -> float:
-        """The norm of the gradient, each element over the root of its curvature.
+        """The norm of the gradient, with each element divided by the root of its curvature.
 
         It is in the unit of y, however the scale is shared between modes.
         """
-        squares = (np.sum(g**2 / np.maximum(c, 1e-300)) for g, c in self.gradients(factors))
-        return float(np.sqrt(sum(squares)))
+        squared_norm = 0.0
+        for gradient, curvature in self.gradients(factors):
+            squared_norm += np.sum(gradient**2 / np.maximum(curvature, _LEAST_CURVATURE))
+        return float(np.sqrt(squared_norm))
 
 
 class Penalty:
-    """The penalty at `factors`, kept as each column's squared norm and roughness.
+    """The penalty at `factors`. After a change to those, `refresh` must be called.
 
-    `ridge` holds λᵢ, and `graph_weight` λᵢ · λ_L, for each mode and padded column. The first `rank`
-    columns are the components.
+    Attributes
+    ----------
+    rank : int
+        The number of components, which are the first columns. The terms' columns follow them.
+    free : ndarray of shape (n_modes, width)
+        1 for a column that is solved for, and 0 for one that is held fixed or is padding.
+    ridge, graph_weight : ndarray of shape (n_modes, width)
+        λᵢ and λᵢ · λ_L for each free column, and 0 for the others.
+    identity : ndarray of shape (n_columns, width)
+        The identity matrix, with padded rows.
+    couplings : ndarray of shape (n_modes, n_columns, width)
+        Each mode's `graph_weight` as a diagonal matrix.
+    lower : ndarray of shape (width,) or None
+        Each column's lower bound, if the components are nonnegative.
+    norms, roughness : ndarray of shape (n_modes, width)
+        ``‖u‖²`` and ``uᵀ𝓛u`` for each column u. The penalty depends on nothing else.
     """
 
     def __init__(self, objective: Objective, factors: Factors) -> None:
-        self.objective, self.factors = objective, factors
-        order, self.rank = len(factors), objective.n_components(factors)
-        masks = [np.ones((order, self.rank), bool), *objective.term_masks]
-        counts = [mask.shape[1] for mask in masks]
-        self._ends, lambdas = np.cumsum(counts), objective.lambdas.repeat(counts, axis=0)
+        self.objective = objective
+        self.factors = factors
+        self.rank = objective.n_components(factors)
+
+        component_mask = np.ones((len(factors), self.rank), bool)
+        masks = [component_mask, *objective.term_masks]
+        column_counts = [mask.shape[1] for mask in masks]
+        ends = np.cumsum(column_counts).tolist()
+        self._term_columns = [slice(first, last) for first, last in itertools.pairwise(ends)]
         self.free = pad_rows(np.hstack(masks))
-        self.ridge = pad_rows(lambdas[:, 0].T) * self.free
-        self.graph_weight = pad_rows(lambdas[:, 1].T) * self.ridge
-        self._own = objective.lambdas[0, 0].copy(), objective.lambdas[0].prod(axis=0)
-        self.identity = np.eye(factors.rank, self.free.shape[1])
+        width = self.free.shape[1]
+
+        column_lambdas = objective.lambdas.repeat(column_counts, axis=0)
+        self.ridge = pad_rows(column_lambdas[:, LAMBDA_REG].T) * self.free
+        self.graph_weight = pad_rows(column_lambdas[:, LAMBDA_GRAPH].T) * self.ridge
+        self.identity = np.eye(factors.rank, width)
         self.couplings = self.identity * self.graph_weight[:, None]
-        is_component = np.arange(self.free.shape[1]) < self.rank
-        self.lower = np.where(is_component, 0.0, -np.inf) if objective.nonnegative else None
-        self.norms, self.roughness, self._scales = np.empty((3, *self.free.shape))
+
+        # The components' values again, as the kernels take them: one number for each mode.
+        lambda_reg, lambda_graph = objective.lambdas[COMPONENTS]
+        self._component_ridge = lambda_reg.copy()
+        self._component_graph_weight = lambda_reg * lambda_graph
+
+        self.lower = None
+        if objective.nonnegative:
+            is_component = np.arange(width) < self.rank
+            self.lower = np.where(is_component, 0.0, -np.inf)
+
+        self.norms = np.empty(self.free.shape)
+        self.roughness = np.empty(self.free.shape)
+        self._scratch = np.empty(self.free.shape)
         self.refresh_all()
 
     def refresh(self, mode: int) -> None:
         """Take note of a change in one factor."""
-        graph, measures = self.objective.graphs[mode], (self.norms[mode], self.roughness[mode])
-        penalties.measure_columns(self.factors[mode], *graph.arrays, *measures)
+        graph = self.objective.graphs[mode]
+        factor = self.factors[mode]
+        penalties.measure_columns(factor, *graph.arrays, self.norms[mode], self.roughness[mode])
 
     def refresh_all(self) -> None:
+        """Take note of a change in every factor."""
         for mode in range(len(self.factors)):
             self.refresh(mode)
 
     def value(self) -> float:
+        """The objective, less half the deviance."""
         quadratic = np.vdot(self.ridge, self.norms) + np.vdot(self.graph_weight, self.roughness)
-        return quadratic / 2 + penalties.khatri_rao_penalty(self.norms, self._own[0], self.rank)
+        khatri_rao = penalties.khatri_rao_penalty(self.norms, self._component_ridge, self.rank)
+        return quadratic / 2 + khatri_rao
 
     def prior(self, mode: int, ridge: np.ndarray | None = None) -> RowPrior:
-        """The penalty as a quadratic in one factor. `ridge` replaces each column's λᵢ."""
-        shared = self.identity * (self.ridge[mode] if ridge is None else ridge)
-        penalties.khatri_rao_ridge(self.norms, self._own[0], self.rank, mode, shared)
+        """The penalty as a quadratic in one factor. `ridge` replaces ``self.ridge[mode]``."""
+        if ridge is None:
+            ridge = self.ridge[mode]
+        shared = self.identity * ridge
+        penalties.khatri_rao_ridge(self.norms, self._component_ridge, self.rank, mode, shared)
         graph = self.objective.graphs[mode]
         return RowPrior(graph, shared, self.couplings[mode], self.free[mode], self.lower)
 
     def rebalance(self, stacks: np.ndarray) -> None:
-        """Share each component's scale between the modes at the least penalty."""
-        measures = self.factors.offsets, self.norms, self.roughness
-        penalties.rebalance(stacks, *measures, *self._own, self.rank, self._scales)
+        """Share each component's scale between the modes so that the penalty is least.
+
+        `stacks` holds the stack of `factors`, and any others that must be rescaled with it.
+        """
+        penalties.rebalance(
+            stacks,
+            self.factors.offsets,
+            self.norms,
+            self.roughness,
+            self._component_ridge,
+            self._component_graph_weight,
+            self.rank,
+            self._scratch,
+        )
 
     def normalize_terms(self, stacks: np.ndarray) -> None:
-        for index, term in enumerate(self.objective.terms):
-            term.normalize(stacks[..., slice(*self._ends[index : index + 2])], self.factors.offsets)
+        """Let each term lower its penalty, in the stack of `factors` and in any copies after it."""
+        for term, columns in zip(self.objective.terms, self._term_columns, strict=True):
+            term.normalize(stacks[..., columns], self.factors.offsets)
             self.refresh_all()

@@ -16,7 +16,7 @@ class Term(ABC):
 
     @abstractmethod
     def free(self, order: int) -> np.ndarray:
-        """For each mode and column, whether it is solved for."""
+        """For each of `order` modes and each column, whether it is solved for."""
 
     @abstractmethod
     def start(self, shape: tuple[int, ...], mean: float) -> Factors:
@@ -24,7 +24,11 @@ class Term(ABC):
 
     @abstractmethod
     def normalize(self, columns: np.ndarray, offsets: np.ndarray) -> None:
-        """Lower the penalty and keep the tensor, in stacked copies of this term's columns."""
+        """Lower the penalty without changing the tensor, in place.
+
+        `columns` has the shape ``(n_stacks, n_rows, n_columns)``. It holds this term's columns of
+        the factors' stack, and then of any copies of it, which must change alike.
+        """
 
 
 class Biases(Term):
@@ -35,17 +39,23 @@ class Biases(Term):
     """
 
     def free(self, order: int) -> np.ndarray:
+        """Only the biases. The intercept is set by `normalize`."""
         return np.eye(order, order + 1, dtype=bool)
 
     def start(self, shape: tuple[int, ...], mean: float) -> Factors:
-        rows = 1.0 - self.free(len(shape))
-        rows[0, -1] = mean
-        return Factors.from_matrices(np.split(rows.repeat(shape, axis=0), np.cumsum(shape[:-1])))
+        """Biases of zero, and `mean` as the intercept."""
+        matrices = [np.ones((size, len(shape) + 1)) for size in shape]
+        for mode, matrix in enumerate(matrices):
+            matrix[:, mode] = 0
+        matrices[0][:, -1] = mean
+        return Factors.from_matrices(matrices)
 
     def normalize(self, columns: np.ndarray, offsets: np.ndarray) -> None:
-        """The intercept has no penalty, so it takes each mode's mean bias. That is its update."""
+        """Move each mode's mean bias into the intercept, which has no penalty."""
+        intercepts = columns[:, : offsets[1], -1]
         for mode in range(len(offsets) - 1):
             biases = columns[:, offsets[mode] : offsets[mode + 1], mode]
+            # The mean is that of the factors, which are the first stack.
             mean = biases[0].sum() / biases.shape[1]
             biases -= mean
-            columns[:, : offsets[1], -1] += mean
+            intercepts += mean

@@ -1,6 +1,8 @@
 """Where tasks run and their results are kept: on a cluster, or in this process."""
 
 import contextlib
+import itertools
+import operator
 import sys
 import uuid
 import weakref
@@ -8,26 +10,32 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..._threads import Threads
 
 # A result that stays where it was computed. As a task's argument, it stands for that result.
 Handle: TypeAlias = Any
-FAN_IN = 4  # results that one task, or the client, combines
+_FAN_IN = 4  # results that one task, or the client, combines
+_ANY_WORKER = ""  # in place of a worker's address
 
 
 class Runner(ABC):
-    """Runs tasks. None may change its arguments: a lost result is computed from them again."""
+    """Runs tasks. None may change its arguments: a lost result is computed from them again.
+
+    `threads` are for the work that is done in this process.
+    """
 
     def __init__(self, threads: Threads) -> None:
         self.threads = threads
 
     @abstractmethod
     def hold(self, graph: Any, keys: list[Any]) -> list[Handle]:
-        """Compute some keys of a Dask graph."""
+        """Compute some keys of a Dask graph, and keep the results where they are."""
 
     @abstractmethod
     def map(self, function: Callable[..., Any], calls: Iterable[tuple[Any, ...]]) -> list[Handle]:
-        """``function(*call)`` for each call, next to the largest of its arguments."""
+        """``function(*call)`` for each call, on the worker that has its largest argument."""
 
     @abstractmethod
     def gather(self, handles: Sequence[Handle]) -> list[Any]:
@@ -35,10 +43,10 @@ class Runner(ABC):
 
     @abstractmethod
     def workers(self) -> dict[str, int]:
-        """The number of threads of each worker."""
+        """The number of threads of each worker, by its address."""
 
     def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Handle:
-        """One call, on `worker` for as long as that lives."""
+        """One call, on `worker` or, if that one is lost, on another."""
         return self.map(function, [arguments])[0]
 
     def share(self, item: Any) -> Handle:
@@ -46,11 +54,28 @@ class Runner(ABC):
         return self.map(_identity, [(item,)])[0]
 
     def reduce(self, combine: Callable[..., Any], handles: Sequence[Handle]) -> list[Any]:
-        """Gather at most `FAN_IN` results, after combining neighbours in a fixed order."""
-        while len(handles) > FAN_IN:
-            firsts = range(0, len(handles), FAN_IN)
-            handles = self.map(combine, [tuple(handles[i : i + FAN_IN]) for i in firsts])
+        """Gather at most `_FAN_IN` results, after combining neighbours in a fixed order."""
+        while len(handles) > _FAN_IN:
+            firsts = range(0, len(handles), _FAN_IN)
+            calls = [tuple(handles[first : first + _FAN_IN]) for first in firsts]
+            handles = self.map(combine, calls)
         return self.gather(handles)
+
+    def exchange(self, bundles: Sequence[Handle], n_owners: int) -> list[list[Handle]]:
+        """For each owner, its item of every bundle. A bundle is a list with one for each owner.
+
+        Each item becomes a result of its own, so that an owner's task fetches no other's.
+        """
+        items = self.map(operator.getitem, itertools.product(bundles, range(n_owners)))
+        return [items[owner::n_owners] for owner in range(n_owners)]
+
+
+def positions_by_owner(owners: np.ndarray, n_owners: int) -> list[np.ndarray]:
+    """For each owner, the positions in `owners` that have its number. Bundles are made by these."""
+    # NumPy sorts narrow integers in linear time.
+    order = np.argsort(owners.astype(np.min_scalar_type(n_owners)), kind="stable")
+    ends = np.bincount(owners, minlength=n_owners).cumsum()
+    return np.split(order, ends[:-1])
 
 
 def _identity(item: Any) -> Any:
@@ -74,7 +99,7 @@ class InProcess(Runner):
         return list(handles)
 
     def workers(self) -> dict[str, int]:
-        return {"": self.threads.count}
+        return {_ANY_WORKER: self.threads.count}
 
 
 class OnCluster(Runner):
@@ -86,6 +111,7 @@ class OnCluster(Runner):
         self._futures: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 
     def _track(self, futures: list[Any]) -> list[Handle]:
+        """Return `futures`, and remember them for `close` without keeping them alive."""
         self._futures.update({id(future): future for future in futures})
         return futures
 
@@ -101,15 +127,20 @@ class OnCluster(Runner):
         return self.hold(graph, list(graph))
 
     def submit(self, worker: str, function: Callable[..., Any], *arguments: Any) -> Handle:
-        where = {"workers": [worker], "allow_other_workers": True} if worker else {}
-        return self._track([self._client.submit(function, *arguments, pure=False, **where)])[0]
+        placement = {}
+        if worker != _ANY_WORKER:
+            placement = {"workers": [worker], "allow_other_workers": True}
+        future = self._client.submit(function, *arguments, pure=False, **placement)
+        self._track([future])
+        return future
 
     def gather(self, handles: Sequence[Handle]) -> list[Any]:
         return self._client.gather(list(handles))
 
     def workers(self) -> dict[str, int]:
         # An adaptive cluster may have none just now.
-        return dict(sorted(self._client.nthreads().items())) or {"": 1}
+        threads_of_worker = dict(sorted(self._client.nthreads().items()))
+        return threads_of_worker or {_ANY_WORKER: 1}
 
     def close(self) -> None:
         """Free the workers' memory now: a traceback may keep the futures alive for long."""
@@ -123,7 +154,9 @@ def start_runner(collection: Any, threads: Threads) -> Iterator[Runner]:
     from dask.base import get_scheduler
 
     get = get_scheduler(collections=[collection])
-    client, distributed = getattr(get, "__self__", None), sys.modules.get("distributed")
+    # A cluster's scheduler is a bound method of its client. There is none unless that is imported.
+    client = getattr(get, "__self__", None)
+    distributed = sys.modules.get("distributed")
     if distributed is None or not isinstance(client, distributed.Client):
         yield InProcess(get, threads)
         return
@@ -135,6 +168,7 @@ def start_runner(collection: Any, threads: Threads) -> Iterator[Runner]:
 
 
 def _is_in_task() -> bool:
+    """Whether this code is running as a task on a worker."""
     from distributed import get_worker
 
     try:

@@ -99,7 +99,7 @@ def test_bayesian_chain_and_intervals_match(table, monkeypatch):
 
 def test_client_never_holds_the_entries(monkeypatch):
     client_id, moved = os.getpid(), []
-    monkeypatch.setattr(diagnosis, "_SAMPLE", 300)  # Its size does not grow with the entries.
+    monkeypatch.setattr(diagnosis, "_SAMPLE_SIZE", 300)  # It does not grow with the entries.
 
     def draw(block_id=None):
         assert os.getpid() != client_id

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from graph_tc._data.problem import read_problem
 from graph_tc._entries import Factors, Holdout
+from graph_tc._entries.dask import read_dask_problem
 from graph_tc._entries.dask.entries import DaskEntries
 from graph_tc._entries.dask.shard import Shard, build_shard, on_shard
 from graph_tc._kernels.layout import blocks_shape, groups, pad_rows
@@ -26,9 +27,9 @@ def equations(entries, mode, factors):
     blocks = np.full(blocks_shape(size, factors.rank), np.nan)
     rhs = np.full(factors[mode].shape, np.nan)
 
-    def consume(rows, own_blocks, own_rhs):
+    def consume(rows, run_blocks, run_rhs):
         assert np.isnan(rhs[rows]).all()
-        blocks[groups(rows)], rhs[rows] = own_blocks, own_rhs
+        blocks[groups(rows)], rhs[rows] = run_blocks, run_rhs
 
     entries.normal_equations(mode, factors, consume)
     return np.append(blocks, rhs)
@@ -67,10 +68,8 @@ def test_every_sum_matches_the_local_one(request, backend, shape, count, rank, w
     lazy = [None if array is None else da.from_array(array, 300) for array in arrays]
     keys = np.random.default_rng(2).integers(2**64, size=(2, sum(shape)), dtype=np.uint64)
     keys[1, shape[0] : shape[0] + shape[1]] = 0
-    with (
-        read_problem(*lazy, None, shape, Threads()) as remote,
-        read_problem(*arrays, None, shape, Threads()) as local,
-    ):
+    local = read_problem(*arrays, None, shape, Threads())
+    with read_dask_problem(*lazy, None, shape, Threads()) as remote:
         found, expected = remote.entries, local.entries
         assert isinstance(found, DaskEntries)
         assert len(found._shards) > 1

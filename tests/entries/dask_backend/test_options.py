@@ -5,10 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, TensorCompleter
-from graph_tc._auto import candidates, holdouts
 from graph_tc._cp.tuning import sample
+from tests.cp.tuning.test_sample import NOISE, problem
 from tests.estimators.common import HIDDEN, TRUTH, X, may_stop_early, rmse, y
-from tests.selection.test_sample import NOISE, problem
 
 da = pytest.importorskip("dask.array")
 pytestmark = [may_stop_early, pytest.mark.usefixtures("many_shards")]
@@ -16,7 +15,7 @@ COUNTS = np.random.default_rng(0).poisson(np.exp(y)).astype(float)
 
 
 def lazy(*arrays):
-    return [da.from_array(own, (len(own) // 3, -1)[: own.ndim]) for own in arrays]
+    return [da.from_array(array, (len(array) // 3, -1)[: array.ndim]) for array in arrays]
 
 
 @pytest.mark.parametrize(
@@ -54,10 +53,7 @@ def test_spikes_are_reported():
         FrobRegCPCompleter(2, random_state=0).fit(*lazy(X, y + 50 * (np.arange(len(y)) % 200 == 0)))
 
 
-def test_tensor_completer_does_without_the_residual_and_says_so(monkeypatch):
-    monkeypatch.setattr(holdouts, "_MOST_FOLDS", 1)
-    for name in "_TRIAL_SWEEPS", "_FINAL_SWEEPS":
-        monkeypatch.setattr(candidates, name, (20, 20))
+def test_tensor_completer_does_without_the_residual_and_says_so():
     model = TensorCompleter(rank=3, random_state=0).fit(*lazy(X, y))
     assert not model.choices_["local"]
     assert "Dask" in model.choices_["note"]

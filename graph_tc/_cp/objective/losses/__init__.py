@@ -6,6 +6,8 @@ from .log_loss import LogLoss
 from .poisson import Poisson
 from .squared_error import SquaredError
 
-LOSSES: dict[str, type[Loss]] = {own.name: own for own in (SquaredError, Huber, Poisson, LogLoss)}
+LOSSES: dict[str, type[Loss]] = {
+    loss.name: loss for loss in (SquaredError, Huber, Poisson, LogLoss)
+}
 
 __all__ = ["LOSSES", "Huber", "LogLoss", "Loss", "Poisson", "SquaredError", "mean_value"]

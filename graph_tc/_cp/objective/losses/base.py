@@ -14,17 +14,18 @@ from ...._entries import Batch, Entries, Factors
 class Loss(ABC):
     """A function of y and of the linear predictor η, which is the sum of the model's terms.
 
-    Its fields are numbers, and pickles hold them by name.
+    Its fields are numbers, and pickles hold them by name. It never changes: the methods whose names
+    begin with ``for_`` return the loss with its fields set to suit some data.
     """
 
     name: ClassVar[str]
-    has_link: ClassVar[bool] = False  # whether the expected y is anything but η
+    has_link: ClassVar[bool] = False  # whether the expected y is a function of η, and not η itself
     is_robust: ClassVar[bool] = False  # whether gross errors are expected
-    domain: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    domain: ClassVar[tuple[float, float]] = (-math.inf, math.inf)  # the least and greatest y
 
     @abstractmethod
     def unit_deviance(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        """Twice the loss, which is 0 at a perfect prediction."""
+        """Twice the loss of each entry. It is 0 at a perfect prediction."""
 
     @abstractmethod
     def working(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -34,13 +35,15 @@ class Loss(ABC):
         """
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        """The inverse of the link."""
+        """The expected y: the inverse of the link."""
         return eta
 
     def link(self, mean: np.ndarray) -> np.ndarray:
+        """The η at which the expected y is `mean`."""
         return mean
 
     def constant_model(self, entries: Entries) -> Factors:
+        """The model that is `best_constant` everywhere."""
         return Factors.along(entries.shape, 0, self.best_constant(entries))
 
     def best_constant(self, entries: Entries) -> float:
@@ -60,14 +63,15 @@ class Loss(ABC):
         return self
 
     def for_start(self, entries: Entries, factors: Factors) -> Self:
-        """The loss under which spare components are fitted, from `factors` on."""
+        """The loss for the next stage of the damped start, which has reached `factors`."""
         return self
 
     def for_noise_like(self, other: Self) -> Self:
-        """This loss, with those parameters as they are in `other`."""
+        """This loss, with the parameters that `for_noise` sets taken from `other`."""
         return self
 
     def deviance(self, entries: Entries, factors: Factors) -> float:
+        """The weighted sum of `unit_deviance` over the entries."""
         return float(entries.sum(self.batch_deviance, [factors]))
 
     def energy(self, entries: Entries) -> float:
@@ -79,17 +83,17 @@ class Loss(ABC):
         return entries.map(self._batch_working, [factors])
 
     def batch_deviance(self, batch: Batch) -> float:
-        return batch.weights @ self.unit_deviance(*batch.pair()).astype(float, copy=False)
+        """One batch's share of `deviance`."""
+        y, eta = batch.pair()
+        return batch.weights @ self.unit_deviance(y, eta).astype(float, copy=False)
 
     def _batch_working(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        values, weights = self.working(*batch.pair())
+        """`working` for one batch, with the entries' own weights multiplied in."""
+        y, eta = batch.pair()
+        values, weights = self.working(y, eta)
         return values, weights * batch.weights
 
 
 def mean_value(entries: Entries) -> float:
     """The weighted mean of y."""
-    return float(entries.sum(_weighted_total)) / entries.total_weight
-
-
-def _weighted_total(batch: Batch) -> float:
-    return batch.weights @ batch.values
+    return float(entries.sum(Batch.weighted_total)) / entries.total_weight

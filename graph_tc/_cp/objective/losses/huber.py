@@ -5,6 +5,7 @@ a constant slope, it would always pay to spend a component on each gross error.
 """
 
 import dataclasses
+import functools
 from typing import Self
 
 import numpy as np
@@ -12,15 +13,24 @@ import numpy as np
 from ...._entries import Batch, Entries, Factors
 from .base import Loss
 
-_QUANTILE = 0.9  # of the absolute errors: 1.645 standard deviations for normal noise
-_MOST_MEDIANS = 8.0  # caps the threshold where more than a tenth of the errors are gross
-_LEAST = 1e-4  # beside the size of y, so that exact data keep a loss with a curvature
-_CONSTANT_ROUNDS = 8
-_OCTAVES, _BINS_PER_OCTAVE = 210, 8  # of the histogram of errors, on each side of 1
+# The threshold is this quantile of the absolute errors: 1.645 standard deviations of normal noise.
+_QUANTILE = 0.9
+# Where more than a tenth of the errors are gross, it is held to this many times their median.
+_MOST_MEDIANS = 8.0
+# It is at least this share of the size of y, so that exact data keep a loss with a curvature.
+_LEAST_THRESHOLD_SHARE = 1e-4
+_CONVEX_REACH = 1e6  # so far that, in effect, the slope never falls
+_CONSTANT_ROUNDS = 8  # of reweighting, to find the best constant
+# Quantiles come from a histogram, since it can be summed over batches. Its bins are equally wide on
+# a logarithmic scale, from ``2**-_OCTAVES`` to ``2**_OCTAVES``.
+_OCTAVES = 210
+_BINS_PER_OCTAVE = 8
 
 
 @dataclasses.dataclass(frozen=True)
 class Huber(Loss):
+    """`threshold` is in the unit of y, and `for_noise` never sets it below `least_threshold`."""
+
     name = "huber"
     is_robust = True
     threshold: float = 1.0
@@ -28,53 +38,69 @@ class Huber(Loss):
     reach: float = 8.0
 
     def unit_deviance(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        size, far = np.abs(y - eta), self.reach * self.threshold
-        within, clipped = np.minimum(size, far), np.minimum(size, self.threshold)
-        tail = far * (1 - far / np.maximum(size, far))
-        return clipped * (2 * (within + tail) - clipped)
+        error = np.abs(y - eta)
+        far = self.reach * self.threshold
+        # Beyond `far`, the error that counts grows ever more slowly, towards twice `far`.
+        tail = far * (1 - far / np.maximum(error, far))
+        counted_error = np.minimum(error, far) + tail
+        clipped_error = np.minimum(error, self.threshold)
+        return clipped_error * (2 * counted_error - clipped_error)
 
     def working(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        linear = self.threshold / np.maximum(np.abs(y - eta), self.threshold)
-        return y, linear * np.minimum(self.reach * linear, 1) ** 2
+        huber_weight = self.threshold / np.maximum(np.abs(y - eta), self.threshold)
+        tail_weight = np.minimum(self.reach * huber_weight, 1) ** 2
+        return y, huber_weight * tail_weight
 
     def relaxed(self) -> Self:
-        return dataclasses.replace(self, reach=1e6)
+        return dataclasses.replace(self, reach=_CONVEX_REACH)
 
     def best_constant(self, entries: Entries) -> float:
+        working_sums = functools.partial(_working_sums, self.relaxed())
         constant = 0.0
         for _ in range(_CONSTANT_ROUNDS):
-            total, weight = entries.sum(
-                self.relaxed()._sums, [Factors.along(entries.shape, 0, constant)]
-            )
-            constant = float(total / weight)
+            model = Factors.along(entries.shape, 0, constant)
+            weighted_total, total_weight = entries.sum(working_sums, [model])
+            constant = float(weighted_total / total_weight)
         return constant
 
     def for_data(self, entries: Entries) -> Self:
-        size = self.for_noise(entries, Factors.along(entries.shape, 0, 0.0)).threshold
-        return dataclasses.replace(self, threshold=size, least_threshold=_LEAST * size)
+        zero_model = Factors.along(entries.shape, 0, 0.0)
+        size_of_y = self.for_noise(entries, zero_model).threshold
+        least_threshold = _LEAST_THRESHOLD_SHARE * size_of_y
+        return dataclasses.replace(self, threshold=size_of_y, least_threshold=least_threshold)
 
     def for_noise(self, entries: Entries, factors: Factors) -> Self:
-        # Errors of exactly 0, as among sparse counts, say nothing of the size of the rest.
-        totals = np.cumsum(entries.sum(_histogram, [factors])[1:])
-        if totals[-1] == 0:
+        histogram = entries.sum(_error_histogram, [factors])
+        # The first bin has the errors of exactly 0, as among sparse counts. They say nothing of the
+        # size of the rest.
+        cumulative = np.cumsum(histogram[1:])
+        if cumulative[-1] == 0:
             return self
-        bins = totals.searchsorted(totals[-1] * np.array([0.5, _QUANTILE])) + 2
-        median, high = 2.0 ** (bins / _BINS_PER_OCTAVE - _OCTAVES)
-        threshold = max(min(high, _MOST_MEDIANS * median), self.least_threshold)
+        bins = 1 + cumulative.searchsorted(cumulative[-1] * np.array([0.5, _QUANTILE]))
+        upper_edges = 2.0 ** ((bins + 1) / _BINS_PER_OCTAVE - _OCTAVES)
+        median, quantile = upper_edges
+        threshold = max(min(quantile, _MOST_MEDIANS * median), self.least_threshold)
         return dataclasses.replace(self, threshold=float(threshold))
 
     def for_start(self, entries: Entries, factors: Factors) -> Self:
+        # The start has spare components, which must gain nothing by fitting a gross error.
         return dataclasses.replace(self.for_noise(entries, factors), reach=1.0)
 
     def for_noise_like(self, other: Self) -> Self:
         return dataclasses.replace(self, threshold=other.threshold)
 
-    def _sums(self, batch: Batch) -> np.ndarray:
-        values, weights = self._batch_working(batch)
-        return np.array([weights @ values, weights.sum()])
+
+def _working_sums(loss: Huber, batch: Batch) -> np.ndarray:
+    """The weighted total of a batch's working values, and the total of their weights."""
+    y, eta = batch.pair()
+    values, weights = loss.working(y, eta)
+    weights = weights * batch.weights
+    return np.array([weights @ values, weights.sum()])
 
 
-def _histogram(batch: Batch) -> np.ndarray:
-    sizes = np.clip(np.abs(batch.values - batch.predictions[0]), 2.0**-_OCTAVES, 2.0**_OCTAVES)
-    bins = ((np.log2(sizes) + _OCTAVES) * _BINS_PER_OCTAVE).astype(int)
-    return np.bincount(bins, batch.weights, 2 * _OCTAVES * _BINS_PER_OCTAVE + 1)
+def _error_histogram(batch: Batch) -> np.ndarray:
+    """The weight of a batch's absolute errors in each bin."""
+    errors = np.abs(batch.values - batch.predictions[0])
+    errors = np.clip(errors, 2.0**-_OCTAVES, 2.0**_OCTAVES)
+    bins = ((np.log2(errors) + _OCTAVES) * _BINS_PER_OCTAVE).astype(int)
+    return np.bincount(bins, batch.weights, minlength=2 * _OCTAVES * _BINS_PER_OCTAVE + 1)

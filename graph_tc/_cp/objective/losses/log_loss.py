@@ -6,25 +6,31 @@ from scipy.special import logit
 from ...._entries import Entries
 from .base import Loss, mean_value
 
-_SURE = 30.0  # beyond this η, a probability would round to 0 or 1, whose log loss is infinite
-_LEAST_WEIGHT = 0.005
+_LARGEST_ETA = 30.0  # Beyond it, a probability would round to 1, whose log loss is infinite.
+_LEAST_WEIGHT = 0.005  # keeps an entry that is sure and right from letting its η drift freely
+_LARGEST_STEP = 3  # in η, from the prediction to an entry's working value
 
 
 class LogLoss(Loss):
+    """For y of 0 or 1, or a share between them. η is the logit of the probability."""
+
     name = "log_loss"
     has_link = True
     domain = (0.0, 1.0)
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        return 1 / (1 + np.exp(-np.clip(eta, -_SURE, _SURE)))
+        return 1 / (1 + np.exp(-np.clip(eta, -_LARGEST_ETA, _LARGEST_ETA)))
 
     def link(self, mean: np.ndarray) -> np.ndarray:
         return logit(mean)
 
     def unit_deviance(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        # This is log(1 + exp(η)) − y η, in a form that cannot overflow.
         loss = np.log(1 + np.exp(-np.abs(eta))) + np.maximum(eta, 0) - y * eta
         # A share, unlike an outcome of 0 or 1, has a loss even when it is predicted exactly.
-        if (is_share := (y > 0) & (y < 1)).any():
+        # That least loss, its entropy, is taken off.
+        is_share = (y > 0) & (y < 1)
+        if is_share.any():
             shares = y[is_share]
             loss[is_share] += shares * np.log(shares) + (1 - shares) * np.log1p(-shares)
         return 2 * loss
@@ -33,9 +39,10 @@ class LogLoss(Loss):
         # Newton's weight is p (1 − p). Where p is sure and wrong, its step would overshoot.
         mean = self.mean(eta)
         error = y - mean
-        weights = np.maximum(mean * (1 - mean), np.abs(error) / 3) + _LEAST_WEIGHT
+        weights = np.maximum(mean * (1 - mean), np.abs(error) / _LARGEST_STEP) + _LEAST_WEIGHT
         return eta + error / weights, weights
 
     def best_constant(self, entries: Entries) -> float:
+        # If all y are 0, or all are 1, count a hundredth of an entry on the other side.
         margin = 0.01 / entries.count
         return float(logit(np.clip(mean_value(entries), margin, 1 - margin)))

@@ -7,6 +7,8 @@ from .base import Loss
 
 
 class SquaredError(Loss):
+    """Half the squared error. The entries compute its sums themselves, with no batches."""
+
     name = "squared_error"
 
     def unit_deviance(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
