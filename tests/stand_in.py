@@ -10,41 +10,60 @@ from graph_tc._threads import Threads
 
 
 class SliceMeans:
-    """Predicts the mean of the known values that have the cell's label in the last mode."""
+    """Predicts the mean of the known values that have the cell's label in the last mode.
+
+    For a frame, that is the mean of the cell's column. It reads its input as every completer does,
+    and keeps what a test may ask about:
+
+    - `problem` and `modes`: what `fit` made of its input.
+    - `columns` and `asked`: the labels of the cells that `fit` and `predict` were given, by mode.
+    - the parameters, as `impute` passed them on.
+    """
 
     def __init__(
-        self, graphs=None, shape=None, standardize=None, period=None, kinds=None, bounds=None,
+        self,
+        *,
+        graphs=None,
+        shape=None,
+        standardize=None,
+        period=None,
+        kinds=None,
+        bounds=None,
         verbose=0,
-    ):  # fmt: skip
+    ):
         self.graphs = graphs
         self.shape = shape
         self.standardize = standardize
         self.period = period
         self.kinds = kinds
         self.bounds = bounds
+        self.verbose = verbose
 
     def _validate_params(self):
-        pass
+        """`impute` calls this, and here any value will do."""
 
     def fit(self, X, y):
         self.problem = read_problem(X, y, None, self.graphs, self.shape, Threads())
         self.modes = self.problem.modes
         self.columns = read_columns(X)
-        codes = self.modes[-1].locate(self.columns[-1]).codes
-        counts = np.bincount(codes, minlength=self.modes[-1].size)
-        sums = np.bincount(codes, y, minlength=self.modes[-1].size)
-        self.means = np.where(counts, sums / np.maximum(counts, 1), y.mean())
-        self.fits.append(self)
+
+        last_mode = self.modes[-1]
+        slice_of_each_value = last_mode.locate(self.columns[-1]).codes
+        counts = np.bincount(slice_of_each_value, minlength=last_mode.size)
+        sums = np.bincount(slice_of_each_value, weights=y, minlength=last_mode.size)
+        self.means = np.where(counts > 0, sums / np.maximum(counts, 1), y.mean())
         return self
 
     def predict(self, X):
         self.asked = read_columns(X)
+        # Every mode looks its labels up, so that one which it does not know is an error.
         locations = [
             mode.locate(column) for mode, column in zip(self.modes, self.asked, strict=True)
         ]
         return self.means[locations[-1].codes]
 
     def predict_interval(self, X, coverage):
+        """The prediction minus and plus `coverage`, which makes the bounds easy to foresee."""
         return self.predict(X)[:, None] + [-coverage, coverage]
 
     def mode_kinds(self):
@@ -54,13 +73,21 @@ class SliceMeans:
         return {mode.name: mode.size for mode in self.modes}
 
     def chains(self):
+        """The names of the modes that `impute` declared to be chains."""
         return [mode.name for mode in self.modes if mode.layout == "chain"]
 
 
 @pytest.fixture
 def fits(monkeypatch):
-    """The completers that `impute` has fitted, all of them `SliceMeans`."""
-    monkeypatch.setattr(SliceMeans, "fits", [], raising=False)
+    """Make `impute` use `SliceMeans`, and give the list of those that it has fitted."""
+    fitted = []
+
+    class RecordedSliceMeans(SliceMeans):
+        def fit(self, X, y):
+            fitted.append(self)
+            return super().fit(X, y)
+
+    # As an attribute of its package, the module is hidden by the function of the same name.
     module = importlib.import_module("graph_tc._estimators.impute")
-    monkeypatch.setattr(module, "TensorCompleter", SliceMeans)
-    return SliceMeans.fits
+    monkeypatch.setattr(module, "TensorCompleter", RecordedSliceMeans)
+    return fitted

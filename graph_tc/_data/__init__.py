@@ -8,7 +8,7 @@ from .containers.to_entries import to_entries
 from .floats import as_floats
 from .graphs.adjacency import as_weights, chain, check_weights, from_pairs, permute, strongest_edges
 from .graphs.graph import Graph
-from .graphs.read_graph import own_index, read_graph, read_nodes
+from .graphs.read_graph import index_of_labels, read_graph, read_nodes
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
 from .labels.cells import Covariates, GridCells
 from .labels.column import Column, concat_columns
@@ -64,11 +64,11 @@ __all__ = [
     "gaps_between",
     "graph_for_each_mode",
     "has_order",
+    "index_of_labels",
     "is_from",
     "is_lazy",
     "merge_labels",
     "needs_entries",
-    "own_index",
     "permute",
     "position_of",
     "read_columns",

@@ -38,7 +38,7 @@ class Problem:
     entries and the `adjacencies` number only those, so that a vast shape costs little. `sources`
     say where each graph came from. `tally` counts the rows of X, before repeated cells were merged.
 
-    Only `impute` knows the last two fields. `column_mode` is the position of the mode that holds a
+    Only a grid gives the last two fields. `column_mode` is the position of the mode that holds a
     frame's columns or a Dataset's variables, and `covariates` describe a frame's rows.
     """
 

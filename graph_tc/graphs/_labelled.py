@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._data import display, own_index, read_graph, read_nodes
+from .._data import display, index_of_labels, read_graph, read_nodes
 from .._memory import require_memory
 
 
@@ -63,5 +63,5 @@ class LabelledGraph:
 
 def label_like(adjacency: sparse.csr_array, table: Any) -> sparse.csr_array | LabelledGraph:
     """Label the nodes with the index of `table`, if it has one of its own."""
-    index = own_index(table)
+    index = index_of_labels(table)
     return adjacency if index is None else LabelledGraph(adjacency, index)

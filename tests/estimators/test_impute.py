@@ -62,7 +62,7 @@ def test_without_gaps_nothing_is_fitted(fits, name):
 
 @pytest.mark.parametrize("name", CONTAINERS)
 def test_infinity_and_nothing_known_are_errors(fits, name):
-    with pytest.raises(ValueError, match=r"infinite in 1 .*\(3, 1\)"):
+    with pytest.raises(ValueError, match=r"infinite in 1 .*(\(3, 1\)|row 3 of column 'b')"):
         impute(CONTAINERS[name](np.where(FILLED == 60, np.inf, FILLED)))
     with pytest.raises(ValueError, match=r"All 8 values .* are missing"):
         impute(CONTAINERS[name](VALUES * NAN))

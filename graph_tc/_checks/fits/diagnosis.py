@@ -11,8 +11,10 @@ from .even_graphs import warn_of_even_graphs
 from .outliers import find_codes, find_outliers, weighted_median
 from .slices import POOR_FIT, SliceMoments, find_swamped, find_wild
 
-_SAMPLE_SIZE = 30_000  # entries, which bounds the time of a diagnosis
-_ROUNDING = 1e-14  # the relative difference below which two values count as equal
+# A diagnosis looks at no more than this many entries, which bounds its time.
+_SAMPLE_SIZE = 30_000
+# Two values count as equal below this relative difference.
+_ROUNDING = 1e-14
 
 # Spikes matter if their sum of squares reaches both of these shares: of the other entries' squared
 # error, and of those entries' sum of squares about the median.
@@ -20,7 +22,7 @@ _SPIKES_SHARE_OF_ERROR = 0.5
 _SPIKES_SHARE_OF_VARIATION = 0.01
 # A code for "missing" in up to this share of the entries counts as spikes, which a robust loss
 # resists. In any more it is reported whatever the loss.
-_MOST_CODES_AS_SPIKES = 0.1
+_MAX_SHARE_OF_CODES_AS_SPIKES = 0.1
 # The mean of y, in standard deviations, that explains a poor fit, and one so large that it costs
 # even a good fit some digits.
 _LARGE_CONSTANT = 300.0
@@ -74,7 +76,7 @@ class _Diagnosis:
     def frequent_code(self) -> str | None:
         """One value, far from the others, in more entries than a robust loss resists."""
         share = np.average(self._is_code, weights=self._sample.multiplicities)
-        if share <= _MOST_CODES_AS_SPIKES:
+        if share <= _MAX_SHARE_OF_CODES_AS_SPIKES:
             return None
         example = self._describe_entry(self._is_code.argmax())
         return (
@@ -118,8 +120,8 @@ class _Diagnosis:
         variation = weights @ (ordinary.values - self._median) ** 2
         # A fit that the spikes have spoilt can be far worse than a constant, so cap its error.
         error = min(weights @ ordinary.errors**2, variation)
-        least_total = max(_SPIKES_SHARE_OF_ERROR * error, _SPIKES_SHARE_OF_VARIATION * variation)
-        if spikes_total < least_total:
+        min_total = max(_SPIKES_SHARE_OF_ERROR * error, _SPIKES_SHARE_OF_VARIATION * variation)
+        if spikes_total < min_total:
             return None
 
         n_spikes = sample.multiplicities[sizes > 0].sum()

@@ -8,7 +8,7 @@ from ..._warnings import warn
 
 # A graph is dense if at least this share of all pairs of nodes are linked. In a sparser one, the
 # edges that are absent tell the nodes apart.
-_LEAST_DENSITY = 0.9
+_MIN_DENSITY = 0.9
 # A dense graph is even if a typical node's weight is spread over more than this share of the other
 # nodes. Published similarities of drugs and of proteins have 0.67 to 0.98, and Gaussian kernels
 # with a third of the median distance as their bandwidth have less than 0.25.
@@ -24,7 +24,7 @@ def warn_of_even_graphs(problem: Problem, objective: Objective) -> None:
         n_nodes = len(graph.degrees)
         n_pairs = n_nodes * (n_nodes - 1) / 2
         is_recipe = isinstance(source, str)
-        if is_recipe or not graph.has_edges or graph.n_edges < _LEAST_DENSITY * n_pairs:
+        if is_recipe or not graph.has_edges or graph.n_edges < _MIN_DENSITY * n_pairs:
             continue
         n_neighbours = _effective_neighbours(graph)
         if n_neighbours > max(_MANY_NEIGHBOURS, _EVEN_SHARE * (n_nodes - 1)):

@@ -5,19 +5,22 @@ from scipy.special import ndtri
 
 from ..._entries import Sample
 
-_FEWEST_ENTRIES = 40  # from which a tail is judged
+# Fewer entries than this say too little about the tail.
+_MIN_ENTRIES = 40
 # The tail is a lognormal one through two quantiles. The second pair serves where outliers are so
 # many that they reach into the first.
 _QUANTILE_PAIRS = (0.75, 0.95), (0.6, 0.85)
 # The tail's standard deviation of logarithms is at least this. The sizes of normal noise give 0.55.
-_LEAST_LOG_DEVIATION = 0.45
+_MIN_LOG_DEVIATION = 0.45
 _LARGEST_EXPONENT = 300  # keeps exp from overflowing
-_RARITY = 1000  # outliers are this many times more frequent than the tail allows
-_PSEUDO_COUNT = 2  # entries of average size that are added to each slice, to steady a small one
+# Outliers are this many times more frequent than the tail allows.
+_RARITY = 1000
+# So many entries of average size are added to each slice, to steady the mean of a small one.
+_PSEUDO_COUNT = 2
 # A code is further from every other value than this many times their range, and those others take
 # at least this many distinct values.
 _CODE_DISTANCE = 10
-_FEWEST_DISTINCT = 8
+_MIN_DISTINCT = 8
 
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
@@ -33,7 +36,7 @@ def find_codes(values: np.ndarray) -> np.ndarray:
     for extreme in values.min(), values.max():
         others = values[values != extreme]
         is_apart = len(others) and np.abs(others - extreme).min() > _CODE_DISTANCE * np.ptp(others)
-        if is_apart and len(np.unique(others)) >= _FEWEST_DISTINCT:
+        if is_apart and len(np.unique(others)) >= _MIN_DISTINCT:
             return values == extreme
     return np.zeros(len(values), bool)
 
@@ -43,7 +46,7 @@ def find_outliers(sample: Sample, sizes: np.ndarray) -> np.ndarray:
 
     So neither skewed data nor a slice of large values makes an outlier.
     """
-    if len(sizes) < _FEWEST_ENTRIES or not sizes.any():
+    if len(sizes) < _MIN_ENTRIES or not sizes.any():
         return np.zeros(len(sizes), bool)
     ratios = sizes / _expected_sizes(sample, sizes)
     largest_first = np.argsort(-ratios)
@@ -69,7 +72,7 @@ def _least_outlier(
     # ndtri turns a probability into a standard normal quantile, or z-score.
     z_between_levels = ndtri(upper_level) - ndtri(lower_level)
     log_deviation = np.log(upper_quantile / lower_quantile) / z_between_levels
-    log_deviation = max(log_deviation, _LEAST_LOG_DEVIATION)
+    log_deviation = max(log_deviation, _MIN_LOG_DEVIATION)
 
     # Each candidate's limit is what the tail exceeds `_RARITY` times less often than the data
     # exceed the candidate.

@@ -9,14 +9,15 @@ import numpy as np
 
 from ..._entries import Sample
 
-_FEWEST_ENTRIES = 8  # from which a slice is judged
+# A slice with fewer entries than this is not judged.
+_MIN_ENTRIES = 8
 
 # A fit is poor where its root mean square error exceeds this many standard deviations of the data.
 POOR_FIT = 0.5
 
 # Wild slices are this many times larger than every other, and at most this share of the slices.
 _WILD_RATIO = 5.0
-_MOST_WILD_SHARE = 0.1
+_MAX_WILD_SHARE = 0.1
 
 # A slice may be in another unit if it is this many times smaller than the largest slice.
 _UNIT_RATIO = 10.0
@@ -32,7 +33,8 @@ _STEADY_MEAN = 3.0
 _POOR_OVERFIT = 0.1
 # An error of this many standard deviations is not the slice's own noise, but spills from others.
 _WORSE_THAN_MEAN = 1.5
-_LEAST_SWAMPED_SHARE = 0.1  # of the slices, for a warning
+# A warning needs at least this share of the slices to be swamped.
+_MIN_SWAMPED_SHARE = 0.1
 
 
 class SliceMoments(NamedTuple):
@@ -72,7 +74,7 @@ class SliceMoments(NamedTuple):
             deviation=np.sqrt(slice_means((offsets - mean_offsets[slice_of_entry]) ** 2)),
             error=np.sqrt(slice_means(sample.errors**2)),
         )
-        return moments.where(n_entries[rows] >= _FEWEST_ENTRIES)
+        return moments.where(n_entries[rows] >= _MIN_ENTRIES)
 
     def where(self, is_chosen: np.ndarray) -> "SliceMoments":
         """Only the chosen slices."""
@@ -85,8 +87,8 @@ def find_wild(slices: SliceMoments, median: float, are_counts: bool) -> np.ndarr
     A slice's size is the root mean square distance of its values from the `median` of all values.
     """
     sizes = np.hypot(slices.mean - median, slices.deviation)
-    most_wild = int(_MOST_WILD_SHARE * len(sizes) + 0.5)
-    largest_sizes = np.sort(sizes)[::-1][: most_wild + 1]
+    max_n_wild = int(_MAX_WILD_SHARE * len(sizes) + 0.5)
+    largest_sizes = np.sort(sizes)[::-1][: max_n_wild + 1]
     larger = largest_sizes[:-1]
     next_smaller = largest_sizes[1:]
     sizes_above_a_gap = larger[(larger > _WILD_RATIO * next_smaller) & (next_smaller > 0)]
@@ -137,7 +139,7 @@ def find_swamped(
         is_swamped |= is_below_gap & (is_drowned | (error > _WORSE_THAN_MEAN * deviation))
 
     is_swamped &= is_small
-    return is_swamped & (is_swamped.mean() >= _LEAST_SWAMPED_SHARE)
+    return is_swamped & (is_swamped.mean() >= _MIN_SWAMPED_SHARE)
 
 
 def _size_above_gap(sizes: np.ndarray) -> float:

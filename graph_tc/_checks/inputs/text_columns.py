@@ -17,6 +17,8 @@ _NUMBER = re.compile(
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+# A label of digits, perhaps with letters among them.
+_CODE = re.compile(r"[a-z]*\d[a-z\d]*", re.IGNORECASE)
 # What pandas and polars call a column whose cell in the header is empty.
 _NAME_OF_EMPTY_CELL = re.compile(r"Unnamed: \d+|_duplicated_\d+|")
 # A date. Beside numbers in the header, it shows that a row of data was taken for the names.
@@ -28,7 +30,7 @@ _SAMPLE_SIZE = 200
 # It holds numbers if all but this many of those are numbers, or all but this share.
 _MAX_ODD_TEXTS = 3
 _MAX_SHARE_OF_ODD_TEXTS = 0.1
-# Without gaps, fewer distinct numbers than this may be categories, such as "1", "2" and "3+".
+# Fewer distinct numbers than this may be categories, such as "1", "2" and "3+".
 _MIN_DISTINCT_NUMBERS = 8
 # A title and a header take up no more than this many rows.
 _MAX_HEADER_ROWS = 10
@@ -37,6 +39,10 @@ _MAX_COLUMNS_SHOWN = 5
 _CONVERSION_ADVICE = (
     'Convert such a column first, as with pandas.to_numeric(column, errors="coerce"), or read the '
     "file with na_values=, decimal= or thousands=."
+)
+_BLANK_ADVICE = (
+    "Its gaps were read as blank text. Read the file with skipinitialspace=True, or with "
+    "na_values= (null_values= in polars)."
 )
 _HEADER_ADVICE = (
     "The file's header may not be its first line, or may have a line of units below it. Read it "
@@ -108,18 +114,26 @@ def _is_plain_integer(text: str) -> bool:
 def _holds_numbers(column: TextColumn) -> bool:
     """Whether a column is one of measurements, with at most a few odd cells."""
     sample = column.sample()
-    n_numbers = sum(map(_is_number, sample))
-    n_odd = len(sample) - n_numbers
-    if n_numbers < max(n_odd, 1) or n_odd > max(
-        _MAX_ODD_TEXTS, _MAX_SHARE_OF_ODD_TEXTS * len(sample)
-    ):
+    numbers = [text for text in sample if _is_number(text)]
+    n_odd = len(sample) - len(numbers)
+    max_odd = min(len(numbers), max(_MAX_ODD_TEXTS, _MAX_SHARE_OF_ODD_TEXTS * len(sample)))
+    if not numbers or n_odd > max_odd:
         return False
-    if (column.codes < 0).any():
-        return True
-    # Complete columns of digits are more often codes, such as postcodes, that were kept as text.
-    are_codes = all(map(_is_plain_integer, column.texts))
-    has_decimals = any(_is_number(text) and not _is_plain_integer(text) for text in sample)
-    return not are_codes and (has_decimals or n_numbers >= _MIN_DISTINCT_NUMBERS)
+
+    has_gaps = bool((column.codes < 0).any())
+    are_integers = all(map(_is_plain_integer, numbers))
+    if len(numbers) < _MIN_DISTINCT_NUMBERS:
+        may_be_categories = not has_gaps and (are_integers or n_odd == 0)
+        return not may_be_categories and _share_of_numbers(column) >= 0.5
+    # A complete column of postcodes, or of ids such as "207" and "207a", is rightly text.
+    are_codes = are_integers and all(map(_CODE.fullmatch, column.texts))
+    return has_gaps or not are_codes
+
+
+def _share_of_numbers(column: TextColumn) -> float:
+    """The share of a column's cells, other than its gaps, that hold a number."""
+    is_number = np.array([_is_number(text) for text in column.texts])
+    return float(is_number[column.codes[column.codes >= 0]].mean())
 
 
 def _describe_numbers(columns: list[TextColumn]) -> str:
@@ -131,8 +145,12 @@ def _describe_numbers(columns: list[TextColumn]) -> str:
     other_names = [column.name for column in columns[_MAX_COLUMNS_SHOWN:]]
     if other_names:
         descriptions.append(f"the same goes for {other_names}")
-    has_header_rows = len(columns) > 1 and all(map(_has_text_only_at_top, columns))
-    advice = _HEADER_ADVICE if has_header_rows else _CONVERSION_ADVICE
+    if len(columns) > 1 and all(map(_has_text_only_at_top, columns)):
+        advice = _HEADER_ADVICE
+    elif _offending_text(columns[0]).strip() == "":
+        advice = _BLANK_ADVICE
+    else:
+        advice = _CONVERSION_ADVICE
     return f"{'; '.join(descriptions)}. {advice}"
 
 

@@ -80,6 +80,10 @@ def _sort_columns(all_columns: list[FrameColumn], levels: list[FrameColumn]) -> 
     numbers = [column for column in all_columns if column.is_filled]
     others = [column for column in all_columns if not column.is_filled]
     if not numbers:
+        if all_columns and len(all_columns[0].series) == 0:
+            raise ValueError(
+                "data has no rows. If it was read from a file, check that file's lines."
+            )
         texts = [column.as_text() for column in others + levels if column.content is Content.TEXT]
         raise no_numbers_error("column", texts)
     return FrameColumns(numbers, others, levels)
@@ -97,7 +101,8 @@ def _as_numpy_type(series: Any) -> Any:
 
 def _frame_grid(numbers: Any, columns: FrameColumns) -> Grid:
     """The grid of `numbers`, a native frame. A column of dates, if any, labels its rows."""
-    grid = read_grid(numbers, "data")
+    column_names = [column.name for column in columns.numbers]
+    grid = read_grid(numbers, "data", column_names=column_names)
     row_axis, column_axis = grid.axes
     aliases = [{"index", 0, -2, row_axis.name}, {"columns", 1, -1}]
     dates = _date_column(columns)
@@ -109,7 +114,7 @@ def _frame_grid(numbers: Any, columns: FrameColumns) -> Grid:
         grid,
         axes=[row_axis, column_axis],
         aliases=aliases,
-        column_names=[column.name for column in columns.numbers],
+        column_names=column_names,
         frame=columns,
     )
 

@@ -57,16 +57,18 @@ def read_grid(
     *,
     hidden: np.ndarray | None = None,
     text: bool = False,
+    column_names: list[Any] | None = None,
 ) -> Grid:
     """The grid of an array, a DataArray or a frame that holds nothing but numbers.
 
     Errors name `subject` and end with `advice`. Where `hidden` is true the grid has a gap, whatever
-    the source holds. `text` admits numbers written as text.
+    the source holds. `text` admits numbers written as text. With `column_names`, an error names
+    the column.
     """
     values = _read_values(source, subject, advice, hidden, text)
     is_infinite = np.isinf(values)
     if is_infinite.any():
-        raise infinity_error(subject, np.argwhere(is_infinite))
+        raise infinity_error(subject, np.argwhere(is_infinite), column_names)
     axes, backend = read_axes(source, values.shape)
     return Grid(values, axes, backend)
 
@@ -89,12 +91,18 @@ def read_axes(source: Any, shape: tuple[int, ...]) -> tuple[list[Axis], Any]:
     return [Axis(number, size) for number, size in enumerate(shape)], None
 
 
-def infinity_error(subject: str, cells: np.ndarray) -> ValueError:
+def infinity_error(
+    subject: str, cells: np.ndarray, column_names: list[Any] | None = None
+) -> ValueError:
     """The error for infinite values. `cells` has a row of indices for each."""
+    first_cell = tuple(cells[0].tolist())
+    place = f"at {first_cell}"
+    if column_names is not None:
+        row, column = first_cell
+        place = f"in row {row} of column {column_names[column]!r}"
     return ValueError(
-        f"{subject} is infinite in {len(cells)} of its known entries, first at "
-        f"{tuple(cells[0].tolist())}. To have them count as missing, replace the infinity in "
-        "those places by NaN."
+        f"{subject} is infinite in {len(cells)} of its known entries, first {place}. To have them "
+        "count as missing, replace the infinity in those places by NaN."
     )
 
 

@@ -60,7 +60,10 @@ class Samples:
 
     def cells(self, is_chosen: np.ndarray) -> GridCells:
         """The chosen cells in row-major order, as X for a completer."""
-        return GridCells(self.axes, cell_positions(is_chosen), self.grid.backend)
+        is_table = self.values.ndim == 2 and not is_from("xarray", self.source, "DataArray")
+        column_mode = 1 if is_table and self.grid.backend is not None else None
+        positions = cell_positions(is_chosen)
+        return GridCells(self.axes, positions, self.grid.backend, column_mode=column_mode)
 
     def to_output(self) -> Any:
         """The values in the source's shape: a DataArray or a masked array if it was one."""

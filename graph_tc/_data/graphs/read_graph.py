@@ -44,7 +44,7 @@ def read_nodes(labels: Any, subject: str) -> Column:
     return nodes
 
 
-def own_index(table: Any) -> Any:
+def index_of_labels(table: Any) -> Any:
     """The index of a pandas frame or series, or None if it only counts the rows."""
     if not is_from("pandas", table, "DataFrame", "Series"):
         return None
@@ -87,7 +87,7 @@ def _read_table(
     is_pandas = is_from("pandas", table, "DataFrame")
     columns = [column for _, column in named_columns]
     column_labels = table.columns if is_pandas else [name for name, _ in named_columns]
-    row_labels = own_index(table)
+    row_labels = index_of_labels(table)
     if row_labels is None and len(columns) == len(table) + 1:
         # A table with no index keeps the labels of its rows in its first column.
         row_labels = columns.pop(0)

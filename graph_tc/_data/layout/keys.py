@@ -17,7 +17,9 @@ from ..containers.columns import CodedLabels, FrameColumn
 from ..labels.cells import Axis
 from ..labels.column import Column
 from ..labels.kinds import NUMBER, TEXT
+from ..labels.lattice import is_mostly_regular, usual_step
 from ..labels.series import read_labels
+from ..labels.spacing import gaps_between
 from ..libraries import is_from
 from .text_dates import YEARS, parse_dates, parse_years
 
@@ -90,6 +92,15 @@ def joint_codes(keys: Sequence[Key]) -> np.ndarray:
     for key in keys[1:]:
         _, codes = factorize(codes.astype(np.int64) * key.size + key.codes)
     return codes
+
+
+def is_evenly_spaced(time: Key) -> bool:
+    """Whether most of a time's labels are one step apart, as those of a clock are."""
+    labels, _ = time.axis.to_column().sorted_labels()
+    if labels.dtype.kind not in "iufmM":  # These are ordered categories.
+        return True
+    gaps = gaps_between(labels)
+    return is_mostly_regular(gaps / usual_step(gaps))
 
 
 def words_of(name: Any) -> list[str]:

@@ -12,11 +12,9 @@ from ..labels.encode import is_given_graph
 from ..libraries import is_from
 from .keys import Doubt, Key, column_names_as_time, joint_codes, keys_of_axis
 from .options import ModeOptions
-from .row_keys import MAX_ROWS_PER_TIME, FoundKeys, find_keys, read_given_keys
+from .repeats import are_separate_records, count_earlier_occurrences, has_many_repeats
+from .row_keys import FoundKeys, find_keys, read_given_keys
 
-# Where rows share their times and no column names their series, the first row of each time is one
-# series, the second another, and so on, if at least this share of those series × times have a row.
-_MIN_DENSITY_OF_REPEATS = 0.8
 # What a column that only numbers the rows is called, as when a frame was saved with its index.
 _NAMES_OF_ROW_NUMBERS = {"", "unnamed: 0", "rownames", "index", "id"}
 
@@ -75,7 +73,7 @@ def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
         aliases = {axis.name, *grid.aliases[dim]}
         are_given = dim == 0 and index is not None
         if keys and not _stays_whole(axis, aliases, keys, options, are_given):
-            modes += _modes_of_keys(keys, dim, aliases, options)
+            modes += _modes_of_keys(keys, dim, aliases, options, grid.values)
         else:
             is_row_axis = grid.frame is not None and dim == 0
             modes.append(_mode_of_whole_axis(axis, dim, aliases, options, is_row_axis))
@@ -102,14 +100,14 @@ def _row_keys(grid: Grid, index: Any) -> FoundKeys:
     assert grid.frame is not None
     if index is not None:
         return FoundKeys(read_given_keys(grid.frame, grid.values, index))
-    own_keys = keys_of_axis(grid.axes[0])
+    index_keys = keys_of_axis(grid.axes[0])
     is_multiindex = is_from("pandas", grid.axes[0].index, "MultiIndex")
-    if is_multiindex and any(key.is_time for key in own_keys):
-        return FoundKeys(own_keys)
+    if is_multiindex and any(key.is_time for key in index_keys):
+        return FoundKeys(index_keys)
     found_keys = find_keys(grid.frame, grid.values)
-    if found_keys.keys or not own_keys:
+    if found_keys.keys or not index_keys:
         return found_keys
-    return FoundKeys(own_keys)
+    return FoundKeys(index_keys)
 
 
 def _value_columns(grid: Grid, row_keys: list[Key]) -> tuple[np.ndarray, list[Key]]:
@@ -171,8 +169,8 @@ def _stays_whole(
         return True
     # A labelled graph has the axis's labels for its nodes, and not those of a key in a column.
     main_key = _main_key(keys)
-    is_own_time = main_key is not None and main_key.name == axis.name
-    return is_given_graph(graph) and not is_own_time
+    time_is_the_axis = main_key is not None and main_key.name == axis.name
+    return is_given_graph(graph) and not time_is_the_axis
 
 
 def _mode_of_whole_axis(
@@ -191,7 +189,7 @@ def _mode_of_whole_axis(
 
 
 def _modes_of_keys(
-    keys: list[Key], dim: int, axis_aliases: set[Any], options: ModeOptions
+    keys: list[Key], dim: int, axis_aliases: set[Any], options: ModeOptions, values: np.ndarray
 ) -> list[GridMode]:
     """A mode for each key, and one more if the keys leave many positions alike."""
     main_key = _main_key(keys)
@@ -206,29 +204,26 @@ def _modes_of_keys(
             key = key.as_written
         modes.append(GridMode(key.axis, dim, key.codes, aliases, key))
 
+    time = keys[0]
+    if len(keys) == 1 and time.is_time and time.size < len(time.codes):
+        table = np.moveaxis(values, dim, 0).reshape(values.shape[dim], -1)
+        if are_separate_records(time, table):
+            return [_mode_of_records(modes[0])]
     cell_codes = joint_codes(keys)
-    n_positions = len(cell_codes)
-    n_cells = cell_codes.max() + 1
-    if n_positions <= MAX_ROWS_PER_TIME * n_cells:
+    if not has_many_repeats(cell_codes):
         return modes
-    occurrences = _count_earlier_occurrences(cell_codes)
-    n_series = int(occurrences.max()) + 1
-    are_records = n_positions < _MIN_DENSITY_OF_REPEATS * n_cells * n_series
-    if len(keys) == 1 and keys[0].is_time and are_records:
-        # Times with unlike numbers of rows hold separate records, and each needs a factor row.
-        ranks = np.argsort(np.argsort(cell_codes, kind="stable"))
-        key = dataclasses.replace(keys[0], is_time=False)
-        return [GridMode(Axis(key.name, n_positions), dim, ranks, modes[0].aliases, key)]
-    return [GridMode(Axis("repeat", n_series), dim, occurrences, {"repeat"}), *modes]
+    occurrences = count_earlier_occurrences(cell_codes)
+    repeats = Axis("repeat", int(occurrences.max()) + 1)
+    return [GridMode(repeats, dim, occurrences, {"repeat"}), *modes]
 
 
-def _count_earlier_occurrences(codes: np.ndarray) -> np.ndarray:
-    """For each position, how many earlier ones have the same code."""
-    order = np.argsort(codes, kind="stable")
-    sorted_codes = codes[order]
-    occurrences = np.empty(len(codes), np.int32)
-    occurrences[order] = np.arange(len(codes)) - sorted_codes.searchsorted(sorted_codes)
-    return occurrences
+def _mode_of_records(time: GridMode) -> GridMode:
+    """A mode with a label for each row, which numbers the rows in order of `time`."""
+    assert time.key is not None
+    ranks = np.argsort(np.argsort(time.key.codes, kind="stable"))
+    # The dates only sort the rows, so a fault in them deserves no warning.
+    key = dataclasses.replace(time.key, is_time=False, doubt=None)
+    return GridMode(Axis(time.name, len(ranks)), time.dim, ranks, time.aliases, key)
 
 
 def _with_distinct_names(modes: list[GridMode]) -> list[GridMode]:

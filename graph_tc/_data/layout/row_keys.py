@@ -18,13 +18,11 @@ from ..._checks.inputs import warn_of_other_keys, warn_of_unused_keys
 from ..containers.columns import Content, FrameColumn
 from ..containers.grid import FrameColumns
 from ..labels.kinds import NUMBER
-from ..labels.lattice import is_mostly_regular, usual_step
-from ..labels.spacing import gaps_between
-from .keys import Doubt, Key, column_as_time, has_time_name, joint_codes, words_of
+from .keys import Doubt, Key, column_as_time, has_time_name, is_evenly_spaced, joint_codes, words_of
+from .repeats import MAX_ROWS_PER_LABEL, has_many_repeats
+from .smoothness import SMOOTH, are_smoother_apart, columns_with_gaps, roughness
 from .split_times import is_part_of_time, joined_times, with_time_of_day
 
-# With up to this many rows for each time, a table is one series with a few times repeated.
-MAX_ROWS_PER_TIME = 1.25
 # Numbers are not taken for the time of a lone series that has fewer rows than this.
 _MIN_SERIES_LENGTH = 4
 
@@ -34,7 +32,7 @@ _MIN_SERIES_LENGTH = 4
 _MIN_EXPECTED_CLASHES = 12
 _MAX_SHARE_OF_EXPECTED_CLASHES = 0.05
 # A table that is too small for that test must have a row for this share of its units × times.
-_MIN_DENSITY_OF_SMALL_PANEL = 0.5
+_MIN_DENSITY = 0.5
 # Several unit columns are a mode each if this share of their combinations occur, as with stores and
 # products. Otherwise they are nested, as counties are in states, and together make one mode.
 _MIN_SHARE_OF_CROSSED_UNITS = 0.5
@@ -45,11 +43,13 @@ _MAX_CANDIDATES = 10
 _MAX_UNIT_COLUMNS = 3
 _MAX_ROWS_COMPARED = 10_000
 
-# Values are smooth along an order if their mean squared step is below this share of that in a
-# random order. For a first-order autoregression, that is a correlation above 0.5.
-_SMOOTH = 0.5
-
-_ID_WORDS = {"id", "code", "no", "nr", "num", "number", "key", "station", "site", "sensor", "unit"}
+# Numbers are labels, and not measurements, in a column whose name has one of these words.
+# Those of the second set may also count something in order, as a "visit number" does.
+_WORDS_OF_UNORDERED_IDS = {
+    *("id", "code", "key"),
+    *("station", "site", "sensor", "unit", "subject", "patient", "firm", "store"),
+}
+_WORDS_OF_SERIAL_NUMBERS = {"no", "nr", "num", "number"}
 
 
 class FoundKeys(NamedTuple):
@@ -77,7 +77,7 @@ def read_given_keys(frame: FrameColumns, values: np.ndarray, index: Any) -> list
             )
         keys.append(column_as_time(column) or Key.of_column(column))
     if not any(key.is_time for key in keys):
-        return _mark_smoothest_as_time(keys, _columns_with_gaps(values))
+        return _mark_smoothest_as_time(keys, columns_with_gaps(values))
     return keys
 
 
@@ -87,19 +87,18 @@ def find_keys(frame: FrameColumns, values: np.ndarray) -> FoundKeys:
     complete_numbers = [frame.numbers[position] for position in np.flatnonzero(~has_gaps)]
     labels = [column for column in frame.others if column.content is not Content.OTHER]
     columns = [*frame.levels, *labels, *_worth_examining(complete_numbers)]
-    gappy_values = _columns_with_gaps(values)
+    gappy_values = columns_with_gaps(values)
     units = _unit_candidates(columns)
 
     times = list(_time_candidates(columns))
-    for time in times:
-        other_units = [unit for unit in units if unit.columns[0] not in time.columns]
-        if _is_one_series(time, gappy_values):
-            return FoundKeys([time], _doubt_of_mixed_series(time, other_units, gappy_values))
-        panel = _find_panel(time, other_units)
-        if panel is not None:
-            return panel
+    dates = [time for time in times if time.is_date]
+    numbers = [time for time in times if not time.is_date]
+    for candidates in (dates, numbers):
+        found = _find_series(candidates, units, gappy_values)
+        if found is not None:
+            return found
 
-    if not times or not times[0].is_date:
+    if not dates:
         panel = _find_panel_with_unnamed_time(units, gappy_values)
         if panel is not None:
             return panel
@@ -110,8 +109,7 @@ def find_keys(frame: FrameColumns, values: np.ndarray) -> FoundKeys:
     time = times[0]
     if time.is_date:
         time = with_time_of_day(time, columns) or time
-    other_units = [unit for unit in units if unit.columns[0] not in time.columns]
-    doubt = _doubt_of_mixed_series(time, other_units, gappy_values)
+    doubt = _doubt_of_mixed_series(time, units, gappy_values)
     return FoundKeys([time] if time.is_date else [], doubt)
 
 
@@ -127,12 +125,6 @@ def _column_named(frame: FrameColumns, name: Any) -> FrameColumn:
     return matches[0]
 
 
-def _columns_with_gaps(values: np.ndarray) -> np.ndarray:
-    """Some of the columns that have gaps. They are not keys, so they can show which order suits."""
-    positions = np.flatnonzero(np.isnan(values).any(axis=0))
-    return values[:, positions[:_MAX_CANDIDATES]].astype(np.float64)
-
-
 def _worth_examining(numbers: list[FrameColumn]) -> list[FrameColumn]:
     """All the columns of a narrow table. In a wide one, the first, and any named like keys."""
     named_like_keys = [
@@ -144,7 +136,8 @@ def _worth_examining(numbers: list[FrameColumn]) -> list[FrameColumn]:
 
 
 def _has_id_name(column: FrameColumn) -> bool:
-    return not _ID_WORDS.isdisjoint(words_of(column.name))
+    id_words = _WORDS_OF_UNORDERED_IDS | _WORDS_OF_SERIAL_NUMBERS
+    return not id_words.isdisjoint(words_of(column.name))
 
 
 def _time_candidates(columns: Sequence[FrameColumn]) -> Iterator[Key]:
@@ -182,19 +175,18 @@ def _is_one_series(time: Key, values: np.ndarray) -> bool:
     evenly spaced, or else be the order of the rows, with values that are smooth in that order.
     """
     n_rows = len(time.codes)
-    if n_rows > MAX_ROWS_PER_TIME * time.size:
+    if has_many_repeats(time.codes):
         return False
     if time.is_date:
         return True
     labels = time.axis.labels()
     if n_rows < _MIN_SERIES_LENGTH or labels.dtype.kind not in "iufmM":
         return False
-    gaps = gaps_between(np.sort(labels))
-    if time.size == n_rows and is_mostly_regular(gaps / usual_step(gaps)):
+    if time.size == n_rows and is_evenly_spaced(time):
         return True
     steps = np.diff(time.codes)
     is_sorted = bool((steps >= 0).all() or (steps <= 0).all())
-    return is_sorted and _roughness(values, time, units=[]) < _SMOOTH
+    return is_sorted and roughness(values, time) < SMOOTH
 
 
 def _unit_candidates(columns: Sequence[FrameColumn]) -> list[Key]:
@@ -219,25 +211,45 @@ def _is_name_or_id(key: Key) -> bool:
     return column.content is not Content.NUMBERS or column.is_level or _has_id_name(column)
 
 
-def _find_panel(time: Key, candidates: list[Key]) -> FoundKeys | None:
-    """The fewest of the unit `candidates` that identify the rows with `time`, if any do."""
+def _find_series(times: list[Key], units: list[Key], values: np.ndarray) -> FoundKeys | None:
+    """One of the `times`, and as few of the `units` as identify the rows with it, if any do."""
+    for time in times:
+        if _is_one_series(time, values):
+            return FoundKeys([time], _doubt_of_mixed_series(time, units, values))
+    for n_unit_columns in range(1, _MAX_UNIT_COLUMNS + 1):
+        for time in times:
+            panel = _find_panel(time, _other_than(time, units), n_unit_columns)
+            if panel is not None:
+                return panel
+    return None
+
+
+def _other_than(time: Key, units: list[Key]) -> list[Key]:
+    """The `units` whose columns are no part of `time`."""
+    return [unit for unit in units if unit.columns[0] not in time.columns]
+
+
+def _find_panel(time: Key, candidates: list[Key], n_unit_columns: int) -> FoundKeys | None:
+    """`time` and so many of the unit `candidates`, if any such keys identify the rows."""
+    if n_unit_columns > 1:
+        for units in itertools.combinations(candidates, n_unit_columns):
+            if _beat_chance(time, units) and has_many_repeats(joint_codes(units)):
+                return FoundKeys([*_join_if_nested(units), time])
+        return None
     matches = [
         unit for unit in candidates if _beat_chance(time, [unit]) or _is_small_panel(time, unit)
     ]
-    if matches:
-        unit, *rivals = matches
-        return FoundKeys([unit, time], _doubt_of_rival_units(unit, rivals, time))
-    for n_columns in range(2, _MAX_UNIT_COLUMNS + 1):
-        for units in itertools.combinations(candidates, n_columns):
-            if _beat_chance(time, units):
-                return FoundKeys([*_join_if_nested(units), time])
-    return None
+    if not matches:
+        return None
+    unit, *rivals = matches
+    return FoundKeys([unit, time], _doubt_of_rival_units(unit, rivals, time))
 
 
 def _find_panel_with_unnamed_time(candidates: list[Key], values: np.ndarray) -> FoundKeys | None:
     """Two of the `candidates` that identify the rows, with numbers in at least one, if any do.
 
-    They are keys if the values are smooth along the numbers. If not, there is only a doubt.
+    They are keys if the values are smooth along the numbers. If not, but the rows fill most of
+    their combinations, there is a doubt.
     """
     for first, second in itertools.combinations(candidates, 2):
         has_numbers = any(key.columns[0].content is Content.NUMBERS for key in (first, second))
@@ -246,7 +258,8 @@ def _find_panel_with_unnamed_time(candidates: list[Key], values: np.ndarray) -> 
         keys = _mark_smoothest_as_time([first, second], values)
         if any(key.is_time for key in keys):
             return FoundKeys(sorted(keys, key=lambda key: key.is_time))
-        return FoundKeys([], functools.partial(warn_of_unused_keys, _column_names(keys)))
+        if _is_dense(first, second):
+            return FoundKeys([], functools.partial(warn_of_unused_keys, _column_names(keys)))
     return None
 
 
@@ -260,7 +273,7 @@ def _beat_chance(time: Key, units: Sequence[Key]) -> bool:
     """Whether the keys have far fewer clashes than they would have if they were independent."""
     n_rows = len(time.codes)
     n_cells = time.size * math.prod(unit.size for unit in units)
-    if n_rows > MAX_ROWS_PER_TIME * n_cells:
+    if n_rows > MAX_ROWS_PER_LABEL * n_cells:
         return False
     # Only rows of the same time can clash, so a sample of whole times will do.
     stride = math.ceil(n_rows / _MAX_ROWS_COMPARED)
@@ -273,10 +286,14 @@ def _beat_chance(time: Key, units: Sequence[Key]) -> bool:
     return _count_clashes(joint_codes(keys)) <= _MAX_SHARE_OF_EXPECTED_CLASHES * expected
 
 
+def _is_dense(first: Key, second: Key) -> bool:
+    """Whether there are rows enough for most combinations of the two keys' labels."""
+    return len(first.codes) >= _MIN_DENSITY * first.size * second.size
+
+
 def _is_small_panel(time: Key, unit: Key) -> bool:
     """Whether a name and a time identify the rows, and most names have a row at most times."""
-    is_dense = len(time.codes) >= _MIN_DENSITY_OF_SMALL_PANEL * time.size * unit.size
-    if not (is_dense and _is_name_or_id(unit)):
+    if not (_is_name_or_id(unit) and _is_dense(time, unit) and has_many_repeats(time.codes)):
         return False
     return _count_clashes(joint_codes([time, unit])) == 0
 
@@ -313,11 +330,13 @@ def _doubt_of_mixed_series(time: Key, candidates: list[Key], values: np.ndarray)
     That is so when sensors report at times of their own. The values are then smooth in time
     within each sensor, and much rougher with all the sensors' rows mixed.
     """
-    for unit in filter(_is_name_or_id, candidates):
-        steps_within_units = _mean_squared_steps(values, time.codes, unit.codes)
-        steps_when_mixed = _mean_squared_steps(values, time.codes, np.zeros_like(unit.codes))
-        units_help = _median_ratio(steps_within_units, steps_when_mixed) < _SMOOTH
-        if units_help and _roughness(values, time, [unit]) < _SMOOTH:
+    for unit in filter(_is_name_or_id, _other_than(time, candidates)):
+        if has_many_repeats(joint_codes([unit, time])):
+            continue
+        if (
+            are_smoother_apart(values, time, unit.codes)
+            and roughness(values, time, [unit]) < SMOOTH
+        ):
             return functools.partial(warn_of_unused_keys, _column_names([unit, time]))
     return None
 
@@ -325,41 +344,15 @@ def _doubt_of_mixed_series(time: Key, candidates: list[Key], values: np.ndarray)
 def _mark_smoothest_as_time(keys: list[Key], values: np.ndarray) -> list[Key]:
     """The keys, in which the numbers along which the values are smoothest, if any, are the time."""
     time = None
-    least_roughness = _SMOOTH
+    least_roughness = SMOOTH
     for key in keys:
-        if key.axis.column is None or key.axis.column.kind != NUMBER:
+        holds_numbers = key.axis.column is not None and key.axis.column.kind == NUMBER
+        # A table that is sorted by its values is smooth along its ids too.
+        is_id = not _WORDS_OF_UNORDERED_IDS.isdisjoint(words_of(key.name))
+        if not holds_numbers or is_id:
             continue
-        roughness = _roughness(values, key, [other for other in keys if other is not key])
-        if roughness < least_roughness:
+        key_roughness = roughness(values, key, [other for other in keys if other is not key])
+        if key_roughness < least_roughness:
             time = key
-            least_roughness = roughness
+            least_roughness = key_roughness
     return [dataclasses.replace(key, is_time=True) if key is time else key for key in keys]
-
-
-def _roughness(values: np.ndarray, time: Key, units: list[Key]) -> float:
-    """The values' mean squared step along `time` within units, over that in a random order."""
-    unit_codes = joint_codes(units) if units else np.zeros_like(time.codes)
-    random_order = np.random.default_rng(0).permutation(len(time.codes))
-    steps_in_time = _mean_squared_steps(values, time.codes, unit_codes)
-    steps_at_random = _mean_squared_steps(values, random_order, unit_codes)
-    return _median_ratio(steps_in_time, steps_at_random)
-
-
-def _mean_squared_steps(
-    values: np.ndarray, ranks: np.ndarray, unit_codes: np.ndarray
-) -> np.ndarray:
-    """For each column: the mean squared change from one row of a unit to its next by `ranks`."""
-    order = np.lexsort((ranks, unit_codes))
-    is_within_unit = np.diff(unit_codes[order]) == 0
-    with np.errstate(over="ignore"):
-        squared_steps = np.diff(values[order], axis=0)[is_within_unit] ** 2
-    n_steps = np.count_nonzero(~np.isnan(squared_steps), axis=0)
-    return np.where(n_steps > 0, np.nansum(squared_steps, axis=0) / np.maximum(n_steps, 1), np.nan)
-
-
-def _median_ratio(numerators: np.ndarray, denominators: np.ndarray) -> float:
-    """The median of the ratios that are defined, or infinity if none is."""
-    is_defined = np.isfinite(numerators) & np.isfinite(denominators) & (denominators > 0)
-    if not is_defined.any():
-        return math.inf
-    return float(np.median(numerators[is_defined] / denominators[is_defined]))

@@ -46,6 +46,7 @@ _DATE_FORMATS = [
         rf"{_MONTH}[-/]{_YEAR}",  # 03/2024
         rf"{_YEAR}[- ]{_MONTH_NAME}",  # 2024 Mar
         rf"{_MONTH_NAME}[- ]{_YEAR}",  # Mar 2024
+        rf"{_MONTH_NAME}-{_SHORT_YEAR}",  # Mar-24, as spreadsheets write a month
         rf"{_YEAR}[-_ ]?{_QUARTER}",  # 2024Q1
         rf"{_QUARTER}[-_/ ]?{_YEAR}",  # Q1 2024
         rf"{_YEAR}[- ]?w(?P<week>\d{{1,2}})",  # 2024-W13

@@ -1,0 +1,70 @@
+"""Tell from a table's values whether its rows form series: close rows then have close values."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .keys import Key, joint_codes
+
+# Values are smooth along an order if their mean squared step is below this share of that in a
+# random order. For a first-order autoregression, that is a correlation above 0.5.
+SMOOTH = 0.5
+_MAX_COLUMNS_JUDGED = 10
+
+
+def columns_with_gaps(values: np.ndarray) -> np.ndarray:
+    """The first few columns that have gaps. Keys have none, so these are values for certain."""
+    positions = np.flatnonzero(np.isnan(values).any(axis=0))
+    return values[:, positions[:_MAX_COLUMNS_JUDGED]].astype(np.float64)
+
+
+def roughness(values: np.ndarray, time: Key, units: Sequence[Key] = ()) -> float:
+    """The values' mean squared step along `time` within units, over that in a random order."""
+    unit_codes = joint_codes(units) if units else np.zeros_like(time.codes)
+    steps_in_time = _mean_squared_steps(values, time.codes, unit_codes)
+    # Two independent values differ by twice their variance in mean square.
+    steps_at_random = 2 * _variances_within_units(values, unit_codes)
+    return _median_ratio(steps_in_time, steps_at_random)
+
+
+def are_smoother_apart(values: np.ndarray, time: Key, unit_codes: np.ndarray) -> bool:
+    """Whether the values take far smaller steps in time within each unit than with all mixed."""
+    steps_within_units = _mean_squared_steps(values, time.codes, unit_codes)
+    steps_when_mixed = _mean_squared_steps(values, time.codes, np.zeros_like(unit_codes))
+    return _median_ratio(steps_within_units, steps_when_mixed) < SMOOTH
+
+
+def _mean_squared_steps(
+    values: np.ndarray, ranks: np.ndarray, unit_codes: np.ndarray
+) -> np.ndarray:
+    """For each column: the mean squared change from one row of a unit to its next by `ranks`."""
+    order = np.lexsort((ranks, unit_codes))
+    is_within_unit = np.diff(unit_codes[order]) == 0
+    with np.errstate(over="ignore"):
+        squared_steps = np.diff(values[order], axis=0)[is_within_unit] ** 2
+    n_steps = np.count_nonzero(~np.isnan(squared_steps), axis=0)
+    return np.where(n_steps > 0, np.nansum(squared_steps, axis=0) / np.maximum(n_steps, 1), np.nan)
+
+
+def _variances_within_units(values: np.ndarray, unit_codes: np.ndarray) -> np.ndarray:
+    """For each column: the pooled variance of its values about the means of their units."""
+    variances = np.full(values.shape[1], np.nan)
+    for position, column in enumerate(values.T):
+        is_known = ~np.isnan(column)
+        known = column[is_known]
+        _, units, counts = np.unique(unit_codes[is_known], return_inverse=True, return_counts=True)
+        degrees_of_freedom = len(known) - len(counts)
+        if degrees_of_freedom > 0:
+            with np.errstate(over="ignore", invalid="ignore"):
+                deviations = known - (np.bincount(units, known) / counts)[units]
+                variances[position] = deviations @ deviations / degrees_of_freedom
+    return variances
+
+
+def _median_ratio(numerators: np.ndarray, denominators: np.ndarray) -> float:
+    """The median of the ratios that are defined, or infinity if none is."""
+    is_defined = np.isfinite(numerators) & np.isfinite(denominators) & (denominators > 0)
+    if not is_defined.any():
+        return math.inf
+    return float(np.median(numerators[is_defined] / denominators[is_defined]))
