@@ -9,11 +9,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.callback import FitCallback
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter
+from graph_tc._sklearn import HAS_CALLBACKS
 from graph_tc.solvers import AltMinCG
 from tests.reference import planted
+
+if HAS_CALLBACKS:
+    from sklearn.callback import FitCallback
+else:
+    FitCallback = object
 
 ROOT = Path(__file__).parents[2]
 SHAPE = (12, 10, 8)
@@ -48,6 +53,7 @@ every_class = kinds("numeric", "frob numeric", "bayesian")
 may_stop_early = pytest.mark.filterwarnings(
     "error", "ignore:The solver stopped", "ignore:The chains have not settled"
 )
+needs_callbacks = pytest.mark.skipif(not HAS_CALLBACKS, reason="needs scikit-learn 1.9")
 may_average = pytest.mark.filterwarnings("ignore:.*predicted as the average slice")
 
 

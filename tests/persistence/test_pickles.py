@@ -20,6 +20,7 @@ from tests.estimators.common import (
     fitted,
     make,
     may_stop_early,
+    needs_callbacks,
     run_python,
     y,
 )
@@ -50,6 +51,7 @@ def test_a_pickle_holds_only_arrays_and_what_the_user_passed():
         assert classes_in(pickle.dumps(model)) - PASSED == own
 
 
+@needs_callbacks
 @every_class
 def test_a_checkpoint_holds_nothing_of_the_running_fit(kind):
     checkpoints = Checkpoints()

@@ -1,9 +1,9 @@
 import time
 
 from numpy.testing import assert_allclose
-from sklearn.callback import FitCallback
 
 from graph_tc import GraphRegCPCompleter
+from tests.estimators.common import FitCallback
 
 MODES = ["site", "item", "day"]
 
