@@ -118,12 +118,14 @@ def _array_grid(grid: Grid, data: Any) -> Grid:
 def _read_dataset(data: Any) -> Container:
     """One grid for each group of variables that have the same dimensions."""
     dataset = data.compute()
+    # Making a DataArray takes a look at every variable, so plain Variables are used instead.
+    variables = {name: dataset.variables[name] for name in dataset.data_vars}
     names_by_dims: dict[frozenset[Any], list[Any]] = {}
     text_variables = []
-    for name, variable in dataset.data_vars.items():
+    for name, variable in variables.items():
         if variable.ndim == 0 or variable.dtype.kind == "c":
             continue
-        column = _as_frame_column(variable)
+        column = _as_frame_column(variable, name)
         if column.is_filled:
             names_by_dims.setdefault(frozenset(variable.dims), []).append(name)
         elif column.content is Content.TEXT:
@@ -135,11 +137,11 @@ def _read_dataset(data: Any) -> Container:
     grids[0] = dataclasses.replace(grids[0], text_variables=text_variables)
 
     def rebuild(fillings: list[Filling]) -> Any:
-        arrays = {name: variable.data.copy() for name, variable in dataset.data_vars.items()}
+        arrays = {name: variable.data.copy() for name, variable in variables.items()}
         for names, filling in zip(groups, fillings, strict=True):
-            grid_dims = dataset[names[0]].dims
+            grid_dims = variables[names[0]].dims
             for position, name in enumerate(names):
-                variable = dataset[name]
+                variable = variables[name]
                 order = [grid_dims.index(dim) for dim in variable.dims]
                 estimates = filling.values[..., position].transpose(order)
                 arrays[name] = _fill_variable(variable, Filling(estimates, filling.rounding))
@@ -153,7 +155,7 @@ def _stack_variables(dataset: Any, names: list[Any]) -> Grid:
     first = dataset[names[0]]
     values = np.empty((*first.shape, len(names)))
     for position, name in enumerate(names):
-        variable = dataset[name].transpose(*first.dims)
+        variable = dataset.variables[name].transpose(*first.dims)
         values[..., position] = _variable_values(variable, f"Variable {name!r}")
     axes, backend = read_axes(first, first.shape)
     axis_name = unused_name("variable", list(dataset.dims))
@@ -162,12 +164,12 @@ def _stack_variables(dataset: Any, names: list[Any]) -> Grid:
 
 
 def _has_numpy_numbers(variable: Any) -> bool:
-    """Whether a DataArray's dtype is one of NumPy's for numbers or durations."""
+    """Whether an xarray variable's dtype is one of NumPy's for numbers or durations."""
     return isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "biufcm"
 
 
-def _as_frame_column(variable: Any) -> FrameColumn:
-    """A DataArray, flattened. xarray keeps pandas' nullable arrays as they are, and objects too."""
+def _as_frame_column(variable: Any, name: Any = None) -> FrameColumn:
+    """An xarray variable, flattened. It may hold one of pandas' nullable arrays, or objects."""
     import pandas as pd
 
     if isinstance(variable.dtype, np.dtype):
@@ -177,11 +179,11 @@ def _as_frame_column(variable: Any) -> FrameColumn:
         )
     else:
         series = pd.Series(variable.data)
-    return FrameColumn.from_pandas(variable.name, series)
+    return FrameColumn.from_pandas(name, series)
 
 
 def _variable_values(variable: Any, subject: str) -> np.ndarray:
-    """The values of a DataArray as floats, with NaN in the gaps."""
+    """The values of an xarray variable as floats, with NaN in the gaps."""
     if _has_numpy_numbers(variable):
         values = variable.to_numpy()
         return read_grid(to_seconds(values) if values.dtype.kind == "m" else values, subject).values
@@ -192,7 +194,7 @@ def _variable_values(variable: Any, subject: str) -> np.ndarray:
 
 
 def _fill_variable(variable: Any, filling: Filling) -> Any:
-    """A filled copy of the array inside a DataArray."""
+    """A filled copy of the array inside an xarray variable."""
     if _has_numpy_numbers(variable):
         return fill_array(variable.to_numpy(), filling)
     flat_filling = Filling(filling.values.ravel(), filling.rounding)
