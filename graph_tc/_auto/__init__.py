@@ -1,7 +1,8 @@
-"""All of `TensorCompleter`: it holds cells out, fits estimates, blends them and calibrates them."""
+"""All of `TensorCompleter`. Begin with `pipeline.py`, which lists the steps of a fit."""
 
-from .filler import Filler
-from .options import Options
-from .pipeline import fit_automatically
+from .budget import Budget
+from .cp_search import CPFit
+from .model import Filler, KindedFiller
+from .pipeline import STEPS, fit_automatically
 
-__all__ = ["Filler", "Options", "fit_automatically"]
+__all__ = ["STEPS", "Budget", "CPFit", "Filler", "KindedFiller", "fit_automatically"]

@@ -1,86 +1,124 @@
-"""The whole fit: hold out, choose, learn how to blend and how far to trust, and fit everything."""
+"""The whole fit: hold out, fit the estimates, blend, calibrate, and refit to all the entries."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._cp.fitting import PosteriorFit
 from .._data import Problem
-from .._entries import LocalEntries
-from .blending import Blender
-from .candidates import Candidates, Setting
-from .filler import Filler
-from .holdouts import all_entries, make_holdouts
-from .options import Options
-from .search import Search, describe
+from .budget import Budget
+from .choices import describe_choices, describe_kinds
+from .cp_search import CPFit, CPFitter, Judge, Search, Trial
+from .estimates import ESTIMATES, needs_cp
+from .holdout import all_entries, make_holdouts
+from .kinds import encode_channel, find_constraints, read_kinds
+from .model import KindedFiller
+from .options import Options, read_options
+from .plan import Plan, Planner, plan_without_holdouts
+from .refit import assemble_model
+from .stacking import FittedEstimates, Stacker
 from .table import Table, read_table
+
+# As callbacks are told of them.
+STEPS = ("hold out", "choose the CP model", "fit the estimates", "blend and calibrate", "refit")
+# A CP model with this many times the error of another estimate would not catch up at a higher rank.
+_HOPELESS = 1.05
 
 
 class Outcome(NamedTuple):
     """`errors` are RMSEs on the held-out entries: the model's, and those of simple rivals."""
 
-    model: Filler
-    estimator: PosteriorFit
+    model: Any  # a `Filler`, or a `KindedFiller` that wraps some
+    cp: CPFit
     errors: dict[str, float]
     choices: dict[str, Any]
 
 
-def fit_automatically(problem: Problem, options: Options, rng: np.random.Generator) -> Outcome:
-    table = read_table(problem, options)
-    folds = make_holdouts(problem, table, rng)
-    options.report(f"holding out {sum(len(fold.values) for fold in folds):,} entries")
-    candidates = Candidates(problem, table, int(rng.integers(2**31)))
-    search = Search(problem, table, folds, candidates, options)
-    blender = Blender(problem, table, folds, search, options, rng)
-    setting = (
-        blender.choose()
-        if folds
-        else search.first_setting()._replace(
-            rank=1 if options.rank == "auto" else int(options.rank)
-        )
-    )
-    options.report(f"fitting all the entries: {describe(setting)}")
-    entries = all_entries(problem, table, rng)
-    cp, estimator = candidates.final(setting, entries, blender.cp_share, options.at(0.85))
-    model = blender.finish(setting, cp)
-    return Outcome(
-        model, estimator, blender.errors, _choices(problem, table, setting, model, estimator)
-    )
+def fit_automatically(
+    problem: Problem, parameters: Mapping[str, Any], budget: Budget, rng: np.random.Generator
+) -> Outcome:
+    """Fit a model to each channel of y. There is only one, unless some columns are angles."""
+    kinds = read_kinds(parameters["kinds"], problem)
+    options = read_options(parameters, problem)
+    options = options._replace(bounds=options.bounds.opened(kinds.mode, kinds.is_encoded()))
+    outcomes = []
+    constraints = []
+    for channel in range(kinds.n_channels):
+        budget.begin_part(channel, kinds.n_channels)
+        encoded = encode_channel(problem, kinds, channel)
+        table = read_table(encoded, options, budget)
+        if channel == 0:
+            constraints = find_constraints(encoded, table, kinds, options.local is not False)
+        if constraints:  # They work on the grid, so it must be kept.
+            options = options._replace(local=True)
+        outcomes.append(_fit_channel(encoded, table, options, budget, rng))
+
+    first = outcomes[0]
+    choices = first.choices | {"kinds": describe_kinds(problem, table, kinds, constraints)}
+    if kinds.n_channels == 1 and not constraints:
+        return first._replace(choices=choices)
+    model = KindedFiller([outcome.model for outcome in outcomes], kinds, constraints)
+    rmse = math.hypot(*(outcome.errors["model"] for outcome in outcomes)) / math.sqrt(len(outcomes))
+    return Outcome(model, first.cp, first.errors | {"model": rmse}, choices)
 
 
-def _choices(
+def _fit_channel(
     problem: Problem,
     table: Table | None,
-    setting: Setting,
-    model: Filler,
-    estimator: PosteriorFit,
-) -> dict[str, Any]:
-    names, line = [mode.name for mode in problem.modes], table.timeline if table else None
-    graphs: dict[Any, str | None] = {}
-    for axis, (name, source) in enumerate(zip(names, problem.sources, strict=True)):
-        own = estimator.model.modes[axis]
-        is_chain = own.layout == "chain" or bool(table and table.chains[axis])
-        found = (
-            "chain"
-            if is_chain
-            else "similarity"
-            if setting.learns_graphs and estimator.graph_strength[axis]
-            else None
+    options: Options,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> Outcome:
+    holdouts = make_holdouts(problem, table, rng)
+    budget.report(f"holding out {sum(len(holdout.values) for holdout in holdouts):,} entries")
+    budget.finish_step("hold out")
+
+    seed = int(rng.integers(2**31))
+    fitter = CPFitter(problem, table, seed)
+    search = Search(problem, table, holdouts, fitter, options, budget)
+    trial = search.choose_form() if holdouts else None
+    setting = search.simplest_setting() if trial is None else trial.setting
+    budget.finish_step("choose the CP model")
+
+    stacker = None
+    if table is not None and table.is_dense and options.local is not False:
+        stacker = Stacker(problem, table, holdouts, setting, budget, seed)
+    if trial is None:
+        plan = plan_without_holdouts(setting, stacker)
+    else:
+        planner = Planner(
+            problem, holdouts, Judge(problem, holdouts, search.slice_units), options, budget
         )
-        graphs[name] = found if source is None else source if isinstance(source, str) else "given"
-    choices = {
-        "rank": setting.rank,
-        "loss": setting.loss,
-        "transform": None if setting.transform.name == "identity" else setting.transform.name,
-        "standardize": None if setting.standardize is None else names[setting.standardize],
-        "bias": setting.bias,
-        "period": {names[line.axis]: line.periods[0]} if line and setting.is_folded else None,
-        "cycles": {names[line.axis]: list(line.periods)} if line and line.periods else {},
-        "local": model.local is not None,
-        "graphs": graphs,
-        "bounds": tuple(None if math.isinf(end) else end for end in model.bounds),
-    }
-    if not isinstance(problem.entries, LocalEntries):
-        choices["note"] = "Dask input is fitted without the residual term, and without cycles."
-    return choices
+        plan = _plan(trial, search, stacker, planner, budget)
+    budget.finish_step("blend and calibrate")
+
+    budget.report(f"fitting all the entries: {plan.setting.describe()}")
+    entries = all_entries(problem, table, rng)
+    cp = fitter.final(plan.setting, entries, plan.cp_weight, budget.time_at(0.8))
+    model = assemble_model(problem, table, options, plan, cp.part)
+    budget.finish_step("refit")
+    return Outcome(model, cp, plan.errors, describe_choices(problem, table, plan, model, cp))
+
+
+def _plan(
+    trial: Trial, search: Search, stacker: Stacker | None, planner: Planner, budget: Budget
+) -> Plan:
+    """Finish the CP model's `trial`, fit any other estimates, and learn how to combine them."""
+    if stacker is None:
+        trial = search.on_all_holdouts(search.choose_rank(trial))
+        budget.finish_step("fit the estimates")
+        return planner.cp_alone(trial)
+
+    fitted = stacker.add(stacker.begin(), [name for name in ESTIMATES if not needs_cp(name)])
+    if not _is_hopeless(trial, fitted, stacker):
+        trial = search.choose_rank(trial)
+    trial = search.on_all_holdouts(trial)
+    fitted = stacker.add(fitted, [name for name in ESTIMATES if needs_cp(name)], trial.parts)
+    budget.finish_step("fit the estimates")
+    return planner.blend_if_better(trial, fitted, stacker)
+
+
+def _is_hopeless(trial: Trial, fitted: FittedEstimates, stacker: Stacker) -> bool:
+    least_error = min(stacker.mean_absolute_error(fitted, name) for name in fitted.names)
+    return stacker.mean_absolute_error_of(fitted, trial.centres) > _HOPELESS * least_error

@@ -8,10 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._auto import Filler, Options, fit_automatically
+from .._auto import STEPS, Budget, CPFit, Filler, KindedFiller, fit_automatically
 from .._cp.objective import LOSSES
-from .._data import Problem, as_floats
+from .._data import NUMBER, GraphSource, Mode, Problem, as_floats
 from .._sklearn import StrOptions
+from ..graphs import LabelledGraph
 from .base import BaseCompleter, check_coverage
 from .bayesian import BayesianCPCompleter, fitted_attributes
 from .progress import Progress
@@ -20,9 +21,11 @@ from .progress import Progress
 class TensorCompleter(BaseCompleter):
     """Fill the gaps in a tensor or a table of sensors, and say how sure each filling is.
 
-    It blends a Bayesian CP model with biases, and a residual that is smooth in time and on the
-    graphs. Every choice is made on held-out entries that have the shapes of the real gaps, and so
-    is the width of each interval. `X` has a row for each known entry and a column for each mode.
+    It blends a Bayesian CP model with the other :doc:`estimates </estimates>` of a table: a
+    smoother of each series, a field that is smooth in time and on the graphs, a regression on the
+    other columns, and trees. The blend and the width of each interval are learned on held-out
+    entries that have the shapes of the real gaps. `X` has a row for each known entry and a column
+    for each mode.
 
     Parameters
     ----------
@@ -38,18 +41,25 @@ class TensorCompleter(BaseCompleter):
         The position or name of a mode whose slices have different units.
     period : dict, None or "auto", default="auto"
         ``{mode: length}`` folds a long mode into its cycles for the CP model. The length is a
-        number of steps or a timedelta. ``"auto"`` looks for a cycle, such as a day, and a week of
-        them, and folds if that helps. None uses no cycles.
+        number of steps or a timedelta. ``"auto"`` looks for cycles in the calendar and in the data,
+        and folds if that helps. None uses no cycles.
     local : bool or "auto", default="auto"
-        Whether to use the residual term. ``"auto"`` tries it where at least 4% of the cells are
-        known. With it, the model holds a copy of the known values.
-    bounds : (low, high), None or "auto", default="auto"
-        Limits on predictions and intervals, each of which may be None. ``"auto"`` keeps
-        nonnegative data nonnegative, and 0/1 data within [0, 1].
+        Whether to use the estimates other than the CP model. ``"auto"`` tries them where at least
+        4% of the cells are known. With them, the model holds a copy of the known values.
+    bounds : (low, high), dict, None or "auto", default="auto"
+        Limits on predictions and intervals, each of which may be None. A dict has such pairs by
+        the labels of columns or variables. ``"auto"`` keeps each nonnegative column nonnegative,
+        and each 0/1 column within [0, 1]. Angles have no bounds.
+    kinds : str, dict or None, default=None
+        The kind of all the values, or a dict of kinds by the labels of columns or variables.
+        ``"angle"`` (in degrees) and ``"radians"`` are filled the short way round, which takes two
+        fits. ``"cumulative"`` never falls within a gap, and is assumed for any series that has only
+        risen. ``"real"`` assumes nothing.
     shape, n_jobs, random_state
         As in :class:`GraphRegCPCompleter`.
     max_time : float, default=None
-        Leave out trials and shorten the rest, so as to end after about this many seconds.
+        Leave out trials and shorten the rest, so as to end after about this many seconds. If any
+        work is left out, a ``ConvergenceWarning`` says so.
     verbose : int, default=0
         1 prints each trial, and then the choices and the errors.
 
@@ -60,7 +70,8 @@ class TensorCompleter(BaseCompleter):
         hold any out.
     choices_ : dict
         The ``"rank"``, ``"loss"``, ``"transform"``, ``"standardize"``, ``"bias"``, ``"period"``,
-        ``"cycles"``, ``"local"``, ``"graphs"`` and ``"bounds"`` that were used.
+        ``"cycles"``, ``"local"``, ``"graphs"``, ``"bounds"`` and ``"kinds"`` that were used.
+        ``"blend"`` has each estimate's overall weight, by its name.
     estimator_ : BayesianCPCompleter
         The CP part, for its factors and plots. It is a model of the transformed `y`, with a label
         for every step of time or, if folded, a mode of cycles there and one of phases last.
@@ -91,9 +102,11 @@ class TensorCompleter(BaseCompleter):
         "standardize": [str, Integral, None],
         "period": [StrOptions({"auto"}), Mapping, None],
         "local": [StrOptions({"auto"}), "boolean"],
-        "bounds": [StrOptions({"auto"}), tuple, list, None],
+        "bounds": [StrOptions({"auto"}), tuple, list, Mapping, None],
+        "kinds": [str, Mapping, None],
     }
-    _model: Filler
+    _n_steps = len(STEPS)
+    _model: Filler | KindedFiller
 
     def __init__(
         self,
@@ -105,6 +118,7 @@ class TensorCompleter(BaseCompleter):
         period: Any = "auto",
         local: bool | str = "auto",
         bounds: Any = "auto",
+        kinds: Any = None,
         shape: Any = None,
         max_time: float | None = None,
         n_jobs: int | None = None,
@@ -118,6 +132,7 @@ class TensorCompleter(BaseCompleter):
         self.period = period
         self.local = local
         self.bounds = bounds
+        self.kinds = kinds
         self.shape = shape
         self.max_time = max_time
         self.n_jobs = n_jobs
@@ -127,20 +142,26 @@ class TensorCompleter(BaseCompleter):
     def _fit(
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
-        options = Options.read(self, problem, began, self._deadline(began))
-        model, fit, errors, choices = fit_automatically(problem, options, self._generator())
-        estimator = BayesianCPCompleter(max(choices["rank"], 1))
-        estimator.__dict__.update(fitted_attributes(fit, began))
-        estimator.n_features_in_ = len(fit.model.modes)
-        estimator.shape_ = tuple(mode.size for mode in fit.model.modes)
-        options.report(f"choices: {choices}")
-        options.report("held-out RMSE: " + ", ".join(f"{k} {v:.4g}" for k, v in errors.items()))
+        budget = Budget(began, self._deadline(began), self.verbose, progress.step)
+        parameters = self.get_params(deep=False)
+        rng = self._generator()
+        model, cp, errors, choices = fit_automatically(problem, parameters, budget, rng)
+        budget.report(f"choices: {choices}")
+        figures = [f"{name} {error:.4g}" for name, error in errors.items()]
+        budget.report(f"held-out RMSE: {', '.join(figures)}")
         fitted = {
             "validation_error_": errors["model"],
             "choices_": choices,
-            "estimator_": estimator,
+            "estimator_": _as_estimator(cp, began),
+            "_model": model,
         }
-        return common | fitted | {"_model": model}, None
+        doubt = None
+        if budget.was_cut_short:
+            doubt = (
+                f"max_time={self.max_time} cut the fit short, so some trials were left out, and "
+                "the model may be less accurate than it could be. Raise max_time."
+            )
+        return common | fitted, doubt
 
     def predict_quantiles(self, X: Any, quantiles: Any) -> np.ndarray:
         """Quantiles of a new observation of each cell.
@@ -182,3 +203,44 @@ class TensorCompleter(BaseCompleter):
         """
         check_coverage(coverage)
         return self.predict_quantiles(X, [(1 - coverage) / 2, (1 + coverage) / 2])
+
+
+def _as_estimator(cp: CPFit, began: float) -> BayesianCPCompleter:
+    """The CP part as a fitted estimator, with parameters from which a clone fits it again."""
+    settings = cp.settings
+    modes = cp.part.model.modes
+    graphs = [_as_parameter(graph, mode) for graph, mode in zip(cp.graphs, modes, strict=True)]
+    sizes = tuple(mode.size if _is_index_range(mode) else None for mode in modes)
+    estimator = BayesianCPCompleter(
+        max(settings.rank or 0, 1),
+        graphs=graphs if any(graph is not None for graph in graphs) else None,
+        loss=settings.loss,
+        bias=settings.bias,
+        standardize=settings.standardize,
+        shape=sizes if any(sizes) else None,
+        n_chains=settings.n_chains,
+        max_iter=settings.max_iter,
+        n_draws=settings.n_draws,
+        random_state=cp.seed,
+    )
+    fitted = fitted_attributes(cp.posterior, began)
+    fitted["n_features_in_"] = len(modes)
+    fitted["shape_"] = tuple(mode.size for mode in modes)
+    if all(isinstance(mode.name, str) for mode in modes):
+        fitted["feature_names_in_"] = np.array([mode.name for mode in modes], object)
+    for name, value in fitted.items():
+        setattr(estimator, name, value)
+    return estimator
+
+
+def _as_parameter(graph: GraphSource, mode: Mode) -> Any:
+    """A mode's graph as an item of `graphs`."""
+    if graph is None or isinstance(graph, str) or _is_index_range(mode):
+        return graph
+    return LabelledGraph(graph, mode.display_labels())
+
+
+def _is_index_range(mode: Mode) -> bool:
+    """Whether the mode's labels were declared to be 0, 1, 2, and so on."""
+    is_numbered = mode.declared and mode.kind == NUMBER
+    return is_numbered and np.array_equal(mode.labels, np.arange(mode.size))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._cp.model import components_in_use
+from .format_2_filler import filler_from_format_2
 
 State = dict[str, Any]
 
@@ -38,12 +39,15 @@ def _from_format_1(state: State) -> State:
 
 def _from_format_2(state: State) -> State:
     """That format stored a CP model, its modes and its loss without the names of their classes."""
+    is_tensor_completer = "local" in state
+    if is_tensor_completer:
+        state = state | {"kinds": None}
     if "_model" not in state:
         return state
     stored = state["_model"]
     if "draws" in stored:
         return state | {"_model": _named_model(stored)}
-    return state | {"_model": _with_names({"Filler": stored})}
+    return state | {"_model": filler_from_format_2(_with_names({"Filler": stored})["Filler"])}
 
 
 def _named_model(model: State) -> State:

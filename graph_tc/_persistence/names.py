@@ -1,20 +1,32 @@
-"""The name under which each of our classes is stored, and the fields that are stored of it."""
+"""The name under which each of our classes is stored, and the fields that are stored of it.
+
+Pickles also hold the names of the estimates and of what they learn, of the kinds of gap, and of the
+trees' features. The files in tests/pickles keep those from changing.
+"""
 
 import dataclasses
 from typing import NamedTuple
 
-from .._auto import Filler
-from .._auto.basis import Basis
-from .._auto.boosting import Trees
-from .._auto.field import Field
-from .._auto.global_part import GlobalPart
-from .._auto.local_part import LocalPart
-from .._auto.mixtures import Mixtures
-from .._auto.profile import Profile
-from .._auto.stack import Stack
-from .._auto.surroundings import Surroundings
-from .._auto.timeline import Timeline
-from .._auto.transform import Transform
+from .._auto.blend import Blend
+from .._auto.bounds import Bounds
+from .._auto.calibrate import Calibration, ErrorShape
+from .._auto.estimates import Filling
+from .._auto.estimates.field.basis import Basis
+from .._auto.estimates.field.spectrum import Spectrum
+from .._auto.model import (
+    ColumnKinds,
+    Constraint,
+    CPPart,
+    Filler,
+    GridPart,
+    KindedFiller,
+    Mixtures,
+    NewRowFiller,
+    Surroundings,
+)
+from .._auto.table import GridUnits, Profile, Timeline
+from .._auto.trees import Trees
+from .._auto.values import SERIES_KINDS, VALUE_KINDS
 from .._cp.model import Model
 from .._cp.objective import LOSSES
 from .._data import Kind, Lattice, Mode
@@ -34,26 +46,34 @@ def _with_all_fields(cls: type) -> Record:
 
 
 RECORDS = {
+    # Labels
     "Kind": _record(Kind, "name detail"),
+    "Lattice": _record(Lattice, "mode places length step is_regular"),
     "Mode": _record(Mode, "name kind labels declared categories layout"),
+    # The CP estimators' model
     "Model": _record(Model, "modes active scale draws cold wander loss rank standardized"),
     **{f"loss {name}": _with_all_fields(loss) for name, loss in LOSSES.items()},
-    "Filler": _with_all_fields(Filler),
-    **{
-        cls.__name__: Record(cls, list(cls._fields))
-        for cls in (
-            Basis,
-            Field,
-            GlobalPart,
-            Lattice,
-            LocalPart,
-            Mixtures,
-            Profile,
-            Stack,
-            Surroundings,
-            Timeline,
-            Transform,
-            Trees,
-        )
-    },
+    # TensorCompleter's model
+    "Basis": _record(Basis, "vectors chains"),
+    "Blend": _record(Blend, "estimates weights correction exact"),
+    "Bounds": _record(Bounds, "mode lows highs"),
+    "Calibration": _record(Calibration, "powers log_factors size_trees shape"),
+    "ColumnKinds": _record(ColumnKinds, "mode kinds numbers"),
+    "Constraint": _record(Constraint, "kind series known"),
+    "CPPart": _record(CPPart, "model noise timeline is_folded"),
+    "ErrorShape": _record(ErrorShape, "levels bin_edges quantiles"),
+    "Filler": _record(Filler, "modes has_entries kind bounds cp grid calibration"),
+    "Filling": _record(Filling, "means deviations"),
+    "GridPart": _record(GridPart, "axes others mismatches surroundings blend end_guide new_rows"),
+    "GridUnits": _record(GridUnits, "kind centres scales profile"),
+    "KindedFiller": _record(KindedFiller, "channels column_kinds constraints"),
+    "Mixtures": _record(Mixtures, "mode places members shares"),
+    "NewRowFiller": _record(NewRowFiller, "blend learned"),
+    "Profile": _record(Profile, "tables units"),
+    "Spectrum": _record(Spectrum, "basis learned_shape log_power"),
+    "Surroundings": _record(Surroundings, "known units timeline fillings guides chains alike"),
+    "Timeline": _record(Timeline, "axis lattice ticks periods is_chain"),
+    "Trees": _record(Trees, "features offset roots columns values children"),
+    **{f"values: {kind.name}": _with_all_fields(kind) for kind in VALUE_KINDS},
+    **{f"series: {kind.name}": _with_all_fields(kind) for kind in SERIES_KINDS},
 }

@@ -2,26 +2,45 @@
 
 import numpy as np
 from numpy.testing import assert_allclose
-from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn import ensemble
 
-from graph_tc._auto import boosting
+from graph_tc._auto.boosting import cross_fit
+from graph_tc._auto.trees import grow_forest
+from tests.auto.common import rmse
 
 
 def test_the_arrays_predict_on_raw_features_what_the_models_do_on_their_bins(monkeypatch):
-    rng, fits = np.random.default_rng(0), []
-    features = np.c_[rng.normal(size=(900, 3)), rng.integers(3, size=900)].astype(np.float32)
-    target = np.sin(2 * features[:, 0]) * features[:, 3] + rng.normal(0, 0.1, 900)
+    rng = np.random.default_rng(0)
+    features = {name: rng.normal(size=900).astype(np.float32) for name in "abc"}
+    features["count"] = rng.integers(3, size=900).astype(np.float32)
+    target = np.sin(2 * features["a"]) * features["count"] + rng.normal(0, 0.1, 900)
+    models = []
+    bins = np.empty((900, 4))
 
-    class Recorded(HistGradientBoostingRegressor):
+    class Recorded(ensemble.HistGradientBoostingRegressor):
         def fit(self, X, y, sample_weight=None):
-            fits.append((self, X, y))
+            models.append(self)
+            bins[np.isin(target, y)] = X
             return super().fit(X, y, sample_weight)
 
-    monkeypatch.setattr(boosting, "HistGradientBoostingRegressor", Recorded)
-    trees, unseen = boosting.cross_fit(features, target, np.ones(900), np.arange(900), max_iter=30)
-    bins = np.empty(features.shape)
-    for _, own, values in fits:
-        bins[np.isin(target, values)] = own
-    expected = np.mean([model.predict(bins) for model, *_ in fits], axis=0)
+    monkeypatch.setattr(ensemble, "HistGradientBoostingRegressor", Recorded)
+    trees, unseen = cross_fit(features, target, np.ones(900), np.arange(900), max_iter=30)
+    expected = np.mean([model.predict(bins) for model in models], axis=0)
     assert_allclose(trees.predict(features), expected, atol=1e-12)
-    assert np.std(target - expected) < np.std(target - unseen) < 0.5 * target.std()
+    assert rmse(target, expected) < rmse(target, unseen) < 0.5 * target.std()
+
+    # Features are found by name, so their order, and any new ones, make no difference.
+    reordered = {"new": np.zeros(900)} | dict(reversed(features.items()))
+    assert_allclose(trees.predict(reordered), expected, atol=1e-12)
+
+
+def test_a_forest_is_as_accurate_as_scikit_learns_extra_trees():
+    rng = np.random.default_rng(0)
+    matrix = rng.uniform(-2, 2, size=(1600, 6))
+    truth = np.sin(2 * matrix[:, 0]) + matrix[:, 1] * matrix[:, 2]
+    target = truth[:800] + rng.normal(0, 0.2, 800)
+    ours = grow_forest(list("abcdef"), matrix[:800], target, n_trees=40, least_leaf=2, rng=rng)
+    peer = ensemble.ExtraTreesRegressor(40, min_samples_leaf=2, max_features=0.5, random_state=0)
+    peer.fit(matrix[:800], target)
+    our_error = rmse(truth[800:], ours.predict_matrix(matrix[800:]))
+    assert our_error < 1.1 * rmse(truth[800:], peer.predict(matrix[800:]))

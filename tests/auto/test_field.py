@@ -1,4 +1,4 @@
-"""The residual field against dense kriging."""
+"""The field against dense kriging."""
 
 import math
 
@@ -7,48 +7,61 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import signal
 
-from graph_tc._auto import blocks, field
-from graph_tc._auto.blocks import fill, learn
-from graph_tc._threads import Threads
+from graph_tc._auto.estimates import Filling
+from graph_tc._auto.estimates.field import Field, estimate, spectrum
 from graph_tc.graphs import chain_graph
+from tests.auto.common import rmse, task_for, with_gaps
+
+# The gain and the memory of the true field's autoregressions, in time and across the series.
+IN_TIME = [0.4], [1, -0.9]
+ACROSS = [0.6], [1, -0.8]
 
 
-def learned(shape, on_graphs):
+def true_field_and_task(shape):
     rng = np.random.default_rng(0)
-    truth = signal.lfilter([0.4], [1, -0.9], rng.normal(size=shape), axis=0)
-    truth = signal.lfilter([0.6], [1, -0.8], truth, axis=1).astype(np.float32)
-    values = np.where(rng.random(shape) < 0.3, np.nan, truth)
-    graphs = [None, chain_graph(shape[1])]
-    return truth, values, learn(values, [True, False], graphs, on_graphs, 1e-5, rng, math.inf)
+    truth = signal.lfilter(*IN_TIME, rng.normal(size=shape), axis=0)
+    truth = signal.lfilter(*ACROSS, truth, axis=1)
+    known = with_gaps(truth, rng.random(shape) < 0.3)
+    task = task_for(known, has_time=True, graphs=[None, chain_graph(shape[1])])
+    return truth, task._replace(base=Filling(np.zeros(shape, np.float32)))
+
+
+def kriged(covariance, known):
+    is_known = ~np.isnan(known).ravel()
+    weights = np.linalg.solve(covariance[is_known][:, is_known], known.ravel()[is_known])
+    return (covariance[:, is_known] @ weights).reshape(known.shape)
 
 
 @pytest.mark.parametrize("on_graphs", [False, True])
 def test_the_filling_is_the_conditional_mean_under_the_fields_covariance(on_graphs, monkeypatch):
-    monkeypatch.setattr(field, "_TOL", 1e-7)
-    _, values, own = learned((60, 4), on_graphs)
-    shape, power = own.sizes, own.power(own.sizes)
-    units = np.eye(math.prod(shape)).reshape(-1, *shape)
-    rows = [own.basis.backward(own.basis.forward(unit) * power, shape).ravel() for unit in units]
-    covariance = np.array(rows)[: values.size, : values.size]
-    known = ~np.isnan(values).ravel()
-    weights = np.linalg.solve(covariance[known][:, known], values.ravel()[known])
-    assert_allclose(fill(own, values, Threads()).ravel(), covariance[:, known] @ weights, atol=2e-3)
+    monkeypatch.setattr(spectrum, "_TOL", 1e-7)
+    truth, task = true_field_and_task((60, 4))
+    field = Field("profile", on_graphs)
+    learned = field.learn(task, {"nugget": 1e-5})
+
+    basis, padded_shape, _ = learned["spectrum"]
+    power = learned["spectrum"].power(padded_shape)
+    impulses = np.eye(math.prod(padded_shape)).reshape(-1, *padded_shape)
+    responses = [basis.backward(basis.forward(one) * power, padded_shape) for one in impulses]
+    covariance = np.reshape(responses, (len(impulses), -1))[: truth.size, : truth.size]
+    expected = kriged(covariance, task.grid.known)
+    assert_allclose(field.fill(task, learned).means, expected, atol=2e-3)
 
 
 def test_a_learned_spectrum_does_nearly_as_well_as_the_true_one():
-    truth, values, own = learned((300, 5), False)
-    in_time, across = (
-        signal.lfilter([gain], [1, -memory], np.eye(size), axis=0)
-        for gain, memory, size in ((0.4, 0.9, 300), (0.6, 0.8, 5))
-    )
-    covariance, known = np.kron(in_time @ in_time.T, across @ across.T), ~np.isnan(values).ravel()
-    weights = np.linalg.solve(covariance[known][:, known], values.ravel()[known])
-    best = np.std(covariance[:, known] @ weights - truth.ravel())
-    assert np.std(fill(own, values, Threads()) - truth) < 1.15 * best
+    truth, task = true_field_and_task((300, 5))
+    field = Field("profile", on_graphs=False)
+    filled = field.fill(task, field.learn(task, {"nugget": 1e-5})).means
+    in_time = signal.lfilter(*IN_TIME, np.eye(300), axis=0)
+    across = signal.lfilter(*ACROSS, np.eye(5), axis=0)
+    best = kriged(np.kron(in_time @ in_time.T, across @ across.T), task.grid.known)
+    assert rmse(truth, filled) < 1.15 * rmse(truth, best)
 
 
 def test_blocks_of_time_join_without_a_seam(monkeypatch):
-    _, values, own = learned((1200, 4), True)
-    whole = fill(own, values, Threads())
-    monkeypatch.setattr(blocks, "block_length", lambda shape: 300)
-    assert_allclose(fill(own, values, Threads()), whole, atol=0.06)
+    _, task = true_field_and_task((1200, 4))
+    field = Field("profile", on_graphs=True)
+    learned = field.learn(task, {"nugget": 1e-5})
+    whole = field.fill(task, learned).means
+    monkeypatch.setattr(estimate, "block_length", lambda shape: 300)
+    assert_allclose(field.fill(task, learned).means, whole, atol=0.06)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
@@ -163,13 +164,14 @@ def test_columns_of_features_are_not_taken_for_a_time_axis():
 def test_a_few_entries_in_a_vast_shape_fit():
     rng = np.random.default_rng(0)
     cells = rng.integers(10**5, size=(1000, 3))
-    model = fit(cells, rng.normal(5, 1, 1000), shape=(10**5,) * 3, rank=2, max_time=5)
+    model = fit(cells, rng.normal(5, 1, 1000), shape=(10**5,) * 3, rank=2)
     assert not model.choices_["local"]
     assert_allclose(model.predict(cells[:15] + 1), 5, atol=0.5)
 
 
-def test_with_no_time_at_all_there_is_still_a_model():
-    model = fit(*to_entries(GIVEN), max_time=1e-6)
+def test_with_no_time_at_all_there_is_still_a_model_and_a_warning():
+    with pytest.warns(ConvergenceWarning, match="max_time=1e-06 cut the fit short"):
+        model = fit(*to_entries(GIVEN), max_time=1e-6)
     assert rmse(TABLE[GAPS], model.predict(CELLS)) < TABLE.std()
 
 

@@ -15,7 +15,8 @@ from sklearn.preprocessing import OrdinalEncoder
 from sklearn.utils.estimator_checks import check_estimator
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorCompleter
-from graph_tc._auto import candidates, holdouts
+from graph_tc._auto.cp_search import fitting
+from graph_tc._auto.holdout import folds as holdouts
 from graph_tc._cp.tuning import folds as _folds
 from graph_tc.graphs import LabelledGraph, chain_graph
 from graph_tc.solvers import ADMM, AltMinCG, _start
@@ -51,7 +52,7 @@ def test_scikit_learns_checks_pass(estimator, monkeypatch):
     monkeypatch.setattr(_folds, "_MOST_FOLDS", 1)
     monkeypatch.setattr(holdouts, "_MOST_FOLDS", 1)
     for name in "_TRIAL_SWEEPS", "_FINAL_SWEEPS":
-        monkeypatch.setattr(candidates, name, (6, 6))
+        monkeypatch.setattr(fitting, name, (6, 6))
     with warnings.catch_warnings(action="ignore"):
         warnings.simplefilter("error", RuntimeWarning)
         statuses = [result["status"] for result in check_estimator(estimator)]

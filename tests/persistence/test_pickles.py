@@ -24,7 +24,7 @@ from tests.estimators.common import (
     run_python,
     y,
 )
-from tests.pickles import automatic, more, options
+from tests.pickles import automatic, kinds, more, options
 from tests.pickles.record import FOLDER, answers, examples
 
 pytestmark = may_stop_early
@@ -155,3 +155,12 @@ def test_saved_boosted_trees_give_their_recorded_answers(version, name):
     # New rows are solved in single precision, and only roughly.
     tolerance = 1e-3 if isinstance(model, TensorImputer) else 1e-5
     assert_allclose(automatic.answers(name, model), recorded, rtol=tolerance, atol=tolerance)
+
+
+@pytest.mark.parametrize("version", range(3, persistence.FORMAT + 1))
+def test_saved_angles_meters_and_bounds_answer_as_they_did(version):
+    folder = FOLDER / f"format-{version}"
+    model = pickle.loads((folder / "kinds.pkl").read_bytes())
+    recorded = json.loads((folder / "kinds.json").read_text())["kinds"]
+    assert_allclose(kinds.answers(model), recorded, rtol=1e-3, atol=1e-3)
+    assert model.completer_.choices_["kinds"] == {0: "angle", 1: "cumulative"}

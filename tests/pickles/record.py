@@ -8,14 +8,17 @@ import functools
 import json
 import pickle
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorImputer
+from graph_tc._auto.cp_search import fitting
+from graph_tc._auto.estimates import chained_trees
 from graph_tc._persistence.state import FORMAT
 from graph_tc.graphs import LabelledGraph, chain_graph
 from graph_tc.solvers import ADMM
-from tests.pickles import automatic, more, options
+from tests.pickles import automatic, kinds, more, options
 from tests.reference import planted
 
 FOLDER = Path(__file__).parent
@@ -83,4 +86,10 @@ if __name__ == "__main__":
     save(examples(), lambda _, model: answers(model), folder / "answers.json")
     save(more.examples(), lambda name, item: more.ANSWERS[name](item), folder / "more.json")
     save(options.examples(), lambda _, model: options.answers(model), folder / "options.json")
-    save(automatic.examples(), automatic.answers, folder / "boosted.json")
+    # Few draws and few trees keep the files small.
+    with (
+        mock.patch.multiple(fitting, _DRAWS_IF_RICH=3, _DRAWS_IF_SPARSE=3),
+        mock.patch.object(chained_trees, "_MOST_TREES", 3),
+    ):
+        save(automatic.examples(), automatic.answers, folder / "boosted.json")
+        save(kinds.examples(), lambda _, model: kinds.answers(model), folder / "kinds.json")

@@ -2,5 +2,12 @@
 
 from .cold_start import cold_shares, warn_of_average_rows, warn_of_cold_score
 from .diagnosis import diagnose
+from .wrapping import warn_of_wrapping
 
-__all__ = ["cold_shares", "diagnose", "warn_of_average_rows", "warn_of_cold_score"]
+__all__ = [
+    "cold_shares",
+    "diagnose",
+    "warn_of_average_rows",
+    "warn_of_cold_score",
+    "warn_of_wrapping",
+]

@@ -1,0 +1,243 @@
+"""Blend the estimates of a cell, as the held-out cells say is best.
+
+The blend is a weighted mean, with weights for each kind of gap and each column. Where there are
+many held-out cells, boosted trees then correct it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from .boosting import can_boost, cross_fit, n_rounds_for, split_groups
+from .estimates import ESTIMATES
+from .examples import Cells, Examples, independent_shares, wild_limit, without_wild
+from .gaps import GAP_KINDS, GapKind, likeness_of_kinds
+from .trees import Trees
+
+_N_HALVINGS = 4  # Weights are averaged over twice this many halves of the examples.
+_PRIOR_EXAMPLES = 30  # the most that one kind of gap counts for, among the examples of another
+_EXAMPLES_FOR_COLUMN = 20  # with which a column's own weights count as much as all the columns'
+_MOST_COLUMNS = 64  # that get weights of their own
+_LEAST_WEIGHT = 0.05  # in some kind of gap, below which an estimate is not worth fitting again
+_LEAST_CORRECTION = 0.25  # the share of the trees' correction that must hold up, or it is chance
+_EXACT = 1e-3  # a deviation, in standard units, at which a gap follows from the known values
+
+
+class Blend(NamedTuple):
+    """For each kind of gap by its name, `weights` has a row for each column, or one for them all.
+
+    A row has a weight for each of the `estimates`. Where the `exact` estimate, if there is one, is
+    sure of a cell, it alone counts.
+    """
+
+    estimates: list[str]
+    weights: dict[str, np.ndarray]
+    correction: Trees
+    exact: str | None = None
+
+    @classmethod
+    def of_one(cls, name: str) -> "Blend":
+        return cls([name], {kind.name: np.ones((1, 1)) for kind in GAP_KINDS}, Trees.none())
+
+    def weights_of(self, cells: Cells) -> np.ndarray:
+        """A row for each cell, and a column for each estimate."""
+        by_kind = np.array([self.weights[kind.name] for kind in GAP_KINDS])
+        return by_kind[cells.gap_kinds, cells.columns % by_kind.shape[1]]
+
+    def predict(self, cells: Cells) -> np.ndarray:
+        estimates = _as_matrix(cells, self.estimates)
+        centres = np.sum(estimates * self.weights_of(cells), axis=1)
+        centres += self.correction.predict(cells.features)
+        if self.exact is None:
+            return centres
+        return np.where(self.is_exact(cells), cells.estimates[self.exact], centres)
+
+    def is_exact(self, cells: Cells) -> np.ndarray:
+        return _is_exact(cells, self.exact)
+
+    def overall_weights(self, examples: Examples) -> dict[str, float]:
+        """Each estimate's mean weight in gaps like the real ones."""
+        weights = self.weights_of(examples.cells)
+        if self.exact is not None:
+            weights[self.is_exact(examples.cells)] = np.array(self.estimates) == self.exact
+        means = np.average(weights, axis=0, weights=examples.importance)
+        return dict(zip(self.estimates, means.tolist(), strict=True))
+
+    def useful_estimates(self, examples: Examples) -> list[str]:
+        """Those that are always kept, and those with some weight in a held-out kind of gap."""
+        weights = self.weights_of(examples.cells)
+        kinds = examples.cells.gap_kinds
+        most = np.max([weights[kinds == kind].mean(axis=0) for kind in np.unique(kinds)], axis=0)
+        return [
+            name
+            for name, weight in zip(self.estimates, most, strict=True)
+            if weight >= _LEAST_WEIGHT or name == self.exact or ESTIMATES[name].is_always_kept
+        ]
+
+    def without_light_estimates(self) -> "Blend":
+        """The same blend, less the estimates that have little weight in any gap."""
+        most = np.max([matrix.max(axis=0) for matrix in self.weights.values()], axis=0)
+        is_kept = (most >= _LEAST_WEIGHT) | (np.array(self.estimates) == self.exact)
+        weights = {
+            kind: matrix[:, is_kept] / matrix[:, is_kept].sum(axis=1, keepdims=True)
+            for kind, matrix in self.weights.items()
+        }
+        names = [name for name, is_in in zip(self.estimates, is_kept, strict=True) if is_in]
+        return self._replace(estimates=names, weights=weights)
+
+    def best_beyond_ends(self) -> str:
+        """The estimate with the most weight far beyond the known times."""
+        weights = self.weights[GapKind("end", "blackout", "far").name]
+        return self.estimates[weights.mean(axis=0).argmax()]
+
+
+class FittedBlend(NamedTuple):
+    """`centres` are the blend's estimates of the examples, each made as if it had not seen them."""
+
+    blend: Blend
+    centres: np.ndarray
+
+
+def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedBlend:
+    """The weighted mean of the estimates with these `names`.
+
+    Few examples would give all the weight to whichever estimate was lucky. So the weights are
+    fitted to random halves of the examples, and averaged.
+    """
+    cells = examples.cells
+    exact = _exact_estimate(examples, names)
+    is_exact = _is_exact(cells, exact)
+    estimates = _as_matrix(cells, names)
+    errors = _weighted_errors(estimates, examples)
+    shares = independent_shares(examples.groups)
+    n_columns = n_columns if n_columns <= _MOST_COLUMNS else 1
+    columns = cells.columns % n_columns
+
+    rng = np.random.default_rng(0)
+    weights = np.zeros((len(GAP_KINDS), n_columns, len(names)))
+    centres = np.zeros(len(errors))
+    for _ in range(_N_HALVINGS):
+        halves = split_groups(examples.groups, 2, rng)
+        for half in (0, 1):
+            is_used = (halves == half) & ~is_exact
+            if not is_used.any():
+                is_used = np.ones(len(errors), bool)
+            fitted = _weights_by_kind_and_column(
+                errors[is_used],
+                shares[is_used],
+                cells.gap_kinds[is_used],
+                columns[is_used],
+                n_columns,
+            )
+            weights += fitted / (2 * _N_HALVINGS)
+            predictions = np.sum(estimates * fitted[cells.gap_kinds, columns], axis=1)
+            centres += (halves != half) * predictions / _N_HALVINGS
+    if exact is not None:
+        centres[is_exact] = cells.estimates[exact][is_exact]
+    by_name = {kind.name: matrix for kind, matrix in zip(GAP_KINDS, weights, strict=True)}
+    return FittedBlend(Blend(names, by_name, Trees.none(), exact), centres)
+
+
+def fit_correction(fitted: FittedBlend, examples: Examples) -> FittedBlend:
+    """Add trees that predict the blend's errors, so far as they do on cells that they never saw."""
+    is_open = ~fitted.blend.is_exact(examples.cells)
+    examples = examples.where(is_open)
+    if not can_boost(examples.groups):
+        return fitted
+    errors = without_wild(examples.truth - fitted.centres[is_open])
+    n_rounds = n_rounds_for(len(errors))
+    trees, unseen = cross_fit(
+        examples.cells.features,
+        errors,
+        examples.weights,
+        examples.groups,
+        max_iter=n_rounds,
+        learning_rate=min(10 / n_rounds, 0.2),
+        max_leaf_nodes=8 + n_rounds // 6,
+        min_samples_leaf=40,
+    )
+    weighted = examples.weights * unseen
+    share = min(float(weighted @ errors / (weighted @ unseen or 1)), 1.0)
+    if share <= _LEAST_CORRECTION:
+        return fitted
+    centres = fitted.centres.copy()
+    centres[is_open] += share * unseen
+    return FittedBlend(fitted.blend._replace(correction=trees.times(share)), centres)
+
+
+def _as_matrix(cells: Cells, names: list[str]) -> np.ndarray:
+    return np.array([cells.estimates[name] for name in names], float).T
+
+
+def _is_exact(cells: Cells, name: str | None) -> np.ndarray:
+    if name is None:
+        return np.zeros(len(cells.columns), bool)
+    return cells.deviations[name] < _EXACT
+
+
+def _exact_estimate(examples: Examples, names: list[str]) -> str | None:
+    """An estimate that is sure of some held-out cells, and nearly always right about them."""
+    for name in names:
+        if ESTIMATES[name].can_be_exact:
+            is_sure = _is_exact(examples.cells, name) & (examples.units > 0)
+            errors = np.abs(examples.cells.estimates[name] - examples.truth)[is_sure]
+            if len(errors) and np.mean(errors < 5 * _EXACT) > 0.95:
+                return name
+    return None
+
+
+def _weighted_errors(estimates: np.ndarray, examples: Examples) -> np.ndarray:
+    errors = (estimates - examples.truth[:, None]) * np.sqrt(examples.weights)[:, None]
+    # Scaling a wild row down keeps the differences between its estimates.
+    least = np.abs(errors).min(axis=1) + 1e-30
+    return errors * np.minimum(wild_limit(least) / least, 1)[:, None]
+
+
+def _weights_by_kind_and_column(
+    errors: np.ndarray, shares: np.ndarray, kinds: np.ndarray, columns: np.ndarray, n_columns: int
+) -> np.ndarray:
+    """Each kind of gap borrows from the kinds that are like it, and each column from its kind."""
+    n_kinds = len(GAP_KINDS)
+    n_estimates = errors.shape[1]
+    counts = np.bincount(kinds, shares, n_kinds)
+    products = np.zeros((n_kinds, n_estimates, n_estimates))
+    for kind in np.flatnonzero(counts).tolist():
+        products[kind] = _relative_products(errors[kinds == kind])
+    influences = likeness_of_kinds() * np.minimum(counts, _PRIOR_EXAMPLES)
+    np.fill_diagonal(influences, counts)
+    pooled = np.tensordot(influences / influences.sum(axis=1, keepdims=True), products, 1)
+
+    weights = np.empty((n_kinds, n_columns, n_estimates))
+    for kind in range(n_kinds):
+        weights[kind] = _least_error_weights(pooled[kind])
+        if n_columns == 1:
+            continue
+        of_kind = np.flatnonzero(kinds == kind)
+        for column in np.unique(columns[of_kind]):
+            rows = of_kind[columns[of_kind] == column]
+            count = shares[rows].sum()
+            trust = count / (count + _EXAMPLES_FOR_COLUMN)
+            mixed = trust * _relative_products(errors[rows]) + (1 - trust) * pooled[kind]
+            weights[kind, column] += trust * (_least_error_weights(mixed) - weights[kind, column])
+    return weights
+
+
+def _relative_products(errors: np.ndarray) -> np.ndarray:
+    """The products of the estimates' errors, over the best estimate's squared error."""
+    products = errors.T @ errors
+    squares = products.diagonal()
+    return products / max(squares.min(), 1e-3 * np.median(squares), 1e-300)
+
+
+def _least_error_weights(products: np.ndarray) -> np.ndarray:
+    """The weights, none negative and of sum 1, that minimize ``w' products w``.
+
+    Any positive multiple of them minimizes ``w' products w - 2 sum(w)``, which is least squares.
+    """
+    sizes = np.sqrt(products.diagonal()) + 1e-15 * np.sqrt(products.max()) + 1e-100
+    correlations = products / sizes / sizes[:, None]
+    root = np.linalg.cholesky(correlations + 1e-6 * np.eye(len(sizes)))
+    scaled_weights, _ = optimize.nnls(root.T, np.linalg.solve(root, sizes.min() / sizes))
+    weights = scaled_weights / sizes
+    return weights / weights.sum()

@@ -1,0 +1,77 @@
+"""What was chosen, in the user's terms."""
+
+from typing import Any
+
+from .._data import Problem
+from .._entries import LocalEntries
+from .cp_search import CPFit
+from .model import ColumnKinds, Constraint, Filler
+from .plan import Plan
+from .table import Table
+
+_LEAST_SHOWN = 0.005  # weight in the blend
+
+
+def describe_choices(
+    problem: Problem, table: Table | None, plan: Plan, model: Filler, cp: CPFit
+) -> dict[str, Any]:
+    """The attribute `choices_`."""
+    names = [mode.name for mode in problem.modes]
+    setting = plan.setting
+    period = None
+    cycles = {}
+    if table is not None and table.cycles:
+        time = names[table.timeline.axis]
+        cycles[time] = sorted(
+            round(length, 2) if length % 1 else int(length) for length in table.cycles
+        )
+        period = {time: table.timeline.periods[0]} if setting.is_folded else None
+    heaviest_first = sorted(plan.weights.items(), key=lambda pair: -pair[1])
+    choices = {
+        "rank": setting.rank,
+        "loss": setting.loss,
+        "transform": setting.kind.transform,
+        "standardize": None if setting.standardize is None else names[setting.standardize],
+        "bias": setting.bias,
+        "period": period,
+        "cycles": cycles,
+        "local": model.grid is not None,
+        "blend": {name: weight for name, weight in heaviest_first if weight > _LEAST_SHOWN},
+        "graphs": {name: _graph(problem, table, plan, cp, axis) for axis, name in enumerate(names)},
+        "bounds": model.bounds.describe(problem.modes),
+    }
+    if not isinstance(problem.entries, LocalEntries):
+        choices["note"] = "Dask input is fitted by the CP model alone, and without cycles."
+    return choices
+
+
+def describe_kinds(
+    problem: Problem, table: Table | None, kinds: ColumnKinds, constraints: list[Constraint]
+) -> dict[Any, str] | str:
+    """The kind of all the values, or of each column that was given one or has a series of one."""
+    if kinds.kinds and kinds.mode is None:
+        return kinds.kinds[0].name
+    names = {}
+    if kinds.mode is not None:
+        labels = problem.modes[kinds.mode].display_labels().tolist()
+        pairs = zip(labels, kinds.numbers[:-1], strict=True)
+        names = {label: kinds.kinds[number].name for label, number in pairs if number >= 0}
+    for constraint in constraints:
+        assert table is not None
+        mode = table.axes[-1] if kinds.mode is None else kinds.mode
+        codes = table.labels_of_series(mode)[constraint.series]
+        for label in problem.modes[mode].display_labels()[codes].tolist():
+            names[label] = constraint.kind.name
+    return names
+
+
+def _graph(problem: Problem, table: Table | None, plan: Plan, cp: CPFit, axis: int) -> str | None:
+    source = problem.sources[axis]
+    if isinstance(source, str):
+        return source
+    if source is not None:
+        return "given, thinned" if plan.setting.thins_graphs else "given"
+    if cp.part.model.modes[axis].layout == "chain" or (table is not None and table.chains[axis]):
+        return "chain"
+    is_learned = plan.setting.learns_graphs and cp.posterior.graph_strength[axis] > 0
+    return "similarity" if is_learned else None

@@ -1,0 +1,129 @@
+"""Fit the Bayesian CP model under a setting, with an effort that suits the data."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._cp.fitting import PosteriorFit, SamplerSettings, fit_posterior
+from ..._data import GraphSource, Mode, Problem
+from ..._entries import Entries
+from ..model import CPPart
+from ..table import Table
+from .problems import problem_for
+from .setting import Setting
+
+_RICH = 80  # entries for each row of the factors, with which the sampler mixes from any start
+# The final fit gets this many multiplications for each entry and mode, within limits.
+_WORK_PER_ENTRY = 1e6
+_LEAST_WORK = 1e11
+_MOST_WORK = 4e11
+_TRIAL_SHARE = 0.08  # of that work
+_TRIAL_SWEEPS = (40, 120)  # the fewest and the most
+_FINAL_SWEEPS = (40, 900)  # of all the Markov chains together
+_SWEEPS_FOR_MORE_CHAINS = (120, 300)  # from which there are two Markov chains, and three
+_MOST_KEPT = 3e7  # numbers in the draws
+_DRAWS_IF_RICH = 60
+_DRAWS_IF_SPARSE = 180
+
+
+class CPFit(NamedTuple):
+    """The model as a `part` of the whole, and all that it would take to fit the same again."""
+
+    part: CPPart
+    posterior: PosteriorFit
+    settings: SamplerSettings
+    graphs: list[GraphSource]
+    seed: int
+
+
+class CPFitter:
+    """The entries that it is given number a table's times by steps, as a `Holdout`'s do."""
+
+    def __init__(self, problem: Problem, table: Table | None, seed: int) -> None:
+        self._problem = problem
+        self._table = table
+        self._timeline = None if table is None else table.timeline
+        self._seed = seed
+        self._is_matrix = len(problem.modes) == 2 and table is not None
+        n_rows = sum(np.count_nonzero(weights) for weights in problem.entries.row_weights)
+        self.is_rich = self._is_matrix or bool(problem.entries.count >= _RICH * n_rows)
+
+    def work(self, setting: Setting, entries: Entries) -> float:
+        """About the multiplications in a sweep. A row's solve costs as much as many entries."""
+        order = len(entries.shape)
+        n_rows = sum(entries.shape)
+        if self._timeline is not None and setting.is_folded:
+            order += 1
+            n_rows += sum(mode.size for mode in self._timeline.folded_modes())
+            n_rows -= self._timeline.lattice.length
+        width = setting.rank + order + 1  # with the columns of the biases and the intercept
+        return (entries.count * order + (150 + 2 * width) * n_rows) * (300 + width**2)
+
+    def trial(self, setting: Setting, entries: Entries, deadline: float) -> CPPart:
+        """One short Markov chain."""
+        n_sweeps = np.clip(_TRIAL_SHARE * self._affordable_sweeps(setting, entries), *_TRIAL_SWEEPS)
+        return self._fit(setting, entries, 1, int(n_sweeps), deadline).part
+
+    def final(self, setting: Setting, entries: Entries, weight: float, deadline: float) -> CPFit:
+        """`weight` is the CP model's share of the blend. From a half, it earns the full effort."""
+        fewest, most = _FINAL_SWEEPS
+        affordable = min(self._affordable_sweeps(setting, entries), most)
+        n_sweeps = max(int(affordable * min(2 * weight, 1)), fewest)
+        n_chains = 1 + sum(n_sweeps >= threshold for threshold in _SWEEPS_FOR_MORE_CHAINS)
+        return self._fit(setting, entries, n_chains, n_sweeps // n_chains, deadline)
+
+    def _affordable_sweeps(self, setting: Setting, entries: Entries) -> float:
+        work = np.clip(
+            _WORK_PER_ENTRY * entries.count * len(entries.shape), _LEAST_WORK, _MOST_WORK
+        )
+        # The sampler mixes fast on a dense matrix, and a small one should be filled in seconds.
+        most = max(entries.count / 200, 100) if self._is_matrix else math.inf
+        return float(min(work / self.work(setting, entries), most))
+
+    def _fit(
+        self, setting: Setting, entries: Entries, n_chains: int, n_sweeps: int, deadline: float
+    ) -> CPFit:
+        problem = problem_for(setting, self._problem, self._table, entries)
+        draw_size = sum(problem.entries.shape) * (setting.rank + len(problem.modes) + 1)
+        most_draws = _DRAWS_IF_RICH if self.is_rich else _DRAWS_IF_SPARSE
+        n_draws = int(min(max(_MOST_KEPT / draw_size, 4), n_chains * n_sweeps // 2, most_draws))
+        settings = SamplerSettings(
+            rank=setting.rank,
+            loss=setting.loss,
+            bias=setting.bias,
+            standardize=setting.standardize,
+            n_chains=n_chains,
+            max_iter=n_sweeps,
+            n_draws=n_draws,
+            trusts_rank=True,
+            starts_quickly=self.is_rich,
+        )
+        posterior = fit_posterior(problem, settings, np.random.default_rng(self._seed), deadline)
+        model = dataclasses.replace(posterior.model, modes=_with_proven_chains(problem, posterior))
+        part = CPPart(model, posterior.noise, self._timeline, setting.is_folded)
+        return CPFit(
+            part, posterior._replace(model=model), settings, _graphs_of(problem), self._seed
+        )
+
+
+def _with_proven_chains(problem: Problem, posterior: PosteriorFit) -> list[Mode]:
+    """An unseen label lies between its neighbours only on a chain that has proved to be one."""
+    modes = list(posterior.model.modes)
+    for axis, (source, graph) in enumerate(zip(problem.sources, problem.graphs, strict=True)):
+        is_our_chain = source is None and graph.has_edges
+        if is_our_chain and posterior.graph_strength[axis] * graph.mean_degree > 1:
+            modes[axis] = dataclasses.replace(modes[axis], layout="chain")
+    return modes
+
+
+def _graphs_of(problem: Problem) -> list[GraphSource]:
+    """Each mode's graph as it was used: a recipe, a matrix or None."""
+    graphs: list[GraphSource] = []
+    for source, adjacency in zip(problem.sources, problem.adjacencies, strict=True):
+        if source is None:
+            graphs.append(None if adjacency is None else "chain")
+        else:
+            graphs.append(source if isinstance(source, str) else adjacency)
+    return graphs

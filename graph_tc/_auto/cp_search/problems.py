@@ -1,0 +1,105 @@
+"""The `Problem` that the sampler gets under a setting: its graphs, steps of time and folding."""
+
+import dataclasses
+
+import numpy as np
+
+from ..._data import Problem, build_adjacencies, chain, gaps_between, has_order, needs_entries
+from ..._entries import Entries, LocalEntries
+from ..table import Table, Timeline
+from .setting import Setting
+
+_FEWEST_FOR_CHAIN = 4  # labels
+FEWEST_FOR_LEARNED_GRAPH = 51
+
+
+def problem_for(setting: Setting, given: Problem, table: Table | None, entries: Entries) -> Problem:
+    """`entries` are some of the `given` ones, in which a table's times are numbered by steps."""
+    problem = _with_graphs(setting, given, table)
+    if table is not None:
+        problem = _with_steps(problem, table.timeline, entries)
+    problem = _with_learned_graphs(problem, entries)
+    if table is not None and setting.is_folded:
+        problem = _folded(problem, table.timeline)
+    # A fit changes its entries' unit in place, so it gets a copy even if nothing is encoded.
+    return dataclasses.replace(problem, entries=problem.entries.map(setting.kind.encode_batch))
+
+
+def _with_graphs(setting: Setting, problem: Problem, table: Table | None) -> Problem:
+    """A mode without a graph gets a chain if it may be one, and the sampler learns how strong."""
+    sources = list(problem.sources)
+    adjacencies = setting.given_graphs(problem)
+    for axis, (mode, active) in enumerate(zip(problem.modes, problem.active, strict=True)):
+        if sources[axis] is not None:
+            continue
+        if table is not None and table.is_dense:
+            may_be_chain = table.chains[axis]
+        else:
+            may_be_chain = has_order(mode) and len(active) >= _FEWEST_FOR_CHAIN
+        is_time_or_space = table is not None and may_be_chain
+        can_learn = len(active) >= FEWEST_FOR_LEARNED_GRAPH and not is_time_or_space
+        if setting.learns_graphs and can_learn:
+            sources[axis] = "similarity"
+        elif may_be_chain:
+            adjacencies[axis] = chain(gaps_between(mode.positions[active]))
+    return dataclasses.replace(problem, sources=sources, adjacencies=adjacencies)
+
+
+def _with_steps(problem: Problem, timeline: Timeline, entries: Entries) -> Problem:
+    """The mode of time gets a label for every step, and a chain through them all."""
+    axis = timeline.axis
+    lattice = timeline.lattice
+    steps = np.arange(lattice.length)
+    adjacency = problem.adjacencies[axis]
+    if lattice.length > problem.entries.shape[axis] or adjacency is None:
+        gaps = np.diff(lattice.offsets_at(steps) if lattice.step else steps.astype(float))
+        adjacency = chain(gaps) if timeline.is_chain else None
+    return dataclasses.replace(
+        problem,
+        modes=_replaced(problem.modes, axis, lattice.as_mode()),
+        active=_replaced(problem.active, axis, steps),
+        adjacencies=_replaced(problem.adjacencies, axis, adjacency),
+        entries=entries,
+    )
+
+
+def _with_learned_graphs(problem: Problem, entries: Entries) -> Problem:
+    """They are learned from these `entries` alone, or the held-out ones would leak into them."""
+    adjacencies = list(problem.adjacencies)
+    if needs_entries(problem.sources):
+        recipes = [source if needs_entries([source]) else None for source in problem.sources]
+        modes = [
+            dataclasses.replace(mode, labels=mode.labels[active])
+            for mode, active in zip(problem.modes, problem.active, strict=True)
+        ]
+        for axis, learned in enumerate(build_adjacencies(recipes, modes, *entries.to_codes())):
+            if learned is not None:
+                adjacencies[axis] = learned
+    return dataclasses.replace(problem, adjacencies=adjacencies, entries=entries)
+
+
+def _folded(problem: Problem, timeline: Timeline) -> Problem:
+    """The cycle takes the place of time, and the phase becomes a last mode."""
+    axis = timeline.axis
+    cycles, phases = timeline.folded_modes()
+    codes, values, weights = problem.entries.to_codes()
+    cycle_codes, phase_codes = timeline.fold(codes[axis])
+    codes = [*_replaced(codes, axis, cycle_codes.astype(np.int32)), phase_codes.astype(np.int32)]
+    shape = [*_replaced(list(problem.entries.shape), axis, cycles.size), phases.size]
+    entries = LocalEntries.from_codes(codes, values, weights, shape, problem.entries.threads)
+    graph_of_cycles = timeline.graph_of_cycles(entries.row_weights[axis] > 0)
+    return dataclasses.replace(
+        problem,
+        modes=[*_replaced(problem.modes, axis, cycles), phases],
+        active=[*_replaced(problem.active, axis, cycles.labels), phases.labels],
+        sources=[*_replaced(problem.sources, axis, graph_of_cycles), "cycle"],
+        adjacencies=[
+            *_replaced(problem.adjacencies, axis, graph_of_cycles),
+            timeline.graph_of_phases(),
+        ],
+        entries=entries,
+    )
+
+
+def _replaced(items: list, position: int, item: object) -> list:
+    return [*items[:position], item, *items[position + 1 :]]

@@ -1,0 +1,63 @@
+"""The estimates of a dense table's gaps, which the blend weighs against one another."""
+
+from collections.abc import Iterable
+
+from .base import Estimate, Filling, Learned, Structure, Task
+from .chained_trees import ChainedTrees
+from .cp import CPModel
+from .field import Field
+from .interpolation import Interpolation, SeriesProfile
+from .neighbours import GraphNeighbours
+from .regression import Regression
+from .smoother import Smoother, SmootherOnProfile, SmootherWithRegression
+
+# Each comes after any that it builds on. Those that are most often useful come first, in case time
+# runs out. Pickles hold their names.
+ESTIMATES: dict[str, Estimate] = {
+    estimate.name: estimate
+    for estimate in [
+        SeriesProfile(),
+        Interpolation(),
+        Regression(),
+        Smoother(),
+        SmootherOnProfile(),
+        Field(builds_on="profile", on_graphs=True),
+        Field(builds_on="profile", on_graphs=False),
+        SmootherWithRegression(),
+        ChainedTrees(),
+        GraphNeighbours(),
+        CPModel(),
+        Field(builds_on="CP", on_graphs=False),
+        Field(builds_on="CP", on_graphs=True),
+    ]
+}
+
+
+def with_bases(names: Iterable[str]) -> list[str]:
+    """The estimates' `names`, each after the names of all those that it rests on."""
+    ordered = []
+    for name in names:
+        base = ESTIMATES[name].builds_on
+        if base is not None:
+            ordered += with_bases([base])
+        ordered.append(name)
+    return list(dict.fromkeys(ordered))
+
+
+def needs_cp(name: str) -> bool:
+    return CPModel.name in with_bases([name])
+
+
+__all__ = [
+    "ESTIMATES",
+    "CPModel",
+    "Estimate",
+    "Filling",
+    "Interpolation",
+    "Learned",
+    "SeriesProfile",
+    "Structure",
+    "Task",
+    "needs_cp",
+    "with_bases",
+]

@@ -1,0 +1,85 @@
+"""What every estimate provides, and what it is given."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._threads import Threads
+from ..table import GappyGrid
+
+# What an estimate has learned, by name: builtins, arrays, and lists or dicts of them.
+# Pickles hold it as it is.
+Learned = dict[str, Any]
+
+
+class Filling(NamedTuple):
+    """An estimate of every gap of a grid, in its standard units, and its standard deviation if any.
+
+    What it holds at the known cells is up to the estimate, but is finite.
+    """
+
+    means: np.ndarray
+    deviations: np.ndarray | None = None
+
+
+class Structure(NamedTuple):
+    """What is known of a grid beside its values. The lists have an item for each axis."""
+
+    shape: tuple[int, ...]
+    chains: list[bool]
+    graphs: list[sparse.csr_array | None]
+    cycles: tuple[float, ...]
+    # For each row, a 0 or a 1 for each category of the table's text and categorical columns.
+    indicators: np.ndarray
+
+    @property
+    def has_time(self) -> bool:
+        return self.chains[0]
+
+
+class Task(NamedTuple):
+    """A grid to fill, the filling by the estimate's `base` and what that has learned, and limits.
+
+    New rows, which come after the fit, have neither a `structure` nor a `cp_model`.
+    """
+
+    grid: GappyGrid
+    threads: Threads
+    base: Filling | None = None
+    learned_by_base: Learned = {}  # noqa: RUF012
+    structure: Structure | None = None
+    cp_model: Callable[[], np.ndarray] | None = None  # gives the CP model's standard values
+    seed: int = 0
+    deadline: float = math.inf
+    wanted_rows: np.ndarray | None = None  # If given, only these need a good filling.
+    has_dates: bool = True  # If not, new rows' ticks give only their phase.
+
+
+class Estimate(ABC):
+    """A way to fill a grid. It keeps no state: `learn` returns all that `fill` will need."""
+
+    name: str
+    builds_on: str | None = None  # the estimate whose filling it is given as its task's base
+    # Settings that the held-out cells choose among. Estimates share those of the same name.
+    options: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    # Whether it learns so few numbers that they may be learned once, from all the known values,
+    # and serve every hold-out. Any estimate that it builds on must do so too.
+    learns_once: ClassVar[bool] = False
+    is_always_kept: ClassVar[bool] = False  # if it costs next to nothing, or others rely on it
+    # Whether a gap can follow exactly from the known values. Its deviation there is next to 0.
+    can_be_exact: ClassVar[bool] = False
+
+    def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
+        """Whether it could help with this grid, at a cost in proportion."""
+        return True
+
+    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
+        return {}
+
+    @abstractmethod
+    def fill(self, task: Task, learned: Learned) -> Filling:
+        """Fill the grid that it has learned from, with any cells hidden, or one of new rows."""

@@ -1,0 +1,29 @@
+"""A grid as records: a row for each place on all its axes but the last, which holds the columns."""
+
+import math
+
+import numpy as np
+
+from .base import Structure, Task
+
+
+def count_records(structure: Structure) -> tuple[int, int]:
+    """The number of records, and of their columns with those of the categories."""
+    return math.prod(structure.shape[:-1]), structure.shape[-1] + structure.indicators.shape[1]
+
+
+def to_records(task: Task, standard: np.ndarray) -> np.ndarray:
+    """The values of y in a grid of `standard` ones, and then the indicators of the categories."""
+    n_columns = standard.shape[-1]
+    records = task.grid.to_values(standard).reshape(-1, n_columns)
+    if task.structure is None:
+        return records
+    n_records_per_row = len(records) // len(standard)
+    return np.hstack([records, task.structure.indicators.repeat(n_records_per_row, axis=0)])
+
+
+def from_records(task: Task, records: np.ndarray) -> np.ndarray:
+    """The grid of standard values that `to_records` would turn into these."""
+    shape = task.grid.known.shape
+    values = records[:, : shape[-1]].reshape(shape[0], -1)
+    return task.grid.from_values(values).reshape(shape)

@@ -1,0 +1,101 @@
+"""The CP model of a `Filler`, on the user's labels."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._cp.model import Model, add_model, fill_samples
+from ..._cp.sampling import LIKELIHOODS
+from ..._data import Column
+from ..._threads import Threads
+from ..examples import Cells
+from ..table import Timeline
+
+
+class CPPart(NamedTuple):
+    """A posterior for the encoded y, and its `noise`: the root of the likelihood's dispersion.
+
+    With a `timeline`, the model's mode of time has a label for each step, or is folded.
+    """
+
+    model: Model
+    noise: float
+    timeline: Timeline | None
+    is_folded: bool
+
+    def moments(self, columns: list[Column], threads: Threads) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the standard deviation of a new observation of each cell."""
+        model = self.model
+        timeline = self.timeline
+        if timeline is not None:
+            columns = timeline.as_steps(columns, self.is_folded)
+        if timeline is not None and not self.is_folded:
+            modes = list(model.modes)
+            modes[timeline.axis] = timeline.mode_of_steps()
+            model = dataclasses.replace(model, modes=modes)
+        means, spreads, noise_scales = model.predict(columns, threads, spread=True)
+        deviations = LIKELIHOODS[model.loss.name].deviation(
+            means, spreads, self.noise * noise_scales
+        )
+        return means, np.maximum(deviations, 1e-300)
+
+    def describe(self, means: np.ndarray, deviations: np.ndarray) -> Cells:
+        """The cells, for a calibration of this model by itself. It sizes errors in `deviations`."""
+        features = {
+            name: np.clip(values / self.model.scale, -1e30, 1e30).astype(np.float32)
+            for name, values in (("mean", means), ("deviation", deviations))
+        }
+        zeros = np.zeros(len(means), int)
+        return Cells({}, {}, features, gap_kinds=zeros, columns=zeros)
+
+    def on_grid(self, axes: list[int], indices: list[np.ndarray]) -> np.ndarray:
+        """The mean at all combinations of `indices` of the modes `axes`. The first are steps."""
+        model = self.model
+        draws = self._draws_by_step(indices[0])
+        rows: list[Any] = [slice(None), *map(model.rows, axes[1:], indices[1:])]
+        # Without a link, the sum of the draws is one CP model, which one product evaluates.
+        batches = [[draw] for draw in draws] if model.loss.has_link else [draws]
+        total = np.zeros([len(labels) for labels in indices])
+        for batch in batches:
+            factors = [
+                np.hstack([draw[mode][chosen] for draw in batch])
+                for mode, chosen in zip(axes, rows, strict=True)
+            ]
+            add_model(total, factors, model.loss)
+        return total * (model.scale / len(draws))
+
+    def fill_new(self, values: np.ndarray, codes: list[np.ndarray]) -> np.ndarray:
+        """New slices of the first mode, each from its own values. `codes` label the other axes."""
+        model = self.model
+        timeline = self.timeline
+        first_mode = timeline.lattice.mode if timeline and timeline.axis == 0 else model.modes[0]
+        rows = []
+        is_seen = []
+        for mode, labels in enumerate([np.arange(first_mode.size), *codes]):
+            if timeline is not None and mode == timeline.axis:
+                rows.append(timeline.lattice.places[labels])
+                is_seen.append(np.ones(len(labels), bool))
+            else:
+                rows.append(model.rows(mode, labels))
+                is_seen.append(~np.isin(rows[-1], model.cold[mode]))
+        if timeline is None:
+            draws = [list(draw) for draw in zip(*model.draws, strict=True)]
+        else:
+            draws = self._draws_by_step(np.arange(timeline.lattice.length))
+        flat = values.reshape(len(values), -1)
+        return fill_samples(model, draws, flat, rows, is_seen, self.noise).reshape(values.shape)
+
+    def _draws_by_step(self, steps: np.ndarray) -> list[list[np.ndarray]]:
+        """Each draw's factors, unfolded, with a row for each of the `steps` in the mode of time."""
+        assert self.timeline is not None
+        axis = self.timeline.axis
+        draws = [list(draw) for draw in zip(*self.model.draws, strict=True)]
+        for factors in draws:
+            if self.is_folded:
+                cycles, phases = self.timeline.fold(steps)
+                phase_factor = factors.pop()
+                factors[axis] = factors[axis][cycles] * phase_factor[phases]
+            else:
+                factors[axis] = factors[axis][steps]
+        return draws

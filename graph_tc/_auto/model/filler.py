@@ -1,0 +1,140 @@
+"""The whole fitted model."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._data import Column, Mode
+from ..._memory import require_memory
+from ..._threads import Threads
+from ..bounds import Bounds
+from ..calibrate import Calibration, Distribution
+from ..values import Estimated, ValueKind
+from .cp_part import CPPart
+from .grid_part import GridPart
+
+_CHUNK = 2**17  # cells at a time
+
+
+@dataclasses.dataclass(frozen=True)
+class Filler:
+    """The `grid` part predicts the encoded y or, if there is none, the `cp` part by itself.
+
+    `has_entries` marks each mode's labels that had any.
+    """
+
+    modes: list[Mode]
+    has_entries: list[np.ndarray]
+    kind: ValueKind
+    bounds: Bounds
+    cp: CPPart
+    grid: GridPart | None
+    calibration: Calibration
+
+    def predict(self, columns: list[Column], threads: Threads, spread: bool = False) -> np.ndarray:
+        """The means, as one row, which is how a CP model gives them."""
+        return self._summarize(columns, threads, lambda y: self.kind.mean(y)[:, None], 1).T
+
+    def quantiles(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
+        """A row for each cell, and a column for each level."""
+        return self._summarize(
+            columns, threads, lambda y: self.kind.quantiles(y, levels), len(levels)
+        )
+
+    def estimate(self, columns: list[Column], levels: np.ndarray, threads: Threads) -> Estimated:
+        """Both the means and the quantiles."""
+        summary = functools.partial(self._mean_and_quantiles, levels)
+        summaries = self._summarize(columns, threads, summary, 1 + len(levels))
+        return Estimated(summaries[:, 0], summaries[:, 1:])
+
+    def estimate_series(
+        self, series: np.ndarray, known: np.ndarray, levels: np.ndarray
+    ) -> Estimated:
+        """Some `series` of the grid at every step, without bounds. `known` has their values."""
+        assert self.grid is not None
+        summaries = np.repeat(known[..., None], 1 + len(levels), axis=2)
+        all_steps, all_places = np.nonzero(np.isnan(known))
+        for first in range(0, len(all_steps), _CHUNK):
+            steps = all_steps[first : first + _CHUNK]
+            places = all_places[first : first + _CHUNK]
+            centres, sizes, _ = self.grid.predict_steps(steps, series[places], self.calibration)
+            encoded = Distribution(centres, sizes, self.calibration.shape, self.cp.noise, True)
+            summaries[steps, places] = self._mean_and_quantiles(levels, encoded)
+        return Estimated(summaries[..., 0], summaries[..., 1:])
+
+    def fill_new(
+        self, values: np.ndarray, codes: list[np.ndarray], labels: Column | None
+    ) -> np.ndarray:
+        """An estimate of every cell of new slices of the first mode, which may have `labels`.
+
+        `codes` has the labels along each of the other axes, with -1 for one that the fit never saw.
+        """
+        encoded = np.where(np.isnan(values), np.nan, self.kind.encode(values.astype(float)))
+        if self.grid is not None and self.grid.axes[0] == 0:
+            filled = self.grid.fill_new(encoded, codes, labels)
+        else:
+            filled = self.cp.fill_new(encoded, codes)
+        return self.bounds.clip_slices(self.kind.decode(filled), codes)
+
+    def cold_share(self, mode: int, column: Column) -> float:
+        """The share of a column's labels that had no entries, unless they are a table's times."""
+        if self.cp.timeline is not None and self.cp.timeline.axis == mode:
+            return 0.0
+        codes = np.minimum(self.modes[mode].locate(column).codes, self.modes[mode].size)
+        return 1 - float(np.append(self.has_entries[mode], False)[codes].mean())
+
+    def average_share(self, mode: int, column: Column) -> float:
+        """The share that had neither entries nor neighbours to follow."""
+        if self.cold_share(mode, column) == 0:
+            return 0.0
+        return self.cp.model.average_share(mode, column)
+
+    def to_tensor(self) -> np.ndarray:
+        return dense_tensor(self.modes, self.predict)
+
+    def _mean_and_quantiles(self, levels: np.ndarray, encoded: Distribution) -> np.ndarray:
+        return np.column_stack([self.kind.mean(encoded), self.kind.quantiles(encoded, levels)])
+
+    def _summarize(
+        self,
+        columns: list[Column],
+        threads: Threads,
+        summary: Callable[[Distribution], np.ndarray],
+        width: int,
+    ) -> np.ndarray:
+        """The `summary` of each cell's distribution, in `width` numbers, within the bounds."""
+        summaries = np.empty((len(columns[0]), width))
+        for first in range(0, len(summaries), _CHUNK):
+            rows = slice(first, first + _CHUNK)
+            chunk = [column[rows] for column in columns]
+            unbounded = summary(self._distribution(chunk, threads))
+            summaries[rows] = self.bounds.clip(unbounded, self.modes, chunk)
+        return summaries
+
+    def _distribution(self, columns: list[Column], threads: Threads) -> Distribution:
+        if self.grid is not None:
+            centres, sizes = self.grid.predict(columns, self.calibration, threads)
+        else:
+            centres, deviations = self.cp.moments(columns, threads)
+            sizes = deviations * self.calibration.sizes(self.cp.describe(centres, deviations))
+        is_blend = self.grid is not None
+        return Distribution(centres, sizes, self.calibration.shape, self.cp.noise, is_blend)
+
+
+def dense_tensor(
+    modes: list[Mode], predict: Callable[[list[Column], Threads], np.ndarray]
+) -> np.ndarray:
+    """What `predict` gives, in its one row, at every cell."""
+    shape = tuple(mode.size for mode in modes)
+    advice = "Use predict for the cells that you need."
+    require_memory(8 * math.prod(shape), f"A dense tensor of shape {shape}", advice)
+    tensor = np.empty(math.prod(shape))
+    for first in range(0, len(tensor), _CHUNK):
+        cells = np.arange(first, min(first + _CHUNK, len(tensor)))
+        pairs = zip(modes, np.unravel_index(cells, shape), strict=True)
+        columns = [Column(mode.name, mode.kind, codes, mode.labels) for mode, codes in pairs]
+        tensor[cells] = predict(columns, Threads())[0]
+    return tensor.reshape(shape)

@@ -1,0 +1,18 @@
+"""The entries as a grid, if they fill enough of one: its time axis, its cycles and its units."""
+
+from .gappy_grid import GappyGrid, GridUnits, make_grid
+from .profile import Profile, chunks
+from .reading import read_table
+from .table import Table
+from .timeline import Timeline
+
+__all__ = [
+    "GappyGrid",
+    "GridUnits",
+    "Profile",
+    "Table",
+    "Timeline",
+    "chunks",
+    "make_grid",
+    "read_table",
+]

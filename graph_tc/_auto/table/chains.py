@@ -1,0 +1,104 @@
+"""Which modes are chains: those along which neighbouring labels have like values."""
+
+import math
+
+import numpy as np
+
+from ..._data import Mode, Problem, has_order
+from .table import positions_among
+
+# A chain that was only found in the data counts as time from this many steps. A shorter one is more
+# often a row of related columns.
+SHORTEST_TIME_AXIS = 72
+_FEWEST_TO_TEST = 8  # steps, below which a correlation between neighbours shows nothing
+_FEWEST_TO_DOUBT = 50  # steps of a lone series, below which it is a chain whatever the test says
+_MOST_CELLS = 1_000_000  # from which that correlation is measured
+_LEAST_CORRELATION = 0.1
+
+
+def holds_times(mode: Mode) -> bool:
+    return mode.kind.name in ("date", "instant", "period")
+
+
+def is_given_chain(problem: Problem, axis: int) -> bool:
+    """Whether the user's graph links each label to the next, and to no other."""
+    if problem.modes[axis].layout:
+        return problem.shape[axis] > 1
+    if isinstance(problem.sources[axis], str) or not problem.graphs[axis].has_edges:
+        return False
+    rows, columns = problem.graphs[axis].adjacency.nonzero()
+    return bool((np.abs(rows - columns) == 1).all()) and len(rows) > problem.shape[axis]
+
+
+def seems_a_chain(
+    problem: Problem, axis: int, codes: list[np.ndarray], values: np.ndarray, warm: list[np.ndarray]
+) -> bool:
+    """`warm` lists each mode's labels that have entries."""
+    mode = problem.modes[axis]
+    sizes = [len(labels) for labels in warm]
+    size = sizes[axis]
+    if not has_order(mode) or size < 2:
+        return False
+    if holds_times(mode):
+        return True
+    # Sensors with a graph keep it, however they are numbered.
+    if problem.sources[axis] is not None and size < max(sizes):
+        return False
+    is_lone_series = size == math.prod(sizes)
+    if size < _FEWEST_TO_TEST:
+        # Only a chain can fill the many empty years between a few censuses.
+        is_mostly_empty = 2 * size < np.ptp(warm[axis]) and problem.sources[axis] is None
+        return is_lone_series or is_mostly_empty or size == max(sizes) >= 4
+    if is_lone_series and size < _FEWEST_TO_DOUBT:
+        return True
+    fibres = _sample_of_fibres(axis, codes, values, warm)
+    if size < SHORTEST_TIME_AXIS and 2 * size < math.prod(sizes) // size:
+        # Otherwise neighbouring columns that are in like units would pass for a chain.
+        fibres = _standardized(fibres.T).T
+    return _neighbours_are_alike(fibres)
+
+
+def _sample_of_fibres(
+    axis: int, codes: list[np.ndarray], values: np.ndarray, warm: list[np.ndarray]
+) -> np.ndarray:
+    """Whole fibres along a mode, from all over the tensor: a row each, with NaN in the gaps."""
+    fibre_numbers = np.zeros(len(values), np.int64)
+    n_fibres = 1
+    for other, labels in enumerate(warm):
+        if other != axis:
+            fibre_numbers *= len(labels)
+            fibre_numbers += positions_among(labels)[codes[other]]
+            n_fibres *= len(labels)
+    stride = min(math.ceil(n_fibres * len(warm[axis]) / _MOST_CELLS), n_fibres)
+    chosen = np.flatnonzero(fibre_numbers % stride == 0)
+    places = positions_among(warm[axis])[codes[axis][chosen]]
+    largest = np.abs(values[chosen]).max(initial=0) or 1.0
+    fibres = np.full((math.ceil(n_fibres / stride), len(warm[axis])), np.nan)
+    fibres[fibre_numbers[chosen] // stride, places] = values[chosen] / largest
+    return fibres
+
+
+def _standardized(rows: np.ndarray) -> np.ndarray:
+    counts = np.maximum(np.count_nonzero(~np.isnan(rows), axis=1, keepdims=True), 1)
+    centred = rows - np.nansum(rows, axis=1, keepdims=True) / counts
+    deviations = np.sqrt(np.nansum(centred**2, axis=1, keepdims=True) / counts)
+    return centred / np.where(deviations > 0, deviations, np.nan)
+
+
+def _neighbours_are_alike(fibres: np.ndarray) -> bool:
+    """Whether values one or two steps apart are more correlated than chance would have it."""
+    scores = np.clip(_standardized(fibres), -4, 4)  # so that a few spikes do not decide
+    total = 0.0
+    total_weight = 0.0
+    n_pairs = 0
+    for lag in (1, 2):
+        products = scores[:, lag:] * scores[:, :-lag]
+        count = int(np.count_nonzero(~np.isnan(products)))
+        total += np.nansum(products) / lag**2
+        total_weight += count / lag**2
+        n_pairs += count
+    if n_pairs == 0:
+        return False
+    correlation = total / total_weight / np.nanmean(scores**2)
+    by_chance = min(3 / math.sqrt(n_pairs), 0.4)
+    return bool(correlation > max(_LEAST_CORRELATION, by_chance))

@@ -1,0 +1,147 @@
+"""The known values on a grid, in the standard units in which the estimates are blended."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..values import Real, ValueKind
+from .profile import Profile, fit_profile
+from .table import Table
+
+_MOST_SAMPLED = 2_000_000  # entries from which centres and scales are found
+_FEWEST_CONSTANT = 20  # equal values, after which a series is taken to be constant
+_SPIKE = 10.0  # times the distance from the course within which four values in five lie
+_COURSE_WIDTH = 5  # values whose median is a series' course
+
+
+class GridUnits(NamedTuple):
+    """The encoded y is ``centres + scales · (profile + profile.units · standard value)``.
+
+    Each series has a centre and a scale, which keep its digits in single precision. A constant
+    series has a scale of 0. The methods take ticks and series that broadcast together.
+    """
+
+    kind: ValueKind
+    centres: np.ndarray
+    scales: np.ndarray
+    profile: Profile
+
+    @classmethod
+    def identity(cls, shape: tuple[int, ...]) -> "GridUnits":
+        """Units in which y is the standard value itself, for series of this `shape`."""
+        profile = Profile([np.zeros((1, *shape), np.float32)], np.ones(shape, np.float32))
+        return cls(Real(), np.zeros(shape), np.ones(shape), profile)
+
+    def offsets(self, ticks: np.ndarray, series: np.ndarray) -> np.ndarray:
+        """The encoded y of a standard value of 0."""
+        scales = self.scales.ravel()[series]
+        return self.centres.ravel()[series] + scales * self.profile.at(ticks, series)
+
+    def sizes(self, series: np.ndarray) -> np.ndarray:
+        """The change in the encoded y for a change of 1 in the standard value."""
+        return self.scales.ravel()[series] * self.profile.units.ravel()[series]
+
+    def standardize(self, encoded: np.ndarray, ticks: np.ndarray, series: np.ndarray) -> np.ndarray:
+        sizes = self.sizes(series)
+        return (encoded - self.offsets(ticks, series)) / np.where(sizes > 0, sizes, np.inf)
+
+
+class GappyGrid(NamedTuple):
+    """`known` has standard values, and NaN in the gaps. `times` and `ticks` are those of its rows.
+
+    `to_values` and `from_values` work on matrices with a column for each of some `series`.
+    """
+
+    known: np.ndarray
+    units: GridUnits
+    times: np.ndarray
+    ticks: np.ndarray
+
+    @property
+    def n_series(self) -> int:
+        return self.known[0].size
+
+    def to_values(self, standard: np.ndarray, series: np.ndarray | None = None) -> np.ndarray:
+        """y itself, from a grid of `standard` values. By default, for all the series."""
+        series = np.arange(self.n_series) if series is None else series
+        columns = standard.reshape(len(standard), -1)[:, series]
+        offsets = self.units.offsets(self.ticks[:, None], series)
+        return self.units.kind.decode(offsets + self.units.sizes(series) * columns)
+
+    def from_values(self, values: np.ndarray, series: np.ndarray | None = None) -> np.ndarray:
+        """The standard values of y, as a matrix of the same shape."""
+        series = np.arange(self.n_series) if series is None else series
+        encoded = self.units.kind.encode(values)
+        standard = self.units.standardize(encoded, self.ticks[:, None], series)
+        return np.clip(standard, -1e30, 1e30).astype(np.float32)
+
+
+def make_grid(
+    table: Table, kind: ValueKind, standardize: int | None, has_spikes: bool, hidden: np.ndarray
+) -> GappyGrid:
+    """The table without its `hidden` cells. `standardize` is a mode whose slices differ in unit."""
+    centres, scales = _centres_and_scales(table, kind, standardize)
+    divisors = np.where(scales > 0, scales, 1).ravel()
+
+    def scaled(values: np.ndarray, series: np.ndarray) -> np.ndarray:
+        return (kind.encode(values) - centres.ravel()[series]) / divisors[series]
+
+    timeline = table.timeline
+    grid = table.grid(scaled)
+    grid.ravel()[hidden] = np.nan
+    if has_spikes and timeline.is_chain:
+        _remove_spikes(grid)
+    profile = fit_profile(grid, timeline.ticks, timeline.periods)
+    units = GridUnits(kind, centres, scales, profile)
+    return GappyGrid(profile.remove(grid, timeline.ticks), units, timeline.times(), timeline.ticks)
+
+
+def _centres_and_scales(
+    table: Table, kind: ValueKind, standardize: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each series, the median of its standardized slice, and the mean distance from it."""
+    shape = table.shape[1:]
+    n_series = math.prod(shape)
+    stride = max(len(table.values) // _MOST_SAMPLED, 1)
+    sampled = slice(None, None, stride)
+    series = table.cells(sampled) % n_series
+    values = kind.encode(table.values[sampled])
+    size = np.abs(values).max() or 1.0  # Dividing by it keeps sums in range.
+    values = values / size
+
+    group_of_series = np.zeros(n_series, int)
+    if standardize in table.axes[1:]:
+        group_of_series = np.indices(shape)[table.axes[1:].index(standardize)].ravel()
+    groups = group_of_series[series]
+    n_groups = group_of_series.max() + 1
+    counts = np.bincount(groups, minlength=n_groups)
+    medians = ndimage.median(values, groups, np.arange(n_groups))
+    medians = np.where(counts > 0, medians, np.median(values))
+    distances = np.abs(values - medians[groups])
+    mean_distances = np.bincount(groups, distances, n_groups) / np.maximum(counts, 1)
+    centres = medians[group_of_series]
+    scales = np.where(counts > 0, mean_distances, distances.mean())[group_of_series]
+
+    # A count that has always been 0 is only rare, so it is not held constant.
+    if stride == 1 and kind.loss == "squared_error":
+        any_value = np.zeros(n_series)
+        any_value[series] = values
+        never_changes = np.bincount(series, values != any_value[series], n_series) == 0
+        is_constant = never_changes & (np.bincount(series, minlength=n_series) >= _FEWEST_CONSTANT)
+        centres[is_constant] = any_value[is_constant]
+        scales[is_constant] = 0
+    return size * centres.reshape(shape), size * scales.reshape(shape)
+
+
+def _remove_spikes(grid: np.ndarray) -> None:
+    """Make gaps of the values that lie far from their series' course."""
+    for series in grid.reshape(len(grid), -1).T:
+        places = np.flatnonzero(~np.isnan(series))
+        if len(places) < _COURSE_WIDTH:
+            continue
+        course = ndimage.median_filter(series[places], _COURSE_WIDTH, mode="mirror")
+        distances = np.abs(series[places] - course)
+        usual = np.quantile(distances, 0.8) or np.inf
+        series[places[distances > _SPIKE * usual]] = np.nan
