@@ -10,7 +10,7 @@ from .._checks.fits import diagnose
 from .._cp.fitting import build_objective
 from .._cp.model import Assembler, Units, components_in_use
 from .._cp.objective import Objective, Penalty
-from .._cp.tuning import Tuner, Validator, find_start, loses_to_constant
+from .._cp.tuning import Validator, find_start, loses_to_constant, tune
 from .._data import Problem
 from .._entries import Entries, Factors
 from .._sklearn import Interval, StrOptions
@@ -123,7 +123,7 @@ class PenalizedCompleter(CPCompleter):
         if start is not None and rank is None:
             rank = max(objective.n_components(start), 1)
         if rank is None or None in requested or self.bias or objective.loss.is_robust:
-            objective, tuned = Tuner(objective, rank, rng, deadline).tune()
+            objective, tuned = tune(objective, rank, rng, deadline)
             if start is None and self.init == "random":
                 start = from_init(self.init, problem, objective, objective.n_components(tuned), rng)
             return objective, start or tuned
@@ -176,7 +176,7 @@ class PenalizedCompleter(CPCompleter):
             )
         if result.reason == "tol" and error > _SHRUNK and not objective.terms:
             validator = Validator(objective, [(objective.entries, objective.entries)], math.inf)
-            if loses_to_constant(validator, validator.error([result.factors])):
+            if loses_to_constant(validator, result.factors):
                 return (
                     f"The model is shrunk towards zero: the mean of y fits y far better. {causes}"
                 )

@@ -6,53 +6,99 @@ sizes, ever more concave, makes the redundant ones fade before they are dropped.
 """
 
 import time
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._cp.objective import Objective, Penalty, RowPrior, SquaredError
+from .._cp.objective import Objective, Penalties, Penalty, RowPrior, SquaredError
 from .._entries import Entries, Factors
-from .._kernels import penalties
+from .._kernels import penalties as penalty_kernels
 from ._altmin import AltMinCG
 from ._descent import begin_iterate
 
-_SPARE, _MOST_SPARE = 2, 20  # spare components: for each one wanted, and in all
-_STAGES = 8
-_DAMPINGS = 1.0, 0.02  # first and last: about the share by which the weakest component shrinks
-_POWERS = 1.0, 0.3  # first and last: the penalty on a component grows as this power of its size
+
+class _Damping(NamedTuple):
+    """The weakest wanted component shrinks by about `share`.
+
+    The penalty on a component grows as its size to the `power`. Below 1 it is concave, so it
+    spares the large components and removes the small.
+    """
+
+    share: float
+    power: float
+
+
+_FIRST_DAMPING = _Damping(share=1.0, power=1.0)
+_LAST_DAMPING = _Damping(share=0.02, power=0.3)
+_SPARE = 2  # spare components for each one that is wanted
+_MOST_SPARE = 20  # in all, since a sweep's cost grows with the square of the rank
+_LEAST_FIRST_RANK = 5
+_STAGES = 8  # after each, the weakest components are dropped and the graphs are weighed again
+_SWEEPS = (16, 200)  # for the easiest or largest problems, and for the hardest
 _MOMENTUM = 0.9
-_SWEEPS = 16, 200  # for the easiest or largest problems, and for the hardest
-_FIRST_LAMBDA_GRAPH, _MOST_LAMBDA_GRAPH = 1.5, 1000.0  # times the mean degree
+_CG_STEPS = 20  # the most for one mode in one sweep
+_ROW_MEAN = 0.5  # of the random rows of a model without an intercept, in standard deviations
+# A graph's level is its `lambda_graph` times its mean degree.
+_FIRST_GRAPH_LEVEL = 1.5
+_HIGHEST_GRAPH_LEVEL = 1000.0
+_PRUNED_PART = 8  # `prune` drops one in this many components
+_SWEEPS_TO_FADE = 6  # before it drops them
+_SWEEPS_TO_RECOVER = 8  # afterwards
 _TINY = 1e-150
 
 
-class _Damping(Penalty):
+class _DampingPenalty(Penalty):
     """Gives each component a ridge that shrinks it by a share of its size, in any unit of y.
 
-    The share is `damping` for the weakest of the `wanted` largest, and more for weaker ones. A
-    `noise` variance adds to it for a component that is too small to be told from noise.
+    That share is `damping`'s for the weakest of the `n_wanted` largest components, and more for
+    weaker ones. It is larger still for a component that noise of `noise_variance` would hide.
     """
 
-    def __init__(self, objective: Objective, factors: Factors, wanted: int, noise: float) -> None:
+    def __init__(
+        self, objective: Objective, factors: Factors, n_wanted: int, noise_variance: float
+    ) -> None:
         super().__init__(objective, factors)
-        self.damping, self.power, self._wanted, self._noise = 0.0, 1.0, wanted, noise
-        self._weight = objective.loss.linearize(objective.entries, factors).total_weight
-        self._modes = objective.lambdas[0, 1].copy(), _rows_in_use(objective).ravel()
-        self._sizes, self._shared = np.empty(self.rank), self.identity * self.ridge[:, None]
+        self.damping = _FIRST_DAMPING
+        self._n_wanted = int(n_wanted)
+        self._noise_variance = float(noise_variance)
+        self._total_weight = objective.loss.linearize(objective.entries, factors).total_weight
+        self._lambda_graph = Penalties.of(objective).components.graph
+        self._rows_in_use = rows_in_use(objective.entries)
+        self._scratch = np.empty(self.rank)
+        # The terms keep the ridges of the objective. `prior` overwrites those of the components.
+        self._ridges = self.identity * self.ridge[:, None]
 
     def prior(self, mode: int, ridge: np.ndarray | None = None) -> RowPrior:
-        settings = self._wanted, self.damping, self.power, float(self._noise), self._weight
-        matrices, measures = (
-            (self._shared[mode], self.couplings[mode]),
-            (self.norms, self.roughness),
+        """The damping as a quadratic in one factor, at the components' present sizes."""
+        settings = (
+            self._n_wanted,
+            self.damping.share,
+            self.damping.power,
+            self._noise_variance,
+            self._total_weight,
         )
-        penalties.damping_ridge(*measures, *self._modes, settings, mode, self._sizes, *matrices)
-        return RowPrior(self.objective.graphs[mode], *matrices, self.free[mode], self.lower)
+        shared = self._ridges[mode]
+        coupling = self.couplings[mode]
+        penalty_kernels.damping_ridge(
+            self.norms,
+            self.roughness,
+            self._lambda_graph,
+            self._rows_in_use,
+            settings,
+            mode,
+            self._scratch,
+            shared,
+            coupling,
+        )
+        return RowPrior(self.objective.graphs[mode], shared, coupling, self.free[mode], self.lower)
 
 
 class DampedFit:
-    """`rank` components, added to the terms of `base`. It ignores the components' λs.
+    """`rank` components, fitted on top of the terms in `base` as soon as it is constructed.
 
-    It learns its own `lambda_graph`, which it keeps multiplied by each graph's mean degree.
+    It ignores the components' λs in `objective`, and learns how much to trust each graph. With
+    `is_quick`, it takes the fewest sweeps.
     """
 
     def __init__(
@@ -66,100 +112,114 @@ class DampedFit:
     ) -> None:
         # The damping is far larger than the rounding of single precision.
         objective = objective.in_precision(single=True)
-        self._deadline, entries = deadline, objective.entries
-        self.lambda_graph = _FIRST_LAMBDA_GRAPH * np.array([g.has_edges for g in objective.graphs])
-        # The first stage fits the loss as it is linearized at a sensible model, not a random one.
-        sensible = base if objective.terms else objective.loss.constant_model(entries)
-        working = objective.loss.for_start(entries, sensible).linearize(entries, sensible)
-        self._objective = objective.replace(entries=working, loss=SquaredError())
-        variance = working.squared_error(base) / working.total_weight
-        first_rank = max(rank + min(_SPARE * rank, _MOST_SPARE), 5)
-        unit = (variance / first_rank) ** (0.5 / len(entries.shape))
-        # Without an intercept, an offset lets the mean show through a product over many modes.
-        offset = 0.0 if objective.terms else 0.5
-        rows = [unit * rng.normal(offset, 1, (size, first_rank)) for size in entries.shape]
-        rows = [np.abs(own) for own in rows] if objective.nonnegative else rows
-        self.factors = Factors.from_matrices(rows).join(base)
+        entries = objective.entries
+        self._deadline = deadline
+        self._graph_levels = np.array(
+            [_FIRST_GRAPH_LEVEL if graph.has_edges else 0.0 for graph in objective.graphs]
+        )
+        self._objective = _as_least_squares(objective, base)
+        first_rank = max(rank + min(_SPARE * rank, _MOST_SPARE), _LEAST_FIRST_RANK)
+        self._factors = _random_components(self._objective, base, first_rank, rng).join(base)
 
-        # Under a link the noise is known. Without it, separable data would drive η to infinity.
-        noise = objective.loss.has_link * entries.total_weight / entries.count
-        n_sweeps = _n_sweeps(entries, rank * int(_rows_in_use(objective).sum()))
-        n_sweeps = _SWEEPS[0] if is_quick else n_sweeps
+        n_sweeps = _SWEEPS[0] if is_quick else _n_sweeps(entries, rank)
         ranks = np.geomspace(first_rank, rank, _STAGES).round().astype(int)
-        schedule = np.c_[np.geomspace(*_DAMPINGS, n_sweeps), np.linspace(*_POWERS, n_sweeps)]
-        for stage, part in enumerate(np.array_split(schedule, _STAGES)):
+        for stage, dampings in enumerate(_dampings_by_stage(n_sweeps)):
             self._keep_largest(ranks[stage])
-            # Components that have yet to form would be taken for noise.
-            self._sweep(rank, part, noise * (stage >= _STAGES // 2))
-            self._objective = objective.replace(
-                loss=objective.loss.for_start(entries, self.factors)
-            )
-            self._learn_lambda_graph()
+            # Under a link, a unit weight has unit noise. Damping what that would hide keeps the
+            # predictor finite on separable data. It waits until the components have formed.
+            noise_variance = 0.0
+            if objective.loss.has_link and stage >= _STAGES // 2:
+                noise_variance = entries.total_weight / entries.count
+            self._sweep(rank, dampings, noise_variance)
+            loss = objective.loss.for_start(entries, self._factors)
+            self._objective = objective.replace(loss=loss)
+            self._learn_graph_levels()
             if time.perf_counter() >= deadline:
                 break
         self._keep_largest(rank)
 
     @property
     def rank(self) -> int:
-        return self._objective.n_components(self.factors)
-
-    def prune(self, noise: float) -> None:
-        """Drop an eighth of the components, and all that a `noise` variance would hide."""
-        rank = max(self.rank - max(self.rank // 8, 1), 1)
-        self._sweep(rank, np.tile([_DAMPINGS[1], _POWERS[1]], (6, 1)), noise)
-        self._keep_largest(rank)
-        # A spare component is damped in place of the weakest true one. With equal damping, a rank
-        # that is one too high would therefore look better than the true one.
-        self._sweep(rank, np.tile([_DAMPINGS[1] / 10, _POWERS[1]], (8, 1)), noise)
-        n_rows = _rows_in_use(self._objective)
-        sizes = (self._norms() ** 2 / n_rows).prod(axis=0)
-        row_weight = self._objective.entries.total_weight / n_rows.max()
-        self._keep_largest(max(int(np.count_nonzero(row_weight * sizes > noise)), 1))
+        return self._objective.n_components(self._factors)
 
     def balanced(self) -> Factors:
-        """The factors, with each component's columns equally long."""
-        norms, factors = self._norms(), self.factors.copy()
-        scales = norms.prod(axis=0) ** (1 / len(norms)) / np.where(norms > 0, norms, 1)
-        for mode, own in enumerate(scales):
-            factors[mode][:, : self.rank] *= own
+        """A copy of the factors, in which each component's columns are equally long."""
+        norms = component_norms(self._factors, self.rank)
+        common_norms = norms.prod(axis=0) ** (1 / len(norms))
+        scales = common_norms / np.where(norms > 0, norms, 1)
+        factors = self._factors.copy()
+        for mode, mode_scales in enumerate(scales):
+            factors[mode][:, : self.rank] *= mode_scales
         return factors
 
-    def _norms(self) -> np.ndarray:
-        return component_norms(self.factors, self.rank)
+    def prune(self, noise_variance: float) -> None:
+        """Drop an eighth of the components, and all that noise of this variance would hide."""
+        n_dropped = max(self.rank // _PRUNED_PART, 1)
+        rank = max(self.rank - n_dropped, 1)
+        self._sweep(rank, [_LAST_DAMPING] * _SWEEPS_TO_FADE, noise_variance)
+        self._keep_largest(rank)
+        # At the true rank the damping falls on a true component, and one rank higher on a spare
+        # one. Unless it is light, the higher rank therefore looks the better.
+        light_damping = _LAST_DAMPING._replace(share=_LAST_DAMPING.share / 10)
+        self._sweep(rank, [light_damping] * _SWEEPS_TO_RECOVER, noise_variance)
+
+        # A component stands out if the entries of one row of the longest mode can detect it.
+        entries = self._objective.entries
+        row_weight = entries.total_weight / rows_in_use(entries).max()
+        stands_out = row_weight * mean_squares(self._objective, self._factors) > noise_variance
+        self._keep_largest(max(int(np.count_nonzero(stands_out)), 1))
 
     def _keep_largest(self, rank: int) -> None:
-        kept = np.argsort(-self._norms().prod(axis=0), kind="stable")[:rank]
-        self.factors = self.factors.select(np.r_[kept, self.rank : self.factors.rank])
+        """Drop all but the `rank` largest components. The terms stay."""
+        sizes = component_norms(self._factors, self.rank).prod(axis=0)
+        largest = np.argsort(-sizes, kind="stable")[:rank]
+        term_columns = np.arange(self.rank, self._factors.rank)
+        self._factors = self._factors.select(np.concatenate([largest, term_columns]))
 
-    def _sweep(self, wanted: int, schedule: np.ndarray, noise: float = 0.0) -> None:
-        """One sweep for each damping and power in `schedule`."""
-        lambdas, graphs = self._objective.lambdas.copy(), self._objective.graphs
-        lambdas[0, 0], lambdas[0, 1] = 1, self.lambda_graph / [g.mean_degree or 1 for g in graphs]
-        objective = self._objective.replace(lambdas=lambdas)
-        iterate = begin_iterate(AltMinCG(cg_max_iter=20), objective, self.factors)
-        self.factors = iterate.factors
-        iterate.penalty = penalty = _Damping(objective, self.factors, int(wanted), noise)
-        for damping, power in schedule:
-            penalty.damping, penalty.power = damping, power
+    def _sweep(self, n_wanted: int, dampings: Sequence[_Damping], noise_variance: float) -> None:
+        """One sweep under each of `dampings`."""
+        mean_degrees = [graph.mean_degree or 1 for graph in self._objective.graphs]
+        lambda_graph = self._graph_levels / mean_degrees
+        penalties = Penalties.of(self._objective).with_reg(1).with_graph(lambda_graph)
+        objective = penalties.applied_to(self._objective)
+        iterate = begin_iterate(AltMinCG(cg_max_iter=_CG_STEPS), objective, self._factors)
+        self._factors = iterate.factors
+        penalty = _DampingPenalty(objective, self._factors, n_wanted, noise_variance)
+        iterate.penalty = penalty
+        for damping in dampings:
+            penalty.damping = damping
             iterate.step(_MOMENTUM)
             if time.perf_counter() >= self._deadline:
                 break
 
-    def _learn_lambda_graph(self) -> None:
-        """Weigh each graph by how much smoother the factor is on it than random rows would be."""
-        norms = self._norms()
+    def _learn_graph_levels(self) -> None:
+        """Weigh each graph by how much smoother its factor is than the same rows shuffled."""
+        norms = component_norms(self._factors, self.rank)
         for mode, graph in enumerate(self._objective.graphs):
-            is_warm = self._objective.entries.row_weights[mode] > 0
-            rows = self.factors[mode][is_warm, : self.rank]
+            if not graph.has_edges:
+                continue
+            # Rows without entries are smooth only because the graph has filled them.
+            has_entries = self._objective.entries.row_weights[mode] > 0
+            adjacency = graph.adjacency
+            if not has_entries.all():
+                adjacency = adjacency[has_entries][:, has_entries]
+            degrees = adjacency.sum(axis=1)
+            rows = self._factors[mode][has_entries, : self.rank]
             centred = rows - rows.mean(axis=0)
-            adjacency = graph.adjacency if is_warm.all() else graph.adjacency[is_warm][:, is_warm]
-            degrees, shares = adjacency.sum(axis=1), norms.prod(axis=0) / (norms[mode] ** 2 + _TINY)
-            random = degrees.mean() * np.sum(centred**2, axis=0) @ shares
-            found = np.sum(centred * (degrees[:, None] * centred - adjacency @ centred), 0) @ shares
-            if random > 0:
-                self.lambda_graph[mode] = max(
-                    random / max(found, random / _MOST_LAMBDA_GRAPH) - 1, 0
-                )
+            laplacian_product = degrees[:, None] * centred - adjacency @ centred
+
+            # Each column counts as if it had unit length, times the size of its component.
+            column_weights = norms.prod(axis=0) / (norms[mode] ** 2 + _TINY)
+            roughness = np.sum(centred * laplacian_product, axis=0) @ column_weights
+            shuffled_roughness = degrees.mean() * np.sum(centred**2, axis=0) @ column_weights
+            if shuffled_roughness > 0:
+                roughness = max(roughness, shuffled_roughness / _HIGHEST_GRAPH_LEVEL)
+                self._graph_levels[mode] = max(shuffled_roughness / roughness - 1, 0)
+
+
+def rows_in_use(entries: Entries) -> np.ndarray:
+    """For each mode, the number of rows that have entries."""
+    return np.array([np.count_nonzero(weights) for weights in entries.row_weights])
 
 
 def component_norms(factors: Factors, rank: int) -> np.ndarray:
@@ -167,12 +227,54 @@ def component_norms(factors: Factors, rank: int) -> np.ndarray:
     return np.array([np.linalg.norm(matrix, axis=0) for matrix in factors.matrices(slice(rank))])
 
 
-def _rows_in_use(objective: Objective) -> np.ndarray:
-    return np.array([[np.count_nonzero(weights)] for weights in objective.entries.row_weights])
+def mean_squares(objective: Objective, model: Factors) -> np.ndarray:
+    """The mean square of each component, over the cells whose rows have entries."""
+    norms = component_norms(model, objective.n_components(model))
+    return np.prod(norms**2 / rows_in_use(objective.entries)[:, None], axis=0)
 
 
-def _n_sweeps(entries: Entries, n_parameters: int) -> int:
-    """Poor minima are rare with many entries, and large sweeps are dear."""
+def residual_variance(objective: Objective, model: Factors) -> float:
+    """The mean square of what `model` leaves unexplained, in the unit of the linear predictor."""
+    working = objective.loss.linearize(objective.entries, model)
+    return max(working.squared_error(model), 0.0) / working.total_weight
+
+
+def _as_least_squares(objective: Objective, base: Factors) -> Objective:
+    """The first stage's objective: the loss linearized at a sensible model, not a random one."""
+    entries = objective.entries
+    sensible = base if objective.terms else objective.loss.constant_model(entries)
+    working = objective.loss.for_start(entries, sensible).linearize(entries, sensible)
+    return objective.replace(entries=working, loss=SquaredError())
+
+
+def _random_components(
+    objective: Objective, base: Factors, rank: int, rng: np.random.Generator
+) -> Factors:
+    """`rank` components that together are about as large as what `base` leaves unexplained."""
+    shape = objective.entries.shape
+    deviation = (residual_variance(objective, base) / rank) ** (0.5 / len(shape))
+    # A product of many centred rows is nearly orthogonal to a constant, and would miss the mean.
+    mean = 0.0 if objective.terms else _ROW_MEAN
+    matrices = [deviation * rng.normal(mean, 1, (n_rows, rank)) for n_rows in shape]
+    if objective.nonnegative:
+        matrices = [np.abs(matrix) for matrix in matrices]
+    return Factors.from_matrices(matrices)
+
+
+def _dampings_by_stage(n_sweeps: int) -> list[list[_Damping]]:
+    """A damping for each sweep of each stage, from the first to the last by even steps."""
+    shares = np.geomspace(_FIRST_DAMPING.share, _LAST_DAMPING.share, n_sweeps)
+    powers = np.linspace(_FIRST_DAMPING.power, _LAST_DAMPING.power, n_sweeps)
+    stages = np.array_split(np.arange(n_sweeps), _STAGES)
+    return [[_Damping(shares[sweep], powers[sweep]) for sweep in sweeps] for sweeps in stages]
+
+
+def _n_sweeps(entries: Entries, rank: int) -> int:
+    """More sweeps where entries are scarce and poor minima are common, as far as they are cheap."""
+    # Few entries for each parameter: 100 sweeps at 3 of them, if that reads at most 4 million.
+    n_parameters = rank * int(rows_in_use(entries).sum())
     for_parameters = min(300 * n_parameters, 4e6) / entries.count
+    # Few entries for the number of cells, which hides components whose factors have zero mean:
+    # 100 sweeps at 13 times its root, if that reads at most 20 million.
     for_cells = min(1300 / entries.per_root_of_cells, 2e7 / entries.count)
     return int(np.clip(max(for_parameters, for_cells), *_SWEEPS))

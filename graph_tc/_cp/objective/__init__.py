@@ -1,6 +1,7 @@
 """Losses, penalties, and one mode's linear system."""
 
 from .cg import ConjugateGradient
+from .lambdas import Lambdas, Penalties
 from .losses import LOSSES, Loss, SquaredError, mean_value
 from .objective import COMPONENTS, LAMBDA_GRAPH, LAMBDA_REG, Objective, Penalty
 from .prior import RowPrior
@@ -22,9 +23,11 @@ __all__ = [
     "Biases",
     "BoundedBlocks",
     "ConjugateGradient",
+    "Lambdas",
     "Loss",
     "MatrixFree",
     "Objective",
+    "Penalties",
     "Penalty",
     "RowPrior",
     "SeparateRows",

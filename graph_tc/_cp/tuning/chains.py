@@ -10,7 +10,6 @@ from ..._entries import Entries, Factors
 from ...solvers._internal import DampedFit
 from ..objective import Objective, SquaredError
 from ..sampling import Beginning, ChainInputs, deviance_of_mean, run_pilot
-from .constant import find_start
 from .folds import make_folds
 from .rank import (
     FIRST_RANK,
@@ -20,6 +19,7 @@ from .rank import (
     climb_ranks,
     prune_while_it_pays,
 )
+from .start import find_start
 from .terms import fitted_terms
 from .validation import Validator
 

@@ -6,41 +6,94 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._entries import Entries, Holdout, stack_offsets
+from ...solvers._internal import rows_in_use
 
-_SHARE, _MOST_HELD = 0.1, 200_000  # of the entries, in one fold
-_ENOUGH_HELD, _MOST_FOLDS = 2000, 5
-_MOST_IN_FOLDS = 400_000  # entries in all the folds, if there are several
+_SHARE = 0.1  # of the cells or fibres, held out in one fold
+_CELL_SHARE = 0.05  # of the cells, held out beside fibres if at least as many are missing
+_MOST_HELD = 200_000  # cells or fibres in one fold: more would not sharpen its error
+_ENOUGH_HELD = 2000  # cells or fibres: folds are added until this many are held out in all
+_MOST_FOLDS = 5
+_MOST_IN_FOLDS = 400_000  # entries in all the folds together, if there are several
+_FIBRE_GAPS = 1 / 3  # the share of the gaps that must lie in empty fibres, for fibres to be held
+_FEWEST_FIBRES = 10  # with fewer, every fold might hold none
 
 
 def make_folds(entries: Entries, rng: np.random.Generator) -> Iterator[tuple[Entries, Entries]]:
     """Pairs of kept and held-out entries: one for large data, more for small, none for tiny."""
-    offsets, n_units = stack_offsets(entries.shape), entries.count
-    keys = rng.integers(2**64, size=offsets[-1], dtype=np.uint64)
-    if (mode := _mode_of_missing_fibres(entries)) is not None:
-        keys[offsets[mode] : offsets[mode + 1]] = 0
-        n_units = entries.count_fibres(mode)
+    keys = random_keys(sum(entries.shape), rng)
+    n_units = entries.count
+    fibre_mode = _mode_of_missing_fibres(entries)
+    if fibre_mode is not None:
+        # A mode whose keys are zero does not affect a cell's hash, so a fibre is held out whole.
+        offsets = stack_offsets(entries.shape)
+        keys[offsets[fibre_mode] : offsets[fibre_mode + 1]] = 0
+        n_units = entries.count_fibres(fibre_mode)
     share = min(_SHARE, _MOST_HELD / n_units)
-    n_folds = min(math.ceil(_ENOUGH_HELD / (share * n_units)), _MOST_FOLDS)
-    n_folds = min(n_folds, max(_MOST_IN_FOLDS // entries.count, 1))
-    folds = (entries.split(Holdout(keys, i * share, (i + 1) * share)) for i in range(n_folds))
+    n_wanted = math.ceil(_ENOUGH_HELD / (share * n_units))
+    n_affordable = max(_MOST_IN_FOLDS // entries.count, 1)
+    n_folds = min(n_wanted, n_affordable, _MOST_FOLDS)
+    holdouts = (Holdout(keys, fold * share, (fold + 1) * share) for fold in range(n_folds))
+    folds = (entries.split(holdout) for holdout in holdouts)
     return ((kept, held) for kept, held in folds if kept.count and held.count)
 
 
+def make_folds_for_all_gaps(
+    entries: Entries, rng: np.random.Generator
+) -> list[tuple[Entries, ...]]:
+    """For each fold, its kept entries and then its held-out ones for each kind of gap.
+
+    Where whole fibres are missing and the other fibres have gaps too, either kind may be asked
+    for. A fold then holds out single cells as well as the fibres of `make_folds`.
+    """
+    folds: list[tuple[Entries, ...]] = list(make_folds(entries, rng))
+    fibre_mode = _mode_of_missing_fibres(entries)
+    if fibre_mode is None:
+        return folds
+    cell_share = min(_CELL_SHARE, _MOST_HELD / entries.count)
+    share_of_gaps = 1 - entries.count / _cells_in_revealed_fibres(entries, fibre_mode)
+    if share_of_gaps < _CELL_SHARE:
+        return folds
+    mixed_folds: list[tuple[Entries, ...]] = []
+    for without_fibres, held_fibres in folds:
+        cell_keys = random_keys(sum(entries.shape), rng)
+        kept, held_cells = without_fibres.split(Holdout(cell_keys, 0.0, cell_share))
+        if not (kept.count and held_cells.count):
+            return folds
+        mixed_folds.append((kept, held_fibres, held_cells))
+    return mixed_folds
+
+
+def random_keys(n_rows: int, rng: np.random.Generator) -> np.ndarray:
+    """Keys for a `Holdout`. With one for every row of every mode, it picks single cells."""
+    return rng.integers(2**64, size=n_rows, dtype=np.uint64)
+
+
 def _mode_of_missing_fibres(entries: Entries) -> int | None:
-    """The mode along which most of the gaps are whole fibres, as when a sensor is down for a day.
+    """The mode along which many of the gaps are whole fibres, as when a sensor is down for a day.
 
     Filling such a gap is far harder than filling a cell among revealed neighbours, and needs a
     stronger penalty than held-out cells would choose.
     """
-    sizes = [int(np.count_nonzero(weights)) for weights in entries.row_weights]
-    volume, best, most = math.prod(sizes), None, 0.0
-    n_missing = volume - entries.count
+    sizes = rows_in_use(entries).tolist()
+    n_cells = math.prod(sizes)
+    n_gaps = n_cells - entries.count
+    best_mode = None
+    best_share = _FIBRE_GAPS
     for mode, size in enumerate(sizes):
-        if size < 2 or n_missing == 0:
+        if size < 2 or n_gaps == 0:
             continue
-        covered = entries.count_fibres(mode) * size
-        by_chance = (n_missing / volume) ** (size - 1)
-        share = (volume - covered) / n_missing - by_chance
-        if entries.count > covered / 2 and share > max(most, 1 / 3):
-            best, most = mode, share
-    return best
+        n_covered = _cells_in_revealed_fibres(entries, mode)
+        # Gaps at random leave some fibres empty too.
+        share_by_chance = (n_gaps / n_cells) ** (size - 1)
+        share_in_empty_fibres = (n_cells - n_covered) / n_gaps - share_by_chance
+        fibres_are_mostly_revealed = entries.count > n_covered / 2
+        has_enough_fibres = n_covered >= _FEWEST_FIBRES * size
+        if fibres_are_mostly_revealed and has_enough_fibres and share_in_empty_fibres > best_share:
+            best_mode = mode
+            best_share = share_in_empty_fibres
+    return best_mode
+
+
+def _cells_in_revealed_fibres(entries: Entries, mode: int) -> int:
+    """The number of cells, revealed or not, in the fibres along `mode` that have an entry."""
+    return entries.count_fibres(mode) * int(np.count_nonzero(entries.row_weights[mode]))

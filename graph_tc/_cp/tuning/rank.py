@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable, Iterable
 from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
-
 from ..._entries import Entries, Factors
 from ..._memory import memory_limit
-from ...solvers._internal import DampedFit
+from ...solvers._internal import DampedFit, rows_in_use
 from .validation import Validator
 
 Candidate = TypeVar("Candidate")
@@ -57,7 +55,7 @@ def climb_ranks(
 
 def affordable_ranks(entries: Entries) -> list[int]:
     """The first of `RANKS`, and the higher ones that the entries and the memory can support."""
-    sizes = sorted(int(np.count_nonzero(weights)) for weights in entries.row_weights)
+    sizes = sorted(rows_in_use(entries).tolist())
     # No tensor needs more components than it has fibres along its longest mode.
     full_rank = math.prod(sizes[:-1])
     ranks = [FIRST_RANK]
@@ -74,25 +72,23 @@ def affordable_ranks(entries: Entries) -> list[int]:
 
 
 def prune_while_it_pays(validator: Validator, fits: list[DampedFit]) -> list[Factors] | None:
-    """The folds' starts at the best rank below their own, unless their own is better.
+    """Prune `fits`, and return their starts at the best lower rank, or None if none is as good.
 
     No λ can stand in for this: the Khatri–Rao term shrinks the true components long before it
     removes the false ones.
     """
-    best, least = None, validator.error([fit.balanced() for fit in fits])
-    error = least
-    while error <= _PATIENCE * least and not validator.is_late() and max(f.rank for f in fits) > 1:
+    best_starts = None
+    least_error = validator.error([fit.balanced() for fit in fits])
+    while max(fit.rank for fit in fits) > 1 and not validator.is_late():
         for fit in fits:
-            fit.prune(_NOISE_SHARE * least)
-        models = [fit.balanced() for fit in fits]
-        if (error := validator.error(models)) < (1 + PARSIMONY) * least:
-            best, least = models, min(error, least)
-    return best
-
-
-def raise_while_it_pays(
-    validator: Validator, attempt: Callable[[int], tuple[Candidate, float, int]]
-) -> Candidate:
-    """`climb_ranks` for a validator. `attempt` returns the fields of a `RankTrial`."""
-    ranks = affordable_ranks(validator.objectives[0].entries)
-    return climb_ranks(lambda rank: RankTrial(*attempt(rank)), ranks, validator.is_late).candidate
+            fit.prune(_NOISE_SHARE * least_error)
+        starts = [fit.balanced() for fit in fits]
+        error = validator.error(starts)
+        if error < (1 + PARSIMONY) * least_error:
+            best_starts = starts
+            least_error = min(error, least_error)
+        # Fewer components fit worse still, and no model predicts better than it fits.
+        cannot_win = validator.training_error(starts) > (1 + PARSIMONY) * least_error
+        if cannot_win or not error <= _PATIENCE * least_error:
+            break
+    return best_starts

@@ -2,131 +2,188 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._data import Graph
 from ..._entries import Entries, Factors, Holdout, LocalEntries, stack_offsets
-from ..objective import Objective, Penalty, SeparateRows, SquaredError
+from ...solvers._internal import rows_in_use
+from ..objective import Objective, Penalties, Penalty, SeparateRows, SquaredError
+from .components import unit_penalty
+from .folds import random_keys
 from .validation import Validator
 
 _PER_PARAMETER = 10  # entries, beyond which more of them change neither the start nor the λs much
-_KEPT_SHARE = 0.7  # of the entries for each parameter, where all the entries have fewer than that
-_FEWEST = 300_000  # entries, below which a sample saves too little
+_KEPT_PER_PARAMETER = 0.7  # the share of the entries for each parameter that cutting must keep
+_FEWEST = 100_000  # entries in a sample: a smaller one would save too little
 _FEWEST_ROWS = 500  # of a mode that is cut: enough to meet a component that lives on few rows
+_WORTH_TAKING = 0.5  # the largest share of the entries that a sample may have
 _MOST_FETCHED = 5_000_000  # entries that are brought from a cluster, to save its round trips
 # `Entries.per_root_of_cells` in a small sample, and in one that is as good as all the entries.
-_SMALL, _AMPLE = 32, 100
+_SMALL_DENSITY = 32
+_AMPLE_DENSITY = 100
+_KEPT_DENSITY = 0.6  # the share of it that a small sample keeps, where the whole has little more
 _NEARLY_ALL = 0.1  # the share of the variance of y that a model may leave unexplained
+
+
+class _Shares(NamedTuple):
+    """The share of each mode's `rows` that a sample keeps, and then of those rows' `entries`."""
+
+    rows: np.ndarray
+    entries: float
+
+    @property
+    def overall(self) -> float:
+        """The share of all the entries that it keeps."""
+        return float(self.rows.prod() * self.entries)
 
 
 def subtensors(
     objective: Objective, rank: int, rng: np.random.Generator, may_cut: bool = True
 ) -> Iterator["Subtensor"]:
-    """A small sample and then an ample one, for when the first does not explain nearly all of y.
+    """A small sample, if that saves much, and then an ample one, which may be all the entries.
 
-    A graph would lose its edges, so its mode keeps its rows. All do unless it `may_cut`, and under
-    any loss but squared error, for which alone one solve fits the rows that were left out.
+    The second is for when a fit to the first does not explain nearly all of y. No mode loses rows
+    unless it `may_cut`.
     """
+    entries = objective.entries
+    # Only under squared error does one solve fit the rows that were left out.
     may_cut = may_cut and isinstance(objective.loss, SquaredError)
-    modes = [may_cut and not graph.has_edges for graph in objective.graphs]
-    least = min(_SMALL, 0.6 * objective.entries.per_root_of_cells)
-    small, ample = (_shares(objective.entries, rank, modes, own) for own in (least, _AMPLE))
-    if 2 * small[0].prod() * small[1] <= ample[0].prod() * ample[1]:
-        yield Subtensor(objective, *small, rng, is_ample=False)
-    yield Subtensor(objective, *ample, rng, is_ample=True)
+    # A graph would lose its edges along with its rows.
+    may_cut_mode = [may_cut and not graph.has_edges for graph in objective.graphs]
+    small_density = min(_SMALL_DENSITY, _KEPT_DENSITY * entries.per_root_of_cells)
+    small = _choose_shares(entries, rank, may_cut_mode, small_density)
+    ample = _choose_shares(entries, rank, may_cut_mode, _AMPLE_DENSITY)
+    if small.overall <= _WORTH_TAKING * ample.overall:
+        yield Subtensor(objective, small, rng, is_ample=False)
+    yield Subtensor(objective, ample, rng, is_ample=True)
 
 
-def explains_nearly_all(validator: Validator, error: float) -> bool:
-    return error < _NEARLY_ALL * validator.error_of_constant()
+def explains_nearly_all(validator: Validator, models: list[Factors]) -> bool:
+    """Whether `models` leave so little of y that their sample cannot have hidden much."""
+    return validator.error(models) < _NEARLY_ALL * validator.error_of_constant()
 
 
 class Subtensor:
-    """`objective` on `row_shares` of each mode's rows, and a `share` of their entries."""
+    """A random part of the `whole` objective. Its own is `objective`, with fewer rows if cut."""
 
     def __init__(
-        self,
-        objective: Objective,
-        row_shares: np.ndarray,
-        share: float,
-        rng: np.random.Generator,
-        is_ample: bool,
+        self, whole: Objective, shares: _Shares, rng: np.random.Generator, is_ample: bool
     ) -> None:
-        self._whole, entries, graphs = objective, objective.entries, list(objective.graphs)
         self.is_ample = is_ample
-        offsets, self._rows = stack_offsets(entries.shape), {}
-        for mode in np.argsort(row_shares)[: np.count_nonzero(row_shares < 1)]:
-            keys = np.zeros(offsets[-1], np.uint64)
-            keys[offsets[mode] : offsets[mode + 1]] = _keys(entries.shape[mode], rng)
-            entries = entries.select(Holdout(keys, 0.0, row_shares[mode]), held=True)
-        if share < 1:
-            entries = entries.select(Holdout(_keys(offsets[-1], rng), 0.0, share), held=True)
-        is_remote = not isinstance(entries, LocalEntries)
-        if entries.count <= _MOST_FETCHED if is_remote else (row_shares < 1).any():
-            (codes, values, weights), shape = entries.to_codes(), list(entries.shape)
-            for mode in np.flatnonzero(row_shares < 1).tolist():
-                is_kept = np.bincount(codes[mode], minlength=shape[mode]) > 0
-                self._rows[mode], shape[mode] = is_kept, int(is_kept.sum())
-                codes[mode] = (is_kept.cumsum(dtype=np.int32) - 1)[codes[mode]]
-                graphs[mode] = Graph.empty(shape[mode])
-            entries = LocalEntries.from_codes(codes, values, weights, shape, entries.threads)
-        self.objective = objective.replace(entries=entries, graphs=graphs)
+        self._whole = whole
+        self._kept_rows: dict[int, np.ndarray] = {}  # a mask for each mode that has lost rows
 
-    def extend(self, lambdas: np.ndarray, model: Factors) -> tuple[np.ndarray, Factors]:
-        """The λs and the model for all the rows. Each row is penalized as it was in the sample."""
-        if not self._rows:
-            return lambdas, model
-        penalty, matrices = (
-            Penalty(self.objective.replace(lambdas=lambdas), model),
-            model.matrices(),
-        )
-        for mode, is_kept in self._rows.items():
+        entries = _select_entries(whole.entries, shares, rng)
+        graphs = list(whole.graphs)
+        cut_modes = np.flatnonzero(shares.rows < 1).tolist()
+        if isinstance(entries, LocalEntries):
+            is_rebuilt = bool(cut_modes)
+        else:
+            is_rebuilt = entries.count <= _MOST_FETCHED
+        if is_rebuilt:
+            entries, self._kept_rows = _without_empty_rows(entries, cut_modes)
+            for mode in cut_modes:
+                graphs[mode] = Graph.empty(entries.shape[mode])
+        self.objective = whole.replace(entries=entries, graphs=graphs)
+
+    def extend(self, model: Factors, tuned: Objective) -> Factors:
+        """`model` with all the rows. The new ones are solved for under the penalty of `tuned`.
+
+        `tuned` is `objective` with the λs that `model` was fitted under.
+        """
+        if not self._kept_rows:
+            return model
+        matrices = model.matrices()
+        for mode, is_kept in self._kept_rows.items():
             # A row of zeros leaves its entries out of the other modes' sums until it is solved.
-            matrices[mode] = np.zeros((len(is_kept), model.rank))
-            matrices[mode][is_kept] = model[mode][:, : model.rank]
-        whole, entries = Factors.from_matrices(matrices), self._whole.entries.in_precision(True)
-        for mode, is_kept in sorted(self._rows.items(), key=lambda pair: pair[1].mean()):
-            whole[mode][~is_kept] = model[mode].mean(axis=0)
-            SeparateRows(mode).solve(entries, whole, penalty.prior(mode))
-        lambdas, ratio = (
-            lambdas.copy(),
-            _per_row(self.objective, model) / _per_row(self._whole, whole),
-        )
-        lambdas[0, 0] *= ratio
-        lambdas[0, 1] /= ratio
-        return lambdas, whole
+            all_rows = np.zeros((len(is_kept), model.rank))
+            all_rows[is_kept] = matrices[mode]
+            matrices[mode] = all_rows
+        extended = Factors.from_matrices(matrices)
+
+        penalty = Penalty(tuned, model)
+        entries = self._whole.entries.in_precision(True)
+        # The mode that was cut most goes first: its new rows meet the most rows that are known.
+        for mode in sorted(self._kept_rows, key=lambda mode: self._kept_rows[mode].mean()):
+            # The mean row brings the terms' fixed columns, which a solve leaves as they are.
+            extended[mode][~self._kept_rows[mode]] = model[mode].mean(axis=0)
+            SeparateRows(mode).solve(entries, extended, penalty.prior(mode))
+        return extended
+
+    def carry_over(self, penalties: Penalties, model: Factors, extended: Factors) -> Penalties:
+        """The λs that penalize each row of `extended` as `penalties` did each row of `model`."""
+        if not self._kept_rows:
+            return penalties
+        ratio = _penalty_per_row(self.objective, model) / _penalty_per_row(self._whole, extended)
+        # A graph's mode has the same rows in both, so its weight, which is λ λ_L, stays.
+        reg, graph = penalties.components
+        return penalties.with_reg(reg * ratio).with_graph(graph / ratio)
 
 
-def _keys(count: int, rng: np.random.Generator) -> np.ndarray:
-    return rng.integers(2**64, size=count, dtype=np.uint64)
+def _choose_shares(entries: Entries, rank: int, may_cut: list[bool], density: float) -> _Shares:
+    """The smallest sample with enough entries for its parameters and this `density`.
 
+    `density` is a value of `Entries.per_root_of_cells`.
+    """
+    sizes = rows_in_use(entries).astype(float)
 
-def _shares(
-    entries: Entries, rank: int, may_cut: list[bool], per_root: float
-) -> tuple[np.ndarray, float]:
-    """The share of each mode's rows to keep, and then that of the entries which are left."""
-    sizes = np.array([np.count_nonzero(own) for own in entries.row_weights], float)
-    wanted = min(_PER_PARAMETER, _KEPT_SHARE * entries.count / (rank * sizes.sum()))
+    def entries_needed(row_shares: np.ndarray, per_parameter: float) -> float:
+        n_rows = row_shares * sizes
+        n_cells = math.exp(min(np.log(n_rows).sum(), 700))  # e⁷⁰⁰ is near the largest float.
+        return max(per_parameter * rank * n_rows.sum(), density * math.sqrt(n_cells), _FEWEST)
 
-    def needed(rows: np.ndarray, per_parameter: float) -> float:
-        cells = math.exp(min(np.log(rows).sum(), 700))
-        return max(per_parameter * rank * rows.sum(), per_root * math.sqrt(cells), _FEWEST)
-
-    kept = np.ones(len(sizes))
-    for most in np.geomspace(_FEWEST_ROWS, max(*sizes, _FEWEST_ROWS), 60):
-        shares = np.where(may_cut, np.minimum(most / sizes, 1), 1)
-        if entries.count * shares.prod() >= needed(shares * sizes, wanted):
-            kept = shares if shares.prod() <= 0.5 else kept
+    # Cut the long modes to one length: the shortest of these that leaves enough entries.
+    per_parameter_in_whole = entries.count / (rank * sizes.sum())
+    per_parameter = min(_PER_PARAMETER, _KEPT_PER_PARAMETER * per_parameter_in_whole)
+    row_shares = np.ones(len(sizes))
+    for length in np.geomspace(_FEWEST_ROWS, max(*sizes, _FEWEST_ROWS), 60):
+        cut_shares = np.where(may_cut, np.minimum(length / sizes, 1), 1)
+        if entries.count * cut_shares.prod() >= entries_needed(cut_shares, per_parameter):
+            if cut_shares.prod() <= _WORTH_TAKING:
+                row_shares = cut_shares
             break
+
     # A penalty is a prior, so the same λs suit a random sample of the entries and all of them.
-    share = needed(kept * sizes, _PER_PARAMETER) / (entries.count * kept.prod())
-    return kept, share if share <= 0.5 else 1.0
+    n_left = entries.count * row_shares.prod()
+    entry_share = entries_needed(row_shares, _PER_PARAMETER) / n_left
+    return _Shares(row_shares, entry_share if entry_share <= _WORTH_TAKING else 1.0)
 
 
-def _per_row(objective: Objective, model: Factors) -> float:
+def _select_entries(entries: Entries, shares: _Shares, rng: np.random.Generator) -> Entries:
+    """The entries of random rows of each mode, and of those a random share."""
+    offsets = stack_offsets(entries.shape)
+    # The mode that is cut most goes first, which leaves the fewest entries for the next.
+    for mode in np.argsort(shares.rows):
+        if shares.rows[mode] < 1:
+            # With keys for one mode alone, all the entries of a row stay or go together.
+            keys = np.zeros(offsets[-1], np.uint64)
+            keys[offsets[mode] : offsets[mode + 1]] = random_keys(entries.shape[mode], rng)
+            entries = entries.select(Holdout(keys, 0.0, shares.rows[mode]), held=True)
+    if shares.entries < 1:
+        keys = random_keys(offsets[-1], rng)
+        entries = entries.select(Holdout(keys, 0.0, shares.entries), held=True)
+    return entries
+
+
+def _without_empty_rows(
+    entries: Entries, modes: list[int]
+) -> tuple[LocalEntries, dict[int, np.ndarray]]:
+    """The entries in this process, with `modes` renumbered, and a mask of each one's kept rows."""
+    codes, values, weights = entries.to_codes()
+    shape = list(entries.shape)
+    kept_rows = {}
+    for mode in modes:
+        is_kept = np.bincount(codes[mode], minlength=shape[mode]) > 0
+        new_codes = is_kept.cumsum(dtype=np.int32) - 1
+        codes[mode] = new_codes[codes[mode]]
+        shape[mode] = int(is_kept.sum())
+        kept_rows[mode] = is_kept
+    return LocalEntries.from_codes(codes, values, weights, shape, entries.threads), kept_rows
+
+
+def _penalty_per_row(objective: Objective, model: Factors) -> float:
     """The components' penalty for each row, at λ = 1 and without the graphs."""
-    unit, model = np.zeros_like(objective.lambdas), model.copy()
-    unit[0, 0] = 1
-    penalty = Penalty(objective.replace(lambdas=unit), model)
-    penalty.rebalance(model.stack[None])
-    return (penalty.value() or 1.0) / len(model.stack)
+    no_graphs = np.zeros(len(model))
+    return unit_penalty(objective, model, no_graphs) / len(model.stack)

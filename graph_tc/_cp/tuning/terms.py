@@ -1,39 +1,84 @@
 """The λs of the terms beside the components, chosen for a model that has only those terms."""
 
+import functools
+
 import numpy as np
 
 from ..._data import Graph
 from ..._entries import Entries, Factors
-from ..objective import Objective
-from .validation import Trial, Validator, pattern_search
+from ..objective import Lambdas, Objective, Penalties
+from .validation import Trial, Validator, descend
+from .walk import Move, walk
 
 _FIRST_LAMBDA = 2.0  # times an entry's weight: a bias shrinks as if it had two more entries of 0
 _PLENTY = 200  # entries in every row of a mode, with which its λs make no difference
+_SWEEPS = 12  # the most in one fit of the terms, which is convex and seldom needs so many
+_STEPS = (10.0, 3.0)  # the factor by which a λ moves, in each pass over the modes
 
 
-def first_term_lambdas(entries: Entries, graphs: list[Graph]) -> np.ndarray:
-    lambda_reg = np.full(len(graphs), _FIRST_LAMBDA * entries.total_weight / entries.count)
-    return np.array([lambda_reg, [graph.has_edges and 1 / graph.mean_degree for graph in graphs]])
+def first_term_lambdas(entries: Entries, graphs: list[Graph]) -> Lambdas:
+    """Where the search for a term's λs begins. A graph weighs as much on a row as the ridge."""
+    mean_weight = entries.total_weight / entries.count
+    reg = np.full(len(graphs), _FIRST_LAMBDA * mean_weight)
+    graph_weights = [1 / graph.mean_degree if graph.has_edges else 0.0 for graph in graphs]
+    return Lambdas(reg, np.array(graph_weights))
 
 
 def fitted_terms(objective: Objective, deadline: float) -> Factors:
-    """The terms alone. From biases of zero, a chain would draw a prior that holds them there."""
-    return Validator(objective, [], deadline).descend(objective, objective.term_start()).factors
+    """The model that has only the terms, under the λs that `objective` holds for them."""
+    return descend(objective, objective.term_start(), _SWEEPS, deadline).factors
 
 
-def fit_terms(validator: Validator) -> Trial:
+def tune_terms(validator: Validator) -> Trial:
+    """The best model that has only the terms, which is zero if there are none.
+
+    Each mode's λs are chosen in turn.
+    """
     objective = validator.objectives[0]
-    starts, lambdas = [own.term_start() for own in validator.objectives], objective.lambdas
+    starts = [fold.term_start() for fold in validator.objectives]
+    if not objective.terms:
+        return Trial(Penalties.of(objective), starts, validator.error(starts))
     validator.follow_noise(starts)
-    best = validator.run(lambdas, starts)
+    best = validator.run(Penalties.of(objective), starts, _SWEEPS)
     if validator.is_blind:
         return best
-    plenty, directions = _PLENTY * objective.entries.total_weight / objective.entries.count, []
-    for term in range(1, len(lambdas)):
-        for mode, weights in enumerate(objective.entries.row_weights):
-            # λ moves with the graph's own weight, λ λ_L, held still. Then that moves alone.
-            moves = [(1, -1), (0, 1)] if lambdas[term, 1, mode] else [(1, 0)]
-            for move in moves if weights.min() < plenty else []:
-                directions.append(np.zeros_like(lambdas))
-                directions[-1][term, :, mode] = move
-    return pattern_search(validator, best, directions)
+    for step in _STEPS:
+        for move in _moves(objective):
+            best = walk(validator, best, move, step, _SWEEPS)
+    return best
+
+
+def _moves(objective: Objective) -> list[Move]:
+    """For each term and mode, a move of its ridge and a move of any graph."""
+    entries = objective.entries
+    plenty = _PLENTY * entries.total_weight / entries.count
+    moves: list[Move] = []
+    for term in range(len(objective.terms)):
+        for mode, graph in enumerate(objective.graphs):
+            if entries.row_weights[mode].min() >= plenty:
+                continue
+            if graph.has_edges:
+                moves.append(functools.partial(_scale_graph, term, mode))
+            moves.append(functools.partial(_scale_ridge, term, mode))
+    return moves
+
+
+def _scale_ridge(term: int, mode: int, origin: Trial, factor: float) -> Penalties:
+    """Scale λ, and keep the graph's weight, which is λ λ_L."""
+    return _scaled(origin.penalties, term, mode, reg_factor=factor, graph_factor=1 / factor)
+
+
+def _scale_graph(term: int, mode: int, origin: Trial, factor: float) -> Penalties:
+    return _scaled(origin.penalties, term, mode, reg_factor=1.0, graph_factor=factor)
+
+
+def _scaled(
+    penalties: Penalties, term: int, mode: int, reg_factor: float, graph_factor: float
+) -> Penalties:
+    """`penalties` with the two λs of one term and mode multiplied by these factors."""
+    terms = list(penalties.terms)
+    scaled = Lambdas(terms[term].reg.copy(), terms[term].graph.copy())
+    scaled.reg[mode] *= reg_factor
+    scaled.graph[mode] *= graph_factor
+    terms[term] = scaled
+    return penalties._replace(terms=tuple(terms))

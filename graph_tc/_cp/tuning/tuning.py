@@ -1,210 +1,192 @@
-"""The ``"auto"`` penalties: where their search begins, at which ranks, and which ways it moves."""
+"""The steps that choose the ``"auto"`` penalties and rank, and a start for the final sweeps."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._entries import Factors
-from ...solvers._internal import DampedFit, component_norms
-from ..objective import Objective, Penalty
-from .constant import constant_start, loses_to_constant
-from .folds import make_folds
-from .rank import FIRST_RANK, PARSIMONY, prune_while_it_pays, raise_while_it_pays
-from .sample import explains_nearly_all, subtensors
-from .terms import fit_terms
-from .validation import EXACT, Trial, Validator, pattern_search, with_average_rows
+from ...solvers._internal import DampedFit
+from ..objective import Objective, Penalties
+from .components import count_live_components
+from .constant import or_constant
+from .folds import make_folds_for_all_gaps
+from .rank import (
+    FIRST_RANK,
+    PARSIMONY,
+    RankTrial,
+    affordable_ranks,
+    climb_ranks,
+    prune_while_it_pays,
+)
+from .sample import Subtensor, explains_nearly_all, subtensors
+from .search import NO_GRAPH, PenaltySearch
+from .terms import tune_terms
+from .validation import Trial, Validator, best_of, descend, with_average_rows
 
-# These three are a λ_L times the mean degree of its graph.
-_WEAKEST_GRAPH = 1e-3  # harmless, but it still serves cold rows
-_USEFUL_GRAPH = 0.1  # what the start must have learned, for the search to tune a graph
-_TRIAL_GRAPH = 1.0  # at which any other graph gets one trial
-_GRAPH_BOOST = 30.0  # rebalancing moves scale away from a graph's mode, which weakens the graph
-_NEGLIGIBLE = 0.01  # a penalty, as a share of the data's energy, that shrinks by about as much
-_MOSTLY_MEAN, _FLAT = 0.5, 0.05  # shares of the data's energy that their mean leaves unexplained
-_RICH = 5  # entries for each parameter
+_TYPICAL_RANK = 40  # for which the sample of a large tensor is sized, if the rank is to be chosen
+_CONTEST_SWEEPS = 12  # on all the entries, after which the folds' models are compared
 
 
-class Tuner:
-    """Chooses the components' λs that are NaN in `objective`, all the terms' λs, and the rank."""
+class _Groundwork(NamedTuple):
+    """What the search begins with.
 
-    def __init__(
-        self, objective: Objective, rank: int | None, rng: np.random.Generator, deadline: float
-    ) -> None:
-        self._tunes_reg, self._tunes_graph = np.isnan(objective.lambdas[0]).any(axis=1).tolist()
-        self._whole, self._rank = objective.replace(lambdas=np.nan_to_num(objective.lambdas)), rank
-        # A given λ would mean something else on fewer rows.
-        may_cut = self._tunes_reg and (self._tunes_graph or not objective.lambdas[0, 1].any())
-        for part in subtensors(self._whole, rank or 4 * FIRST_RANK, rng, may_cut):
-            self._sample, self._objective = part, part.objective
-            validator = Validator(
-                part.objective, list(make_folds(part.objective.entries, rng)), deadline
-            )
-            self._validator, self._rng = validator, np.random.default_rng(int(rng.integers(2**63)))
-            self._terms = fit_terms(validator) if objective.terms else None
-            self._first_fits = self._start(rank or FIRST_RANK)
-            models = [fit.balanced() for fit in self._first_fits]
-            if validator.is_late() or explains_nearly_all(validator, validator.error(models)):
-                break
-        validator.follow_noise(models)  # Errors under different losses could not be compared.
+    `base` has each fold's model without components: the tuned terms, or zero if there are none.
+    `first_fits` has each fold's start at the given rank, or else at the first of the ladder.
+    """
 
-    def tune(self) -> tuple[Objective, Factors]:
-        """The objective to minimize and a start, with at most `rank` components if it is given."""
-        validator, rank = self._validator, self._rank
-        if rank is None:
-            best = raise_while_it_pays(validator, lambda own: self._at_rank(own, PARSIMONY))
+    sample: Subtensor
+    validator: Validator
+    base: Trial
+    first_fits: list[DampedFit]
+
+
+def tune(
+    objective: Objective, rank: int | None, rng: np.random.Generator, deadline: float
+) -> tuple[Objective, Factors]:
+    """The objective to minimize and a start, with at most `rank` components if that is given.
+
+    It chooses the components' λs that are NaN in `objective`, and all the λs of the terms.
+    """
+    requested = Penalties.of(objective).components
+    tunes_reg = bool(np.isnan(requested.reg).any())
+    tunes_graph = bool(np.isnan(requested.graph).any())
+    objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
+    # A λ that the user gave would mean something else on fewer rows.
+    may_cut = tunes_reg and (tunes_graph or not requested.graph.any())
+    groundwork = _lay_groundwork(objective, rank, may_cut, rng, deadline)
+    validator = groundwork.validator
+    base = groundwork.base
+    search = PenaltySearch(
+        validator, base.models[0], rng, tunes_reg=tunes_reg, tunes_graph=tunes_graph
+    )
+
+    if rank is not None and not tunes_reg and not tunes_graph:
+        # The user has set the components, so only the terms and the loss are left to adjust.
+        starts = [fit.balanced() for fit in groundwork.first_fits]
+        best = search.refine_graphs_and_terms(search.scan_near(base.penalties, starts))
+    else:
+        best = _choose_components(groundwork, search, rank, rng)
+        if objective.terms:
+            best = _or_terms_alone(validator, best, base)
         else:
-            best = self._at_rank(rank, 0.0 if self._tunes_reg or self._tunes_graph else None)[0]
-        if rank is None or self._tunes_reg or self._tunes_graph:
-            best = self._or_simplest(best)
-        validator.follow_noise(best.models)
-        final = self._objective.replace(lambdas=best.lambdas, loss=validator.objectives[0].loss)
-        starts = list(map(with_average_rows, best.models, validator.objectives))
-        if len(starts) > 1 and not validator.is_late():
-            # The folds' models lie in different minima. All the entries say which is the best.
-            results = [validator.descend(final, start) for start in starts]
-            starts = [min(results, key=lambda result: result.history[-1].objective).factors]
-        lambdas, start = self._sample.extend(best.lambdas, starts[0])
-        return self._whole.replace(lambdas=lambdas, loss=final.loss), start
+            best = or_constant(search, best)
 
-    def _start(self, rank: int) -> list[DampedFit]:
-        validator, terms = self._validator, self._terms
-        bases = terms.models if terms else [own.term_start() for own in validator.objectives]
-        lambdas = (terms or self._objective).lambdas
-        return [
-            DampedFit(own.replace(lambdas=lambdas), base, rank, self._rng, validator.deadline)
-            for own, base in zip(validator.objectives, bases, strict=True)
-        ]
+    validator.follow_noise(best.models)
+    sample = groundwork.sample
+    tuned_on_sample = best.penalties.applied_to(sample.objective).replace(loss=validator.loss)
+    start_on_sample = _best_start(validator, tuned_on_sample, best.models)
+    start = sample.extend(start_on_sample, tuned_on_sample)
+    penalties = sample.carry_over(best.penalties, start_on_sample, start)
+    return penalties.applied_to(objective).replace(loss=validator.loss), start
 
-    def _at_rank(self, rank: int, parsimony: float | None) -> tuple[Trial, float, int]:
-        """A lower rank wins unless the full one is better by `parsimony`. None tries no other."""
-        validator, lambdas = self._validator, (self._terms or self._objective).lambdas
-        fits = self._first_fits if rank == (self._rank or FIRST_RANK) else self._start(rank)
-        models, learned = [fit.balanced() for fit in fits], [fit.lambda_graph for fit in fits]
-        lambda_graph = np.median(learned, axis=0)
-        lambda_graph *= lambda_graph > _USEFUL_GRAPH
-        pruned = None if parsimony is None else prune_while_it_pays(validator, fits)
-        best = self._search(lambdas, pruned or models, lambda_graph)
-        if parsimony is not None and pruned and not self._is_at_noise(best):
-            full = self._search(lambdas, models, lambda_graph)
-            best = best if best.error < (1 + parsimony) * full.error else full
-        return best, best.error, max(map(self._objective.n_components, best.models))
 
-    def _is_at_noise(self, trial: Trial) -> bool:
-        """Whether a model explains nearly all of y, with entries to spare.
+def _lay_groundwork(
+    objective: Objective, rank: int | None, may_cut: bool, rng: np.random.Generator, deadline: float
+) -> _Groundwork:
+    """Hold entries out, tune the terms, and find the starts, on the smallest sample that serves."""
+    for sample in subtensors(objective, rank or _TYPICAL_RANK, rng, may_cut):
+        folds = make_folds_for_all_gaps(sample.objective.entries, rng)
+        validator = Validator(sample.objective, folds, deadline)
+        base = tune_terms(validator)
+        fits = _damped_fits(validator, base, rank or FIRST_RANK, rng)
+        starts = [fit.balanced() for fit in fits]
+        if sample.is_ample or validator.is_late() or explains_nearly_all(validator, starts):
+            break
+    validator.follow_noise(starts)
+    return _Groundwork(sample, validator, base, fits)
 
-        Spare components can then gain nothing from a heavy penalty, as they do on noisy ratings.
-        """
-        objective, model = self._validator.objectives[0], trial.models[0]
-        is_rich = objective.entries.count > _RICH * objective.n_components(model) * len(model.stack)
-        return is_rich and explains_nearly_all(self._validator, trial.error)
 
-    def _or_simplest(self, best: Trial) -> Trial:
-        """Components must prove that they beat the terms alone or, without terms, a constant."""
-        validator = self._validator
-        allowed = 1 / (1 + validator.margin)
-        if self._terms:
-            error = validator.error(self._terms.models)
-            if best.error < allowed * error and not loses_to_constant(validator, 0.0):
-                return best
-            return Trial(
-                np.r_[best.lambdas[:1], self._terms.lambdas[1:]], self._terms.models, error
-            )
-        if not loses_to_constant(validator, best.error, allowed):
-            return best
-        starts = [constant_start(own) for own in validator.objectives]
-        simplest = self._search(self._objective.lambdas, starts, 0 * best.lambdas[0, 1])
-        if self._tunes_reg:
-            simplest = self._with_negligible_penalty(starts, simplest)
-        return simplest if validator.is_blind or allowed * simplest.error < best.error else best
+def _damped_fits(
+    validator: Validator, base: Trial, rank: int, rng: np.random.Generator
+) -> list[DampedFit]:
+    """Each fold's automatic start, on top of its model in `base`."""
+    return [
+        DampedFit(base.penalties.applied_to(objective), model, rank, rng, validator.deadline)
+        for objective, model in zip(validator.objectives, base.models, strict=True)
+    ]
 
-    def _with_negligible_penalty(self, starts: list[Factors], searched: Trial) -> Trial:
-        """For data near a constant, a λ that shrinks next to nothing, unless `searched` is better.
 
-        Any real penalty draws the rows that the entries leave free away from the mean, to their
-        least norm. So flat data get none, and others only enough to keep those rows bounded.
-        """
-        validator, whole, lambdas = self._validator, self._objective, searched.lambdas.copy()
-        variation = whole.deviance(whole.loss.constant_model(whole.entries)) / (whole.energy or 1.0)
-        if variation >= _MOSTLY_MEAN:
-            return searched
-        lambdas[0, 0] = 1
-        penalty = Penalty(whole.replace(lambdas=lambdas), starts[0]).value() or 1.0
-        lambdas[0, 0] = (EXACT if variation < _FLAT else _NEGLIGIBLE) * whole.energy / penalty
-        trial = validator.run(lambdas, starts)
-        # A search can fit a handful of held-out entries by chance.
-        is_beaten = validator.margin < 1 and (1 + validator.margin) * searched.error < trial.error
-        return searched if is_beaten else trial
+def _choose_components(
+    groundwork: _Groundwork, search: PenaltySearch, given_rank: int | None, rng: np.random.Generator
+) -> Trial:
+    """The best rank and λs. A rank that is given is an upper limit."""
+    validator = groundwork.validator
+    base = groundwork.base
+    if given_rank is None:
+        ranks = affordable_ranks(validator.objectives[0].entries)
+        parsimony = PARSIMONY
+    else:
+        ranks = [given_rank]
+        parsimony = 0.0
 
-    def _search(self, lambdas: np.ndarray, models: list[Factors], learned: np.ndarray) -> Trial:
-        """Search from graphs as heavy as the start has `learned`, and a λ that noise would set."""
-        lambdas = lambdas.copy()
-        if self._tunes_graph:
-            lambdas[0, 1] = self._lambda_graph(models[0], learned)
-        best = self._first_trial(lambdas, models)
-        is_tuned = (learned > 0) & self._tunes_graph
-        if self._tunes_graph:
-            best = self._try_other_graphs(best, is_tuned)
-        return pattern_search(self._validator, best, self._directions(is_tuned))
+    first_starts = _starts_on_offer(validator, base, groundwork.first_fits)
+    trials_by_level = search.scan_levels(base.penalties, first_starts)
+    latest = best_of(trials_by_level.values())
 
-    def _lambda_graph(self, model: Factors, learned: np.ndarray) -> np.ndarray:
-        """The λ_L at which each graph stands to the rest of the penalty as it did in the start."""
-        order, norms = len(model), component_norms(model, self._objective.n_components(model))
-        ridge_curvature = 1 + (order - 1) * np.median(norms.prod(axis=0)) ** (2 - 4 / order)
-        scaled = np.maximum(_GRAPH_BOOST * learned * ridge_curvature, _WEAKEST_GRAPH)
-        return scaled * [own.has_edges and 1 / own.mean_degree for own in self._objective.graphs]
+    def try_rank(rank: int) -> RankTrial[Trial]:
+        nonlocal latest
+        fits = groundwork.first_fits
+        if rank > ranks[0]:
+            # The graphs keep the weights of the rank below, which spares the dearest paths.
+            fits = _damped_fits(validator, base, rank, rng)
+            on_offer = _starts_on_offer(validator, base, fits)
+            latest = best_of([search.scan_near(latest.penalties, starts) for starts in on_offer])
+        latest = search.refine_reg(latest)
+        latest = _or_pruned(search, latest, fits, parsimony)
+        latest = search.refine_graphs_and_terms(latest)
+        rank_in_use = max(map(count_live_components, validator.objectives, latest.models))
+        return RankTrial(latest, latest.error, rank_in_use)
 
-    def _first_trial(self, lambdas: np.ndarray, models: list[Factors]) -> Trial:
-        validator = self._validator
-        if not self._tunes_reg:
-            return validator.run(lambdas, models)
-        objective, model, unit = validator.objectives[0], models[0].copy(), lambdas.copy()
-        unit[0, 0], unit[1:] = 1, 0
-        penalty = Penalty(objective.replace(lambdas=unit), model)
-        penalty.rebalance(model.stack[None])
-        # Were the penalty a prior, each parameter would add half the noise variance to it.
-        n_parameters = min(penalty.rank * len(model.stack), objective.entries.count)
-        # The variance lies between the training error and the held-out one, which may be far apart.
-        # Short trials hide the harm of too small a λ, so the guess leans towards the larger.
-        held = validator.error(models)
-        fitted = objective.loss.deviance(objective.entries, model) / objective.entries.count
-        variance = held**0.75 * max(fitted, 0) ** 0.25
-        lambdas[0, 0] = variance * n_parameters / (2 * penalty.value() or 1.0)
-        return validator.run(lambdas, models)
+    best = search.confirm(climb_ranks(try_rank, ranks, validator.is_late).candidate)
+    # Over more sweeps, the winner can fall behind the model without graphs.
+    without_graphs = trials_by_level.get(NO_GRAPH)
+    if without_graphs is not None and without_graphs.improves_on(best):
+        best = best_of([best, search.confirm(without_graphs)])
+    return best
 
-    def _try_other_graphs(self, best: Trial, is_tuned: np.ndarray) -> Trial:
-        """A graph on which the factor is not smooth can still help, by pulling rows to their mean.
 
-        All such graphs get one trial together. If it wins, they are marked in `is_tuned`.
-        """
-        validator, allowed = self._validator, 1 - self._validator.margin
-        is_idle = ~is_tuned & [graph.has_edges for graph in self._objective.graphs]
-        if not is_idle.any() or validator.is_late():
-            return best
-        lambdas = best.lambdas.copy()
-        lambdas[0, 1, is_idle] = self._lambda_graph(best.models[0], _TRIAL_GRAPH * is_idle)[is_idle]
-        trial = validator.run(lambdas, best.models)
-        # Further sweeps alone may have made the difference.
-        if trial.error < allowed * best.error:
-            stayed = validator.run(best.lambdas, best.models)
-            if trial.error < allowed * stayed.error:
-                best, is_tuned[is_idle] = trial, True
+def _starts_on_offer(
+    validator: Validator, base: Trial, fits: list[DampedFit]
+) -> list[list[Factors]]:
+    """The folds' damped starts and, if a constant or the terms alone beat them, fresh ones too.
+
+    A damped start can fit the noise so wildly that no short trial recovers. A fresh start has
+    components of zero, which the search seeds at random.
+    """
+    damped_starts = [fit.balanced() for fit in fits]
+    error_to_beat = min(validator.error(base.models), validator.error_of_constant())
+    if validator.error(damped_starts) <= error_to_beat:
+        return [damped_starts]
+    shape = validator.objectives[0].entries.shape
+    zeros = Factors.from_matrices([np.zeros((n_rows, fits[0].rank)) for n_rows in shape])
+    fresh_starts = [zeros.join(model) for model in base.models]
+    return [damped_starts, fresh_starts]
+
+
+def _or_pruned(
+    search: PenaltySearch, full: Trial, fits: list[DampedFit], parsimony: float
+) -> Trial:
+    """The best trial at a lower rank than `fits` have, unless `full` is better by `parsimony`."""
+    pruned_starts = prune_while_it_pays(search.validator, fits)
+    if pruned_starts is None:
+        return full
+    pruned = search.refine_reg(search.scan_near(full.penalties, pruned_starts))
+    return pruned if pruned.error < (1 + parsimony) * full.error else full
+
+
+def _or_terms_alone(validator: Validator, best: Trial, terms_alone: Trial) -> Trial:
+    """`best` if its components clearly help, and otherwise `terms_alone`."""
+    if validator.clearly_beats(best.models, terms_alone.models):
         return best
+    # The components' λs have no effect now, but the estimator reports them.
+    penalties = Penalties(best.penalties.components, terms_alone.penalties.terms)
+    return terms_alone._replace(penalties=penalties)
 
-    def _directions(self, is_tuned: np.ndarray) -> list[np.ndarray]:
-        """Ways to move: each λ_L; λ, alone and against all the λ_L; the terms' λs as one.
 
-        The graphs go first, since a joint move keeps their proportions, right or wrong.
-        """
-
-        def direction(reg: float, graph: np.ndarray, terms: float = 0.0) -> np.ndarray:
-            powers = np.zeros_like(self._objective.lambdas)
-            powers[0, 0], powers[0, 1], powers[1:, 0] = reg, graph, terms
-            return powers
-
-        graphs = is_tuned.astype(float)
-        single = [direction(0, one) for one in np.diag(graphs) if one.any()]
-        joint = [direction(1, 0 * graphs), direction(1, -2 * graphs)][: 1 + bool(single)]
-        if not self._tunes_reg:
-            joint = []
-        elif len(single) < 2:
-            single = []
-        terms = [direction(0, 0 * graphs, 1)] if self._terms else []
-        return single + joint + terms
+def _best_start(validator: Validator, objective: Objective, models: list[Factors]) -> Factors:
+    """The folds' models lie in different minima. Take the lowest on all of `objective`."""
+    starts = list(map(with_average_rows, models, validator.objectives))
+    if len(starts) == 1 or validator.is_late():
+        return starts[0]
+    results = [descend(objective, start, _CONTEST_SWEEPS, validator.deadline) for start in starts]
+    return min(results, key=lambda result: result.history[-1].objective).factors

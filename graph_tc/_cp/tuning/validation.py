@@ -1,144 +1,196 @@
-"""Score penalties on held-out entries, and search among them with warm starts."""
+"""Fit models to each fold's kept entries, and score them on its held-out ones."""
 
+import dataclasses
+import functools
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
-from ..._entries import Entries, Factors
-from ...solvers._internal import AltMinCG, Result, component_norms, minimize
-from ..objective import Objective
+from ..._entries import Batch, Entries, Factors
+from ...solvers._internal import AltMinCG, Result, minimize
+from ..objective import Loss, Objective, Penalties
 
-_SWEEPS, _TOL = 12, 2e-3  # of a trial
-# A move that is not ahead is given up after reading this many entries, within these many sweeps.
-# Fits to few entries converge slowly, and their sweeps are cheap.
-_FIRST_ENTRIES, _FIRST_SWEEPS = 300_000, (4, 8)
-_STEPS = 10.0, 10.0, 3.0  # the factor by which a λ moves, in each pass
-_MOST_MOVES = 6  # in one direction, in one pass
-_FADED = 1e-3  # of the components' size at a trial's start: with less, only the terms are left
-GAIN = 5e-4  # the relative fall in held-out error that justifies a move
 EXACT = 1e-12  # a share of the data's energy that counts as no error
+_TOL = 2e-3  # of a trial's sweeps: twice the estimators' default
+_LEAST_GAIN = 5e-4  # the relative fall in held-out error that justifies a change of λ
+_CONFIDENCE = 0.9  # with which one model must be better than another to beat it
+_ZERO_MODEL = 0.99  # a relative training error above which a model is zero, or on its way there
+_ZERO_ROW = 1e-6  # of the largest element of its factor
 
 
 class Trial(NamedTuple):
-    """Some λs, each fold's model under them, and the models' mean error on held-out entries.
+    """Some λs, each fold's model under them, and their mean deviances: held out, and fitted."""
 
-    If the λs left only the terms, `models` are the trial's starts, from which a search can go on.
-    """
-
-    lambdas: np.ndarray
+    penalties: Penalties
     models: list[Factors]
     error: float
+    training_error: float = math.nan
+    has_converged: bool = False
+
+    def improves_on(self, other: "Trial") -> bool:
+        """Whether its error is lower by enough to be worth a change."""
+        return self.error < (1 - _LEAST_GAIN) * other.error
+
+
+def best_of(trials: Iterable[Trial]) -> Trial:
+    """The first of the trials with the least error."""
+    return min(trials, key=lambda trial: trial.error)
 
 
 class Validator:
     """Fits each fold's kept entries, and scores on its held-out ones.
 
-    With no `folds` it `is_blind`, and scores on the entries that it fits.
+    A fold is its kept entries, followed by its held-out entries for each kind of gap. With no
+    `folds`, the validator `is_blind`: it scores on the entries that it fits.
+
+    Attributes
+    ----------
+    objectives : list of Objective
+        For each fold, `objective` on its kept entries.
+    held : list of Entries
+        For each fold, the held-out entries of the first kind.
     """
 
     def __init__(
-        self, objective: Objective, folds: list[tuple[Entries, Entries]], deadline: float
+        self, objective: Objective, folds: Sequence[tuple[Entries, ...]], deadline: float
     ) -> None:
-        self.is_blind, self.deadline = not folds, deadline
-        folds = folds or [(objective.entries, objective.entries)]
-        self.objectives = [objective.replace(entries=kept.in_precision(True)) for kept, _ in folds]
-        self.held = [held for _, held in folds]
-        self._n_held = sum(held.count for held in self.held)
-        # A relative gain that is too large to be chance.
-        self.margin = math.expm1(20 / self._n_held)
-        self._floor = EXACT * objective.energy * self._n_held / objective.entries.count
+        self.is_blind = not folds
+        self.deadline = deadline
+        if self.is_blind:
+            folds = [(objective.entries, objective.entries)]
+        kept, *self._held_by_kind = zip(*folds, strict=True)
+        self.objectives = [objective.replace(entries=part.in_precision(True)) for part in kept]
+        self.held = list(self._held_by_kind[0])
+        self._least_error = EXACT * objective.energy / objective.entries.count
 
-    def follow_noise(self, models: list[Factors]) -> None:
-        """Fit the loss's own parameters to held-out errors: those of the median fold."""
-        loss = self.objectives[0].loss
-        losses = [loss.for_noise(*pair) for pair in self._scored(models)]
-        loss = sorted(losses, key=lambda own: tuple(vars(own).values()))[len(losses) // 2]
-        self.objectives = [objective.replace(loss=loss) for objective in self.objectives]
-
-    def error(self, models: list[Factors]) -> float:
-        loss = self.objectives[0].loss
-        total = sum(loss.deviance(*pair) for pair in self._scored(models))
-        return (total + self._floor) / self._n_held
-
-    def error_of_constant(self) -> float:
-        return self.error([own.loss.constant_model(own.entries) for own in self.objectives])
-
-    def _scored(self, models: list[Factors]) -> Iterable[tuple[Entries, Factors]]:
-        return zip(self.held, map(with_average_rows, models, self.objectives), strict=True)
-
-    def run(self, lambdas: np.ndarray, starts: list[Factors], n_sweeps: int = _SWEEPS) -> Trial:
-        pairs = zip(self.objectives, starts, strict=True)
-        results = [self.descend(own.replace(lambdas=lambdas), at, n_sweeps) for own, at in pairs]
-        models = [result.factors for result in results]
-        # Zero can be the best guess on noise, but no sweep ever leaves it.
-        if self.objectives[0].terms:
-            has_faded = self._size(models) < _FADED * self._size(starts)
-            return Trial(lambdas, starts if has_faded else models, self.error(models))
-        is_zero = max(result.history[-1].training_error for result in results) > 0.99
-        return Trial(lambdas, models, math.inf if is_zero else self.error(models))
-
-    def _size(self, models: list[Factors]) -> float:
-        ranks = map(self.objectives[0].n_components, models)
-        return sum(norms.prod(axis=0).sum() for norms in map(component_norms, models, ranks))
-
-    def descend(self, objective: Objective, start: Factors, n_sweeps: int = _SWEEPS) -> Result:
-        return minimize(AltMinCG(), objective, start, n_sweeps, _TOL, self.deadline)
+    @property
+    def loss(self) -> Loss:
+        return self.objectives[0].loss
 
     def is_late(self) -> bool:
         return time.perf_counter() >= self.deadline
 
+    def run(self, penalties: Penalties, starts: list[Factors], n_sweeps: int) -> Trial:
+        """Sweep from each fold's start under `penalties`, and score the models."""
+        objectives = [penalties.applied_to(objective) for objective in self.objectives]
+        results = [
+            descend(objective, start, n_sweeps, self.deadline)
+            for objective, start in zip(objectives, starts, strict=True)
+        ]
+        models = [result.factors for result in results]
+        has_converged = all(result.reason == "tol" for result in results)
+        relative_errors = np.array([result.history[-1].training_error for result in results])
+        mean_energies = [objective.energy / objective.entries.count for objective in objectives]
+        training_error = float(np.mean(relative_errors**2 * mean_energies))
+        # Zero can be the best guess on noise, but a fit that explains nothing must not be chosen.
+        is_zero = not self.objectives[0].terms and relative_errors.max() > _ZERO_MODEL
+        error = math.inf if is_zero else self.error(models)
+        return Trial(penalties, models, error, training_error, has_converged)
 
-def pattern_search(validator: Validator, best: Trial, directions: list[np.ndarray]) -> Trial:
-    """Move along each direction for as long as the error falls.
+    def resume(self, trial: Trial, n_sweeps: int) -> Trial:
+        """`trial` after further sweeps under its own λs."""
+        if trial.has_converged or self.is_late():
+            return trial
+        return self.run(trial.penalties, trial.models, n_sweeps)
 
-    A direction has the shape of the λs, and holds the power of the step by which each moves.
-    """
-    settled: dict[tuple[float, int], Trial] = {}  # where a step in a direction last failed
-    flat: dict[int, Trial] = {}  # where no step in a direction made a difference
-    for step in _STEPS:
-        for number, direction in enumerate(directions):
-            if settled.get((step, number)) is best or flat.get(number) is best:
+    def error(self, models: list[Factors]) -> float:
+        """The mean deviance of a held-out entry.
+
+        Over several kinds of gap it is the geometric mean, so the hardest does not decide alone.
+        """
+        models = self._as_predicting(models)
+        product = 1.0
+        for held_by_fold in self._held_by_kind:
+            deviance = sum(map(self.loss.deviance, held_by_fold, models))
+            count = sum(held.count for held in held_by_fold)
+            product *= max(deviance, 0) / count + self._least_error
+        return product ** (1 / len(self._held_by_kind))
+
+    def training_error(self, models: list[Factors]) -> float:
+        """The mean deviance of an entry that the models were fitted to."""
+        kept = [objective.entries for objective in self.objectives]
+        return sum(map(self.loss.deviance, kept, models)) / sum(part.count for part in kept)
+
+    def constant_models(self) -> list[Factors]:
+        """For each fold, the model that predicts the best constant everywhere."""
+        return [self.loss.constant_model(objective.entries) for objective in self.objectives]
+
+    def error_of_constant(self) -> float:
+        return self.error(self.constant_models())
+
+    def clearly_beats(self, models: list[Factors], rivals: list[Factors]) -> bool:
+        """Whether `models` have a lower error than `rivals`, and not by chance.
+
+        On some kind of gap, the entries' gains must pass a paired t-test.
+        """
+        if self.is_blind or not self.error(models) < self.error(rivals):
+            return False
+        pairs = list(zip(self._as_predicting(models), self._as_predicting(rivals), strict=True))
+        sum_gains = functools.partial(_sum_gains, self.loss)
+        for held_by_fold in self._held_by_kind:
+            folds = zip(held_by_fold, pairs, strict=True)
+            sums_by_fold = [held.sum(sum_gains, pair) for held, pair in folds]
+            count, total, sum_of_squares = np.sum(sums_by_fold, axis=0)
+            if count < 2:
                 continue
-            origin, (best, rise) = best, _line_search(validator, best, step**-direction)
-            if best is origin:
-                best, other_rise = _line_search(validator, best, step**direction)
-                if max(rise, other_rise) < GAIN:
-                    flat[number] = origin
-            settled[step, number] = best
-    return best
+            variance = max(sum_of_squares - total**2 / count, 0) / (count - 1)
+            if total > stdtrit(count - 1, _CONFIDENCE) * math.sqrt(count * variance):
+                return True
+        return False
+
+    def follow_noise(self, models: list[Factors]) -> None:
+        """Fit the loss's parameters, such as Huber's threshold, to the models' held-out errors.
+
+        All folds take the median fold's. Errors from before and after cannot be compared.
+        """
+        losses = list(map(self.loss.for_noise, self.held, self._as_predicting(models)))
+        losses.sort(key=dataclasses.astuple)
+        median_loss = losses[len(losses) // 2]
+        self.objectives = [objective.replace(loss=median_loss) for objective in self.objectives]
+
+    def _as_predicting(self, models: list[Factors]) -> list[Factors]:
+        """Each fold's model as it would predict, with its rows without entries filled."""
+        return list(map(with_average_rows, models, self.objectives))
 
 
-def _line_search(validator: Validator, best: Trial, factors: np.ndarray) -> tuple[Trial, float]:
-    """The best trial, and the share by which the step beyond it was worse."""
-    trial, count = best, validator.objectives[0].entries.count
-    n_first = int(np.clip(_FIRST_ENTRIES // count, *_FIRST_SWEEPS))
-    for _ in range(_MOST_MOVES):
-        if validator.is_late():
-            break
-        trial = validator.run(best.lambdas * factors, best.models, n_first)
-        if trial.error < (1 - GAIN / 10) * best.error:
-            trial = validator.run(trial.lambdas, trial.models, _SWEEPS - n_first)
-        if not trial.error < (1 - GAIN) * best.error:
-            break
-        best = trial
-    return best, trial.error / (best.error or 1.0) - 1
+def _sum_gains(loss: Loss, batch: Batch) -> np.ndarray:
+    """The count, sum and sum of squares of the entries' gains from one model over a second.
+
+    A gain is the signed root of the fall in deviance. Without the root, one huge value would make
+    any gain look like chance, even if the first model were better on every entry.
+    """
+    predictions, rival_predictions = batch.predictions
+    deviances = loss.unit_deviance(batch.values, predictions)
+    rival_deviances = loss.unit_deviance(batch.values, rival_predictions)
+    falls = batch.weights * (rival_deviances - deviances)
+    gains = np.sign(falls) * np.sqrt(np.abs(falls))
+    return np.array([len(gains), gains.sum(), gains @ gains])
+
+
+def descend(objective: Objective, start: Factors, n_sweeps: int, deadline: float) -> Result:
+    """At most `n_sweeps` of the default solver, to the tolerance of a trial."""
+    return minimize(AltMinCG(), objective, start, n_sweeps, _TOL, deadline)
 
 
 def with_average_rows(model: Factors, objective: Objective) -> Factors:
-    """`model` with the average row wherever neither an entry nor a graph has held a row up.
+    """`model` with the average row in place of each that is zero for want of entries and edges.
 
-    So a fold's model is scored as it would predict, and can start a fit on all the entries: one
-    whose rows are zero in two modes would stay at zero.
+    So a fold's model is scored as it would predict, and can start a fit on all the entries: an
+    entry whose rows are zero in two modes would never be fitted.
     """
-    filled, rank = model, max(objective.n_components(model), 0)
-    for mode, weights in enumerate(objective.entries.row_weights):
-        if weights.all():
-            continue
-        rows, filled = model[mode][:, :rank], model.copy() if filled is model else filled
+    row_weights = objective.entries.row_weights
+    if all(weights.all() for weights in row_weights):
+        return model
+    filled = model.copy()
+    # A constant model has no columns for the terms.
+    rank = max(objective.n_components(model), 0)
+    for mode, weights in enumerate(row_weights):
+        rows = filled[mode][:, :rank]
         sizes = np.abs(rows).max(axis=1, initial=0)
-        is_zero = (sizes <= 1e-6 * sizes.max()) & (weights == 0)
-        filled[mode][is_zero, :rank] = rows[weights > 0].mean(axis=0)
+        is_empty = (weights == 0) & (sizes <= _ZERO_ROW * sizes.max())
+        rows[is_empty] = rows[weights > 0].mean(axis=0)
     return filled

@@ -1,0 +1,44 @@
+"""Measure a model's components, and seed again those that have died."""
+
+import numpy as np
+
+from ..._entries import Factors
+from ...solvers._internal import mean_squares, residual_variance
+from ..objective import Objective, Penalties, Penalty
+
+_DEAD = 1e-4  # of the residuals' variance: a component whose mean square is less has died
+
+
+def count_live_components(objective: Objective, model: Factors) -> int:
+    """The number of components that are not negligible beside the model's residuals."""
+    least = _DEAD * residual_variance(objective, model)
+    return int(np.count_nonzero(mean_squares(objective, model) >= least))
+
+
+def with_new_seeds(objective: Objective, model: Factors, rng: np.random.Generator) -> Factors:
+    """A copy of `model` with random columns in place of its dead components.
+
+    No sweep brings back a component that is zero, even under a λ at which it would be of use.
+    """
+    variance = residual_variance(objective, model)
+    dead = np.flatnonzero(mean_squares(objective, model) < _DEAD * variance)
+    # Each seed is as large as one component's share of what the model leaves unexplained.
+    deviation = (variance / objective.n_components(model)) ** (0.5 / len(model))
+    seeded = model.copy()
+    for mode, n_rows in enumerate(objective.entries.shape):
+        seeds = rng.normal(0, deviation, (n_rows, len(dead)))
+        seeded[mode][:, dead] = np.abs(seeds) if objective.nonnegative else seeds
+    return seeded
+
+
+def unit_penalty(objective: Objective, model: Factors, lambda_graph: np.ndarray) -> float:
+    """The penalty on the components of `model` at ``lambda_reg=1``, or 1 if they are zero.
+
+    Each component's scale is first shared between the modes at the least penalty, as in a sweep.
+    """
+    components = model.select(np.arange(objective.n_components(model)))
+    unit_lambdas = Penalties.of(objective).with_reg(1).with_graph(lambda_graph).components
+    without_terms = Penalties(unit_lambdas).applied_to(objective.replace(terms=()))
+    penalty = Penalty(without_terms, components)
+    penalty.rebalance(components.stack[None])
+    return float(penalty.value()) or 1.0

@@ -1,0 +1,54 @@
+"""The ``"auto"`` start of a fit that has no λ to choose."""
+
+import time
+
+import numpy as np
+
+from ..._entries import Entries, Factors
+from ...solvers._internal import DampedFit
+from ..objective import Objective
+from .constant import constant_start, loses_to_constant
+from .sample import explains_nearly_all, subtensors
+from .terms import fitted_terms
+from .validation import Validator, with_average_rows
+
+
+def find_start(
+    objective: Objective,
+    held: Entries | None,
+    rank: int,
+    rng: np.random.Generator,
+    deadline: float,
+    is_quick: bool = False,
+) -> Factors:
+    """The damped start or, if that is far worse than a constant, a constant.
+
+    They are compared on the `held` entries, or else on those of `objective`. With `is_quick`, the
+    damped start takes the fewest sweeps.
+    """
+    if rank == 0:
+        return fitted_terms(objective, deadline)
+    start = _damped_start(objective, rank, rng, deadline, is_quick)
+    # Terms hold a constant already.
+    if objective.terms or time.perf_counter() >= deadline:
+        return start
+    folds = [] if held is None else [(objective.entries, held)]
+    if loses_to_constant(Validator(objective, folds, deadline), start):
+        return constant_start(objective, rank)
+    return start
+
+
+def _damped_start(
+    objective: Objective, rank: int, rng: np.random.Generator, deadline: float, is_quick: bool
+) -> Factors:
+    """A damped fit on the smallest sample that serves, extended to all the rows."""
+    for sample in subtensors(objective, rank, rng):
+        base = sample.objective.term_start()
+        start = DampedFit(sample.objective, base, rank, rng, deadline, is_quick).balanced()
+        if sample.is_ample:
+            break
+        on_training_entries = Validator(sample.objective, [], deadline)
+        if on_training_entries.is_late() or explains_nearly_all(on_training_entries, [start]):
+            break
+    start = with_average_rows(start, sample.objective)
+    return sample.extend(start, sample.objective)

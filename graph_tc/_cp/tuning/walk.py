@@ -1,0 +1,32 @@
+"""Change one thing about the λs by steps, for as long as the held-out error falls."""
+
+from collections.abc import Callable
+
+from ..objective import Penalties
+from .validation import Trial, Validator
+
+# Gives a trial's λs with one thing about them multiplied by a factor.
+Move = Callable[[Trial, float], Penalties]
+
+_MOST_STEPS = 4  # in one walk
+
+
+def walk(validator: Validator, origin: Trial, move: Move, step: float, n_sweeps: int) -> Trial:
+    """The best trial from making `move` by powers of `step`: up or, if that fails, down.
+
+    Every trial takes `n_sweeps` from the models of `origin`, and so does one that keeps its λs.
+    Further sweeps change the error too, and would otherwise be taken for the effect of the move.
+    """
+    stayed = validator.resume(origin, n_sweeps)
+    best = stayed
+    for factor in (step, 1 / step):
+        for n_steps in range(1, _MOST_STEPS + 1):
+            if validator.is_late():
+                return best
+            trial = validator.run(move(origin, factor**n_steps), origin.models, n_sweeps)
+            if not trial.improves_on(best):
+                break
+            best = trial
+        if best is not stayed:
+            break
+    return best
