@@ -10,13 +10,13 @@ from ..containers.grid import Grid, unused_name
 from ..labels.cells import Axis
 from ..labels.encode import is_given_graph
 from ..libraries import is_from
-from .keys import Doubt, Key, column_names_as_time, joint_codes, keys_of_axis
+from .given_keys import read_given_keys
+from .keys import Doubt, FoundKeys, Key, joint_codes
+from .names import has_row_number_name
 from .options import ModeOptions
 from .repeats import are_separate_records, count_earlier_occurrences, has_many_repeats
-from .row_keys import FoundKeys, find_keys, read_given_keys
-
-# What a column that only numbers the rows is called, as when a frame was saved with its index.
-_NAMES_OF_ROW_NUMBERS = {"", "unnamed: 0", "rownames", "index", "id"}
+from .row_keys import find_keys
+from .time_keys import column_names_as_time, keys_of_axis
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -83,6 +83,28 @@ def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
     return Arrangement(modes, value_positions, [doubt for doubt in doubts if doubt is not None])
 
 
+def time_mode(modes: list[GridMode]) -> GridMode | None:
+    """The mode that was recognized as time. Of several, dates go first, and then the longest."""
+
+    def preference(mode: GridMode) -> tuple[bool, int]:
+        return mode.key is not None and mode.key.is_date, mode.axis.size
+
+    return max((mode for mode in modes if mode.is_time), key=preference, default=None)
+
+
+def mode_of_series(modes: list[GridMode], options: ModeOptions) -> GridMode | None:
+    """The mode along which series run: the time, or else a chain, or else the first axis."""
+    time = time_mode(modes)
+    if time is not None:
+        return time
+    for mode in modes:
+        graph = options.graph_of(mode.aliases)
+        if isinstance(graph, str) and graph == "chain":
+            return mode
+    along_first_axis = [mode for mode in modes if mode.dim == 0]
+    return along_first_axis[0] if len(along_first_axis) == 1 else None
+
+
 def _is_empty(index: Any) -> bool:
     """Whether `index` says that the rows have no keys."""
     return isinstance(index, list | tuple) and len(index) == 0
@@ -140,8 +162,7 @@ def _value_columns(grid: Grid, row_keys: list[Key]) -> tuple[np.ndarray, list[Ke
 
 def _only_numbers_rows(column: FrameColumn, values: np.ndarray) -> bool:
     """Whether a column is named and filled like the numbers of the rows."""
-    has_the_name = str(column.name).lower() in _NAMES_OF_ROW_NUMBERS
-    return has_the_name and bool((np.diff(values) == 1).all())
+    return has_row_number_name(column.name) and bool((np.diff(values) == 1).all())
 
 
 def _main_key(keys: list[Key]) -> Key | None:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .keys import Key, is_evenly_spaced
+from .keys import Key
 from .smoothness import SMOOTH, are_smoother_apart, columns_with_gaps, roughness
+from .time_keys import is_evenly_spaced
 
 # With up to this many rows for each label, the repeats are strays, such as rows entered twice.
 MAX_ROWS_PER_LABEL = 1.25

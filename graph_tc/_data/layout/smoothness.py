@@ -1,11 +1,14 @@
 """Tell from a table's values whether its rows form series: close rows then have close values."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..labels.kinds import NUMBER
 from .keys import Key, joint_codes
+from .names import has_unordered_id_name
 
 # Values are smooth along an order if their mean squared step is below this share of that in a
 # random order. For a first-order autoregression, that is a correlation above 0.5.
@@ -33,6 +36,23 @@ def are_smoother_apart(values: np.ndarray, time: Key, unit_codes: np.ndarray) ->
     steps_within_units = _mean_squared_steps(values, time.codes, unit_codes)
     steps_when_mixed = _mean_squared_steps(values, time.codes, np.zeros_like(unit_codes))
     return _median_ratio(steps_within_units, steps_when_mixed) < SMOOTH
+
+
+def mark_smoothest_as_time(keys: list[Key], values: np.ndarray) -> list[Key]:
+    """The keys, in which the numbers along which the values are smoothest, if any, are the time."""
+    time = None
+    least_roughness = SMOOTH
+    for key in keys:
+        holds_numbers = key.axis.column is not None and key.axis.column.kind == NUMBER
+        # A table that is sorted by its values is smooth along its ids too.
+        is_id = has_unordered_id_name(key.name)
+        if not holds_numbers or is_id:
+            continue
+        key_roughness = roughness(values, key, [other for other in keys if other is not key])
+        if key_roughness < least_roughness:
+            time = key
+            least_roughness = key_roughness
+    return [dataclasses.replace(key, is_time=True) if key is time else key for key in keys]
 
 
 def _mean_squared_steps(

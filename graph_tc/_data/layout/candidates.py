@@ -1,0 +1,93 @@
+"""The columns of a frame that may be its time, and those that may name its units.
+
+A *unit* is whatever has a series of its own, such as a country or a sensor.
+"""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..containers.columns import Content, FrameColumn
+from ..containers.grid import FrameColumns
+from .keys import Key
+from .names import has_id_name, has_time_name
+from .split_times import is_part_of_time, joined_times, with_time_of_day
+from .time_keys import column_as_time
+
+# Limits on the search, so that it costs little beside a fit.
+_MAX_COLUMNS_EXAMINED = 40
+_MAX_CANDIDATES = 10
+
+
+def possible_key_columns(frame: FrameColumns, values: np.ndarray) -> list[FrameColumn]:
+    """The levels of the index, the text and dates, and some columns of numbers without gaps."""
+    has_gaps = np.isnan(values).any(axis=0)
+    complete_numbers = [frame.numbers[position] for position in np.flatnonzero(~has_gaps)]
+    labels = [column for column in frame.others if column.content is not Content.OTHER]
+    return [*frame.levels, *labels, *_worth_examining(complete_numbers)]
+
+
+def time_candidates(columns: Sequence[FrameColumn]) -> Iterator[Key]:
+    """The keys that may be the table's time, with the likeliest first."""
+    times = []
+    for column in columns:
+        time = column_as_time(column)
+        if time is None:
+            continue
+        is_date = time.is_date
+        if column.content in (Content.DURATIONS, Content.TIMES_OF_DAY) and not column.is_level:
+            # Like numbers, these may as well be measurements.
+            if not has_time_name(column.name) or time.doubt is not None:
+                continue
+            is_date = False
+        times.append(dataclasses.replace(time, is_date=is_date))
+
+    def rank(time: Key) -> tuple[bool, bool, bool]:
+        """Dates go before numbers, sound before doubtful, and typed before text."""
+        return not time.is_date, time.doubt is not None, time.as_written is not None
+
+    times = sorted(times, key=rank)[:_MAX_CANDIDATES]
+    for time in times:
+        yield time
+        finer_time = with_time_of_day(time, columns) if time.is_date else None
+        if finer_time is not None:
+            yield finer_time
+    yield from joined_times(columns)
+
+
+def unit_candidates(columns: Sequence[FrameColumn]) -> list[Key]:
+    """The keys of the columns that may name units, with the likeliest first."""
+    candidates = []
+    for column in columns:
+        if column.content in (Content.DATES, Content.DURATIONS) or is_part_of_time(column):
+            continue
+        key = Key.of_column(column)
+        if 2 <= key.size <= len(key.codes) / 2:
+            candidates.append(key)
+
+    def rank(key: Key) -> tuple[bool, bool]:
+        return key.columns[0].coded.has_gaps, not is_name_or_id(key)
+
+    return sorted(candidates, key=rank)[:_MAX_CANDIDATES]
+
+
+def is_name_or_id(key: Key) -> bool:
+    """Whether a column's key holds labels for certain, and not a measurement."""
+    column = key.columns[0]
+    return column.content is not Content.NUMBERS or column.is_level or has_id_name(column.name)
+
+
+def units_apart_from(time: Key, units: list[Key]) -> list[Key]:
+    """The `units` whose columns are no part of `time`."""
+    return [unit for unit in units if unit.columns[0] not in time.columns]
+
+
+def _worth_examining(numbers: list[FrameColumn]) -> list[FrameColumn]:
+    """All the columns of a narrow table. In a wide one, the first, and any named like keys."""
+    named_like_keys = [
+        column
+        for column in numbers[_MAX_COLUMNS_EXAMINED:]
+        if has_time_name(column.name) or has_id_name(column.name)
+    ]
+    return numbers[:_MAX_COLUMNS_EXAMINED] + named_like_keys[:_MAX_CANDIDATES]

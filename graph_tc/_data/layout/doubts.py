@@ -1,0 +1,40 @@
+"""Notice when a table's rows could well be meant in another way than they are read."""
+
+import functools
+
+import numpy as np
+
+from ..._checks.inputs import warn_of_other_keys, warn_of_unused_keys
+from .candidates import is_name_or_id, units_apart_from
+from .keys import Doubt, Key, column_names, joint_codes
+from .repeats import has_many_repeats
+from .smoothness import SMOOTH, are_smoother_apart, roughness
+
+
+def doubt_of_rival_units(unit: Key, rivals: list[Key], time: Key) -> Doubt | None:
+    """A warning, if a column that is as likely to be the unit groups the rows in another way."""
+    for rival in rivals:
+        n_combinations = joint_codes([unit, rival]).max() + 1
+        is_other_grouping = n_combinations > max(unit.size, rival.size)
+        if is_other_grouping and is_name_or_id(rival) == is_name_or_id(unit):
+            chosen_names = column_names([unit, time])
+            rival_names = column_names([rival, time])
+            return functools.partial(warn_of_other_keys, chosen_names, rival_names)
+    return None
+
+
+def doubt_of_mixed_series(time: Key, candidates: list[Key], values: np.ndarray) -> Doubt | None:
+    """A warning, if the rows seem to be several series although they form no panel.
+
+    That is so when sensors report at times of their own. The values are then smooth in time
+    within each sensor, and much rougher with all the sensors' rows mixed.
+    """
+    for unit in filter(is_name_or_id, units_apart_from(time, candidates)):
+        if has_many_repeats(joint_codes([unit, time])):
+            continue
+        if (
+            are_smoother_apart(values, time, unit.codes)
+            and roughness(values, time, [unit]) < SMOOTH
+        ):
+            return functools.partial(warn_of_unused_keys, column_names([unit, time]))
+    return None

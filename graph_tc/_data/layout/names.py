@@ -1,0 +1,47 @@
+"""What the name of a column or a dimension suggests: a time, an id, or the numbers of the rows."""
+
+import re
+from typing import Any
+
+# A column of numbers may be a time if its name has one of these words.
+_TIME_WORDS = {
+    *("t", "time", "timestamp", "date", "datetime", "epoch", "elapsed", "step", "period", "wave"),
+    *("year", "yr", "quarter", "month", "week", "day", "doy", "hour", "minute", "second"),
+}
+
+# Numbers are labels, and not measurements, in a column whose name has one of these words.
+# Those of the second set may also count something in order, as a "visit number" does.
+_WORDS_OF_UNORDERED_IDS = {
+    *("id", "code", "key"),
+    *("station", "site", "sensor", "unit", "subject", "patient", "firm", "store"),
+}
+_WORDS_OF_SERIAL_NUMBERS = {"no", "nr", "num", "number"}
+
+# What a column that only numbers the rows is called, as when a frame was saved with its index.
+_NAMES_OF_ROW_NUMBERS = {"", "unnamed: 0", "rownames", "index", "id"}
+
+
+def has_time_name(name: Any) -> bool:
+    """Whether a column or a dimension is called something like "year" or "time"."""
+    return not _TIME_WORDS.isdisjoint(_words_of(name))
+
+
+def has_id_name(name: Any) -> bool:
+    """Whether a column is called something like "store id" or "visit number"."""
+    return has_unordered_id_name(name) or not _WORDS_OF_SERIAL_NUMBERS.isdisjoint(_words_of(name))
+
+
+def has_unordered_id_name(name: Any) -> bool:
+    """Whether a column is called something like "store id", whose order means nothing."""
+    return not _WORDS_OF_UNORDERED_IDS.isdisjoint(_words_of(name))
+
+
+def has_row_number_name(name: Any) -> bool:
+    """Whether a column is called something like "Unnamed: 0"."""
+    return str(name).lower() in _NAMES_OF_ROW_NUMBERS
+
+
+def _words_of(name: Any) -> list[str]:
+    """The words of a name such as "fiscalYear" or "time (s)", in lower case and singular."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return [word.removesuffix("s") for word in re.findall(r"[a-z]+", spaced.lower())]

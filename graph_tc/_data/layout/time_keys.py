@@ -1,0 +1,184 @@
+"""Recognize the keys that are times, and read their text or numbers as dates."""
+
+import dataclasses
+import functools
+import re
+
+import numpy as np
+
+from ..._checks.inputs import warn_of_ambiguous_dates, warn_of_missing_times, warn_of_unread_date
+from ..containers.columns import FrameColumn
+from ..labels.cells import Axis
+from ..labels.column import Column
+from ..labels.kinds import NUMBER, TEXT
+from ..labels.lattice import is_mostly_regular, usual_step
+from ..labels.series import read_labels
+from ..labels.spacing import gaps_between
+from ..libraries import is_from
+from .keys import Doubt, Key
+from .names import has_time_name
+from .text_dates import YEARS, parse_dates, parse_years
+
+# A column is one of dates, with some faults, if at least this share of its rows hold one.
+_MIN_SHARE_OF_DATES = 0.8
+
+
+def keys_of_axis(axis: Axis) -> list[Key]:
+    """The keys in an axis's own labels: the levels of a MultiIndex, or labels that are times.
+
+    The list is empty for any other axis, which is a mode as it stands.
+    """
+    if is_from("pandas", axis.index, "MultiIndex"):
+        levels = [_level_key(axis, level) for level in range(axis.index.nlevels)]
+        return [_as_time(key) or key for key in levels]
+    if axis.index is None:
+        key = Key(axis, np.arange(axis.size))
+    else:
+        try:
+            key = Key.of_labels(axis.name, read_labels(axis.index, f"axis {axis.name!r}"))
+        except (TypeError, ValueError):
+            return []
+    time = _as_time(key)
+    if time is None or (time.size < axis.size and not time.is_date):
+        return []
+    return [time]
+
+
+def column_as_time(column: FrameColumn) -> Key | None:
+    """The time key of a frame's column, or None if its name and labels do not suggest one."""
+    key = Key.of_column(column)
+    if not column.coded.has_gaps:
+        return _as_time(key)
+    # A few rows may lack a date. What the others hold is judged without them.
+    labels, codes = column.coded
+    if np.mean(codes >= 0) < _MIN_SHARE_OF_DATES:
+        return None
+    time_of_others = _as_time(Key(Axis(key.name, len(labels), labels), codes[codes >= 0]))
+    if time_of_others is None or not time_of_others.is_date:
+        return None
+    n_missing = int(np.count_nonzero(codes < 0))
+    doubt = functools.partial(warn_of_missing_times, key.name, n_missing)
+    # Each row without a date is a time of its own.
+    row_codes = np.where(codes < 0, len(labels) + np.arange(len(codes)), codes)
+    return _in_order_of_appearance(dataclasses.replace(key, codes=row_codes), doubt)
+
+
+def column_names_as_time(axis: Axis) -> tuple[Key, np.ndarray] | None:
+    """The time key of the columns that are named after years or dates, and their positions.
+
+    It is None unless those are most of the columns, and all of different times.
+    """
+    names = [str(name) for name in axis.index]
+    positions = np.flatnonzero([re.search(r"\d\d", name) is not None for name in names])
+    if len(positions) < 2 or 2 * len(positions) <= axis.size:
+        return None
+    dated_names = [names[position] for position in positions]
+    written_axis = Axis(axis.name, len(positions), axis.index[positions])
+    written = Key(written_axis, np.arange(len(positions)))
+    years = parse_years(dated_names, with_words=True)
+    if years is None:
+        time = _text_as_dates(written, dated_names)
+    else:
+        time = _relabelled(written, read_labels(years, "years"))
+    if time is None or time.size < len(positions):
+        return None
+    return time, positions
+
+
+def is_evenly_spaced(time: Key) -> bool:
+    """Whether most of a time's labels are one step apart, as those of a clock are."""
+    labels, _ = time.axis.to_column().sorted_labels()
+    if labels.dtype.kind not in "iufmM":  # These are ordered categories.
+        return True
+    gaps = gaps_between(labels)
+    return is_mostly_regular(gaps / usual_step(gaps))
+
+
+def _level_key(axis: Axis, level: int) -> Key:
+    """The key of one level of a MultiIndex, with its labels in the order of their first use."""
+    level_name = axis.index.names[level]
+    name = f"{axis.name}_{level}" if level_name is None else str(level_name)
+    codes, labels = axis.index.get_level_values(level).factorize(use_na_sentinel=False)
+    level_axis = Axis(name, len(labels), labels)
+    if level_axis.column is None:  # Some labels are missing, or they are of mixed types.
+        level_axis = Axis(name, len(labels))
+    return Key(level_axis, codes)
+
+
+def _as_time(key: Key) -> Key | None:
+    """The key as a time, with any text read as dates, or None if nothing says that it is one."""
+    column = key.axis.to_column()
+    if column.kind == NUMBER:
+        return _numbers_as_time(key, column.to_array())
+    if column.kind != TEXT:
+        return dataclasses.replace(key, is_time=True, is_date=True)
+    if column.ordered:
+        return dataclasses.replace(key, is_time=True) if has_time_name(key.name) else None
+    texts = column.to_array().tolist()
+    years = parse_years(texts, with_words=False)
+    if years is not None:
+        return _relabelled(key, read_labels(years, "years"))
+    return _text_as_dates(key, texts)
+
+
+def _relabelled(key: Key, times: Column) -> Key:
+    """The time key in which each label of `key` is replaced by the one in its place in `times`."""
+    time = Key.of_labels(key.name, times)
+    return Key(
+        time.axis,
+        time.codes[key.codes],
+        is_time=True,
+        is_date=times.kind != NUMBER,
+        columns=key.columns,
+        as_written=key,
+    )
+
+
+def _numbers_as_time(key: Key, numbers: np.ndarray) -> Key | None:
+    """Numbers are times if their name says so, or if they are all years."""
+    if numbers.dtype.kind not in "iuf" or key.size < 2:
+        return None
+    are_integers = bool((numbers % 1 == 0).all())
+    are_years = are_integers and YEARS.start <= numbers.min() and numbers.max() < YEARS.stop
+    if not (are_years or has_time_name(key.name)):
+        return None
+    # Integers such as 20240331 are dates: as numbers, they would jump at the end of each month.
+    if are_integers and numbers.min() >= 100 * YEARS.start:
+        parsed = parse_dates([str(int(number)) for number in numbers])
+        if parsed is not None and None not in parsed.dates:
+            return _relabelled(key, read_labels(parsed.dates, "dates"))
+    return dataclasses.replace(key, is_time=True)
+
+
+def _text_as_dates(key: Key, texts: list[str]) -> Key | None:
+    """Read a key's distinct `texts` as dates. If that takes a guess, keep to the table's order."""
+    parsed = parse_dates(texts)
+    if parsed is None:
+        return None
+    dates = parsed.dates
+    # Dates with a time zone cannot be compared with dates that have none.
+    first_date = next(date for date in dates if date is not None)
+    is_read = np.array([date is not None and date.tzinfo == first_date.tzinfo for date in dates])
+    if is_read[key.codes].mean() < _MIN_SHARE_OF_DATES:
+        return None
+    if not is_read.all():
+        unread_text = texts[is_read.argmin()]
+        doubt = functools.partial(warn_of_unread_date, key.name, unread_text)
+        return _in_order_of_appearance(key, doubt)
+    if parsed.are_ambiguous:
+        doubt = functools.partial(warn_of_ambiguous_dates, key.name, texts[-1])
+        return _in_order_of_appearance(key, doubt)
+    return _relabelled(key, read_labels(dates, "dates"))
+
+
+def _in_order_of_appearance(key: Key, doubt: Doubt) -> Key:
+    """A time key in which the labels of `key` are even steps, in the order of their first use."""
+    _, first_uses, codes = np.unique(key.codes, return_index=True, return_inverse=True)
+    return dataclasses.replace(
+        Key.numbered(key.name, first_uses[codes]),
+        is_time=True,
+        is_date=True,
+        columns=key.columns,
+        as_written=key,
+        doubt=doubt,
+    )
