@@ -70,20 +70,37 @@ class Tally(NamedTuple):
             raise ValueError("Every sample weight is zero: at least one must be a non-zero number.")
 
     @property
+    def are_positive_integers(self) -> bool:
+        return not (self.n_zeros or self.n_negative or self.n_fractional)
+
+    @property
     def row_weight(self) -> float:
         """The mean weight of the rows that have any."""
         return float(self.total_weight / self.n_kept)
 
 
-def warn_of_values(tally: Tally, histogram: Histogram, modes: Sequence[Mode]) -> None:
-    """Warn of values that can be fitted, but that are unlikely to be what the user meant."""
+def warn_of_values(
+    tally: Tally, histogram: Histogram, modes: Sequence[Mode], *, by_column: bool = False
+) -> None:
+    """Warn of values that can be fitted, but that are unlikely to be what the user meant.
+
+    `by_column` leaves the question of absent zeros to `warn_of_columns_without_zeros`.
+    """
     has_graph_or_shape = any(mode.declared or mode.layout for mode in modes)
     if not has_graph_or_shape:
         warn_of_measurements([mode.labels for mode in modes], tally.n_kept)
     warn_of_missing_codes(histogram)
-    are_positive_integers = not (tally.n_zeros or tally.n_negative or tally.n_fractional)
-    if are_positive_integers:
+    if tally.are_positive_integers and not by_column:
         warn_of_absent_zeros(histogram, n_cells=math.prod(mode.size for mode in modes))
+
+
+def warn_of_columns_without_zeros(
+    values: np.ndarray, column_codes: np.ndarray, cells_per_column: int
+) -> None:
+    """Warn if a table's gaps seem to stand for zeros. Its complete columns have no say in that."""
+    has_gaps = np.bincount(column_codes) < cells_per_column
+    histogram = Histogram.of(values[has_gaps[column_codes]])
+    warn_of_absent_zeros(histogram, n_cells=cells_per_column * int(has_gaps.sum()))
 
 
 def require_target(y: Any) -> None:

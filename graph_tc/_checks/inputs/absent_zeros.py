@@ -60,7 +60,7 @@ def _ends_abruptly(histogram: Histogram) -> bool:
     if len(histogram.counts) < 2:
         return True
     count_before_last, last_count = histogram.counts[-2:].tolist()
-    # The next bin's count, if the counts went on changing by the same factor.
-    expected_beyond = last_count * last_count / count_before_last
+    # The next bin's count, if the counts went on falling by the same factor, or else stayed level.
+    expected_beyond = last_count * min(last_count / count_before_last, 1)
     limit = min(_MAX_COUNT_BEYOND_TOP, _MAX_SHARE_BEYOND_TOP * histogram.counts.sum())
     return expected_beyond > limit

@@ -30,6 +30,23 @@ def warn_of_unused_keys(names: list[Any]) -> None:
     )
 
 
+def warn_of_repeated_keys(names: list[Any]) -> None:
+    """Many rows agree in all the columns that the user gave as `index`."""
+    warn(
+        f"index={names} does not identify the rows: many agree in all of it. Such rows are told "
+        'apart by their order, in a mode called "repeat". If a column tells them apart, add it.'
+    )
+
+
+def warn_of_incomplete_keys(names: list[Any], time_name: Any, n_missing: int) -> None:
+    """The columns with these `names` would be keys, if the one called `time_name` had no gaps."""
+    warn(
+        f"The columns {names} seem to identify the rows, but {time_name!r} has no value in "
+        f"{n_missing} row(s). So the rows are read as separate records, which fills series far "
+        "worse. Complete or drop those rows. If the rows are records, pass index=[]."
+    )
+
+
 def warn_of_other_keys(chosen_names: list[Any], rival_names: list[Any]) -> None:
     """Two lists of columns both identify the rows, and they group them differently."""
     warn(

@@ -21,7 +21,7 @@ FillFrame = Callable[[Filling], Any]
 def read_pandas_frame(frame: Any) -> tuple[Grid, FillFrame]:
     """The grid of a pandas frame, and the function that fills a copy of it."""
     all_columns = [FrameColumn.from_pandas(name, series) for name, series in frame.items()]
-    columns = _sort_columns(all_columns, _index_levels(frame.index))
+    columns = _sort_columns(all_columns, index_levels(frame.index))
     positions = [position for position, column in enumerate(all_columns) if column.is_filled]
     numbers = frame.iloc[:, positions] if columns.others else frame.copy(deep=False)
     for position, column in enumerate(columns.numbers):
@@ -61,11 +61,15 @@ def pandas_seconds(durations: Any) -> np.ndarray:
     return durations.dt.total_seconds().to_numpy(dtype=float, na_value=np.nan)
 
 
-def _index_levels(index: Any) -> list[FrameColumn]:
+def index_levels(index: Any) -> list[FrameColumn]:
     """Each level of a pandas index as a column, or none if the index only counts the rows."""
     import pandas as pd
 
-    if index.name is None and index.nlevels == 1 and index.equals(pd.RangeIndex(len(index))):
+    if (
+        index.name in (None, "index")
+        and index.nlevels == 1
+        and index.equals(pd.RangeIndex(len(index)))
+    ):
         return []
     levels = []
     for number, name in enumerate(index.names):

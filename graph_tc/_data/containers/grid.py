@@ -20,11 +20,17 @@ class FrameColumns:
 
     `numbers` are those whose values are in the grid, in its order, and `others` are the rest.
     `levels` are those of a pandas index, unless it only counts the rows.
+
+    xarray data with one dimension are a table too. Its variables are the columns, and its
+    coordinates the levels.
     """
 
     numbers: list[FrameColumn]
     others: list[FrameColumn]
     levels: list[FrameColumn]
+
+    def all_columns(self) -> list[FrameColumn]:
+        return [*self.others, *self.numbers, *self.levels]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,8 +43,8 @@ class Grid:
 
     - `aliases`: for each axis, what else than its name the user's options may call it.
     - `column_names`: the names of the columns or variables along the last axis, if it has any.
-    - `frame`: the columns of the frame that the grid came from, if it did.
-    - `text_variables`: those of the Dataset that the grid came from, which are not filled.
+    - `frame`: the columns of the table that the grid came from, if it did.
+    - `text_variables`: a Dataset's variables of text that are no such columns. They are not filled.
     """
 
     values: np.ndarray
@@ -48,6 +54,26 @@ class Grid:
     column_names: list[Any] | None = None
     frame: FrameColumns | None = None
     text_variables: list[FrameColumn] = dataclasses.field(default_factory=list)
+
+
+def vector_as_table(grid: Grid, name: Any) -> Grid:
+    """The grid of one axis as a table with one column, which is called `name`."""
+    axis_name = 1 if grid.backend is None else unused_name("columns", [grid.axes[0].name])
+    return dataclasses.replace(
+        grid,
+        values=grid.values[:, None],
+        axes=[*grid.axes, Axis(axis_name, 1)],
+        aliases=[*grid.aliases, set()],
+        column_names=[name],
+    )
+
+
+def with_axis_numbers(grid: Grid) -> Grid:
+    """Let the user's options call an array's axes by their numbers, from either end."""
+    n_axes = grid.values.ndim
+    if n_axes == 0:
+        raise ValueError(f"data must be an array or a table, but it is {grid.values.item()!r}.")
+    return dataclasses.replace(grid, aliases=[{dim, dim - n_axes} for dim in range(n_axes)])
 
 
 def read_grid(

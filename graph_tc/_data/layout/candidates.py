@@ -72,6 +72,16 @@ def unit_candidates(columns: Sequence[FrameColumn]) -> list[Key]:
     return sorted(candidates, key=rank)[:_MAX_CANDIDATES]
 
 
+def unread_times(columns: Sequence[FrameColumn], times: list[Key]) -> list[Key]:
+    """The keys of columns such as "month" or "week" whose labels gave none of the `times`."""
+    read_columns = {column for time in times for column in time.columns}
+    return [
+        Key.of_column(column)
+        for column in columns
+        if column not in read_columns and is_part_of_time(column)
+    ]
+
+
 def is_name_or_id(key: Key) -> bool:
     """Whether a column's key holds labels for certain, and not a measurement."""
     column = key.columns[0]

@@ -1,14 +1,21 @@
 """Notice when a table's rows could well be meant in another way than they are read."""
 
+import dataclasses
 import functools
 
 import numpy as np
 
-from ..._checks.inputs import warn_of_other_keys, warn_of_unused_keys
+from ..._checks.inputs import warn_of_incomplete_keys, warn_of_other_keys, warn_of_unused_keys
+from ..containers.columns import FrameColumn
 from .candidates import is_name_or_id, units_apart_from
+from .clashes import form_panel
 from .keys import Doubt, Key, column_names, joint_codes
+from .names import has_time_name
 from .repeats import has_many_repeats
 from .smoothness import SMOOTH, are_smoother_apart, roughness
+
+# A column of numbers with values in a smaller share of the rows is not suspected of being the time.
+_MIN_SHARE_WITH_TIME = 0.9
 
 
 def doubt_of_rival_units(unit: Key, rivals: list[Key], time: Key) -> Doubt | None:
@@ -37,4 +44,21 @@ def doubt_of_mixed_series(time: Key, candidates: list[Key], values: np.ndarray) 
             and roughness(values, time, [unit]) < SMOOTH
         ):
             return functools.partial(warn_of_unused_keys, column_names([unit, time]))
+    return None
+
+
+def doubt_of_incomplete_time(numbers: list[FrameColumn], units: list[Key]) -> Doubt | None:
+    """A warning, if the rows would be a panel but for some gaps in a column such as "year"."""
+    for column in numbers:
+        if not has_time_name(column.name):
+            continue
+        is_present = ~column.is_missing
+        if is_present.all() or is_present.mean() < _MIN_SHARE_WITH_TIME:
+            continue
+        time = Key.numbered(str(column.name), column.coded.codes[is_present])
+        for unit in units:
+            if form_panel(time, dataclasses.replace(unit, codes=unit.codes[is_present])):
+                names = [*column_names([unit]), column.name]
+                n_missing = int(np.count_nonzero(~is_present))
+                return functools.partial(warn_of_incomplete_keys, names, column.name, n_missing)
     return None

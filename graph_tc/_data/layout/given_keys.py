@@ -1,19 +1,39 @@
 """Read the keys that the user named with `index`."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
+from ..._checks.inputs import warn_of_repeated_keys
 from ..containers.columns import FrameColumn
-from ..containers.grid import FrameColumns
-from .keys import Key
+from ..containers.grid import FrameColumns, Grid
+from .keys import FoundKeys, Key, joint_codes
+from .repeats import has_many_repeats
 from .smoothness import columns_with_gaps, mark_smoothest_as_time
 from .time_keys import column_as_time
 
 
-def read_given_keys(frame: FrameColumns, values: np.ndarray, index: Any) -> list[Key]:
+def grids_with_index(grids: list[Grid], index: Any) -> list[Grid]:
+    """The grids that `index` is meant for. In a Dataset, those that have all its names."""
+    tables = {grid: grid.frame for grid in grids if grid.frame is not None}
+    if not tables:
+        raise ValueError(
+            "index names the columns that identify the rows of a DataFrame, or of xarray data with "
+            "one dimension, but data is not one. The axes of an array are its modes as they stand."
+        )
+    matches = []
+    for grid, frame in tables.items():
+        names = [column.name for column in frame.all_columns()]
+        if all(name in names for name in _names_in(index)):
+            matches.append(grid)
+    # Without a match, reading the keys of any table gives the error that lists its columns.
+    return matches or list(tables)
+
+
+def read_given_keys(frame: FrameColumns, values: np.ndarray, index: Any) -> FoundKeys:
     """The keys that the user named in `index`, in their order, with any times recognized."""
-    names = [index] if isinstance(index, str) or not np.iterable(index) else list(index)
+    names = _names_in(index)
     keys = []
     for name in names:
         column = _column_named(frame, name)
@@ -26,13 +46,20 @@ def read_given_keys(frame: FrameColumns, values: np.ndarray, index: Any) -> list
             )
         keys.append(column_as_time(column) or Key.of_column(column))
     if not any(key.is_time for key in keys):
-        return mark_smoothest_as_time(keys, columns_with_gaps(values))
-    return keys
+        keys = mark_smoothest_as_time(keys, columns_with_gaps(values))
+    if keys and has_many_repeats(joint_codes(keys)):
+        return FoundKeys(keys, functools.partial(warn_of_repeated_keys, names))
+    return FoundKeys(keys)
+
+
+def _names_in(index: Any) -> list[Any]:
+    """The user's `index`, which may be one name, as a list."""
+    return [index] if isinstance(index, str) or not np.iterable(index) else list(index)
 
 
 def _column_named(frame: FrameColumns, name: Any) -> FrameColumn:
     """The one column or level of the index that has this name."""
-    all_columns = [*frame.others, *frame.numbers, *frame.levels]
+    all_columns = frame.all_columns()
     matches = [column for column in all_columns if column.name == name]
     if not matches:
         names = [column.name for column in all_columns]

@@ -60,6 +60,12 @@ class Key:
             key = cls(Axis(name, len(labels), labels), codes)
         return dataclasses.replace(key, columns=(column,))
 
+    def in_order_of_appearance(self) -> "Key":
+        """The same key, with its labels replaced by 0, 1, 2, … in the order of their first use."""
+        _, first_uses, codes = np.unique(self.codes, return_index=True, return_inverse=True)
+        numbered = Key.numbered(self.name, first_uses[codes])
+        return dataclasses.replace(numbered, columns=self.columns, as_written=self)
+
     @property
     def name(self) -> str | int:
         return self.axis.name

@@ -12,6 +12,7 @@ from ..labels.cells import GridCells, cell_positions, position_dtype
 from .completer_options import check_option_names, completer_options, find_column_mode
 from .description import describe_layout
 from .empty_slices import warn_of_guesses
+from .given_keys import grids_with_index
 from .long_gaps import find_long_gaps, measure_in_steps
 from .modes import arrange_modes, mode_of_series
 from .options import ModeOptions
@@ -20,12 +21,8 @@ from .other_columns import as_covariates, sort_other_columns
 
 def read_layouts(grids: list[Grid], options: Mapping[str, Any], index: Any) -> list["Layout"]:
     """A layout for each grid. Each mode or column that the options name must be in one of them."""
-    if index is not None and grids[0].frame is None:
-        raise ValueError(
-            "index names the columns that identify the rows of a DataFrame, but data is not one. "
-            "The axes of an array are its modes as they stand."
-        )
-    layouts = [Layout(grid, options, index) for grid in grids]
+    indexed_grids = [] if index is None else grids_with_index(grids, index)
+    layouts = [Layout(grid, options, index if grid in indexed_grids else None) for grid in grids]
     all_modes = [mode for layout in layouts for mode in layout.modes]
     column_names = [name for layout in layouts for name in layout.column_names]
     check_option_names(options, ModeOptions(grids[0], options), all_modes, column_names)

@@ -56,15 +56,15 @@ class Arrangement(NamedTuple):
 
 def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
     """Find the keys along each axis, and make modes of them. `index` is the user's, or None."""
-    if grid.frame is None:
+    if grid.frame is None or grid.values.size == 0:
         axes = grid.axes
-        keys_by_dim = [keys_of_axis(axis) for axis in axes]
+        keys_by_dim = [keys_of_axis(axis) if axis.size else [] for axis in axes]
         value_positions = None
         row_doubt = None
     else:
         row_axis = Axis(grid.axes[0].name, grid.axes[0].size) if _is_empty(index) else grid.axes[0]
         row_keys, row_doubt = _row_keys(grid, index)
-        value_positions, column_keys = _value_columns(grid, row_keys)
+        value_positions, column_keys = _value_columns(grid, row_keys, options)
         axes = [row_axis, _take(grid.axes[1], value_positions)]
         keys_by_dim = [row_keys, column_keys]
 
@@ -121,7 +121,7 @@ def _row_keys(grid: Grid, index: Any) -> FoundKeys:
     """The keys of a frame's rows: those that the user named, or else those that can be found."""
     assert grid.frame is not None
     if index is not None:
-        return FoundKeys(read_given_keys(grid.frame, grid.values, index))
+        return read_given_keys(grid.frame, grid.values, index)
     index_keys = keys_of_axis(grid.axes[0])
     is_multiindex = is_from("pandas", grid.axes[0].index, "MultiIndex")
     if is_multiindex and any(key.is_time for key in index_keys):
@@ -132,7 +132,9 @@ def _row_keys(grid: Grid, index: Any) -> FoundKeys:
     return FoundKeys(index_keys)
 
 
-def _value_columns(grid: Grid, row_keys: list[Key]) -> tuple[np.ndarray, list[Key]]:
+def _value_columns(
+    grid: Grid, row_keys: list[Key], options: ModeOptions
+) -> tuple[np.ndarray, list[Key]]:
     """The positions of those of a frame's columns of numbers that hold values, and their keys."""
     assert grid.frame is not None
     key_columns = {column for key in row_keys for column in key.columns}
@@ -141,7 +143,9 @@ def _value_columns(grid: Grid, row_keys: list[Key]) -> tuple[np.ndarray, list[Ke
         for position, column in enumerate(grid.frame.numbers)
     ]
     positions = np.flatnonzero(is_value)
-    if len(positions) == 0:  # Keys have no gaps, so there is nothing to fill.
+    # A matrix with a node for every column of numbers shows that the user means them all as values.
+    n_nodes = options.n_bare_nodes({grid.axes[1].name, *grid.aliases[1]})
+    if len(positions) == 0 or n_nodes == len(is_value):
         positions = np.arange(len(is_value))
     axis = _take(grid.axes[1], positions)
     if is_from("pandas", axis.index, "MultiIndex"):

@@ -21,19 +21,20 @@ class OtherColumns(NamedTuple):
 def sort_other_columns(grid: Grid, modes: list[GridMode]) -> OtherColumns:
     """Pick the predictors, and warn of any text that should have been numbers."""
     key_columns = {column for mode in modes if mode.key for column in mode.key.columns}
-    not_numbers = grid.text_variables if grid.frame is None else grid.frame.others
+    not_numbers = [] if grid.frame is None else grid.frame.others
     columns = [column for column in not_numbers if column not in key_columns]
-    misread = _warn_of_misread_text(grid, columns)
+    misread = _warn_of_misread_text(grid, [*columns, *grid.text_variables])
 
     # A predictor has one value for each label of a mode, so the rows must be one mode.
     n_row_modes = sum(mode.dim == 0 for mode in modes)
     if grid.frame is None or n_row_modes > 1:
-        return OtherColumns(predictors=[], unused=columns)
+        return OtherColumns(predictors=[], unused=[*columns, *grid.text_variables])
     levels = [level for level in grid.frame.levels if level not in key_columns]
     predictors = [
         column for column in [*levels, *columns] if column not in misread and _groups_rows(column)
     ]
-    return OtherColumns(predictors, [column for column in columns if column not in predictors])
+    unused = [column for column in columns if column not in predictors]
+    return OtherColumns(predictors, [*unused, *grid.text_variables])
 
 
 def as_covariates(predictors: list[FrameColumn], rows: GridMode) -> Covariates | None:

@@ -9,14 +9,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._checks.inputs import warn_of_unused_keys
-from ..containers.columns import Content
 from ..containers.grid import FrameColumns
-from .candidates import possible_key_columns, time_candidates, unit_candidates, units_apart_from
+from .candidates import (
+    possible_key_columns,
+    time_candidates,
+    unit_candidates,
+    units_apart_from,
+    unread_times,
+)
 from .clashes import beat_chance, form_panel, is_dense
-from .doubts import doubt_of_mixed_series, doubt_of_rival_units
+from .doubts import doubt_of_incomplete_time, doubt_of_mixed_series, doubt_of_rival_units
 from .keys import FoundKeys, Key, column_names, joint_codes
 from .repeats import has_many_repeats
-from .smoothness import SMOOTH, columns_with_gaps, mark_smoothest_as_time, roughness
+from .smoothness import SMOOTH, columns_with_gaps, mark_smoothest_as_time, may_be_time, roughness
 from .split_times import with_time_of_day
 from .time_keys import is_evenly_spaced
 
@@ -46,11 +51,11 @@ def find_keys(frame: FrameColumns, values: np.ndarray) -> FoundKeys:
             return found
 
     if not dates:
-        panel = _find_panel_with_unnamed_time(units, gappy_values)
+        panel = _find_panel_by_smoothness([*units, *unread_times(columns, times)], gappy_values)
         if panel is not None:
             return panel
     if not times:
-        return FoundKeys([])
+        return FoundKeys([], doubt_of_incomplete_time(frame.numbers, units))
     # Rows share their times, and no column tells them apart. Dates still put the rows in order,
     # but a number such as a year is then one more measurement.
     time = times[0]
@@ -108,15 +113,14 @@ def _find_panel(time: Key, candidates: list[Key], n_unit_columns: int) -> FoundK
     return FoundKeys([unit, time], doubt_of_rival_units(unit, rivals, time))
 
 
-def _find_panel_with_unnamed_time(candidates: list[Key], values: np.ndarray) -> FoundKeys | None:
-    """Two of the `candidates` that identify the rows, with numbers in at least one, if any do.
+def _find_panel_by_smoothness(candidates: list[Key], values: np.ndarray) -> FoundKeys | None:
+    """Two of the `candidates` that identify the rows, of which one may be a time, if any do.
 
-    They are keys if the values are smooth along the numbers. If not, but the rows fill most of
-    their combinations, there is a doubt.
+    They are keys if the values are smooth along it. If not, but the rows fill most of their
+    combinations, there is a doubt.
     """
     for first, second in itertools.combinations(candidates, 2):
-        has_numbers = any(key.columns[0].content is Content.NUMBERS for key in (first, second))
-        if not has_numbers or not beat_chance(first, [second]):
+        if not (may_be_time(first) or may_be_time(second)) or not beat_chance(first, [second]):
             continue
         keys = mark_smoothest_as_time([first, second], values)
         if any(key.is_time for key in keys):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..labels.kinds import NUMBER
 from .keys import Key, joint_codes
-from .names import has_unordered_id_name
+from .names import has_time_name, has_unordered_id_name
 
 # Values are smooth along an order if their mean squared step is below this share of that in a
 # random order. For a first-order autoregression, that is a correlation above 0.5.
@@ -39,20 +39,34 @@ def are_smoother_apart(values: np.ndarray, time: Key, unit_codes: np.ndarray) ->
 
 
 def mark_smoothest_as_time(keys: list[Key], values: np.ndarray) -> list[Key]:
-    """The keys, in which the numbers along which the values are smoothest, if any, are the time."""
-    time = None
+    """The keys, of which the one along which the values are smoothest, if any, is now the time."""
+    marked_keys = keys
     least_roughness = SMOOTH
     for key in keys:
-        holds_numbers = key.axis.column is not None and key.axis.column.kind == NUMBER
-        # A table that is sorted by its values is smooth along its ids too.
-        is_id = has_unordered_id_name(key.name)
-        if not holds_numbers or is_id:
+        time = _as_possible_time(key)
+        if time is None:
             continue
-        key_roughness = roughness(values, key, [other for other in keys if other is not key])
-        if key_roughness < least_roughness:
-            time = key
-            least_roughness = key_roughness
-    return [dataclasses.replace(key, is_time=True) if key is time else key for key in keys]
+        time_roughness = roughness(values, time, [other for other in keys if other is not key])
+        if time_roughness < least_roughness:
+            marked_keys = [time if other is key else other for other in keys]
+            least_roughness = time_roughness
+    return marked_keys
+
+
+def may_be_time(key: Key) -> bool:
+    """Whether a key holds numbers, or else text under a name such as "week"."""
+    labels = key.axis.column
+    return labels is not None and (labels.kind == NUMBER or has_time_name(key.name))
+
+
+def _as_possible_time(key: Key) -> Key | None:
+    """The key as a time, if it could be one. Text goes in the order of its first use."""
+    # A table that is sorted by its values is smooth along its ids too.
+    if not may_be_time(key) or has_unordered_id_name(key.name):
+        return None
+    if key.axis.to_column().is_unordered_text:
+        key = key.in_order_of_appearance()
+    return dataclasses.replace(key, is_time=True)
 
 
 def _mean_squared_steps(

@@ -27,11 +27,14 @@ _CLOCK = (
     r"(?P<hour>\d{1,2})[:.](?P<minute>\d{2})(?:[:.](?P<second>\d{2})(?P<fraction>[.,]\d+)?)?"
     r"\s*(?P<half_day>[ap]m)?"
 )
-_ZONE = r"(?P<zone>z|utc|gmt|[+-]\d{2}(?::?\d{2})?)"
+_COMPACT_CLOCK = r"(?P<hour>[01]\d|2[0-4])(?:(?P<minute>[0-5]\d)(?P<second>[0-5]\d)?)?"
+# Names such as "CST" stand for several zones, so they are skipped, and the wall clock is read.
+_ZONE = r"(?:(?P<zone>z|utc|[+-]\d{2}(?::?\d{2})?)|[a-z]{2,3}t)"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _AND_TIME = rf"(?:(?:t|,?\s+){_CLOCK}\s*{_ZONE}?)?"
 
 _DATE_FORMATS = [
-    re.compile(pattern, re.IGNORECASE)
+    re.compile(_WEEKDAY + pattern, re.IGNORECASE)
     for pattern in (
         rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_AND_TIME}",  # 2024-03-31 12:00
         rf"{_DAY}[-/]{_MONTH}[-/]{_ANY_YEAR}{_AND_TIME}",  # 31/03/2024
@@ -41,7 +44,10 @@ _DATE_FORMATS = [
         rf"(?P<day>\d\d)\.(?P<month>\d\d)\.{_SHORT_YEAR}{_AND_TIME}",  # 31.03.24
         rf"{_DAY}[- ]{_MONTH_NAME}[- ]{_ANY_YEAR}{_AND_TIME}",  # 31 Mar 2024
         rf"{_MONTH_NAME} {_DAY},? {_YEAR}{_AND_TIME}",  # March 31, 2024
-        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)?",  # 20240331 or 202403
+        rf"{_MONTH_NAME}\s+{_DAY} {_CLOCK}\s*{_ZONE}? {_YEAR}",  # Mar 31 12:00:00 2024
+        rf"{_YEAR}(?P<month>\d\d)",  # 202403
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d){_AND_TIME}",  # 20240331
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)[t_ ]?{_COMPACT_CLOCK}{_ZONE}?",  # 20240331T1200
         rf"{_YEAR}[-/m]{_MONTH}",  # 2024-03 or 2024M03
         rf"{_MONTH}[-/]{_YEAR}",  # 03/2024
         rf"{_YEAR}[- ]{_MONTH_NAME}",  # 2024 Mar
@@ -155,15 +161,15 @@ def _start_of_day(parts: dict[str, Any]) -> datetime.datetime:
 
 
 def _time_since_midnight(parts: dict[str, Any]) -> datetime.timedelta:
-    """The time that the groups of `_CLOCK` describe."""
+    """The time that the groups of `_CLOCK` or `_COMPACT_CLOCK` describe."""
     hours = int(parts["hour"])
-    if parts["half_day"] is not None:
+    if parts.get("half_day") is not None:
         hours %= 12
         if parts["half_day"].lower() == "pm":
             hours += 12
-    fraction = (parts["fraction"] or "").replace(",", ".")
+    fraction = (parts.get("fraction") or "").replace(",", ".")
     seconds = float((parts["second"] or "0") + fraction)
-    return datetime.timedelta(hours=hours, minutes=int(parts["minute"]), seconds=seconds)
+    return datetime.timedelta(hours=hours, minutes=int(parts["minute"] or 0), seconds=seconds)
 
 
 def _utc_offset(zone: str) -> datetime.timedelta:

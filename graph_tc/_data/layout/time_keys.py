@@ -60,7 +60,7 @@ def column_as_time(column: FrameColumn) -> Key | None:
     doubt = functools.partial(warn_of_missing_times, key.name, n_missing)
     # Each row without a date is a time of its own.
     row_codes = np.where(codes < 0, len(labels) + np.arange(len(codes)), codes)
-    return _in_order_of_appearance(dataclasses.replace(key, codes=row_codes), doubt)
+    return _as_doubtful_dates(dataclasses.replace(key, codes=row_codes), doubt)
 
 
 def column_names_as_time(axis: Axis) -> tuple[Key, np.ndarray] | None:
@@ -68,7 +68,7 @@ def column_names_as_time(axis: Axis) -> tuple[Key, np.ndarray] | None:
 
     It is None unless those are most of the columns, and all of different times.
     """
-    names = [str(name) for name in axis.index]
+    names = [] if axis.index is None else [str(name) for name in axis.index]
     positions = np.flatnonzero([re.search(r"\d\d", name) is not None for name in names])
     if len(positions) < 2 or 2 * len(positions) <= axis.size:
         return None
@@ -164,21 +164,14 @@ def _text_as_dates(key: Key, texts: list[str]) -> Key | None:
     if not is_read.all():
         unread_text = texts[is_read.argmin()]
         doubt = functools.partial(warn_of_unread_date, key.name, unread_text)
-        return _in_order_of_appearance(key, doubt)
+        return _as_doubtful_dates(key, doubt)
     if parsed.are_ambiguous:
         doubt = functools.partial(warn_of_ambiguous_dates, key.name, texts[-1])
-        return _in_order_of_appearance(key, doubt)
+        return _as_doubtful_dates(key, doubt)
     return _relabelled(key, read_labels(dates, "dates"))
 
 
-def _in_order_of_appearance(key: Key, doubt: Doubt) -> Key:
+def _as_doubtful_dates(key: Key, doubt: Doubt) -> Key:
     """A time key in which the labels of `key` are even steps, in the order of their first use."""
-    _, first_uses, codes = np.unique(key.codes, return_index=True, return_inverse=True)
-    return dataclasses.replace(
-        Key.numbered(key.name, first_uses[codes]),
-        is_time=True,
-        is_date=True,
-        columns=key.columns,
-        as_written=key,
-        doubt=doubt,
-    )
+    steps = key.in_order_of_appearance()
+    return dataclasses.replace(steps, is_time=True, is_date=True, doubt=doubt)

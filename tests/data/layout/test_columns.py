@@ -107,6 +107,20 @@ def test_durations_are_filled(fits, container):
     assert np.asarray(filled)[1] == np.timedelta64(2, "m")
 
 
+def test_a_frame_with_no_rows_comes_back(fits):
+    assert impute(READINGS[:0]).equals(READINGS[:0])
+
+
+@each_library
+def test_a_column_of_group_numbers_does_not_pass_for_counts_without_zeros(fits, library):
+    rng = np.random.default_rng(0)
+    groups = rng.geometric(0.5, 400)
+    weights = with_gaps(30 + rng.geometric(0.02, 400), share=0.4)
+    impute(library.DataFrame({"group": groups, "weight": weights}))
+    with pytest.warns(UserWarning, match="counts with their zeros left out"):
+        impute(library.DataFrame({"a": groups, "b": with_gaps(groups[::-1], share=0.4)}))
+
+
 def test_a_nullable_variable_of_a_dataset_is_filled(fits):
     frame = pd.DataFrame({"count": pd.array([2, None, 4], "Int64"), "level": [1.5, 2.5, np.nan]})
     filled = impute(xr.Dataset.from_dataframe(frame))

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from graph_tc import impute
+from graph_tc.graphs import chain_graph
 from tests.data.layout.tables import (
     each_library,
     has_gaps,
@@ -62,6 +63,49 @@ def test_each_gap_is_asked_for_under_the_keys_of_its_row(fits, library):
 def test_keys_may_be_in_the_index(fits, levels):
     impute(pd.DataFrame(panel(names(12), YEARS)).set_index(levels))
     assert fits[0].mode_sizes() == {"country": 12, "year": 15, "columns": 1}
+
+
+def test_xarray_data_of_one_dimension_are_a_long_table(fits):
+    columns = shuffled(panel(names(12), YEARS))
+    as_variables = pd.DataFrame(columns).to_xarray()
+    as_coordinates = as_variables.set_coords(["country", "year"])
+    for data in as_variables, as_coordinates:
+        xr.testing.assert_identical(impute(data).drop_vars("value"), data.drop_vars("value"))
+    assert not impute(as_coordinates["value"]).isnull().any()
+    impute(as_coordinates, index=["country", "year"])
+    assert [fit.problem.shape for fit in fits] == [(12, 15, 1)] * 4
+
+
+@each_library
+def test_times_that_cannot_be_read_go_in_order_of_appearance_if_that_is_smooth(fits, library):
+    columns = panel(names(12), [f"Semaine {number}" for number in range(15)], time_name="week")
+    impute(library.DataFrame(columns))
+    assert fits[0].chains() == ["week"]
+    assert_array_equal(fits[0].asked[1].to_array(), np.flatnonzero(np.isnan(columns["value"])) % 15)
+    with pytest.warns(UserWarning, match=r"pass index=\['country', 'week'\]"):
+        impute(library.DataFrame(shuffled(columns)))
+
+
+@each_library
+def test_a_row_without_its_year_gets_a_warning(fits, library):
+    columns = panel(names(12), YEARS)
+    columns["year"][7] = None
+    with pytest.warns(UserWarning, match=r"\['country', 'year'\] .* 'year' has no value in 1 row"):
+        impute(library.DataFrame(columns))
+
+
+@each_library
+def test_an_index_that_leaves_many_rows_alike_gets_a_warning(fits, library):
+    with pytest.warns(UserWarning, match=r"index=\['country'\] does not identify the rows"):
+        impute(library.DataFrame(panel(names(12), YEARS)), index="country")
+
+
+@each_library
+@pytest.mark.parametrize("n_nodes", [2, 3])
+def test_a_bare_graph_of_the_columns_may_count_a_key_among_them(fits, library, n_nodes):
+    columns = {"day": range(50), "a": with_gaps(wave(50)), "b": wave(50)}
+    impute(library.DataFrame(columns), graphs={"columns": chain_graph(n_nodes)})
+    assert fits[0].problem.shape == (50, n_nodes)
 
 
 def test_a_dimension_of_years_is_the_time_of_a_data_array(fits):

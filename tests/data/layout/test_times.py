@@ -36,6 +36,10 @@ def fitted_times(fit):
         (DAYS, "%Y%m%d"),
         (HOURS, "%Y-%m-%dT%H:%M:%S"),
         (HOURS, "%m/%d/%Y %I:%M %p"),
+        (HOURS, "%a, %d %b %Y %H:%M"),
+        (HOURS, "%a %b %d %H:%M:%S %Y"),
+        (HOURS, "%Y%m%dT%H%M%S"),
+        (HOURS, "%Y-%m-%d %H:%M CET"),
         (MONTHS, "%Y-%m"),
         (MONTHS, "%Y %b"),
         (MONTHS, "%b-%y"),
@@ -69,6 +73,7 @@ def test_offsets_from_utc_keep_the_steps_even_when_the_clocks_change(fits, libra
     ("times", "columns"),
     [
         (DAYS, {"date": DAYS.strftime("%Y%m%d").astype(int)}),
+        (HOURS, {"time": HOURS.strftime("%Y%m%d%H").astype(int)}),
         (DAYS, {"Year": DAYS.year, "Month": DAYS.month, "Day": DAYS.day}),
         (MONTHS, {"year": MONTHS.year, "month": MONTHS.month_name()}),
         (HOURS, {"date": HOURS.strftime("%Y-%m-%d"), "time": HOURS.strftime("%H:%M")}),
