@@ -9,7 +9,7 @@ from .._data import Problem, chain, gaps_between
 from .cp_search import Setting
 from .estimates import Structure
 from .model import Mixtures, Surroundings
-from .table import Table
+from .table import Table, measure_persistence
 
 _FEWEST_IN_CATEGORY = 3  # rows
 _MOST_INDICATORS = 60
@@ -26,7 +26,10 @@ def read_structure(problem: Problem, table: Table, setting: Setting) -> Structur
             graph = graph[table.slices[mode]][:, table.slices[mode]]
         graphs.append(graph if graph is not None and graph.nnz else None)
     indicators = _indicators(problem, table)
-    return Structure(table.shape, table.chains_by_axis, graphs, table.cycles, indicators)
+    persistence = measure_persistence(table) if table.timeline.is_chain else 0.0
+    return Structure(
+        table.shape, table.chains_by_axis, graphs, table.cycles, indicators, persistence
+    )
 
 
 def make_mixtures(problem: Problem, table: Table, setting: Setting) -> list[Mixtures]:

@@ -189,6 +189,12 @@ class Search:
         old = self._errors(best, trial, proposal.power)
         if proposal.tolerance is not None:
             return self._judge.mean(new) < (1 + proposal.tolerance) * self._judge.mean(old)
+        if trial.setting.is_robust and not best.setting.is_robust:
+            # If ignoring the large values costs squared error, they are signal, and not spikes.
+            new_squares = self._errors(trial, best, power=2)
+            old_squares = self._errors(best, trial, power=2)
+            if self._judge.is_clear_gain(old_squares, new_squares, _LEAST_GAIN):
+                return False
         return self._judge.is_clear_gain(new, old, _LEAST_GAIN)
 
     def _full_rank(self) -> int:

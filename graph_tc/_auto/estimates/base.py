@@ -35,6 +35,8 @@ class Structure(NamedTuple):
     cycles: tuple[float, ...]
     # For each row, a 0 or a 1 for each category of the table's text and categorical columns.
     indicators: np.ndarray
+    # The correlation between values that are next in time, or 0 if the rows are not times.
+    persistence: float
 
     @property
     def has_time(self) -> bool:

@@ -19,6 +19,7 @@ _MOST_TRAINING_RECORDS = 20_000
 # Values that the growing of all the forests may read. Series get less: they have smoothers.
 _WORK_FOR_RECORDS = 1.5e9
 _WORK_FOR_SERIES = 5e7
+_PERSISTENT = 0.5  # A weaker correlation in time explains under a quarter of the variance.
 _N_PASSES = 2  # over the columns, each of which fills the gaps that the next predicts from
 
 
@@ -70,7 +71,7 @@ def _affordable_trees(structure: Structure) -> int:
     n_records, n_features = count_records(structure)
     n_records = min(n_records, _MOST_TRAINING_RECORDS)
     work_per_tree = n_records * math.log2(n_records + 1) * n_features
-    work = _WORK_FOR_SERIES if structure.has_time else _WORK_FOR_RECORDS
+    work = _WORK_FOR_SERIES if structure.persistence > _PERSISTENT else _WORK_FOR_RECORDS
     return int(work / (work_per_tree * structure.shape[-1]))
 
 

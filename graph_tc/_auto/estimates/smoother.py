@@ -29,6 +29,7 @@ _FEWEST_COLUMN_VALUES = 100  # with fewer for each column, they keep the shared 
 _COARSE = (2.0,)  # strides of the search for the parameters
 _FINE = (2.0, 0.7)
 _N_REGRESSORS = 4  # series that are most alike, along each axis
+_PLAUSIBLE = 4.0  # standard deviations
 _HISTORY_VALUES = 200_000  # at most, that are kept to go before new rows
 _HISTORY_STEPS = 1000
 
@@ -142,7 +143,8 @@ class SmootherWithRegression(Estimate):
 
     def fill(self, task: Task, learned: Learned) -> Filling:
         series, takes_log, unit = self._with_regressors(task, learned)
-        return _smooth(task, series, learned["parameters"], takes_log, unit)
+        filling = _smooth(task, series, learned["parameters"], takes_log, unit)
+        return filling._replace(means=_within_reason(filling.means, task))
 
     def _with_regressors(self, task: Task, learned: Learned) -> tuple[SeriesSet, np.ndarray, float]:
         """The series as they are modelled, which of them are logarithms, and the unit of y."""
@@ -154,6 +156,20 @@ class SmootherWithRegression(Estimate):
         values[:, -len(grid.known) :][is_gap] = np.nan
         regressors = _regressors(complete.values, grid.known.shape[1:], learned["alike"])
         return dataclasses.replace(complete, values=values, regressors=regressors), takes_log, unit
+
+
+def _within_reason(means: np.ndarray, task: Task) -> np.ndarray:
+    """Clip to each series' known range, widened to whatever the plain smoother finds plausible.
+
+    A spike in a regressor that is otherwise quiet would be passed on many times over.
+    """
+    assert task.base is not None
+    assert task.base.deviations is not None
+    known = task.grid.known
+    reach = _PLAUSIBLE * task.base.deviations
+    lowest = np.fmin(np.fmin.reduce(known, axis=0), task.base.means - reach)
+    highest = np.fmax(np.fmax.reduce(known, axis=0), task.base.means + reach)
+    return np.clip(means, lowest, highest)
 
 
 def _with_base_in_gaps(task: Task) -> np.ndarray:

@@ -29,7 +29,7 @@ _UNKNOWN_LEVEL = 1e6  # a variance that stands for knowing nothing
 _LONGEST_STEP = 1000.0  # beyond which a stretch without rows tells nothing more
 _SCALE_PRIOR = 2.0  # imaginary errors of size 1, which steady the scale of a short series
 # Of the first cycle, the second and the third. The work grows with the square of their sum.
-_MOST_HARMONICS = (10, 5, 3)
+_MOST_HARMONICS = (9, 7, 3)
 MOST_CYCLES = len(_MOST_HARMONICS)
 _FORECAST_ELEMENTS = 2**22  # kept at a time, for the smoother's backward pass
 
@@ -142,7 +142,7 @@ class SeriesSet:
         variance = {name: math.exp(logarithm) for name, logarithm in parameters.items()}
         initial = [_UNKNOWN_LEVEL, variance["slope"], variance["autoregression"], variance["line"]]
         drift = [variance["level"], 0.0, 0.0, 0.0]
-        for cycle, order in _harmonics(self.cycles):
+        for cycle, order in self._harmonics:
             share = order ** -variance["harmonic decay"]
             initial += 2 * [share * variance[f"cycle {cycle}"]]
             drift += 2 * [share * variance[f"cycle {cycle} drift"]]
@@ -166,11 +166,15 @@ class SeriesSet:
         return np.minimum(steps, _LONGEST_STEP)
 
     @functools.cached_property
+    def _harmonics(self) -> list[_Harmonic]:
+        return _list_harmonics(self.cycles)
+
+    @functools.cached_property
     def _design(self) -> np.ndarray:
         """A column for the straight line, and a cosine and a sine for each harmonic."""
         elapsed = np.cumsum(self._steps) - self._steps
         columns = [elapsed - elapsed.mean()]
-        for cycle, order in _harmonics(self.cycles):
+        for cycle, order in self._harmonics:
             angles = 2 * np.pi * order * self.ticks / self.cycles[cycle]
             columns += [np.cos(angles), np.sin(angles)]
         return np.column_stack(columns)
@@ -203,18 +207,21 @@ class SeriesSet:
         return np.ascontiguousarray(centred / np.where(changes > 0, changes, np.inf))
 
 
-def _harmonics(cycles: tuple[float, ...]) -> list[_Harmonic]:
-    """Each cycle's lowest, down to a wave of two steps."""
-    return [
-        _Harmonic(cycle, order)
-        for cycle, length in enumerate(cycles)
-        for order in range(1, min(int(length / 2), _MOST_HARMONICS[cycle]) + 1)
-    ]
+def _list_harmonics(cycles: tuple[float, ...]) -> list[_Harmonic]:
+    """Each cycle's lowest, down to a wave of two steps, except those of an earlier cycle."""
+    harmonics = []
+    wavelengths = set()
+    for cycle, (length, most) in enumerate(zip(cycles, _MOST_HARMONICS, strict=False)):
+        orders = range(1, min(int(length / 2), 2 * most) + 1)
+        for order in [order for order in orders if length / order not in wavelengths][:most]:
+            harmonics.append(_Harmonic(cycle, order))
+            wavelengths.add(length / order)
+    return harmonics
 
 
 def count_states(cycles: tuple[float, ...]) -> int:
     """Without regressors: those that move, the line's, and two for each harmonic."""
-    return kalman.N_MOVING + 1 + 2 * len(_harmonics(cycles))
+    return kalman.N_MOVING + 1 + 2 * len(_list_harmonics(cycles))
 
 
 def typical_changes(values: np.ndarray) -> np.ndarray:

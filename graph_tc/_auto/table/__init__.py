@@ -1,5 +1,6 @@
 """The entries as a grid, if they fill enough of one: its time axis, its cycles and its units."""
 
+from .chains import measure_persistence
 from .gappy_grid import GappyGrid, GridUnits, make_grid
 from .profile import Profile, chunks
 from .reading import read_table
@@ -14,5 +15,6 @@ __all__ = [
     "Timeline",
     "chunks",
     "make_grid",
+    "measure_persistence",
     "read_table",
 ]

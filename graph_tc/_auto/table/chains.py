@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._data import Mode, Problem, has_order
-from .table import positions_among
+from .table import Table, positions_among
 
 # A chain that was only found in the data counts as time from this many steps. A shorter one is more
 # often a row of related columns.
@@ -55,7 +55,17 @@ def seems_a_chain(
     if size < SHORTEST_TIME_AXIS and 2 * size < math.prod(sizes) // size:
         # Otherwise neighbouring columns that are in like units would pass for a chain.
         fibres = _standardized(fibres.T).T
-    return _neighbours_are_alike(fibres)
+    correlation, n_pairs = _correlation_of_neighbours(fibres)
+    by_chance = min(3 / math.sqrt(max(n_pairs, 1)), 0.4)
+    return correlation > max(_LEAST_CORRELATION, by_chance)
+
+
+def measure_persistence(table: Table) -> float:
+    """The correlation between the values of a series at neighbouring labels of time."""
+    axis = table.timeline.axis
+    fibres = _sample_of_fibres(axis, table.codes, table.values, table.slices)
+    correlation, _ = _correlation_of_neighbours(fibres)
+    return correlation
 
 
 def _sample_of_fibres(
@@ -85,8 +95,8 @@ def _standardized(rows: np.ndarray) -> np.ndarray:
     return centred / np.where(deviations > 0, deviations, np.nan)
 
 
-def _neighbours_are_alike(fibres: np.ndarray) -> bool:
-    """Whether values one or two steps apart are more correlated than chance would have it."""
+def _correlation_of_neighbours(fibres: np.ndarray) -> tuple[float, int]:
+    """The correlation of values one or two steps apart, and the number of such pairs."""
     scores = np.clip(_standardized(fibres), -4, 4)  # so that a few spikes do not decide
     total = 0.0
     total_weight = 0.0
@@ -98,7 +108,5 @@ def _neighbours_are_alike(fibres: np.ndarray) -> bool:
         total_weight += count / lag**2
         n_pairs += count
     if n_pairs == 0:
-        return False
-    correlation = total / total_weight / np.nanmean(scores**2)
-    by_chance = min(3 / math.sqrt(n_pairs), 0.4)
-    return bool(correlation > max(_LEAST_CORRELATION, by_chance))
+        return 0.0, 0
+    return float(total / total_weight / np.nanmean(scores**2)), n_pairs

@@ -1,0 +1,149 @@
+"""For each choice of the CP setting and of the table's layout, a problem that it decides."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+from graph_tc import TensorCompleter
+from graph_tc.graphs import chain_graph
+from tests.auto.common import autoregression, error_in_gaps, fit, problem_and_table, rmse, with_gaps
+
+pytestmark = pytest.mark.filterwarnings("error")
+SHAPE = (25, 20, 15)
+
+
+def low_rank(rank, rng, shape=SHAPE):
+    """A tensor with a variance of about 1."""
+    factors = [rng.normal(size=(size, rank)) for size in shape]
+    return np.einsum("ir,jr,kr->ijk", *factors) / np.sqrt(rank)
+
+
+def fit_cp(tensor, share, rng, **options):
+    """The CP model alone, on that share of the cells."""
+    return fit(with_gaps(tensor, rng.random(tensor.shape) > share), local=False, **options)
+
+
+def test_the_rank_is_raised_where_that_pays():
+    rng = np.random.default_rng(0)
+    truth = low_rank(16, rng)
+    model = fit_cp(truth + rng.normal(0, 0.05, SHAPE), 0.6, rng)
+    assert model.choices_["rank"] >= 16
+    assert rmse(truth, model.to_tensor()) < 0.1
+
+
+def test_the_rank_is_lowered_for_sparse_data_with_only_levels():
+    rng = np.random.default_rng(0)
+    levels = sum(np.ix_(*(rng.normal(size=size) for size in SHAPE)))
+    model = fit_cp(levels + rng.normal(0, 1, SHAPE), 0.06, rng)
+    assert model.choices_["rank"] <= 3
+
+
+def test_skewed_amounts_are_transformed():
+    rng = np.random.default_rng(0)
+    amounts = np.exp(1.5 * low_rank(2, rng).clip(-3, 3) + rng.normal(0, 0.1, SHAPE))
+    assert fit_cp(amounts, 0.3, rng, rank=3).choices_["transform"] in ("sqrt", "log")
+    assert fit_cp(9 + low_rank(2, rng).clip(-3, 3), 0.3, rng, rank=3).choices_["transform"] is None
+
+
+def test_small_counts_get_the_poisson_loss():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(np.exp(low_rank(2, rng).clip(-3, 3) - 0.5))
+    assert fit_cp(counts, 0.4, rng, rank=3).choices_["loss"] == "poisson"
+
+
+def test_spikes_get_the_huber_loss():
+    rng = np.random.default_rng(0)
+    truth = low_rank(2, rng)
+    spikes = 30 * (rng.random(SHAPE) < 0.02) * rng.choice([-1, 1], SHAPE)
+    model = fit_cp(truth + spikes + rng.normal(0, 0.1, SHAPE), 0.3, rng, rank=3)
+    assert model.choices_["loss"] == "huber"
+    assert rmse(truth, model.to_tensor()) < 0.2
+
+
+def test_large_values_that_can_be_predicted_are_not_taken_for_spikes():
+    rng = np.random.default_rng(0)
+    bursts = 20 * (rng.random((600, 4)) < 0.03) * rng.normal(size=(600, 4))
+    truth = bursts.repeat(4, axis=1) + rng.normal(size=(600, 16))
+    is_gap = rng.random(truth.shape) < 0.1
+    model = fit(with_gaps(truth, is_gap))
+    assert error_in_gaps(model, truth, is_gap) < 0.5 * truth.std()
+
+
+@pytest.mark.parametrize("ratio", [30, 1000])
+def test_slices_in_different_units_are_standardized(ratio):
+    rng = np.random.default_rng(0)
+    units = np.where(np.arange(15) % 2, ratio, 1)
+    model = fit_cp((low_rank(2, rng) + rng.normal(0, 0.3, SHAPE)) * units, 0.3, rng, rank=3)
+    assert model.choices_["standardize"] == 2
+
+
+def test_a_spectrum_that_fades_by_degrees_keeps_its_one_unit():
+    rng = np.random.default_rng(0)
+    fading = np.exp(-np.linspace(0, 8, 15))
+    model = fit_cp((3 + low_rank(2, rng)) * fading, 0.3, rng, rank=3)
+    assert model.choices_["standardize"] is None
+
+
+def test_time_is_folded_where_whole_rows_are_missing():
+    rng = np.random.default_rng(0)
+    days = np.einsum("d,hs->dhs", rng.uniform(1, 3, 12), rng.uniform(1, 3, (24, 3)))
+    truth = days.reshape(-1, 3) + 3 * np.sin(np.arange(288)[:, None] * np.pi / 12)
+    is_gap = np.tile(rng.random((288, 1)) < 0.3, 3)
+    model = fit(with_gaps(truth, is_gap), local=False, rank=3)
+    assert model.choices_["period"] == {0: 24}
+
+
+def test_a_dense_matrix_of_similarities_is_thinned():
+    rng = np.random.default_rng(0)
+    places = rng.random(60)
+    similarities = 1 - 0.3 * np.abs(places - places[:, None])
+    truth = np.sin(12 * places)[:, None] * rng.normal(size=20)
+    is_gap = (rng.random(truth.shape) < 0.1) | (np.arange(60) % 5 == 0)[:, None]
+    model = fit(with_gaps(truth, is_gap), graphs={0: similarities}, rank=2)
+    assert model.choices_["graphs"][0] == "given, thinned"
+    assert error_in_gaps(model, truth, is_gap) < 0.5 * truth.std()
+
+
+def test_the_cp_model_stands_alone_where_the_other_estimates_add_nothing():
+    rng = np.random.default_rng(0)
+    tensor = low_rank(2, rng) + rng.normal(0, 0.1, SHAPE)
+    model = fit(with_gaps(tensor, rng.random(SHAPE) > 0.3), rank=2)
+    assert model.choices_["blend"] == {"CP": 1.0}
+    assert not model.choices_["local"]
+
+
+def test_a_clone_of_the_cp_part_refits_the_same_model():
+    rng = np.random.default_rng(0)
+    tensor = low_rank(2, rng) + rng.normal(0, 0.1, SHAPE)
+    cells = np.argwhere(rng.random(SHAPE) < 0.03)
+    values = tensor[tuple(cells.T)]
+    model = TensorCompleter(graphs={1: chain_graph(20)}, rank=2, shape=SHAPE, random_state=0)
+    part = model.fit(cells, values).estimator_
+    assert_allclose(part.graphs[1].toarray(), chain_graph(20).toarray())
+    refitted = clone(part).fit(cells, values)
+    assert rmse(part.to_tensor(), refitted.to_tensor()) < 0.5 * rmse(tensor, part.to_tensor())
+
+
+def test_smooth_rows_are_times_and_independent_rows_are_records():
+    rng = np.random.default_rng(0)
+    _, series = problem_and_table(autoregression((100, 4), 0.8, rng).T)
+    assert series.timeline.axis == 1
+    assert series.timeline.is_chain
+    _, records = problem_and_table(rng.normal(size=(100, 4)))
+    assert records.timeline.axis == 0
+    assert not records.timeline.is_chain
+
+
+def test_the_grid_is_the_same_for_any_order_of_the_axes():
+    rng = np.random.default_rng(0)
+    cube = autoregression((80, 5, 9), 0.8, rng)
+    for order in [(0, 1, 2), (2, 0, 1), (1, 2, 0)]:
+        _, table = problem_and_table(cube.transpose(order))
+        assert table.shape == (80, 9, 5)
+
+
+def test_very_sparse_entries_get_no_grid():
+    rng = np.random.default_rng(0)
+    _, table = problem_and_table(with_gaps(low_rank(1, rng), rng.random(SHAPE) > 0.02))
+    assert table is None
