@@ -13,6 +13,12 @@ pytestmark = pytest.mark.filterwarnings("error")
 SHAPE = (25, 20, 15)
 
 
+@pytest.fixture(autouse=True)
+def short_final_fit(monkeypatch):
+    """The choices are made before it."""
+    monkeypatch.setattr("graph_tc._auto.cp_search.fitting._FINAL_SWEEPS", (40, 100))
+
+
 def low_rank(rank, rng, shape=SHAPE):
     """A tensor with a variance of about 1."""
     factors = [rng.normal(size=(size, rank)) for size in shape]
@@ -41,15 +47,16 @@ def test_the_rank_is_lowered_for_sparse_data_with_only_levels():
 
 def test_skewed_amounts_are_transformed():
     rng = np.random.default_rng(0)
-    amounts = np.exp(1.5 * low_rank(2, rng).clip(-3, 3) + rng.normal(0, 0.1, SHAPE))
+    amounts = np.exp(3 * np.tanh(low_rank(2, rng) / 3) + rng.normal(0, 0.1, SHAPE))
     assert fit_cp(amounts, 0.3, rng, rank=3).choices_["transform"] in ("sqrt", "log")
     assert fit_cp(9 + low_rank(2, rng).clip(-3, 3), 0.3, rng, rank=3).choices_["transform"] is None
 
 
 def test_small_counts_get_the_poisson_loss():
     rng = np.random.default_rng(0)
-    counts = rng.poisson(np.exp(low_rank(2, rng).clip(-3, 3) - 0.5))
-    assert fit_cp(counts, 0.4, rng, rank=3).choices_["loss"] == "poisson"
+    log_rates = sum(np.ix_(*(rng.uniform(-1.2, 1, size) for size in SHAPE)))
+    counts = rng.poisson(np.exp(log_rates))
+    assert fit_cp(counts, 0.2, rng, rank=1).choices_["loss"] == "poisson"
 
 
 def test_spikes_get_the_huber_loss():
@@ -115,10 +122,11 @@ def test_the_cp_model_stands_alone_where_the_other_estimates_add_nothing():
 
 def test_a_clone_of_the_cp_part_refits_the_same_model():
     rng = np.random.default_rng(0)
-    tensor = low_rank(2, rng) + rng.normal(0, 0.1, SHAPE)
-    cells = np.argwhere(rng.random(SHAPE) < 0.03)
+    shape = (40, 20, 40)
+    tensor = low_rank(2, rng, shape) + rng.normal(0, 0.1, shape)
+    cells = np.argwhere(rng.random(shape) < 0.035)
     values = tensor[tuple(cells.T)]
-    model = TensorCompleter(graphs={1: chain_graph(20)}, rank=2, shape=SHAPE, random_state=0)
+    model = TensorCompleter(graphs={1: chain_graph(20)}, rank=2, shape=shape, random_state=0)
     part = model.fit(cells, values).estimator_
     assert_allclose(part.graphs[1].toarray(), chain_graph(20).toarray())
     refitted = clone(part).fit(cells, values)

@@ -132,7 +132,6 @@ def test_new_records_are_filled_by_the_trees():
     assert rmse(truth[400:, 1], imputer.transform(new)[:, 1]) < 0.5 * truth[:, 1].std()
 
 
-@pytest.mark.filterwarnings("ignore:.*never have a known value")
 def test_the_order_of_the_axes_makes_no_difference_beyond_chance():
     rng = np.random.default_rng(0)
     daily = 1 + np.sin(np.linspace(0, np.pi, 40)) ** 2
@@ -141,6 +140,6 @@ def test_the_order_of_the_axes_makes_no_difference_beyond_chance():
     is_gap = np.repeat(rng.random((9, 14, 1)) < 0.15, 40, axis=2)
     errors = []
     for order in [(0, 1, 2), (2, 0, 1), (0, 2, 1)]:
-        filled = impute(with_gaps(truth, is_gap).transpose(order), random_state=0)
-        errors.append(rmse(truth.transpose(order), filled))
+        model = fit(with_gaps(truth, is_gap).transpose(order))
+        errors.append(rmse(truth.transpose(order), model.to_tensor()))
     assert max(errors) < 1.1 * min(errors)

@@ -44,7 +44,14 @@ class Judge:
 
     def is_clear_gain(self, new: np.ndarray, old: np.ndarray, least_gain: float) -> bool:
         """Whether the `new` errors are below the `old` by that share, and by more than chance."""
-        gain = self.mean(old - new)
+        if self.mean(new) >= (1 - least_gain) * self.mean(old):
+            return False
+        # One huge error makes any gain look like chance. Square roots still show a broad one.
+        roots = np.sqrt(np.abs(old)) - np.sqrt(np.abs(new))
+        return self._is_above_chance(old - new) or self._is_above_chance(roots)
+
+    def _is_above_chance(self, gains: np.ndarray) -> bool:
+        mean_gain = self.mean(gains)
         weights = self.importance / self.importance.sum()
-        standard_error = np.linalg.norm(weights * (old - new - gain))
-        return bool(gain > max(least_gain * self.mean(old), _SIGNIFICANCE * standard_error))
+        standard_error = np.linalg.norm(weights * (gains - mean_gain))
+        return bool(mean_gain > _SIGNIFICANCE * standard_error)

@@ -124,7 +124,7 @@ class Search:
         return best
 
     def choose_rank(self, first: Trial) -> Trial:
-        """Higher ranks for as long as they pay. If none does, and entries are few, lower ones."""
+        """Higher ranks for as long as they pay. If entries are few, lower ones too."""
         if self._options.rank != AUTO:
             return first
         setting = first.setting
@@ -137,7 +137,7 @@ class Search:
             return self._budget.is_past(0.35)
 
         best = climb_ranks(try_rank, self._affordable_ranks(setting), is_late)
-        if best.candidate is first and not self._fitter.is_rich:
+        if not self._fitter.is_rich:
             for rank in (_LOW_RANK, 0) if setting.bias else (_LOW_RANK,):
                 if rank < setting.rank and not is_late():
                     best = min(best, try_rank(rank), key=lambda trial: trial.error)
@@ -239,7 +239,8 @@ class Search:
     def _other_kinds(self, best: Trial) -> Iterator[_Proposal]:
         setting = best.setting
         # One transform cannot suit columns in different units, nor all the columns of records.
-        are_records = self._table is not None and not self._table.timeline.is_chain
+        table = self._table
+        are_records = table is not None and len(table.shape) == 2 and not table.timeline.is_chain
         is_mixed = setting.standardize is not None and self.slice_units.ratio > MIXED_UNITS
         may_transform = not (is_mixed or are_records or LOSSES[setting.loss].has_link)
         for kind in self._possible_kinds(self._judge.truth)[1:]:
