@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from graph_tc import TensorCompleter, TensorImputer, impute
-from tests.auto.common import autoregression, rmse, with_gaps
+from tests.auto.common import autoregression, fit, rmse, with_gaps
 
 pd = pytest.importorskip("pandas")
 pytestmark = pytest.mark.filterwarnings("error")
