@@ -23,8 +23,6 @@ _STEPS_AHEAD = 24  # beyond the labels, at least, that the grid covers
 _FEWEST_REPEATS = 2.95  # of a cycle, for each phase to have a mean of its own
 _FEWEST_WEEKS = 1.85
 _SERIES_FOR_CYCLES = 200
-# A day, a week and a year.
-_CALENDAR = [np.timedelta64(hours, "h") for hours in (24, 7 * 24, 8766)]
 
 
 def read_table(problem: Problem, options: Options, budget: Budget) -> Table | None:
@@ -158,8 +156,7 @@ def _relative_weights(table: Table) -> np.ndarray | None:
 def _with_cycles(table: Table, options: Options, budget: Budget) -> Table:
     timeline = table.timeline
     lattice = timeline.lattice
-    in_calendar = [lattice.steps_in(duration) for duration in _CALENDAR] if lattice.step else []
-    calendar = [steps for steps in in_calendar if steps and steps >= 1.99]
+    calendar = [steps for steps in lattice.calendar_cycles() if steps >= 1.99]
     given: list[float] = list(timeline.periods)
     if given and not calendar:
         calendar = [7 * given[0]]

@@ -48,10 +48,6 @@ _SECONDS_PER_ORDINAL = {
     "Q": _MEAN_DAYS_PER_YEAR / 4 * _SECONDS_PER_DAY,
     "Y": _MEAN_DAYS_PER_YEAR * _SECONDS_PER_DAY,
 }
-# A calendar cycle is of use if it has this many steps, and is a whole number of them to within this
-# relative error.
-_MIN_STEPS_PER_CYCLE = 3
-_CYCLE_TOLERANCE = 0.005
 # Seconds from 1970 to about the years 70 and 8300, which Python's dates can hold.
 _EARLIEST_SECOND = -6e10
 _LATEST_SECOND = 2e11
@@ -149,19 +145,13 @@ class Lattice(NamedTuple):
         unit = seconds_per_unit(self.mode.positions, self.mode.kind)
         return self.step * unit if unit and self.step else None
 
-    def calendar_periods(self) -> list[int]:
-        """The numbers of steps in a day, a week and a year, where those are whole numbers."""
+    def calendar_cycles(self) -> list[float]:
+        """The numbers of steps in a day, a week and a year. Empty if the labels are not times."""
         step_seconds = self.seconds_per_step
-        if step_seconds is None or self.mode.kind.name == "time":
+        if step_seconds is None:
             return []
         days_per_year = _DAYS_PER_YEAR.get(self.mode.kind.detail or "", _MEAN_DAYS_PER_YEAR)
-        periods = []
-        for n_days in (1, 7, days_per_year):
-            n_steps = n_days * _SECONDS_PER_DAY / step_seconds
-            period = round(n_steps)
-            if period >= _MIN_STEPS_PER_CYCLE and abs(n_steps / period - 1) < _CYCLE_TOLERANCE:
-                periods.append(period)
-        return periods
+        return [n_days * _SECONDS_PER_DAY / step_seconds for n_days in (1, 7, days_per_year)]
 
     def steps_in(self, duration: np.timedelta64) -> float | None:
         """How many steps make `duration`, or None if the labels are not times."""

@@ -164,6 +164,19 @@ def test_model_calendars_are_times(fits, calendar):
     assert fits[0].modes[0].steps().tolist() == [1] * 6 + [2] + [1] * 32
 
 
+@pytest.mark.parametrize(
+    ("calendar", "days_per_year"), [("360_day", 360), ("365_day", 365), ("366_day", 366)]
+)
+def test_a_year_has_the_length_of_its_calendar(calendar, days_per_year):
+    pytest.importorskip("cftime")
+    days = xr.date_range("2001", periods=2 * days_per_year, calendar=calendar)
+    season = np.sin(2 * np.pi * np.arange(len(days)) / days_per_year)
+    noise = np.random.default_rng(0).normal(0, 0.1, len(days))
+    data = xr.DataArray(with_gaps(season + noise), {"time": days})
+    _, model = impute(data, rank=1, random_state=0, return_model=True)
+    assert model.choices_["cycles"] == {"time": [days_per_year]}
+
+
 @each_library
 def test_one_timestamp_from_1970_is_refused_and_named(library):
     times = pd.date_range("2024-03-01", periods=200, freq="s").to_numpy().copy()
