@@ -25,9 +25,7 @@ def empty_folder_and_no_downloads(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", OTHER_PAGES, ids=lambda page: page.stem)
-def test_a_pages_code_runs_in_order(page, request):
-    if page.stem in ("options", "plotting", "scaling"):
-        request.applymarker(pytest.mark.xfail(reason="The page is being rewritten."))
+def test_a_pages_code_runs_in_order(page):
     run_page(page)
 
 
