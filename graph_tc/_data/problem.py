@@ -19,7 +19,7 @@ from .labels.cells import Covariates, GridCells
 from .labels.encode import fit_modes, is_given_graph
 from .labels.encode_grid import covariates_by_label, fit_grid_modes
 from .labels.mode import Mode
-from .values import Tally, read_rows, warn_of_columns_without_zeros, warn_of_values
+from .values import Tally, has_ones_beside_gaps, read_rows, warn_of_values
 
 # The copies of the factors that a fit holds: the iterate, its history, the vectors of conjugate
 # gradients, and the result.
@@ -101,10 +101,11 @@ def read_problem(
     else:
         modes, codes, sources = fit_modes(columns, graphs, shape, threads)
     del columns  # Sorting the entries needs the memory.
-    warn_of_values(tally, Histogram.of(values), modes, by_column=column_mode is not None)
-    if column_mode is not None and tally.are_positive_integers:
-        cells_per_column = math.prod(mode.size for mode in modes) // modes[column_mode].size
-        warn_of_columns_without_zeros(values, codes[column_mode], cells_per_column)
+    may_lack_zeros = tally.are_positive_integers
+    if may_lack_zeros and column_mode is not None:
+        n_rows = math.prod(mode.size for mode in modes) // modes[column_mode].size
+        may_lack_zeros = has_ones_beside_gaps(values, codes[column_mode], n_rows)
+    warn_of_values(tally, Histogram.of(values), modes, may_lack_zeros=may_lack_zeros)
 
     active_modes, active = restrict_modes(modes, codes, sources, from_grid=is_grid)
     active_shape = [len(indices) for indices in active]

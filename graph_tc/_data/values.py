@@ -80,27 +80,21 @@ class Tally(NamedTuple):
 
 
 def warn_of_values(
-    tally: Tally, histogram: Histogram, modes: Sequence[Mode], *, by_column: bool = False
+    tally: Tally, histogram: Histogram, modes: Sequence[Mode], *, may_lack_zeros: bool = True
 ) -> None:
-    """Warn of values that can be fitted, but that are unlikely to be what the user meant.
-
-    `by_column` leaves the question of absent zeros to `warn_of_columns_without_zeros`.
-    """
+    """Warn of values that can be fitted, but that are unlikely to be what the user meant."""
     has_graph_or_shape = any(mode.declared or mode.layout for mode in modes)
     if not has_graph_or_shape:
         warn_of_measurements([mode.labels for mode in modes], tally.n_kept)
     warn_of_missing_codes(histogram)
-    if tally.are_positive_integers and not by_column:
+    if tally.are_positive_integers and may_lack_zeros:
         warn_of_absent_zeros(histogram, n_cells=math.prod(mode.size for mode in modes))
 
 
-def warn_of_columns_without_zeros(
-    values: np.ndarray, column_codes: np.ndarray, cells_per_column: int
-) -> None:
-    """Warn if a table's gaps seem to stand for zeros. Its complete columns have no say in that."""
-    has_gaps = np.bincount(column_codes) < cells_per_column
-    histogram = Histogram.of(values[has_gaps[column_codes]])
-    warn_of_absent_zeros(histogram, n_cells=cells_per_column * int(has_gaps.sum()))
+def has_ones_beside_gaps(values: np.ndarray, column_codes: np.ndarray, n_rows: int) -> bool:
+    """Whether a table's columns with gaps hold the value 1, as counts without their zeros do."""
+    has_gaps = np.bincount(column_codes) < n_rows
+    return bool(has_gaps[column_codes[values == 1]].any())
 
 
 def require_target(y: Any) -> None:

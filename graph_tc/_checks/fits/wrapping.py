@@ -18,11 +18,16 @@ def warn_of_wrapping(known: np.ndarray, is_open: np.ndarray, columns: np.ndarray
 
     Only the series that `is_open` marks are looked at: the user has named the kinds of the others.
     """
-    spans = np.fmax.reduce(known, axis=0) - np.fmin.reduce(known, axis=0)
+    highs = np.fmax.reduce(known, axis=0)
+    lows = np.fmin.reduce(known, axis=0)
+    spans = highs - lows
     for kind, turn in _TURNS.items():
         spans_a_turn = (spans > (1 - _NEAR_END) * turn) & (spans <= 1.001 * turn)
         for series in np.flatnonzero(is_open & spans_a_turn):
-            if _wraps(known[:, series], turn):
+            # Among many series of one quantity, some span a turn by chance, but others go beyond.
+            in_column = columns == columns[series]
+            column_span = np.nanmax(highs[in_column]) - np.nanmin(lows[in_column])
+            if column_span <= 1.001 * turn and _wraps(known[:, series], turn):
                 label = columns[[series]].tolist()[0]
                 warn(
                     f"The values of {label!r} jump between the two ends of a range of {turn:.4g}, "

@@ -81,7 +81,7 @@ def check_text_columns(
     misread = [column for column, holds in zip(columns, holds_numbers, strict=True) if holds]
     if misread:
         warn(f"These are text, so their gaps are not filled. {_describe_numbers(misread)}")
-    empty_names = [column.name for column in columns if not column.texts]
+    empty_names = [column.name for column in columns if len(column.codes) and not column.texts]
     if empty_names:
         warn(
             f"{empty_names} have no values, and no type of number, so they are not filled. Drop "

@@ -87,8 +87,10 @@ def _as_table(columns: list[FrameColumn], vector: Any) -> FrameColumns:
     names_in_index = {dim, *(level.name for level in levels)}
     for name, coordinate in vector.coords.items():
         if coordinate.dims == (dim,) and name not in names_in_index:
-            labels = pd.Index(_as_frame_column(coordinate).series)
-            levels.append(FrameColumn.from_pandas(name, labels))
+            labels = _as_frame_column(coordinate).series
+            if labels.dtype == np.float16:  # An index cannot hold these.
+                labels = labels.astype(np.float32)
+            levels.append(FrameColumn.from_pandas(name, pd.Index(labels)))
     numbers = [column for column in columns if column.is_filled]
     others = [column for column in columns if not column.is_filled]
     return FrameColumns(numbers, others, levels)

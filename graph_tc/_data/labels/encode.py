@@ -32,9 +32,18 @@ class Encoding(NamedTuple):
 
 
 def fit_modes(
-    columns: Sequence[Column], graphs: Any, shape: Any, threads: Threads | None = None
+    columns: Sequence[Column],
+    graphs: Any,
+    shape: Any,
+    threads: Threads | None = None,
+    *,
+    header_mode: int | None = None,
 ) -> Encoding:
-    """Make a mode of each column, under a completer's `graphs` and `shape`."""
+    """Make a mode of each column, under a completer's `graphs` and `shape`.
+
+    The labels of the mode at `header_mode` are the names of a table's columns. Each was written
+    once, so two such as "P95" and "p95" are no misspelling.
+    """
     names = [column.name for column in columns]
     sizes = size_for_each_mode(shape, names)
     mode_graphs = graph_for_each_mode(graphs, names)
@@ -45,7 +54,7 @@ def fit_modes(
         columns, sorted_columns, mode_graphs, sizes, strict=True
     ):
         mode, codes, source = _fit_mode(column, labels, codes, graph, size)
-        if mode.kind == TEXT:
+        if mode.kind == TEXT and len(encoding.modes) != header_mode:
             warn_of_lookalikes(mode.name, mode.labels)
         encoding.modes.append(mode)
         encoding.codes.append(codes)

@@ -50,6 +50,7 @@ def fit_grid_modes(cells: GridCells, graphs: Any, shape: Any) -> Encoding:
         columns,
         graphs=[request.graph for request in requests],
         shape=[request.size for request in requests],
+        header_mode=cells.column_mode,
     )
 
     cell_codes = []

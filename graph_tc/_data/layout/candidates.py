@@ -11,7 +11,7 @@ import numpy as np
 from ..containers.columns import Content, FrameColumn
 from ..containers.grid import FrameColumns
 from .keys import Key
-from .names import has_id_name, has_time_name
+from .names import has_id_name, has_time_name, split_number
 from .split_times import is_part_of_time, joined_times, with_time_of_day
 from .time_keys import column_as_time
 
@@ -23,7 +23,14 @@ _MAX_CANDIDATES = 10
 def possible_key_columns(frame: FrameColumns, values: np.ndarray) -> list[FrameColumn]:
     """The levels of the index, the text and dates, and some columns of numbers without gaps."""
     has_gaps = np.isnan(values).any(axis=0)
-    complete_numbers = [frame.numbers[position] for position in np.flatnonzero(~has_gaps)]
+    # If "score2" has gaps, it holds values, and then so does "score1".
+    value_prefixes = {_prefix(frame.numbers[position]) for position in np.flatnonzero(has_gaps)}
+    value_prefixes.discard(None)
+    complete_numbers = [
+        column
+        for column, is_incomplete in zip(frame.numbers, has_gaps, strict=True)
+        if not is_incomplete and _prefix(column) not in value_prefixes
+    ]
     labels = [column for column in frame.others if column.content is not Content.OTHER]
     return [*frame.levels, *labels, *_worth_examining(complete_numbers)]
 
@@ -91,6 +98,12 @@ def is_name_or_id(key: Key) -> bool:
 def units_apart_from(time: Key, units: list[Key]) -> list[Key]:
     """The `units` whose columns are no part of `time`."""
     return [unit for unit in units if unit.columns[0] not in time.columns]
+
+
+def _prefix(column: FrameColumn) -> str | None:
+    """What stands before the number at the end of a column's name, if there is one."""
+    split = split_number(column.name)
+    return None if split is None else split[0]
 
 
 def _worth_examining(numbers: list[FrameColumn]) -> list[FrameColumn]:

@@ -151,7 +151,8 @@ def _value_columns(
     if is_from("pandas", axis.index, "MultiIndex"):
         return positions, keys_of_axis(axis)
     # Beside times down the rows, columns with names like "sensor 2001" are not years.
-    if any(key.is_time for key in row_keys):
+    has_time = any(key.is_time for key in row_keys)
+    if has_time and not has_many_repeats(joint_codes(row_keys)):
         return positions, []
 
     dated_columns = column_names_as_time(axis)

@@ -6,7 +6,7 @@ from typing import Any
 # A column of numbers may be a time if its name has one of these words.
 _TIME_WORDS = {
     *("t", "time", "timestamp", "date", "datetime", "epoch", "elapsed", "step", "period", "wave"),
-    *("year", "yr", "quarter", "month", "week", "day", "doy", "hour", "minute", "second"),
+    *("year", "yr", "quarter", "month", "week", "wk", "day", "doy", "hour", "minute", "second"),
 }
 
 # Numbers are labels, and not measurements, in a column whose name has one of these words.
@@ -39,6 +39,25 @@ def has_unordered_id_name(name: Any) -> bool:
 def has_row_number_name(name: Any) -> bool:
     """Whether a column is called something like "Unnamed: 0"."""
     return str(name).lower() in _NAMES_OF_ROW_NUMBERS
+
+
+def split_number(name: Any) -> tuple[str, int] | None:
+    """The words and the number of a name such as "week 12", or None if it ends in no number."""
+    match = re.fullmatch(r"(\D+)(\d{1,9})", str(name))
+    return None if match is None else (match[1], int(match[2]))
+
+
+def numbers_of_times(names: list[str]) -> list[int] | None:
+    """The numbers of names such as "week 1" and "week 2", or None unless all are like that."""
+    splits = [split for split in map(split_number, names) if split is not None]
+    prefixes = {prefix for prefix, _ in splits}
+    if len(splits) < len(names) or len(prefixes) != 1:
+        return None
+    last_words = _words_of(prefixes.pop())[-1:]
+    # "T1" and "T2" are as likely to be thermometers.
+    if last_words == ["t"] or _TIME_WORDS.isdisjoint(last_words):
+        return None
+    return [number for _, number in splits]
 
 
 def _words_of(name: Any) -> list[str]:

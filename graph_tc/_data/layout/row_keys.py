@@ -61,7 +61,8 @@ def find_keys(frame: FrameColumns, values: np.ndarray) -> FoundKeys:
     time = times[0]
     if time.is_date:
         time = with_time_of_day(time, columns) or time
-    doubt = doubt_of_mixed_series(time, units, gappy_values)
+    finest_time = time if time.is_date else max(times, key=lambda other: other.size)
+    doubt = doubt_of_mixed_series(finest_time, units, gappy_values)
     return FoundKeys([time] if time.is_date else [], doubt)
 
 

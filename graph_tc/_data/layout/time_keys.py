@@ -16,7 +16,7 @@ from ..labels.series import read_labels
 from ..labels.spacing import gaps_between
 from ..libraries import is_from
 from .keys import Doubt, Key
-from .names import has_time_name
+from .names import has_time_name, numbers_of_times
 from .text_dates import YEARS, parse_dates, parse_years
 
 # A column is one of dates, with some faults, if at least this share of its rows hold one.
@@ -64,22 +64,22 @@ def column_as_time(column: FrameColumn) -> Key | None:
 
 
 def column_names_as_time(axis: Axis) -> tuple[Key, np.ndarray] | None:
-    """The time key of the columns that are named after years or dates, and their positions.
+    """The time key of the columns that are named after times, and their positions.
 
     It is None unless those are most of the columns, and all of different times.
     """
     names = [] if axis.index is None else [str(name) for name in axis.index]
-    positions = np.flatnonzero([re.search(r"\d\d", name) is not None for name in names])
+    positions = np.flatnonzero([_may_name_a_time(name) for name in names])
     if len(positions) < 2 or 2 * len(positions) <= axis.size:
         return None
     dated_names = [names[position] for position in positions]
     written_axis = Axis(axis.name, len(positions), axis.index[positions])
     written = Key(written_axis, np.arange(len(positions)))
-    years = parse_years(dated_names, with_words=True)
-    if years is None:
+    numbers = parse_years(dated_names, with_words=True) or numbers_of_times(dated_names)
+    if numbers is None:
         time = _text_as_dates(written, dated_names)
     else:
-        time = _relabelled(written, read_labels(years, "years"))
+        time = _relabelled(written, read_labels(numbers, "times"))
     if time is None or time.size < len(positions):
         return None
     return time, positions
@@ -92,6 +92,11 @@ def is_evenly_spaced(time: Key) -> bool:
         return True
     gaps = gaps_between(labels)
     return is_mostly_regular(gaps / usual_step(gaps))
+
+
+def _may_name_a_time(name: str) -> bool:
+    """Whether a column's name has digits enough for a date, or is one such as "week 1"."""
+    return re.search(r"\d\d", name) is not None or numbers_of_times([name]) is not None
 
 
 def _level_key(axis: Axis, level: int) -> Key:

@@ -108,7 +108,14 @@ def test_durations_are_filled(fits, container):
 
 
 def test_a_frame_with_no_rows_comes_back(fits):
-    assert impute(READINGS[:0]).equals(READINGS[:0])
+    no_rows = READINGS.assign(note="calm")[:0]
+    assert impute(no_rows).equals(no_rows)
+
+
+@each_library
+def test_columns_whose_names_differ_in_case_are_no_misspelling(fits, library):
+    impute(library.DataFrame({"P95": with_gaps(wave(40)), "p95": wave(40)}))
+    assert fits[0].modes[1].labels.tolist() == ["P95", "p95"]
 
 
 @each_library

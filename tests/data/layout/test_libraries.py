@@ -88,3 +88,9 @@ def test_a_real_fit_keeps_to_the_kind_and_the_bounds_of_each_column(container):
     assert lower["rain"].to_numpy().min() == 0
     assert lower["frost"].to_numpy()[np.isnan(given["frost"])].min() == -2
     assert_array_equal(filled["time"].to_numpy(), times)
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.complex64, bytes, bool])
+def test_a_coordinate_of_any_dtype_passes_through(fits, dtype):
+    data = dataset({"level": LEVEL}).assign_coords(height=("index", wave(40).astype(dtype)))
+    assert impute(data)["height"].identical(data["height"])

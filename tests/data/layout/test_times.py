@@ -100,6 +100,22 @@ def test_years_as_column_names_are_a_time(fits, library, template):
     assert not any(has_gaps(filled[name]) for name in by_year)
 
 
+@each_library
+def test_numbered_weeks_as_column_names_are_a_time_and_none_is_a_key(fits, library):
+    ranks = np.random.default_rng(0).permuted(np.tile(np.arange(20), (10, 1)), axis=1).ravel()
+    later_ranks = with_gaps(ranks[:, None] + walks(200, 11))
+    # The first week has no gaps, and with the date it happens to identify the rows.
+    columns = {"entered": DAYS[:10].repeat(20).to_numpy(), "wk1": ranks}
+    columns |= {f"wk{week}": later_ranks[:, week - 2] for week in range(2, 13)}
+    impute(library.DataFrame(columns))
+    assert fits[0].modes[-1].labels.tolist() == list(range(1, 13))
+
+
+def test_numbered_thermometers_are_not_times(fits):
+    impute(pd.DataFrame(with_gaps(walks(40, 3)), columns=["T1", "T2", "T3"]))
+    assert fits[0].modes[1].labels.tolist() == ["T1", "T2", "T3"]
+
+
 def test_beside_dates_down_the_rows_numbered_sensors_are_not_years(fits):
     sensors = ["sensor 2001", "sensor 2002", "sensor 2003"]
     impute(pd.DataFrame(with_gaps(walks(40, 3)), DAYS, sensors))
