@@ -213,9 +213,10 @@ class LocalEntries(Entries):
             n_rows = len(task.starts) - 1
             blocks = aligned(*blocks_shape(n_rows, rank))
             rhs = np.empty((n_rows, factor.shape[1]))
-            scratch = aligned(width + 1 + sums.TILE, width, dtype=stack.dtype.type)
+            tile = aligned(sums.TILE, width, dtype=stack.dtype.type)
+            grams = aligned(LANES, width + 1, width, dtype=stack.dtype.type)
             sums.normal_equations(
-                task.starts, others, values, roots, stack, rank, scratch, blocks, rhs
+                task.starts, others, values, roots, stack, rank, tile, grams, blocks, rhs
             )
             if units is not None:
                 single.restore_units(blocks, rhs, factor[task.rows], units, rank)

@@ -23,8 +23,16 @@ def load(array: Array, offset: int) -> Array:
     return elements.reshape(lanes(array))
 
 
+def load_short(array: Array, offset: int) -> Array:
+    return array.flat[offset : offset + LANES].reshape(LANES)
+
+
 def store(array: Array, offset: int, vector: Array) -> None:
     array.reshape(-1)[offset : offset + lanes(array)] = vector
+
+
+def add_to(array: Array, offset: int, vector: Array) -> None:
+    array.reshape(-1)[offset : offset + len(vector)] += vector
 
 
 def prefetch(array: Array, offset: int) -> None:
@@ -57,6 +65,7 @@ def add_scaled(vector: Array, scalar: float, other: Array) -> Array:
     return vector + vector.dtype.type(scalar) * other
 
 
+zeros_like = np.zeros_like
 add = np.add
 subtract = np.subtract
 multiply = np.multiply

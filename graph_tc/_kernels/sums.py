@@ -18,9 +18,11 @@ from .vector import (
     LANES,
     add,
     add_scaled,
+    add_to,
     at,
     lanes,
     load,
+    load_short,
     multiply,
     prefetch,
     put,
@@ -28,6 +30,7 @@ from .vector import (
     splat_like,
     store,
     total,
+    zeros_like,
 )
 
 Array = np.ndarray
@@ -64,26 +67,25 @@ def _add_panel(
     left: int,
     stack: Array,
     upcoming: Array,
-    prefetch_mode: int,
-    prefetch_column: int,
+    line: int,
 ) -> None:
     """Add one panel of the tile's ``Σ z zᵀ`` to `gram`: four rows from `top`, a vector from `left`.
 
     `tile` holds the first vector of z for each of `TILE` entries, then the second, and so on.
 
-    These sums read only the cache, so the memory is idle. The loop therefore also prefetches, for
-    each entry in `upcoming`, the line at `prefetch_column` of its row in `prefetch_mode`.
+    These sums read only the cache, so the memory is idle. The loop therefore also prefetches one
+    cache line for each entry in `upcoming`, which is a part of `others`. `line` says which: it
+    counts through the first line of each of the entry's rows of `stack`, then the second lines.
     """
     width = gram.shape[1]
-    n_others = upcoming.shape[1]
     n_lanes = lanes(tile)
     # Where the elements `top` and `left` of the first entry's z are. Each next one is a vector on.
     top_offset = top // n_lanes * TILE * n_lanes + top % n_lanes
     left_offset = left * TILE
-    sum_0 = splat_like(tile, 0.0)
-    sum_1 = splat_like(tile, 0.0)
-    sum_2 = splat_like(tile, 0.0)
-    sum_3 = splat_like(tile, 0.0)
+    sum_0 = sum_1 = sum_2 = sum_3 = splat_like(tile, 0.0)
+    n_others = upcoming.shape[1]
+    prefetch_mode = line % n_others
+    prefetch_column = line // n_others * n_lanes
     for entry in range(n_entries):
         if prefetch_column < width:
             upcoming_row = at(upcoming, entry * n_others + prefetch_mode)
@@ -95,27 +97,58 @@ def _add_panel(
         sum_2 = add_scaled(sum_2, at(tile, top_offset + step + 2), z)
         sum_3 = add_scaled(sum_3, at(tile, top_offset + step + 3), z)
     corner = top * width + left
-    store(gram, corner, add(load(gram, corner), sum_0))
-    store(gram, corner + width, add(load(gram, corner + width), sum_1))
-    store(gram, corner + 2 * width, add(load(gram, corner + 2 * width), sum_2))
-    store(gram, corner + 3 * width, add(load(gram, corner + 3 * width), sum_3))
+    add_to(gram, corner, sum_0)
+    add_to(gram, corner + width, sum_1)
+    add_to(gram, corner + 2 * width, sum_2)
+    add_to(gram, corner + 3 * width, sum_3)
 
 
 @helper
-def _pack_block(gram: Array, row: int, blocks: Array) -> None:
-    """Copy the lower triangle of `gram` to the block of `row`."""
+def _add_square(
+    gram: Array, tile: Array, n_entries: int, top: int, stack: Array, upcoming: Array, line: int
+) -> None:
+    """As `_add_panel`, for the square of `LANES` rows and columns that begins at ``(top, top)``."""
     width = gram.shape[1]
-    triangle_size = blocks.shape[1]
-    block_start = row // LANES * triangle_size * LANES + row % LANES
-    # One flat loop: two nested ones compile to scatter instructions, which are slower.
-    i = 0
-    j = 0
-    for position in range(triangle_size):
-        put(blocks, block_start + position * LANES, at(gram, i * width + j))
-        j += 1
-        if j > i:
-            i += 1
-            j = 0
+    n_lanes = lanes(tile)
+    sum_0 = sum_1 = sum_2 = sum_3 = sum_4 = sum_5 = sum_6 = sum_7 = zeros_like(load_short(gram, 0))
+    n_others = upcoming.shape[1]
+    prefetch_mode = line % n_others
+    prefetch_column = line // n_others * n_lanes
+    for entry in range(n_entries):
+        if prefetch_column < width:
+            upcoming_row = at(upcoming, entry * n_others + prefetch_mode)
+            prefetch(stack, upcoming_row * width + prefetch_column)
+        offset = top * TILE + entry * n_lanes
+        z = load_short(tile, offset)
+        sum_0 = add_scaled(sum_0, at(tile, offset), z)
+        sum_1 = add_scaled(sum_1, at(tile, offset + 1), z)
+        sum_2 = add_scaled(sum_2, at(tile, offset + 2), z)
+        sum_3 = add_scaled(sum_3, at(tile, offset + 3), z)
+        sum_4 = add_scaled(sum_4, at(tile, offset + 4), z)
+        sum_5 = add_scaled(sum_5, at(tile, offset + 5), z)
+        sum_6 = add_scaled(sum_6, at(tile, offset + 6), z)
+        sum_7 = add_scaled(sum_7, at(tile, offset + 7), z)
+    corner = top * width + top
+    add_to(gram, corner, sum_0)
+    add_to(gram, corner + width, sum_1)
+    add_to(gram, corner + 2 * width, sum_2)
+    add_to(gram, corner + 3 * width, sum_3)
+    add_to(gram, corner + 4 * width, sum_4)
+    add_to(gram, corner + 5 * width, sum_5)
+    add_to(gram, corner + 6 * width, sum_6)
+    add_to(gram, corner + 7 * width, sum_7)
+
+
+@helper
+def _pack_group(grams: Array, rank: int, group: int, blocks: Array) -> None:
+    """Copy the lower triangles of `LANES` matrices to the blocks of one group of rows."""
+    _, height, width = grams.shape
+    offset = group * blocks.shape[1] * LANES
+    for i in range(rank):
+        for j in range(i + 1):
+            for lane in range(LANES):
+                put(blocks, offset + lane, at(grams, (lane * height + i) * width + j))
+            offset += LANES
 
 
 @kernel
@@ -126,25 +159,26 @@ def normal_equations(
     roots: Array,
     stack: Array,
     rank: int,
-    scratch: Array,
+    tile: Array,
+    grams: Array,
     blocks: Array,
     rhs: Array,
 ) -> None:
     """Fill `blocks` with each row's ``Σ z zᵀ`` (the paper's A_s), and `rhs` with ``Σ y z`` (Q).
 
-    `scratch` has the stack's type, and the shape ``(width + 1 + TILE, width)``.
+    `tile` and `grams` are scratch of the stack's type. `tile` has the shape ``(TILE, width)``.
+    `grams` has the shape ``(LANES, width + 1, width)``, and takes the sums of one group of rows:
+    for each, ``Σ z zᵀ`` with ``Σ y z`` below it.
     """
     width = stack.shape[1]
     n_lanes = lanes(stack)
     n_rows = len(starts) - 1
     rhs_width = rhs.shape[1]
-    # One row's sums: Σ z zᵀ, with Σ y z below it.
-    gram = scratch[: width + 1]
     rhs_offset = width * width
-    tile = scratch[width + 1 :]
 
     # The rows that fill up the last group get blocks of zeros.
     for row in range(len(blocks) * LANES):
+        gram = grams[row % LANES]
         for offset in range(0, rhs_offset + width, n_lanes):
             store(gram, offset, splat_like(gram, 0.0))
         if row < n_rows:
@@ -161,21 +195,25 @@ def normal_equations(
                         sum_y_z = add_scaled(sum_y_z, at(values, first + step), z)
                     store(gram, rhs_offset + column, sum_y_z)
 
-                # Cover the lower triangle with panels. Each prefetches another part of the rows
-                # that the next entries need. (A literal 0 would compile `_add_panel` twice.)
+                # Cover the lower triangle with panels. Each prefetches another line of the rows
+                # that the next entries need.
                 upcoming = others[min(first + n_entries, len(others) - n_entries) :]
-                mode = np.int64(0)
-                line = np.int64(0)
-                for top in range(0, rank, _PANEL_ROWS):
-                    for left in range(0, top + 1, n_lanes):
-                        _add_panel(gram, tile, n_entries, top, left, stack, upcoming, mode, line)
-                        mode += 1
-                        if mode == others.shape[1]:
-                            mode = np.int64(0)
-                            line += n_lanes
+                line = np.int64(0)  # A literal 0 would compile the helpers twice.
+                for left in range(0, rank, n_lanes):
+                    first_top = left
+                    # In single precision, the top two panels would lie mostly above the diagonal.
+                    # A square covers their part of the triangle with half the arithmetic.
+                    if n_lanes > LANES:
+                        _add_square(gram, tile, n_entries, left, stack, upcoming, line)
+                        first_top += LANES
+                        line += 1
+                    for top in range(first_top, rank, _PANEL_ROWS):
+                        _add_panel(gram, tile, n_entries, top, left, stack, upcoming, line)
+                        line += 1
             for column in range(rhs_width):
                 put(rhs, row * rhs_width + column, at(gram, rhs_offset + column))
-        _pack_block(gram, row, blocks)
+        if row % LANES == LANES - 1:
+            _pack_group(grams, rank, row // LANES, blocks)
 
 
 @kernel

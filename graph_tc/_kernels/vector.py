@@ -34,10 +34,10 @@ def intrinsic(function: Any) -> Any:
 class _VectorType(types.Type):
     """Numba's type for a vector of `element`. Its type in LLVM is `llvm_type`."""
 
-    def __init__(self, element: Any, llvm_element: Any) -> None:
-        super().__init__(f"graph_tc_vector_{element}")
+    def __init__(self, element: Any, llvm_element: Any, lanes: int) -> None:
+        super().__init__(f"graph_tc_vector_{lanes}_{element}")
         self.element = element
-        self.lanes = 8 * plain_vector.VECTOR_BYTES // element.bitwidth
+        self.lanes = lanes
         self.llvm_type = ir.VectorType(llvm_element, self.lanes)
 
 
@@ -50,9 +50,11 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _VECTOR_OF = {
-    types.float64: _VectorType(types.float64, ir.DoubleType()),
-    types.float32: _VectorType(types.float32, ir.FloatType()),
+    types.float64: _VectorType(types.float64, ir.DoubleType(), LANES),
+    types.float32: _VectorType(types.float32, ir.FloatType(), 2 * LANES),
 }
+# Vectors of `LANES` elements, whatever their precision.
+_SHORT_VECTOR_OF = _VECTOR_OF | {types.float32: _VectorType(types.float32, ir.FloatType(), LANES)}
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee: Any) -> Any:
@@ -95,7 +97,17 @@ def lanes(typer: Any, array: Any) -> Any:
 @intrinsic
 def load(typer: Any, array: Any, offset: Any) -> Any:
     """The vector that begins at `offset`."""
-    vector_type = _VECTOR_OF[array.dtype]
+    return _loading(_VECTOR_OF[array.dtype], array)
+
+
+@intrinsic
+def load_short(typer: Any, array: Any, offset: Any) -> Any:
+    """The `LANES` elements from `offset` on: a whole vector of doubles, or half one of singles."""
+    return _loading(_SHORT_VECTOR_OF[array.dtype], array)
+
+
+def _loading(vector_type: _VectorType, array: Any) -> Any:
+    """The signature and the `emit` of an operation that loads a vector of this type."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments, vector_type.llvm_type)
@@ -115,6 +127,19 @@ def store(typer: Any, array: Any, offset: Any, vector: Any) -> Any:
         builder.store(value, address, align=_ALIGNMENT)
 
     return types.void(array, types.intp, vector_type), emit
+
+
+@intrinsic
+def add_to(typer: Any, array: Any, offset: Any, vector: Any) -> Any:
+    """Add `vector`, which may be short, to the elements from `offset` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        _, _, value = arguments
+        address = _address(context, builder, signature, arguments, vector.llvm_type)
+        old = builder.load(address, align=_ALIGNMENT, typ=vector.llvm_type)
+        builder.store(builder.fadd(old, value, flags=("contract",)), address, align=_ALIGNMENT)
+
+    return types.void(array, types.intp, vector), emit
 
 
 @intrinsic
@@ -177,6 +202,16 @@ def splat_like(typer: Any, array: Any, value: Any) -> Any:
         return _repeat(builder, vector_type, element)
 
     return vector_type(array, array.dtype), emit
+
+
+@intrinsic
+def zeros_like(typer: Any, vector: Any) -> Any:
+    """A vector of zeros, with the length and the precision of `vector`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return vector.llvm_type(None)
+
+    return vector(vector), emit
 
 
 @intrinsic

@@ -53,6 +53,27 @@ def test_the_operations_and_their_twins_do_the_arithmetic(run):
     assert_array_equal(codes, [2**29, 13, 2**30])
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("module", "compile_function"), [(vector, numba.njit), (plain_vector, lambda run: run)]
+)
+def test_a_short_vector_has_eight_elements_in_either_precision(module, compile_function, dtype):
+    load_short = module.load_short
+    add_to = module.add_to
+    add_scaled = module.add_scaled
+    zeros_like = module.zeros_like
+
+    def run(values):
+        short = load_short(values, 1)
+        add_to(values, 12, add_scaled(zeros_like(short), 2.0, short))
+
+    values = np.arange(32, dtype=dtype)
+    expected = values.copy()
+    expected[12:20] += 2 * values[1:9]
+    compile_function(run)(values)
+    assert_array_equal(values, expected)
+
+
 def test_fits_are_the_same_without_the_compiler():
     process = subprocess.run(
         [
