@@ -18,7 +18,13 @@ from .layouts import (
 )
 from .lookalikes import by_plain_spelling, warn_of_lookalikes, warn_of_misspellings
 from .missing_codes import is_missing_code, warn_of_missing_codes
-from .text_columns import TextColumn, check_text_columns, no_numbers_error
+from .text_columns import (
+    TextColumn,
+    check_text_columns,
+    is_unnamed,
+    no_numbers_error,
+    warn_of_blank_columns,
+)
 from .wide_tables import WIDE_TABLE_ADVICE, explain_missing_target, warn_of_measurements
 
 __all__ = [
@@ -29,9 +35,11 @@ __all__ = [
     "check_text_columns",
     "explain_missing_target",
     "is_missing_code",
+    "is_unnamed",
     "no_numbers_error",
     "warn_of_absent_zeros",
     "warn_of_ambiguous_dates",
+    "warn_of_blank_columns",
     "warn_of_distances",
     "warn_of_empty_series",
     "warn_of_empty_slices",

@@ -82,12 +82,27 @@ def check_text_columns(
     if misread:
         warn(f"These are text, so their gaps are not filled. {_describe_numbers(misread)}")
     empty_names = [column.name for column in columns if len(column.codes) and not column.texts]
-    if empty_names:
+    if empty_names and all(map(is_unnamed, empty_names)):
+        warn_of_blank_columns(empty_names)
+    elif empty_names:
         warn(
             f"{empty_names} have no values, and no type of number, so they are not filled. Drop "
             "them, or convert them to floats and say with graphs= which columns they resemble."
         )
     return holds_numbers
+
+
+def is_unnamed(name: Any) -> bool:
+    """Whether `name` is what pandas or polars calls a column whose cell in the header is empty."""
+    return isinstance(name, str) and _NAME_OF_EMPTY_CELL.fullmatch(name) is not None
+
+
+def warn_of_blank_columns(names: list[Any]) -> None:
+    """The columns with these `names` have no values, and had no name in their file."""
+    warn(
+        f"The columns {names} have no name and no values, as when each line of a file ends with a "
+        "separator. They are left empty. Drop them to silence this."
+    )
 
 
 def no_numbers_error(part: str, columns: list[TextColumn]) -> ValueError:
@@ -137,7 +152,7 @@ def _share_of_numbers(column: TextColumn) -> float:
 
 
 def _describe_numbers(columns: list[TextColumn]) -> str:
-    """Name each column of numbers that is text, and one cell that makes it so. Then advise."""
+    """Name each column of numbers that is text, and one cell that makes it so, and advise."""
     descriptions = [
         f"{column.name!r} looks like numbers, but holds the text {_offending_text(column)!r}"
         for column in columns[:_MAX_COLUMNS_SHOWN]
@@ -145,13 +160,11 @@ def _describe_numbers(columns: list[TextColumn]) -> str:
     other_names = [column.name for column in columns[_MAX_COLUMNS_SHOWN:]]
     if other_names:
         descriptions.append(f"the same goes for {other_names}")
+    findings = "; ".join(descriptions)
     if len(columns) > 1 and all(map(_has_text_only_at_top, columns)):
-        advice = _HEADER_ADVICE
-    elif _offending_text(columns[0]).strip() == "":
-        advice = _BLANK_ADVICE
-    else:
-        advice = _CONVERSION_ADVICE
-    return f"{'; '.join(descriptions)}. {advice}"
+        return f"{_HEADER_ADVICE} As it is, {findings}."
+    is_blank = _offending_text(columns[0]).strip() == ""
+    return f"{findings}. {_BLANK_ADVICE if is_blank else _CONVERSION_ADVICE}"
 
 
 def _offending_text(column: TextColumn) -> str:
@@ -197,7 +210,7 @@ def _separator_message(separator: str) -> str:
 def _warn_of_header(names: list[Any]) -> None:
     """Warn if the names of the columns show that the wrong line was taken for the header."""
     texts = [name for name in names if isinstance(name, str)]
-    n_empty = sum(_NAME_OF_EMPTY_CELL.fullmatch(text) is not None for text in texts)
+    n_empty = sum(map(is_unnamed, texts))
     if n_empty >= 2 and 2 * n_empty > len(names):
         warn(f"Most columns have no name of their own. {_HEADER_ADVICE}")
     elif len(texts) > 1 and _DATE.fullmatch(texts[0]) and any(map(_is_number, texts[1:])):

@@ -23,10 +23,9 @@ def read_pandas_frame(frame: Any) -> tuple[Grid, FillFrame]:
     all_columns = [FrameColumn.from_pandas(name, series) for name, series in frame.items()]
     columns = _sort_columns(all_columns, index_levels(frame.index))
     positions = [position for position, column in enumerate(all_columns) if column.is_filled]
-    numbers = frame.iloc[:, positions] if columns.others else frame.copy(deep=False)
-    for position, column in enumerate(columns.numbers):
-        if column.content is Content.DURATIONS:
-            numbers.isetitem(position, pandas_seconds(column.series))
+    numbers = frame.iloc[:, positions] if columns.others else frame
+    if any(column.content is Content.DURATIONS for column in columns.numbers):
+        numbers = _with_seconds(numbers, columns.numbers)
 
     def fill(filling: Filling) -> Any:
         return _fill_pandas_frame(frame, columns.numbers, positions, filling)
@@ -77,6 +76,17 @@ def index_levels(index: Any) -> list[FrameColumn]:
         labels = index.get_level_values(number)
         levels.append(FrameColumn.from_pandas(default_name if name is None else name, labels))
     return levels
+
+
+def _with_seconds(frame: Any, columns: list[FrameColumn]) -> Any:
+    """A new pandas `frame` of the same `columns`, with floats in place of any durations."""
+    import pandas as pd
+
+    arrays = {}
+    for position, column in enumerate(columns):
+        is_duration = column.content is Content.DURATIONS
+        arrays[position] = pandas_seconds(column.series) if is_duration else column.series.array
+    return pd.DataFrame(arrays, frame.index).set_axis(frame.columns, axis=1)
 
 
 def _sort_columns(all_columns: list[FrameColumn], levels: list[FrameColumn]) -> FrameColumns:
@@ -143,17 +153,17 @@ def _fill_pandas_frame(
 
     filled = frame.copy()
     # pandas keeps the columns of one NumPy dtype in one block. Replacing a column would split its
-    # block, at a cost that grows with the width. So floats are written in place, a dtype at a time.
-    float_columns = defaultdict(list)
+    # block, at a cost that grows with the width. So those are written in place, a dtype at a time.
+    positions_by_dtype = defaultdict(list)
     for position in np.flatnonzero(filling.is_filled.any(axis=0)):
         series = columns[position].series
-        if isinstance(series.dtype, np.dtype) and series.dtype.kind == "f":
-            float_columns[series.dtype].append(position)
+        if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fm":
+            positions_by_dtype[series.dtype].append(position)
             continue
         array = fill_pandas_series(series, filling.at(np.s_[:, position]))
         # Without its dtype, pandas might infer another for an array of objects.
         filled.isetitem(frame_positions[position], pd.Series(array, frame.index, series.dtype))
-    for positions in float_columns.values():
+    for positions in positions_by_dtype.values():
         targets = [frame_positions[position] for position in positions]
         block = frame.iloc[:, targets].to_numpy()
         filled.iloc[:, targets] = fill_array(block, filling.at(np.s_[:, positions]))

@@ -5,18 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..containers.columns import FrameColumn
 from ..containers.grid import Grid, unused_name
 from ..labels.cells import Axis
 from ..labels.encode import is_given_graph
 from ..libraries import is_from
 from .given_keys import read_given_keys
 from .keys import Doubt, FoundKeys, Key, joint_codes
-from .names import has_row_number_name
 from .options import ModeOptions
 from .repeats import are_separate_records, count_earlier_occurrences, has_many_repeats
 from .row_keys import find_keys
-from .time_keys import column_names_as_time, keys_of_axis
+from .time_keys import keys_of_axis
+from .value_columns import find_value_columns
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -56,17 +55,19 @@ class Arrangement(NamedTuple):
 
 def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
     """Find the keys along each axis, and make modes of them. `index` is the user's, or None."""
+    doubts: list[Doubt | None] = []
     if grid.frame is None or grid.values.size == 0:
         axes = grid.axes
         keys_by_dim = [keys_of_axis(axis) if axis.size else [] for axis in axes]
         value_positions = None
-        row_doubt = None
     else:
         row_axis = Axis(grid.axes[0].name, grid.axes[0].size) if _is_empty(index) else grid.axes[0]
-        row_keys, row_doubt = _row_keys(grid, index)
-        value_positions, column_keys = _value_columns(grid, row_keys, options)
-        axes = [row_axis, _take(grid.axes[1], value_positions)]
-        keys_by_dim = [row_keys, column_keys]
+        rows = _row_keys(grid, index)
+        columns = find_value_columns(grid, rows.keys, options)
+        axes = [row_axis, columns.axis]
+        keys_by_dim = [rows.keys, columns.keys]
+        value_positions = columns.positions
+        doubts += [rows.doubt, columns.doubt]
 
     modes = []
     for dim, (axis, keys) in enumerate(zip(axes, keys_by_dim, strict=True)):
@@ -79,7 +80,7 @@ def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
             modes.append(_mode_of_whole_axis(axis, dim, aliases, options, is_row_axis))
     if grid.backend is not None:
         modes = _with_distinct_names(modes)
-    doubts = [row_doubt, *(mode.key.doubt for mode in modes if mode.key is not None)]
+    doubts += [mode.key.doubt for mode in modes if mode.key is not None]
     return Arrangement(modes, value_positions, [doubt for doubt in doubts if doubt is not None])
 
 
@@ -110,13 +111,6 @@ def _is_empty(index: Any) -> bool:
     return isinstance(index, list | tuple) and len(index) == 0
 
 
-def _take(axis: Axis, positions: np.ndarray) -> Axis:
-    """The part of a frame's axis of columns at `positions`."""
-    if len(positions) == axis.size:
-        return axis
-    return Axis(axis.name, len(positions), axis.index[positions])
-
-
 def _row_keys(grid: Grid, index: Any) -> FoundKeys:
     """The keys of a frame's rows: those that the user named, or else those that can be found."""
     assert grid.frame is not None
@@ -130,44 +124,6 @@ def _row_keys(grid: Grid, index: Any) -> FoundKeys:
     if found_keys.keys or not index_keys:
         return found_keys
     return FoundKeys(index_keys)
-
-
-def _value_columns(
-    grid: Grid, row_keys: list[Key], options: ModeOptions
-) -> tuple[np.ndarray, list[Key]]:
-    """The positions of those of a frame's columns of numbers that hold values, and their keys."""
-    assert grid.frame is not None
-    key_columns = {column for key in row_keys for column in key.columns}
-    is_value = [
-        column not in key_columns and not _only_numbers_rows(column, grid.values[:, position])
-        for position, column in enumerate(grid.frame.numbers)
-    ]
-    positions = np.flatnonzero(is_value)
-    # A matrix with a node for every column of numbers shows that the user means them all as values.
-    n_nodes = options.n_bare_nodes({grid.axes[1].name, *grid.aliases[1]})
-    if len(positions) == 0 or n_nodes == len(is_value):
-        positions = np.arange(len(is_value))
-    axis = _take(grid.axes[1], positions)
-    if is_from("pandas", axis.index, "MultiIndex"):
-        return positions, keys_of_axis(axis)
-    # Beside times down the rows, columns with names like "sensor 2001" are not years.
-    has_time = any(key.is_time for key in row_keys)
-    if has_time and not has_many_repeats(joint_codes(row_keys)):
-        return positions, []
-
-    dated_columns = column_names_as_time(axis)
-    if dated_columns is not None:
-        time, dated = dated_columns
-        # A complete column beside the years, such as a region's number, is passed over.
-        undated_positions = np.delete(positions, dated)
-        if not np.isnan(grid.values[:, undated_positions]).any():
-            return positions[dated], [time]
-    return positions, keys_of_axis(axis)
-
-
-def _only_numbers_rows(column: FrameColumn, values: np.ndarray) -> bool:
-    """Whether a column is named and filled like the numbers of the rows."""
-    return has_row_number_name(column.name) and bool((np.diff(values) == 1).all())
 
 
 def _main_key(keys: list[Key]) -> Key | None:

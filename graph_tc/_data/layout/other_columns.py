@@ -33,7 +33,8 @@ def sort_other_columns(grid: Grid, modes: list[GridMode]) -> OtherColumns:
     predictors = [
         column for column in [*levels, *columns] if column not in misread and _groups_rows(column)
     ]
-    unused = [column for column in columns if column not in predictors]
+    used = set(predictors)
+    unused = [column for column in columns if column not in used]
     return OtherColumns(predictors, [*unused, *grid.text_variables])
 
 
@@ -47,7 +48,7 @@ def as_covariates(predictors: list[FrameColumn], rows: GridMode) -> Covariates |
     return Covariates(mode=0, names=[column.name for column in predictors], codes=codes)
 
 
-def _warn_of_misread_text(grid: Grid, columns: list[FrameColumn]) -> list[FrameColumn]:
+def _warn_of_misread_text(grid: Grid, columns: list[FrameColumn]) -> set[FrameColumn]:
     """Warn of those `columns` of the grid that are text but look like numbers, and return them."""
     texts = [column for column in columns if column.content is Content.TEXT]
     frame = grid.frame
@@ -58,7 +59,7 @@ def _warn_of_misread_text(grid: Grid, columns: list[FrameColumn]) -> list[FrameC
         all_names=[column.name for column in all_columns],
         text_levels=[level.as_text() for level in levels if level.content is Content.TEXT],
     )
-    return [column for column, misread in zip(texts, is_misread, strict=True) if misread]
+    return {column for column, misread in zip(texts, is_misread, strict=True) if misread}
 
 
 def _groups_rows(column: FrameColumn) -> bool:

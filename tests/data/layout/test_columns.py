@@ -93,6 +93,14 @@ def test_a_file_without_a_header_gets_a_warning(fits, library):
 
 
 @each_library
+def test_a_separator_at_the_end_of_each_line_is_named_and_changes_no_filling(fits, library):
+    with pytest.warns(UserWarning, match="each line of a file ends with a separator"):
+        filled = impute(read_csv(library, CSV.replace("\n", ",\n")))
+    assert fits[0].problem.shape == (48, 2)
+    assert pd.isna(filled[filled.columns[-1]].to_numpy()).all()
+
+
+@each_library
 def test_a_row_of_totals_gets_a_warning(fits, library):
     values = READINGS[["temp", "pressure"]].to_numpy()
     with pytest.warns(UserWarning, match="last row looks like a row of totals"):
