@@ -1,7 +1,6 @@
 """How every kernel is compiled: on first use, without the GIL, and cached on disk."""
 
 import contextlib
-import gc
 import zlib
 from collections.abc import Callable
 from importlib import resources
@@ -9,11 +8,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.compiler import Compiler
+
+from .pipeline import choose_compiler
 
 # The files whose code is compiled into the kernels of other files. Numba discards a cached kernel
 # only when its own file changes, so every kernel's name includes a checksum of these.
-SHARED_FILES = ("cholesky.py", "compilation.py", "plain_vector.py", "vector.py")
+SHARED_FILES = ("cholesky.py", "compilation.py", "pipeline.py", "plain_vector.py", "vector.py")
 
 
 def _checksum_of_shared_files() -> str:
@@ -22,28 +22,12 @@ def _checksum_of_shared_files() -> str:
     return f"{zlib.crc32(source):08x}"
 
 
-class _CompilerWithoutCollection(Compiler):
-    """Numba's compiler, with the garbage collector paused while it runs.
-
-    Compiling makes so many objects that the collector would search the whole process repeatedly.
-    """
-
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if was_enabled:
-                gc.enable()
-
-
 _CHECKSUM = _checksum_of_shared_files()
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",  # Division by zero gives inf or NaN, and needs no test.
     "no_cfunc_wrapper": True,  # Nothing calls a kernel from C.
-    "pipeline_class": _CompilerWithoutCollection,
+    "pipeline_class": choose_compiler(),
     # No reference counting. Kernels never allocate, and in inner loops it costs a factor of 5.
     "_nrt": False,
 }
