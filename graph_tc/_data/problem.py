@@ -1,7 +1,6 @@
 """From what the user passes to `fit` to what a solver takes."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -103,8 +102,7 @@ def read_problem(
     del columns  # Sorting the entries needs the memory.
     may_lack_zeros = tally.are_positive_integers
     if may_lack_zeros and column_mode is not None:
-        n_rows = math.prod(mode.size for mode in modes) // modes[column_mode].size
-        may_lack_zeros = has_ones_beside_gaps(values, codes[column_mode], n_rows)
+        may_lack_zeros = has_ones_beside_gaps(values, codes[column_mode])
     warn_of_values(tally, Histogram.of(values), modes, may_lack_zeros=may_lack_zeros)
 
     active_modes, active = restrict_modes(modes, codes, sources, from_grid=is_grid)

@@ -91,9 +91,11 @@ def warn_of_values(
         warn_of_absent_zeros(histogram, n_cells=math.prod(mode.size for mode in modes))
 
 
-def has_ones_beside_gaps(values: np.ndarray, column_codes: np.ndarray, n_rows: int) -> bool:
+def has_ones_beside_gaps(values: np.ndarray, column_codes: np.ndarray) -> bool:
     """Whether a table's columns with gaps hold the value 1, as counts without their zeros do."""
-    has_gaps = np.bincount(column_codes) < n_rows
+    n_known = np.bincount(column_codes)
+    # A panel may lack rows, so the fullest columns are taken as complete, unless all are alike.
+    has_gaps = (n_known < n_known.max()) | (n_known == n_known.min())
     return bool(has_gaps[column_codes[values == 1]].any())
 
 

@@ -53,17 +53,17 @@ def split_frame(table: Any) -> list[tuple[str | int, Any]] | None:
     return None
 
 
-def split_table(table: Any, subject: str, layout: str) -> tuple[int, list[tuple[Any, Any]]]:
+def split_table(table: Any, subject: str, form: str) -> tuple[int, list[tuple[Any, Any]]]:
     """The number of rows, and the name (or position) and the contents of each column.
 
-    Errors call the table `subject`, and say that it should be a table with `layout`.
+    Errors call the table `subject`, and say that it should be a table with `form`.
     """
     columns = split_frame(table)
     if columns is not None:
         return len(table), columns
     if sparse.issparse(table) or hasattr(table, "todense"):
         raise TypeError(
-            f"Sparse data was passed for {subject}, which must be a dense table with {layout}."
+            f"Sparse data was passed for {subject}, which must be a dense table with {form}."
         )
     if isinstance(table, list | tuple) and all(map(_is_row, table)):
         return len(table), _transpose_rows(table, subject)
@@ -71,7 +71,7 @@ def split_table(table: Any, subject: str, layout: str) -> tuple[int, list[tuple[
     is_record_array = array.dtype.names and array.ndim == 1
     if is_record_array:
         return len(array), [(name, array[name]) for name in array.dtype.names or ()]
-    _require_real_matrix(array, subject, layout)
+    _require_real_matrix(array, subject, form)
     return len(array), list(enumerate(array.T))
 
 
@@ -89,7 +89,7 @@ def _transpose_rows(rows: Any, subject: str) -> list[tuple[Any, Any]]:
     return list(enumerate(zip(*rows, strict=True)))
 
 
-def _require_real_matrix(array: np.ndarray, subject: str, layout: str) -> None:
+def _require_real_matrix(array: np.ndarray, subject: str, form: str) -> None:
     """Refuse an array that is complex or has not two axes, with advice for the likely mistake."""
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {subject} holds labels.")
@@ -103,4 +103,4 @@ def _require_real_matrix(array: np.ndarray, subject: str, layout: str) -> None:
         advice = "Make a DataFrame of it."
     else:
         advice = "Reshape your data: a single row is written [[i, j, k]]."
-    raise ValueError(f"Expected a 2D table for {subject}, with {layout}, got {given}. {advice}")
+    raise ValueError(f"Expected a 2D table for {subject}, with {form}, got {given}. {advice}")

@@ -15,7 +15,8 @@ from .names import has_id_name, has_time_name, split_number
 from .split_times import is_part_of_time, joined_times, with_time_of_day
 from .time_keys import column_as_time
 
-# Limits on the search, so that it costs little beside a fit.
+# The search looks at so many columns of numbers, and keeps so many times and so many units. That
+# makes it cost little beside a fit.
 _MAX_COLUMNS_EXAMINED = 40
 _MAX_CANDIDATES = 10
 
@@ -42,19 +43,18 @@ def time_candidates(columns: Sequence[FrameColumn]) -> Iterator[Key]:
         time = column_as_time(column)
         if time is None:
             continue
-        is_date = time.is_date
         if column.content in (Content.DURATIONS, Content.TIMES_OF_DAY) and not column.is_level:
-            # Like numbers, these may as well be measurements.
+            # A duration may be a measurement, so it has to pass the same tests as a number.
             if not has_time_name(column.name) or time.doubt is not None:
                 continue
-            is_date = False
-        times.append(dataclasses.replace(time, is_date=is_date))
+            time = dataclasses.replace(time, is_date=False)
+        times.append(time)
 
-    def rank(time: Key) -> tuple[bool, bool, bool]:
-        """Dates go before numbers, sound before doubtful, and typed before text."""
+    def precedence(time: Key) -> tuple[bool, bool, bool]:
+        """Dates go before numbers, readable before doubtful, and true dates before text."""
         return not time.is_date, time.doubt is not None, time.as_written is not None
 
-    times = sorted(times, key=rank)[:_MAX_CANDIDATES]
+    times = sorted(times, key=precedence)[:_MAX_CANDIDATES]
     for time in times:
         yield time
         finer_time = with_time_of_day(time, columns) if time.is_date else None
@@ -73,10 +73,11 @@ def unit_candidates(columns: Sequence[FrameColumn]) -> list[Key]:
         if 2 <= key.size <= len(key.codes) / 2:
             candidates.append(key)
 
-    def rank(key: Key) -> tuple[bool, bool]:
+    def precedence(key: Key) -> tuple[bool, bool]:
+        """Complete columns go before those with gaps, and names before plain numbers."""
         return key.columns[0].coded.has_gaps, not is_name_or_id(key)
 
-    return sorted(candidates, key=rank)[:_MAX_CANDIDATES]
+    return sorted(candidates, key=precedence)[:_MAX_CANDIDATES]
 
 
 def unread_times(columns: Sequence[FrameColumn], times: list[Key]) -> list[Key]:

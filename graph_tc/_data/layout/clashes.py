@@ -40,6 +40,7 @@ def beat_chance(time: Key, units: Sequence[Key]) -> bool:
     stride = math.ceil(n_rows / _MAX_ROWS_COMPARED)
     rows = np.flatnonzero(time.codes % stride == 0)
     keys = [dataclasses.replace(key, codes=key.codes[rows]) for key in (time, *units)]
+    # If the keys were independent, the shares of the pairs that agree in each would multiply.
     n_pairs = max(len(rows) * (len(rows) - 1) // 2, 1)
     expected = n_pairs * math.prod(_count_clashes(key.codes) / n_pairs for key in keys)
     if expected < _MIN_EXPECTED_CLASHES:

@@ -37,7 +37,7 @@ def doubt_of_mixed_series(time: Key, candidates: list[Key], values: np.ndarray) 
     within each sensor, and much rougher with all the sensors' rows mixed.
     """
     for unit in filter(is_name_or_id, units_apart_from(time, candidates)):
-        if has_many_repeats(joint_codes([unit, time])):
+        if has_many_repeats(joint_codes([unit, time])) or _follows_the_week(unit, time):
             continue
         if (
             are_smoother_apart(values, time, unit.codes)
@@ -62,3 +62,14 @@ def doubt_of_incomplete_time(numbers: list[FrameColumn], units: list[Key]) -> Do
                 n_missing = int(np.count_nonzero(~is_present))
                 return functools.partial(warn_of_incomplete_keys, names, column.name, n_missing)
     return None
+
+
+def _follows_the_week(unit: Key, time: Key) -> bool:
+    """Whether the day of the week settles `unit`, which then marks a cycle and not a series."""
+    dates = time.axis.labels()
+    if dates.dtype.kind != "M":
+        return False
+    days_since_1970 = dates.astype("datetime64[D]").view(np.int64)
+    weekday = Key.numbered("weekday", days_since_1970[time.codes] % 7)
+    n_combinations = int(joint_codes([weekday, unit]).max()) + 1
+    return n_combinations == weekday.size

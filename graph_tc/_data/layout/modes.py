@@ -61,7 +61,9 @@ def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
         keys_by_dim = [keys_of_axis(axis) if axis.size else [] for axis in axes]
         value_positions = None
     else:
-        row_axis = Axis(grid.axes[0].name, grid.axes[0].size) if _is_empty(index) else grid.axes[0]
+        row_axis = grid.axes[0]
+        if _says_no_keys(index):  # The labels of the rows are dropped too, as they may be dates.
+            row_axis = Axis(row_axis.name, row_axis.size)
         rows = _row_keys(grid, index)
         columns = find_value_columns(grid, rows.keys, options)
         axes = [row_axis, columns.axis]
@@ -106,7 +108,7 @@ def mode_of_series(modes: list[GridMode], options: ModeOptions) -> GridMode | No
     return along_first_axis[0] if len(along_first_axis) == 1 else None
 
 
-def _is_empty(index: Any) -> bool:
+def _says_no_keys(index: Any) -> bool:
     """Whether `index` says that the rows have no keys."""
     return isinstance(index, list | tuple) and len(index) == 0
 
@@ -187,7 +189,8 @@ def _modes_of_keys(
         modes.append(GridMode(key.axis, dim, key.codes, aliases, key))
 
     time = keys[0]
-    if len(keys) == 1 and time.is_time and time.size < len(time.codes):
+    is_lone_time = len(keys) == 1 and time.is_time
+    if is_lone_time and time.size < len(time.codes):
         table = np.moveaxis(values, dim, 0).reshape(values.shape[dim], -1)
         if are_separate_records(time, table):
             return [_mode_of_records(modes[0])]

@@ -9,6 +9,8 @@ _TIME_WORDS = {
     *("year", "yr", "quarter", "month", "week", "wk", "day", "doy", "hour", "minute", "second"),
 }
 
+# These name a time only in a panel. Elsewhere, an age is a measurement.
+_OCCASION_WORDS = {"age", "visit", "occasion", "session", "round", "term", "episode", "decade"}
 # Numbers are labels, and not measurements, in a column whose name has one of these words.
 # Those of the second set may also count something in order, as a "visit number" does.
 _WORDS_OF_UNORDERED_IDS = {
@@ -24,6 +26,11 @@ _NAMES_OF_ROW_NUMBERS = {"", "unnamed: 0", "rownames", "index", "id"}
 def has_time_name(name: Any) -> bool:
     """Whether a column or a dimension is called something like "year" or "time"."""
     return not _TIME_WORDS.isdisjoint(_words_of(name))
+
+
+def has_occasion_name(name: Any) -> bool:
+    """Whether a column is called something like "visit" or "age"."""
+    return not _OCCASION_WORDS.isdisjoint(_words_of(name))
 
 
 def has_id_name(name: Any) -> bool:

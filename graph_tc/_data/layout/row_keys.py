@@ -46,9 +46,9 @@ def find_keys(frame: FrameColumns, values: np.ndarray) -> FoundKeys:
     dates = [time for time in times if time.is_date]
     numbers = [time for time in times if not time.is_date]
     for candidates in (dates, numbers):
-        found = _find_series(candidates, units, gappy_values)
-        if found is not None:
-            return found
+        series_keys = _find_series(candidates, units, gappy_values)
+        if series_keys is not None:
+            return series_keys._replace(keys=_with_longer_parts(series_keys.keys, times))
 
     if not dates:
         panel = _find_panel_by_smoothness([*units, *unread_times(columns, times)], gappy_values)
@@ -61,8 +61,10 @@ def find_keys(frame: FrameColumns, values: np.ndarray) -> FoundKeys:
     time = times[0]
     if time.is_date:
         time = with_time_of_day(time, columns) or time
-    finest_time = time if time.is_date else max(times, key=lambda other: other.size)
-    doubt = doubt_of_mixed_series(finest_time, units, gappy_values)
+    else:  # A year may go on with a month and a day.
+        refinements = [other for other in times if time.columns[0] in other.columns]
+        time = max(refinements, key=lambda other: other.size)
+    doubt = doubt_of_mixed_series(time, units, gappy_values)
     return FoundKeys([time] if time.is_date else [], doubt)
 
 
@@ -98,6 +100,22 @@ def _find_series(times: list[Key], units: list[Key], values: np.ndarray) -> Foun
             if panel is not None:
                 return panel
     return None
+
+
+def _with_longer_parts(keys: list[Key], times: list[Key]) -> list[Key]:
+    """The keys, but with a time of several columns in place of one part of it that wraps round.
+
+    The day of the month can identify a few weeks of rows, and yet put them in the wrong order.
+    """
+    *units, time = keys
+    unit_codes = joint_codes(units) if units else np.zeros_like(time.codes)
+    order = np.lexsort((time.codes, unit_codes))
+    is_within_unit = np.diff(unit_codes[order]) == 0
+    for joined in times:
+        ends_with_time = joined.columns[-1:] == time.columns
+        if ends_with_time and (np.diff(joined.codes[order])[is_within_unit] < 0).any():
+            return [*units, joined]
+    return keys
 
 
 def _find_panel(time: Key, candidates: list[Key], n_unit_columns: int) -> FoundKeys | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..labels.kinds import NUMBER
 from .keys import Key, joint_codes
-from .names import has_time_name, has_unordered_id_name
+from .names import has_occasion_name, has_time_name, has_unordered_id_name
 
 # Values are smooth along an order if their mean squared step is below this share of that in a
 # random order. For a first-order autoregression, that is a correlation above 0.5.
@@ -47,6 +47,9 @@ def mark_smoothest_as_time(keys: list[Key], values: np.ndarray) -> list[Key]:
         if time is None:
             continue
         time_roughness = roughness(values, time, [other for other in keys if other is not key])
+        if has_occasion_name(key.name) and key.axis.to_column().kind == NUMBER:
+            # A few visits are too short a series to look smooth, so their name decides.
+            time_roughness = 0.0
         if time_roughness < least_roughness:
             marked_keys = [time if other is key else other for other in keys]
             least_roughness = time_roughness

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from graph_tc import impute
-from tests.data.layout.tables import each_library, names, panel, walks, wave, with_gaps
+from tests.data.layout.tables import each_library, names, panel, take_rows, walks, wave, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 HOURS = pd.date_range("2024-03-01", periods=48, freq="h")
@@ -134,6 +134,15 @@ def test_a_column_of_group_numbers_does_not_pass_for_counts_without_zeros(fits, 
     impute(library.DataFrame({"group": groups, "weight": weights}))
     with pytest.warns(UserWarning, match="counts with their zeros left out"):
         impute(library.DataFrame({"a": groups, "b": with_gaps(groups[::-1], share=0.4)}))
+
+
+@each_library
+def test_nor_does_it_in_a_panel_that_lacks_rows(fits, library):
+    columns = panel(names(40), range(2000, 2012))
+    columns["value"] = columns["value"].round()
+    columns["diet"] = np.repeat([1, 1, 1, 1, 2, 2, 3, 4], 60)
+    impute(library.DataFrame(take_rows(columns, [row for row in range(480) if row % 7])))
+    assert fits[0].problem.shape == (40, 12, 2)
 
 
 def test_a_nullable_variable_of_a_dataset_is_filled(fits):

@@ -87,6 +87,52 @@ def test_times_that_cannot_be_read_go_in_order_of_appearance_if_that_is_smooth(f
 
 
 @each_library
+def test_a_few_ages_are_the_time_of_a_panel_however_noisy_its_values(fits, library):
+    columns = panel(names(30), [8, 10, 12, 14], "child", "age")
+    columns["value"] += np.random.default_rng(0).normal(0, 3, 120)
+    impute(library.DataFrame(columns))
+    assert fits[0].mode_sizes() == {"child": 30, "age": 4, "columns": 1}
+    assert fits[0].chains() == ["age"]
+
+
+@each_library
+def test_the_days_of_the_week_are_not_suspected_of_being_units(fits, library):
+    days = pd.date_range("2024-01-01", periods=210)
+    births = with_gaps(np.linspace(900, 1000, 210) - 200 * (days.day_of_week >= 5))
+    columns = {"date": days.to_numpy(), "wday": days.day_name().tolist(), "births": births}
+    impute(library.DataFrame(columns))
+    assert fits[0].mode_sizes() == {"date": 210, "columns": 1}
+
+
+@each_library
+def test_storms_with_few_times_in_common_get_a_warning_that_names_all_parts(fits, library):
+    starts = np.random.default_rng(0).choice(3000, 40, replace=False)
+    days = pd.Timestamp("2001") + pd.to_timedelta((starts[:, None] + np.arange(40)).ravel(), "D")
+    columns = {"storm": np.repeat(names(40), 40).tolist()}
+    columns["value"] = with_gaps(walks(40, 40).ravel())
+    columns |= {part: getattr(days, part).tolist() for part in ("year", "month", "day")}
+    with pytest.warns(UserWarning, match=r"pass index=\['storm', 'year', 'month', 'day'\]"):
+        impute(library.DataFrame(shuffled(columns)))
+
+
+@each_library
+@pytest.mark.parametrize("n_units", [1, 6])
+def test_the_day_of_the_month_is_not_the_time_if_the_month_changes(fits, library, n_units):
+    days = pd.date_range("2024-03-20", periods=25)
+    columns = panel(names(n_units), days.day.tolist(), time_name="day")
+    columns |= {"year": [2024] * 25 * n_units, "month": days.month.tolist() * n_units}
+    impute(library.DataFrame(columns))
+    assert_array_equal(fits[0].modes[-2].labels, days)
+
+
+@each_library
+def test_a_year_of_birth_is_no_part_of_the_day_of_a_study(fits, library):
+    columns = panel(names(12), range(1, 16), time_name="day")
+    impute(library.DataFrame(columns | {"year": np.repeat([1980, 1991, 1975], 60)}))
+    assert fits[0].mode_sizes() == {"country": 12, "day": 15, "columns": 2}
+
+
+@each_library
 def test_a_row_without_its_year_gets_a_warning(fits, library):
     columns = panel(names(12), YEARS)
     columns["year"][7] = None
