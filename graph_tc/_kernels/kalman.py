@@ -4,6 +4,9 @@ The state is a level, its slope, an autoregression, and then coefficients that d
 walks. An observation is the level, plus the autoregression, plus the coefficients times that
 time's row of a design matrix, plus noise. The recursions are those of Durbin and Koopman, *Time
 Series Analysis by State Space Methods*, sections 4.3 and 4.4.
+
+Both kernels take two arrays of work space, whose rows have an element for each state and are padded
+with zeros: four `vectors`, and a matrix with a row for each state.
 """
 
 import math
@@ -11,6 +14,7 @@ import math
 import numpy as np
 
 from .compilation import helper, kernel
+from .vector import LANES, add, add_scaled, at, load, multiply, put, splat, store, total
 
 Array = np.ndarray
 
@@ -21,40 +25,69 @@ N_MOVING = 3  # states before the coefficients
 
 
 @helper
-def _loadings(design: Array, regressors: Array, time: int, out: Array) -> None:
+def _loadings(design: Array, regressors: Array, series: int, time: int, out: Array) -> None:
     """The weight of each state in the observation at `time`."""
-    out[LEVEL] = 1.0
-    out[SLOPE] = 0.0
-    out[AUTOREGRESSION] = 1.0
+    put(out, LEVEL, 1.0)
+    put(out, SLOPE, 0.0)
+    put(out, AUTOREGRESSION, 1.0)
     n_shared = design.shape[1]
     for column in range(n_shared):
-        out[N_MOVING + column] = design[time, column]
-    for column in range(regressors.shape[1]):
-        out[N_MOVING + n_shared + column] = regressors[time, column]
+        put(out, N_MOVING + column, design[time, column])
+    for column in range(regressors.shape[2]):
+        put(out, N_MOVING + n_shared + column, regressors[series, time, column])
 
 
 @helper
 def _multiply(symmetric: Array, vector: Array, out: Array) -> None:
-    size = len(vector)
-    for column in range(size):
-        out[column] = 0.0
-    for row in range(size):
-        factor = vector[row]
-        for column in range(size):
-            out[column] += factor * symmetric[row, column]
+    """Set ``out = symmetric @ vector``."""
+    size, width = symmetric.shape
+    for column in range(0, width, LANES):
+        product = splat(0.0)
+        for row in range(size):
+            product = add_scaled(product, at(vector, row), load(symmetric, row * width + column))
+        store(out, column, product)
 
 
 @helper
 def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for index in range(len(first)):
-        total += first[index] * second[index]
-    return total
+    """The inner product of two padded vectors."""
+    products = splat(0.0)
+    for column in range(0, len(first), LANES):
+        products = add(products, multiply(load(first, column), load(second, column)))
+    return total(products)
 
 
 @helper
-def _decay(memory: float, step: float) -> float:
-    return memory if step == 1.0 else memory**step
+def _add_to_row(matrix: Array, row: int, multiple: float, vector: Array) -> None:
+    """Add a `multiple` of `vector` to one row of `matrix`."""
+    width = len(vector)
+    for column in range(0, width, LANES):
+        offset = row * width + column
+        store(matrix, offset, add_scaled(load(matrix, offset), multiple, load(vector, column)))
+
+
+@helper
+def _transform(
+    matrix: Array, source: int, target: int, step: float, slope_decay: float, decay: float
+) -> None:
+    """Replace `matrix` by ``T @ matrix @ T.T``, where T is a step's transition or its transpose.
+
+    T is diagonal, with the two decays and otherwise ones, but for `step` at ``(target, source)``.
+    """
+    size, width = matrix.shape
+    for column in range(0, width, LANES):
+        moved = load(matrix, source * width + column)
+        offset = SLOPE * width + column
+        store(matrix, offset, multiply(load(matrix, offset), splat(slope_decay)))
+        offset = AUTOREGRESSION * width + column
+        store(matrix, offset, multiply(load(matrix, offset), splat(decay)))
+        offset = target * width + column
+        store(matrix, offset, add_scaled(load(matrix, offset), step, moved))
+    for start in range(0, size * width, width):
+        shift = step * at(matrix, start + source)
+        put(matrix, start + SLOPE, at(matrix, start + SLOPE) * slope_decay)
+        put(matrix, start + AUTOREGRESSION, at(matrix, start + AUTOREGRESSION) * decay)
+        put(matrix, start + target, at(matrix, start + target) + shift)
 
 
 @kernel
@@ -75,8 +108,7 @@ def run_filter(
 
     ``steps[t]`` is the time from t to t + 1. `dynamics` are the noise variance, and the share of
     the slope and of the autoregression that is left after a unit of time. Each state has an
-    `initial` variance, and gains its `drift` in a unit of time. `vectors` and `covariance` are work
-    space.
+    `initial` variance, and gains its `drift` in a unit of time.
 
     A series' row of `sums` gets, over its known values after the first, the sum of the logarithms
     of the forecast variances, and that of the squared errors over those variances. Unless
@@ -84,67 +116,70 @@ def run_filter(
     observation, then the forecast, and then the forecast's variance.
     """
     noise, slope_memory, memory = dynamics
-    size = len(initial)
+    size, width = covariance.shape
     state = vectors[0]
     loadings = vectors[1]
     cross = vectors[2]
     is_recording = len(forecasts) > 0
+    step = 1.0
+    slope_decay = slope_memory
+    decay = memory
     for series in range(len(values)):
+        for offset in range(size * width):
+            put(covariance, offset, 0.0)
         for row in range(size):
-            state[row] = 0.0
-            for column in range(size):
-                covariance[row, column] = 0.0
-            covariance[row, row] = initial[row]
-        sums[series, 0] = 0.0
-        sums[series, 1] = 0.0
+            put(state, row, 0.0)
+            put(covariance, row * width + row, at(initial, row))
+        log_variances = 0.0
+        squared_errors = 0.0
         has_begun = False
 
         for time in range(values.shape[1]):
             value = values[series, time]
             is_known = not math.isnan(value)
             if is_known or is_recording:
-                _loadings(design, regressors[series], time, loadings)
+                _loadings(design, regressors, series, time, loadings)
                 _multiply(covariance, loadings, cross)
                 forecast = _dot(loadings, state)
                 variance = max(_dot(loadings, cross), 0.0) + noise
                 if is_recording:
+                    record = forecasts[series, time]
                     for row in range(size):
-                        forecasts[series, time, row] = cross[row]
-                    forecasts[series, time, size] = forecast
-                    forecasts[series, time, size + 1] = variance
+                        put(record, row, at(cross, row))
+                    put(record, size, forecast)
+                    put(record, size + 1, variance)
                 if is_known:
                     error = value - forecast
                     for row in range(size):
-                        gain = cross[row] / variance
-                        state[row] += gain * error
-                        for column in range(size):
-                            covariance[row, column] -= gain * cross[column]
+                        gain = at(cross, row) / variance
+                        put(state, row, at(state, row) + gain * error)
+                        _add_to_row(covariance, row, -gain, cross)
                     # The first value only places the level, about which nothing was known.
                     if has_begun:
-                        sums[series, 0] += math.log(variance)
-                        sums[series, 1] += error * error / variance
+                        log_variances += math.log(variance)
+                        squared_errors += error * error / variance
                     has_begun = True
 
-            step = steps[time]
-            slope_decay = _decay(slope_memory, step)
-            decay = _decay(memory, step)
-            state[LEVEL] += step * state[SLOPE]
-            state[SLOPE] *= slope_decay
-            state[AUTOREGRESSION] *= decay
-            for other in range(size):
-                covariance[LEVEL, other] += step * covariance[SLOPE, other]
-                covariance[SLOPE, other] *= slope_decay
-                covariance[AUTOREGRESSION, other] *= decay
-            for other in range(size):
-                covariance[other, LEVEL] += step * covariance[other, SLOPE]
-                covariance[other, SLOPE] *= slope_decay
-                covariance[other, AUTOREGRESSION] *= decay
-                covariance[other, other] += step * drift[other]
-            # These two are stationary: each regains the variance that its decay has taken.
-            covariance[SLOPE, SLOPE] += initial[SLOPE] * (1 - slope_decay * slope_decay)
-            covariance[AUTOREGRESSION, AUTOREGRESSION] += initial[AUTOREGRESSION] * (
-                1 - decay * decay
-            )
+            if at(steps, time) != step:  # Powers are dear, and most steps are like the last.
+                step = at(steps, time)
+                slope_decay = slope_memory**step
+                decay = memory**step
+            put(state, LEVEL, at(state, LEVEL) + step * at(state, SLOPE))
+            put(state, SLOPE, at(state, SLOPE) * slope_decay)
+            put(state, AUTOREGRESSION, at(state, AUTOREGRESSION) * decay)
+            # As literals, the two positions would have the helper compiled again for the smoother.
+            _transform(covariance, np.int64(SLOPE), np.int64(LEVEL), step, slope_decay, decay)
+            for row in range(size):
+                gained = step * at(drift, row)
+                # These two are stationary: each regains the variance that its decay has taken.
+                if row == SLOPE:
+                    gained += at(initial, row) * (1 - slope_decay * slope_decay)
+                if row == AUTOREGRESSION:
+                    gained += at(initial, row) * (1 - decay * decay)
+                put(covariance, row * width + row, at(covariance, row * width + row) + gained)
+
+        put(sums, 2 * series, log_variances)
+        put(sums, 2 * series + 1, squared_errors)
 
 
 @kernel
@@ -166,34 +201,34 @@ def run_smoother(
     in the state, of the log likelihood of the later values: the book's r and N.
     """
     _, slope_memory, memory = dynamics
-    size = len(curvature)
+    size, width = curvature.shape
     score = vectors[0]
     loadings = vectors[1]
-    bent = vectors[2]
+    cross = vectors[2]
+    bent = vectors[3]  # the curvature times `cross`
+    step = 1.0
+    slope_decay = slope_memory
+    decay = memory
     for series in range(len(values)):
+        for offset in range(size * width):
+            put(curvature, offset, 0.0)
         for row in range(size):
-            score[row] = 0.0
-            for column in range(size):
-                curvature[row, column] = 0.0
+            put(score, row, 0.0)
 
         for time in range(values.shape[1] - 1, -1, -1):
-            step = steps[time]
-            slope_decay = _decay(slope_memory, step)
-            decay = _decay(memory, step)
-            score[SLOPE] = slope_decay * score[SLOPE] + step * score[LEVEL]
-            score[AUTOREGRESSION] *= decay
-            for other in range(size):
-                curvature[SLOPE, other] *= slope_decay
-                curvature[SLOPE, other] += step * curvature[LEVEL, other]
-                curvature[AUTOREGRESSION, other] *= decay
-            for other in range(size):
-                curvature[other, SLOPE] *= slope_decay
-                curvature[other, SLOPE] += step * curvature[other, LEVEL]
-                curvature[other, AUTOREGRESSION] *= decay
+            if at(steps, time) != step:  # Powers are dear, and most steps are like the last.
+                step = at(steps, time)
+                slope_decay = slope_memory**step
+                decay = memory**step
+            put(score, SLOPE, slope_decay * at(score, SLOPE) + step * at(score, LEVEL))
+            put(score, AUTOREGRESSION, at(score, AUTOREGRESSION) * decay)
+            _transform(curvature, np.int64(LEVEL), np.int64(SLOPE), step, slope_decay, decay)
 
-            cross = forecasts[series, time, :size]
-            forecast = forecasts[series, time, size]
-            variance = forecasts[series, time, size + 1]
+            record = forecasts[series, time]
+            for row in range(size):
+                put(cross, row, at(record, row))
+            forecast = at(record, size)
+            variance = at(record, size + 1)
             _multiply(curvature, cross, bent)
             shift = _dot(cross, score)
             explained = _dot(cross, bent)
@@ -207,11 +242,10 @@ def run_smoother(
             precision = (variance + explained) / (variance * variance)
             means[series, time] = value - surprise / precision
             variances[series, time] = 1 / precision
-            _loadings(design, regressors[series], time, loadings)
+            _loadings(design, regressors, series, time, loadings)
             for row in range(size):
-                score[row] += surprise * loadings[row]
-                of_loadings = precision * loadings[row] - bent[row] / variance
-                of_bent = loadings[row] / variance
-                for column in range(size):
-                    curvature[row, column] += of_loadings * loadings[column]
-                    curvature[row, column] -= of_bent * bent[column]
+                loading = at(loadings, row)
+                put(score, row, at(score, row) + surprise * loading)
+                of_loadings = precision * loading - at(bent, row) / variance
+                _add_to_row(curvature, row, of_loadings, loadings)
+                _add_to_row(curvature, row, -loading / variance, bent)

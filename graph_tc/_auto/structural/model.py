@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._kernels import kalman
+from ..._kernels import kalman, pad_rows
 
 # Each parameter is the logarithm of a variance or of a time, so that any number is valid.
 # Variances are beside a series' mean squared change from one known value to the next.
@@ -135,7 +135,8 @@ class SeriesSet:
         return values, self._steps, self._design, self._standardized_regressors[series], dynamics
 
     def _work_space(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.empty((3, self._n_states)), np.empty((self._n_states, self._n_states))
+        size = self._n_states
+        return pad_rows(np.zeros((4, size))), pad_rows(np.zeros((size, size)))
 
     def _state_variances(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
         """Each state's variance at the start, and what it gains in a step."""
