@@ -102,7 +102,7 @@ def fit_posterior(
         standardize=settings.standardize,
     )
     rows = Rows(problem.row_weight, are_whole_numbers=not problem.tally.n_fractional)
-    inputs = ChainInputs.of(objective, rows, rng)
+    inputs = ChainInputs.of(objective, rows)
 
     now = time.perf_counter()
     beginning = begin_chains(

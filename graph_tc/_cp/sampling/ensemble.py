@@ -28,8 +28,8 @@ class ChainInputs(NamedTuple):
     rows: Rows
 
     @classmethod
-    def of(cls, objective: Objective, rows: Rows, rng: np.random.Generator) -> "ChainInputs":
-        return cls([StrengthGrid.for_graph(graph, rng) for graph in objective.graphs], rows)
+    def of(cls, objective: Objective, rows: Rows) -> "ChainInputs":
+        return cls([StrengthGrid.for_graph(graph) for graph in objective.graphs], rows)
 
 
 class Beginning(NamedTuple):

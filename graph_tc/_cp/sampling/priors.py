@@ -36,11 +36,11 @@ class StrengthGrid(NamedTuple):
     log_determinants: np.ndarray
 
     @classmethod
-    def for_graph(cls, graph: Graph, rng: np.random.Generator) -> "StrengthGrid":
+    def for_graph(cls, graph: Graph) -> "StrengthGrid":
         if not graph.has_edges:
             return cls(graph, np.empty(0), np.empty(0))
         strengths = _RELATIVE_STRENGTHS / graph.mean_degree
-        return cls(graph, strengths, log_determinants(graph, strengths, rng))
+        return cls(graph, strengths, log_determinants(graph, strengths))
 
 
 class ColumnPrior(NamedTuple):

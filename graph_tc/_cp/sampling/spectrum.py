@@ -1,5 +1,7 @@
 """``log det(I + β𝓛)`` for many β at once, which the sampler needs to draw a graph's strength β."""
 
+import hashlib
+
 import numpy as np
 from scipy import linalg
 
@@ -12,22 +14,24 @@ _N_PROBES = 8
 _N_LANCZOS_STEPS = 120
 _EXHAUSTED = 1e-10  # A Lanczos vector this short, beside the mean degree, is rounding error.
 
+# The spectra of the latest graphs, by a hash of their arrays. A search fits one graph many times.
+_KNOWN_SPECTRA: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+_MOST_KNOWN_SPECTRA = 32
 
-def log_determinants(graph: Graph, strengths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+
+def log_determinants(graph: Graph, strengths: np.ndarray) -> np.ndarray:
     """Exact for a path or a small graph, and by stochastic Lanczos quadrature for any other."""
     if is_path(graph):
         return _path_log_determinants(graph, strengths)
-    if len(graph.degrees) <= _MOST_DENSE_NODES:
-        eigenvalues = linalg.eigvalsh(graph.laplacian.toarray())
-        multiplicities = np.ones_like(eigenvalues)
-    else:
-        eigenvalues, multiplicities = _estimate_spectrum(graph, rng)
+    eigenvalues, multiplicities = _spectrum(graph)
     return np.log1p(np.outer(strengths, np.maximum(eigenvalues, 0))) @ multiplicities
 
 
 def _path_log_determinants(graph: Graph, strengths: np.ndarray) -> np.ndarray:
     """A path's matrix is tridiagonal, and its determinant is the product of its pivots."""
     weights = graph.adjacency.diagonal(1)
+    if np.ptp(weights) == 0:
+        return _even_path_log_determinants(len(graph.degrees), weights[0] * strengths)
     logarithms = np.empty(len(strengths))
     for index, strength in enumerate(strengths):
         pivots, _, _ = linalg.lapack.dpttrf(1 + strength * graph.degrees, -strength * weights)
@@ -35,9 +39,42 @@ def _path_log_determinants(graph: Graph, strengths: np.ndarray) -> np.ndarray:
     return logarithms
 
 
-def _estimate_spectrum(graph: Graph, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _even_path_log_determinants(n_nodes: int, strengths: np.ndarray) -> np.ndarray:
+    """With weights of 1, the determinant is ``βⁿ⁻¹ sinh(nθ) / sinh θ``, for ``cosh θ = 1 + 0.5/β``.
+
+    Each sinh is written as ``eˣ (1 − e⁻²ˣ) / 2``, so that it cannot overflow.
+    """
+    theta = 2 * np.arcsinh(0.5 / np.sqrt(strengths))
+    ends = np.expm1(-2 * n_nodes * theta) / np.expm1(-2 * theta)
+    return (n_nodes - 1) * (np.log(strengths) + theta) + np.log(ends)
+
+
+def _spectrum(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """The Laplacian's eigenvalues and their multiplicities, or for a large graph an estimate."""
+    digest = hashlib.sha256()
+    for array in graph.arrays:
+        digest.update(array.data)
+    key = digest.digest()
+    spectrum = _KNOWN_SPECTRA.get(key)
+    if spectrum is not None:
+        return spectrum
+
+    if len(graph.degrees) <= _MOST_DENSE_NODES:
+        eigenvalues = linalg.eigvalsh(graph.laplacian.toarray())
+        spectrum = eigenvalues, np.ones_like(eigenvalues)
+    else:
+        spectrum = _estimate_spectrum(graph)
+    if len(_KNOWN_SPECTRA) >= _MOST_KNOWN_SPECTRA:
+        _KNOWN_SPECTRA.clear()
+    _KNOWN_SPECTRA[key] = spectrum
+    return spectrum
+
+
+def _estimate_spectrum(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     """Values that stand for the Laplacian's eigenvalues, and how many each stands for."""
     n_nodes = len(graph.degrees)
+    # The seed is fixed, so that no fit depends on which earlier one made the estimate.
+    rng = np.random.default_rng(0)
     probes = rng.choice([-1.0, 1.0], (n_nodes, _N_PROBES)) / np.sqrt(n_nodes)
     diagonals, off_diagonals = _lanczos(graph, probes)
     values = []

@@ -128,7 +128,7 @@ def test_prior_draws_follow_the_normal_wishart_posterior():
     case = make_case(3)
     rng = np.random.default_rng(0)
     size = case.shape[0]
-    grid = StrengthGrid.for_graph(case.objective().graphs[0], rng)
+    grid = StrengthGrid.for_graph(case.objective().graphs[0])
     matrices, _ = random_point(case.shape, 2)
     factor = matrices[0] + 1
     prior_scatter = 0.3
@@ -164,17 +164,38 @@ def test_prior_scatter_draws_follow_the_wishart_density(size):
 
 
 @pytest.mark.parametrize(
-    ("kind", "tolerance"), [("path", 1e-9), ("small", 1e-9), ("neighbours", 0.04), ("pairs", 0.04)]
+    ("kind", "tolerance"),
+    [
+        ("path", 1e-9),
+        ("short heavy path", 1e-9),
+        ("uneven path", 1e-9),
+        ("small", 1e-9),
+        ("neighbours", 0.04),
+        ("pairs", 0.04),
+    ],
 )
 def test_log_determinants_match_dense_ones(kind, tolerance):
     rng = np.random.default_rng(0)
     strengths = np.array([0.1, 10, 1000])
     adjacency = {
         "path": chain_graph(600),
+        "short heavy path": 3 * chain_graph(4),
+        "uneven path": sparse.csr_array(np.diag([1.0, 0, 2], 1) + np.diag([1.0, 0, 2], -1)),
         "small": knn_graph(rng.random((50, 2)), 5),
         "neighbours": knn_graph(rng.random((600, 2)), 5),
         "pairs": sparse.kron([[0, 1.0], [1, 0]], sparse.eye_array(300), format="csr"),
     }[kind]
     dense = laplacian(adjacency.toarray())
     expected = np.linalg.slogdet(np.eye(len(dense)) + strengths[:, None, None] * dense).logabsdet
-    assert_allclose(log_determinants(Graph(adjacency), strengths, rng), expected, rtol=tolerance)
+    assert_allclose(log_determinants(Graph(adjacency), strengths), expected, rtol=tolerance)
+
+
+def test_a_spectrum_is_reused_only_for_an_equal_graph(monkeypatch):
+    monkeypatch.setattr("graph_tc._cp.sampling.spectrum._KNOWN_SPECTRA", {})
+    adjacency = knn_graph(np.random.default_rng(1).random((600, 2)), 5)
+    strengths = np.array([0.1, 10])
+    first = log_determinants(Graph(adjacency), strengths)
+    assert_allclose(log_determinants(Graph(2 * adjacency), strengths / 2), first)
+
+    monkeypatch.delattr("graph_tc._cp.sampling.spectrum._lanczos")
+    assert_allclose(log_determinants(Graph(adjacency.copy()), strengths), first)
