@@ -182,7 +182,7 @@ class Penalty:
 
         self.norms = np.empty(self.free.shape)
         self.roughness = np.empty(self.free.shape)
-        self._scratch = np.empty(self.free.shape)
+        self._scratch: np.ndarray = np.empty(self.free.shape)
         self.refresh_all()
 
     def refresh(self, mode: int) -> None:
