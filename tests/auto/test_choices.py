@@ -16,7 +16,7 @@ SHAPE = (25, 20, 15)
 @pytest.fixture(autouse=True)
 def short_final_fit(monkeypatch):
     """The choices are made before it."""
-    monkeypatch.setattr("graph_tc._auto.cp_search.fitting._FINAL_SWEEPS", (40, 100))
+    monkeypatch.setattr("graph_tc._auto.cp_search.fitting._MOST_FINAL_SWEEPS", 100)
 
 
 def low_rank(rank, rng, shape=SHAPE):

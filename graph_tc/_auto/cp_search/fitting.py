@@ -20,8 +20,10 @@ _WORK_PER_ENTRY = 1e6
 _LEAST_WORK = 1e11
 _MOST_WORK = 4e11
 _TRIAL_SHARE = 0.08  # of that work
-_TRIAL_SWEEPS = (40, 120)  # the fewest and the most
-_FINAL_SWEEPS = (40, 900)  # of all the Markov chains together
+_FEWEST_SWEEPS = 40
+_FEWEST_MATRIX_SWEEPS = 16  # The sampler mixes fast on a dense matrix.
+_MOST_TRIAL_SWEEPS = 120
+_MOST_FINAL_SWEEPS = 900  # of all the Markov chains together
 _SWEEPS_FOR_MORE_CHAINS = (120, 300)  # from which there are two Markov chains, and three
 _MOST_KEPT = 3e7  # numbers in the draws
 _DRAWS_IF_RICH = 60
@@ -47,6 +49,7 @@ class CPFitter:
         self._timeline = None if table is None else table.timeline
         self._seed = seed
         self._is_matrix = len(problem.modes) == 2 and table is not None
+        self._fewest_sweeps = _FEWEST_MATRIX_SWEEPS if self._is_matrix else _FEWEST_SWEEPS
         n_rows = sum(np.count_nonzero(weights) for weights in problem.entries.row_weights)
         self.is_rich = self._is_matrix or bool(problem.entries.count >= _RICH * n_rows)
 
@@ -63,14 +66,14 @@ class CPFitter:
 
     def trial(self, setting: Setting, entries: Entries, deadline: float) -> CPPart:
         """One short Markov chain."""
-        n_sweeps = np.clip(_TRIAL_SHARE * self._affordable_sweeps(setting, entries), *_TRIAL_SWEEPS)
+        affordable = _TRIAL_SHARE * self._affordable_sweeps(setting, entries)
+        n_sweeps = np.clip(affordable, self._fewest_sweeps, _MOST_TRIAL_SWEEPS)
         return self._fit(setting, entries, 1, int(n_sweeps), deadline).part
 
     def final(self, setting: Setting, entries: Entries, weight: float, deadline: float) -> CPFit:
         """`weight` is the CP model's share of the blend. From a half, it earns the full effort."""
-        fewest, most = _FINAL_SWEEPS
-        affordable = min(self._affordable_sweeps(setting, entries), most)
-        n_sweeps = max(int(affordable * min(2 * weight, 1)), fewest)
+        affordable = min(self._affordable_sweeps(setting, entries), _MOST_FINAL_SWEEPS)
+        n_sweeps = max(int(affordable * min(2 * weight, 1)), self._fewest_sweeps)
         n_chains = 1 + sum(n_sweeps >= threshold for threshold in _SWEEPS_FOR_MORE_CHAINS)
         return self._fit(setting, entries, n_chains, n_sweeps // n_chains, deadline)
 
@@ -78,7 +81,7 @@ class CPFitter:
         work = np.clip(
             _WORK_PER_ENTRY * entries.count * len(entries.shape), _LEAST_WORK, _MOST_WORK
         )
-        # The sampler mixes fast on a dense matrix, and a small one should be filled in seconds.
+        # A small matrix should be filled in seconds.
         most = max(entries.count / 200, 100) if self._is_matrix else math.inf
         return float(min(work / self.work(setting, entries), most))
 

@@ -74,6 +74,8 @@ class Search:
         self._options = options
         self._budget = budget
         self._is_dense = table is not None and table.is_dense
+        self._is_lone_series = table is not None and table.n_series == 1 and table.timeline.is_chain
+        self._may_fold = table is not None and bool(table.timeline.periods)
         self._all_holdouts = holdouts
         self._holdouts = holdouts[:_MOST_TABLE_HOLDOUTS] if self._is_dense else holdouts
         self.slice_units = find_slice_units(problem, table, options)
@@ -87,6 +89,8 @@ class Search:
 
     def _first_setting(self) -> Setting:
         options = self._options
+        # A lone series has no low-rank structure until it is folded.
+        must_fold = self._is_lone_series and self._may_fold
         rank = options.rank
         if rank == AUTO:
             is_large = self._problem.entries.count > _MANY_ENTRIES and self._fitter.is_rich
@@ -101,7 +105,7 @@ class Search:
             kind,
             is_robust=options.loss == "huber",
             standardize=standardize,
-            is_folded=isinstance(options.period, Period),
+            is_folded=must_fold or isinstance(options.period, Period),
         )
 
     def choose_form(self) -> Trial:
@@ -201,8 +205,9 @@ class Search:
         """No tensor needs more components than it has fibres along its longest mode."""
         row_weights = self._problem.entries.row_weights
         sizes = sorted(int(np.count_nonzero(weights)) for weights in row_weights)
-        may_be_folded = self._table is not None and bool(self._table.timeline.periods)
-        return max(math.prod(sizes[:-1]), _LOW_RANK if may_be_folded else 1)
+        if self._may_fold:
+            return max(math.prod(sizes[:-1]), _LOW_RANK)
+        return 0 if self._is_lone_series else math.prod(sizes[:-1])  # A vector is all biases.
 
     def _affordable_ranks(self, setting: Setting) -> list[int]:
         """The setting's rank, and the higher ones of the ladder."""
@@ -280,8 +285,7 @@ class Search:
                 yield _Proposal(setting._replace(is_robust=True, kind=Real()), power=1)
 
     def _folded(self, best: Trial) -> Iterator[_Proposal]:
-        has_cycle = self._table is not None and bool(self._table.timeline.periods)
-        if has_cycle and self._options.period == AUTO:
+        if self._may_fold and not best.setting.is_folded:
             yield _Proposal(best.setting._replace(is_folded=True))
 
     def _for_sparse_data(self, best: Trial) -> Iterator[_Proposal]:

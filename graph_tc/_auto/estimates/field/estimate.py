@@ -15,6 +15,7 @@ from .spectrum import Spectrum, learn_spectrum
 
 _BLOCK_CELLS = 1_500_000
 _LEARNING_CELLS = 500_000
+_MOST_LEARNING_STEPS = 20_000  # which are enough for the spectrum of even one series
 _FEWEST_STEPS = 64  # of a block
 _OVERLAP = 0.05  # the share of its length that a block reaches into each neighbour
 _FEWEST_FOR_GRAPH = 12  # slices, below which their correlations are learned in full
@@ -123,7 +124,7 @@ def _has_graph_basis(structure: Structure, axis: int) -> bool:
 
 def _fullest_stretch(grid: np.ndarray) -> np.ndarray:
     """The stretch of time from which a spectrum is learned."""
-    length = block_length(grid.shape, _LEARNING_CELLS)
+    length = min(block_length(grid.shape, _LEARNING_CELLS), _MOST_LEARNING_STEPS)
     if len(grid) <= 1.2 * length:
         return grid
     n_known = np.count_nonzero(~np.isnan(grid).reshape(len(grid), -1), axis=1)
