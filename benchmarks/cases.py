@@ -13,7 +13,7 @@ from graph_tc.metrics import relative_error
 
 from . import sources
 
-# The percentage in a name is the share revealed, or for Hangzhou the share missing.
+# The percentage in a name is the share revealed, or for Hangzhou and ETTh1 the share missing.
 SYNTHETIC = ["synthetic 0.3%", "synthetic 0.5%", "synthetic 0.7%", "synthetic 1%"]
 FIA = ["FIA 1%", "FIA 5%", "FIA 7%"]
 MOVIELENS = "MovieLens"
@@ -23,6 +23,7 @@ HANGZHOU = [
     "Hangzhou random 90%",
     "Hangzhou days 30%",
 ]
+ETT = ["ETTh1 random 10%", "ETTh1 random 50%"]
 # The test entries of these cases are in random order already.
 _SHUFFLED = *SYNTHETIC, *FIA, MOVIELENS, "FIA 5% spiked"
 
@@ -277,6 +278,45 @@ def _highd(seed: int) -> Case:
     return _from_masks(np.where(is_train, given, truth), is_train, is_test, graphs, time)
 
 
+def _standardized(table: np.ndarray, reference_rows: np.ndarray | slice) -> np.ndarray:
+    reference = table[reference_rows]
+    return (table - reference.mean(axis=0)) / reference.std(axis=0)
+
+
+def _etth1(missing_share: float, seed: int) -> Case:
+    """As in TSI-Bench, the first 14 months give the units, and the last 5 are scored."""
+    readings, months = sources.etth1()
+    table = _standardized(readings, months < 14)
+    is_hidden = np.random.default_rng(seed).random(table.shape) < missing_share
+    is_test = is_hidden & (months >= 19)[:, None]
+    time = TimeAxis(modes=(0,), steps_per_day=24)
+    return _from_masks(table, ~is_hidden, is_test, [chain_graph(len(table)), None], time)
+
+
+def _chlorine(seed: int) -> Case:
+    """Like ImputeGAP's mask: a fifth of the series lose a fifth of their values, ten in a row."""
+    table = _standardized(sources.chlorine(), slice(None))
+    n_times, n_series = table.shape
+    rng = np.random.default_rng(seed)
+    n_blocks = n_times // 10
+    is_block_hidden = np.zeros((n_blocks, n_series), bool)
+    for series in rng.choice(n_series, n_series // 5, replace=False):
+        after_first_tenth = np.arange(n_blocks // 10, n_blocks)
+        is_block_hidden[rng.choice(after_first_tenth, n_blocks // 5, replace=False), series] = True
+    is_hidden = is_block_hidden.repeat(10, axis=0)
+    graphs = [chain_graph(n_times), None]
+    return _from_masks(table, ~is_hidden, is_hidden, graphs, TimeAxis(modes=(0,)))
+
+
+def _modis_clouds(seed: int) -> Case:
+    """The competition's clouds. For the rivals that need one, latitude is the time axis."""
+    given, truth = sources.modis()
+    is_train = np.isfinite(given)
+    graphs = [chain_graph(size) for size in truth.shape]
+    is_test = np.isfinite(truth) & ~is_train
+    return _from_masks(truth, is_train, is_test, graphs, TimeAxis(modes=(0,)))
+
+
 def _kinetic(seed: int) -> Case:
     """1% is revealed. The two wavelengths and time have chains."""
     tensor = sources.kinetic()
@@ -322,6 +362,9 @@ _LOADERS: dict[str, Callable[[int], Case]] = {
     "Seattle": _seattle,
     "Seattle last day": functools.partial(_seattle, last_day=True),
     "HighD": _highd,
+    **{name: functools.partial(_etth1, _share_in(name)) for name in ETT},
+    "chlorine": _chlorine,
+    "MODIS clouds": _modis_clouds,
     "Kinetic 1%": _kinetic,
     "IL-2 20%": _il2,
     "serology 20%": lambda seed: _from_random_mask(sources.serology(), 0.2, seed),

@@ -15,8 +15,9 @@ from ..runner import Job
 from . import imputers, losses, series
 from .scores import errors, over_masks, prediction_job, timed
 
-# The cases with a time axis. The first three are tables already, and the rest have three modes.
-_MATRIX_CASES = "AQI-36", "Seattle", "Seattle last day"
+# The cases with a time axis. Some are tables already, and the rest have three modes.
+_MATRIX_CASES = "AQI-36", "Seattle", "Seattle last day", *cases.ETT, "chlorine", "MODIS clouds"
+_UNDATED_CASES = "HighD", "chlorine", "MODIS clouds"
 TIME_CASES = [
     *_MATRIX_CASES,
     "HighD",
@@ -90,7 +91,7 @@ def _impute_array(case: Case) -> np.ndarray:
 def _imputers_for(name: str, quick: bool) -> dict[str, Callable[[Case], np.ndarray]]:
     """The ways to fill a table that apply to a case with a time axis."""
     methods = {"impute": _impute_table, **imputers.IMPUTERS}
-    if name == "HighD":  # Its times are not dates.
+    if name in _UNDATED_CASES:
         del methods["Time of day"], methods["Last week"]
     if name not in _MATRIX_CASES:
         methods["impute, array"] = _impute_array

@@ -1,7 +1,8 @@
 """Others' figures for the same splits, each in its case's metric. None of them was run here.
 
 Those for Hangzhou and NYC taxi are the best in transdim's notebooks, and those for Seattle and
-HighD are from the authors' notebooks. Those for AQI-36 and Davis are as third parties quote them.
+HighD are from the authors' notebooks. Those for AQI-36, Davis and MODIS are as third parties quote
+them. Those for ETTh1 (TSI-Bench) and chlorine (ImputeGAP) are for other masks of the same design.
 """
 
 QUOTED = {
@@ -18,6 +19,10 @@ QUOTED = {
     "AQI-36": {"GRIN": 10.51, "CSDI": 9.60, "MIDM": 9.41, "RDPI, self-reported": 7.98},
     "Seattle": {"BKMF": 3.830},
     "HighD": {"LCR-2D": 1.772},
+    "ETTh1 random 10%": {"SAITS": 0.144},
+    "ETTh1 random 50%": {"SAITS": 0.223},
+    "chlorine": {"GRIN": 0.12, "SVT": 0.062},
+    "MODIS clouds": {"NNGP": 1.64, "SPDE": 1.53},
     "NYC taxi": {"BTMF": 4.59},
     "Hangzhou random 30%": {"LRTC-TNN": 24.95},
     "Hangzhou random 70%": {"LATC": 28.25},

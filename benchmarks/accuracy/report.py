@@ -6,7 +6,7 @@ from scipy.stats import gmean
 from .. import cases
 from ..store import Results
 from ..tables import ABSENT, Table, change, figure, mean_and_spread
-from . import gaps, given_rank, loss_costs, losses, search
+from . import everyday_report, gaps, given_rank, loss_costs, losses, search
 from .lookup import figures_by_mask, label, mean_figure
 from .quoted import QUOTED, QUOTED_MAPE
 from .rivals import RIVALS
@@ -29,6 +29,8 @@ def tables(results: Results) -> dict[str, Table]:
         "sweeps": _loss_costs(results),
         "gaps": _time_cases(results),
         "imputers": _more_imputers(results),
+        "everyday": everyday_report.summary_table(results),
+        "everyday-losses": everyday_report.losses_table(results),
         "elsewhere": _against_our_others(results),
         "intervals": _intervals(results),
         "wins": wins_table(results),

@@ -1,12 +1,13 @@
 """All the jobs of the accuracy benchmark. Most keys are "case/method"."""
 
 from ..runner import Job, Runner
-from . import gaps, given_rank, losses, search
+from . import everyday, gaps, given_rank, losses, search
 
 
 def jobs(quick: bool) -> dict[str, Job]:
     """Every job, by key."""
-    return given_rank.jobs(quick) | losses.jobs(quick) | gaps.jobs(quick) | search.jobs(quick)
+    parts = given_rank, losses, gaps, everyday, search
+    return {key: job for part in parts for key, job in part.jobs(quick).items()}
 
 
 def run(runner: Runner, quick: bool, n_jobs: int) -> None:

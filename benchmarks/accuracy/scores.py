@@ -34,7 +34,7 @@ _LOSSES = {
 # A case is judged by the metric of its published figures, or else of its loss, or else by RMSE.
 _PUBLISHED_METRICS = {
     **dict.fromkeys([*cases.SYNTHETIC, *cases.FIA, "FIA 5% spiked"], "relative"),
-    "AQI-36": "mae",
+    **dict.fromkeys(["AQI-36", *cases.ETT], "mae"),
     "Davis": "mse",
 }
 _LOSS_METRICS = {"log_loss": "log loss", "poisson": "deviance"}

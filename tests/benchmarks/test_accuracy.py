@@ -5,7 +5,17 @@ from scipy.special import expit
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks import cases, store
-from benchmarks.accuracy import boosting, gaps, imputers, loss_rivals, report, run, scores, search
+from benchmarks.accuracy import (
+    boosting,
+    everyday,
+    gaps,
+    imputers,
+    loss_rivals,
+    report,
+    run,
+    scores,
+    search,
+)
 from benchmarks.accuracy.rivals import RIVALS
 from tests.reference import planted
 
@@ -189,3 +199,17 @@ def test_every_published_result_belongs_to_a_job():
     # SAITS has jobs only where PyPOTS is installed.
     keys = {store.MACHINE, *run.jobs(quick=False), *(f"{n}/SAITS" for n in gaps.SAITS_CASES)}
     assert set(store.read_published("accuracy")) <= keys
+
+
+@pytest.mark.parametrize("mask", ["points", "runs", "ends"])
+def test_the_seasonal_rivals_beat_interpolation_on_a_seasonal_series(mask):
+    pd = pytest.importorskip("pandas")
+    pytest.importorskip("statsmodels")
+    months = np.arange(120)
+    noise = np.random.default_rng(0).normal(0, 0.1, len(months))
+    values = 10 + months / 50 + 2 * np.sin(months * np.pi / 3) + noise
+    table = pd.DataFrame({"value": values}, pd.date_range("2000", periods=120, freq="MS"))
+    source = everyday.Source("", "", step="MS", season=12)
+    rivals = everyday.measure(table, source, mask)["rivals"]
+    assert rivals["Kalman smoother"] < 0.5 * rivals["interpolation"]
+    assert rivals["STL"] < rivals["interpolation"]

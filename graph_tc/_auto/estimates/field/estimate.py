@@ -18,6 +18,7 @@ _LEARNING_CELLS = 500_000
 _MOST_LEARNING_STEPS = 20_000  # which are enough for the spectrum of even one series
 _FEWEST_STEPS = 64  # of a block
 _OVERLAP = 0.05  # the share of its length that a block reaches into each neighbour
+_FEWEST_FOR_SPECTRUM = 2000  # values of a few series, below which it adds nothing to the smoother
 _FEWEST_FOR_GRAPH = 12  # slices, below which their correlations are learned in full
 
 
@@ -37,9 +38,10 @@ class Field(Estimate):
         self._on_graphs = on_graphs
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
-        """On the graphs, only if that makes a difference to some axis."""
-        axes = range(1, len(structure.shape))
-        return not self._on_graphs or any(_has_graph_basis(structure, axis) for axis in axes)
+        if any(_has_graph_basis(structure, axis) for axis in range(1, len(structure.shape))):
+            return True
+        are_short_series = structure.has_time and is_known.sum() < _FEWEST_FOR_SPECTRUM
+        return not (self._on_graphs or are_short_series)
 
     def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
         structure = task.structure
