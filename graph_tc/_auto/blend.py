@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from .._threads import Threads
 from .boosting import can_boost, cross_fit, n_rounds_for, split_groups
 from .estimates import ESTIMATES
 from .examples import Cells, Examples, independent_shares, wild_limit, without_wild
@@ -139,7 +140,7 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
     return FittedBlend(Blend(names, by_name, Trees.none(), exact), centres)
 
 
-def fit_correction(fitted: FittedBlend, examples: Examples) -> FittedBlend:
+def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) -> FittedBlend:
     """Add trees that predict the blend's errors, so far as they do on cells that they never saw."""
     is_open = ~fitted.blend.is_exact(examples.cells)
     examples = examples.where(is_open)
@@ -152,6 +153,7 @@ def fit_correction(fitted: FittedBlend, examples: Examples) -> FittedBlend:
         errors,
         examples.weights,
         examples.groups,
+        threads,
         max_iter=n_rounds,
         learning_rate=min(10 / n_rounds, 0.2),
         max_leaf_nodes=8 + n_rounds // 6,

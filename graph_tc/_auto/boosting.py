@@ -7,6 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .._sklearn import tree_nodes
+from .._threads import Threads
 from .trees import Nodes, Trees, as_matrix
 
 _FEWEST_CELLS = 1500
@@ -29,6 +30,7 @@ def cross_fit(
     target: np.ndarray,
     weights: np.ndarray,
     groups: np.ndarray,
+    threads: Threads,
     **options: Any,
 ) -> tuple[Trees, np.ndarray]:
     """The mean of several models, and each row's prediction by the one that never saw its group.
@@ -46,9 +48,8 @@ def cross_fit(
     folds = split_groups(groups, _N_FOLDS, np.random.default_rng(0))
 
     unseen = np.empty(len(target))
-    total_offset = 0.0
-    all_trees: list[Nodes] = []
-    for fold in range(_N_FOLDS):
+
+    def fit_without(fold: int) -> tuple[float, list[Nodes]]:
         is_kept = folds != fold
         model = HistGradientBoostingRegressor(
             early_stopping=False, max_bins=_N_BINS, max_features=0.4, random_state=fold, **options
@@ -58,8 +59,11 @@ def cross_fit(
         offset, tables = tree_nodes(model)
         forest = [_to_nodes(table, edges) for table in tables]
         unseen[~is_kept] = Trees.join(names, offset, forest).predict_matrix(matrix[~is_kept])
-        total_offset += offset
-        all_trees += forest
+        return offset, forest
+
+    fits = threads.map(fit_without, range(_N_FOLDS))
+    total_offset = sum(offset for offset, _ in fits)
+    all_trees = [tree for _, forest in fits for tree in forest]
     return Trees.join(names, total_offset, all_trees).times(1 / _N_FOLDS), unseen
 
 

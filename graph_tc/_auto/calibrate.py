@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._threads import Threads
 from .boosting import can_boost, cross_fit, n_rounds_for
 from .examples import Cells, independent_shares, without_wild
 from .gaps import GAP_KINDS
@@ -104,7 +105,7 @@ class HeldOutErrors(NamedTuple):
 
 
 def calibrate(
-    held: HeldOutErrors, blend_weights: Mapping[str, float], may_boost: bool
+    held: HeldOutErrors, blend_weights: Mapping[str, float], may_boost: bool, threads: Threads
 ) -> tuple[Calibration, np.ndarray]:
     """The calibration, and the size that it expects of each held-out error, as if unseen."""
     magnitudes = np.abs(without_wild(held.errors)) + 1e-9
@@ -119,6 +120,7 @@ def calibrate(
             magnitudes / sizes + 0.02,  # The gamma loss is undefined at 0.
             np.ones(len(sizes)),
             held.groups,
+            threads,
             loss="gamma",
             max_iter=min(n_rounds, 60),
             learning_rate=max(5 / n_rounds, 0.1),

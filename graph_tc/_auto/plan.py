@@ -76,6 +76,7 @@ class Planner:
         self._judge = judge
         self._options = options
         self._budget = budget
+        self._threads = problem.entries.threads
         self._groups = np.concatenate([holdout.groups for holdout in holdouts])
 
     def cp_alone(self, trial: Trial) -> Plan:
@@ -83,7 +84,7 @@ class Planner:
         errors += self._noise_lost_in_means(trial)
         cells = trial.parts[0].describe(trial.centres, trial.deviations)
         held = HeldOutErrors(cells, errors / trial.deviations, trial.centres, self._groups)
-        calibration, sizes = calibrate(held, {}, self._may_boost())
+        calibration, sizes = calibrate(held, {}, self._may_boost(), self._threads)
         noise = trial.parts[0].noise
         encoded = Distribution(
             trial.centres, sizes * trial.deviations, calibration.shape, noise, False
@@ -104,7 +105,7 @@ class Planner:
         examples = stacker.examples(fitted, names, guides)
         blended = fit_weights(examples, names, n_columns)
         if self._may_boost():
-            blended = fit_correction(blended, examples)
+            blended = fit_correction(blended, examples, self._threads)
         weights = blended.blend.overall_weights(examples)
         calibration, encoded = self._calibrate(
             trial, examples, blended.blend, blended.centres, weights
@@ -148,7 +149,9 @@ class Planner:
                 predictions[is_uncertain],
                 examples.groups[is_uncertain],
             )
-            calibration, sizes[is_uncertain] = calibrate(held, weights, self._may_boost())
+            calibration, sizes[is_uncertain] = calibrate(
+                held, weights, self._may_boost(), self._threads
+            )
         noise = trial.parts[0].noise
         return calibration, Distribution(
             predictions, examples.units * sizes, calibration.shape, noise, True

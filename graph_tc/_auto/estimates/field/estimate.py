@@ -38,9 +38,14 @@ class Field(Estimate):
         self._on_graphs = on_graphs
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
-        if any(_has_graph_basis(structure, axis) for axis in range(1, len(structure.shape))):
-            return True
-        are_short_series = structure.has_time and is_known.sum() < _FEWEST_FOR_SPECTRUM
+        n_known = np.count_nonzero(is_known)
+        axes = range(1, len(structure.shape))
+        with_graphs = [structure.shape[axis] for axis in axes if _has_graph_basis(structure, axis)]
+        if with_graphs:
+            # Principal axes need a few values for each pair of slices. With fewer, they are mostly
+            # noise, and make the solves slow.
+            return self._on_graphs or n_known >= 2 * max(with_graphs) ** 2
+        are_short_series = structure.has_time and n_known < _FEWEST_FOR_SPECTRUM
         return not (self._on_graphs or are_short_series)
 
     def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
