@@ -19,7 +19,7 @@ from .options import Options
 from .stacking import FilledGrid, FittedEstimates, Stacker
 
 _LEAST_GAIN = 0.01  # over the CP model alone, for which a copy of the known values is worth keeping
-_FEWEST_TO_DOUBT = 100  # groups of held-out cells, below which series keep their blend regardless
+_NEARLY_ALL = 0.9  # of the blend's weight
 _LAST_BOOSTING_BEGINS = 0.6  # as a share of the allowed time
 
 
@@ -46,7 +46,7 @@ class Plan(NamedTuple):
 
     @property
     def cp_weight(self) -> float:
-        return sum(weight for name, weight in self.weights.items() if needs_cp(name))
+        return _cp_weight(self.weights)
 
 
 def plan_without_holdouts(setting: Setting, stacker: Stacker | None) -> Plan:
@@ -112,7 +112,7 @@ class Planner:
         )
         means = self._means(trial.setting, encoded)
         self._report(weights, means)
-        if not self._is_worth_keeping(means, trial, stacker):
+        if not self._is_worth_keeping(means, weights, trial, stacker):
             return self.cp_alone(trial)
 
         rmses = self._rmses(means)
@@ -172,11 +172,14 @@ class Planner:
             deviations.append(noise * np.sqrt(share_lost))
         return np.random.default_rng(0).normal(0, np.concatenate(deviations))
 
-    def _is_worth_keeping(self, means: np.ndarray, trial: Trial, stacker: Stacker) -> bool:
+    def _is_worth_keeping(
+        self, means: np.ndarray, weights: dict[str, float], trial: Trial, stacker: Stacker
+    ) -> bool:
         """Whether the blend, which predicts these `means`, is to be used."""
         if self._options.local is True:
             return True
-        if stacker.structure.has_time and len(np.unique(self._groups)) < _FEWEST_TO_DOUBT:
+        # Series' hold-outs repeat one another, so a tie is no reason to rest on one estimate.
+        if stacker.structure.has_time and _cp_weight(weights) < _NEARLY_ALL:
             return True
         setting = trial.setting
         power = 1 if setting.is_robust else 2
@@ -199,6 +202,11 @@ class Planner:
     def _report(self, weights: dict[str, float], means: np.ndarray) -> None:
         terms = [f"{weight:.2f} {name}" for name, weight in weights.items() if weight > 0.005]
         self._budget.report(f"blend of {', '.join(terms)}: RMSE {self._judge.rmse(means):.4g}")
+
+
+def _cp_weight(weights: dict[str, float]) -> float:
+    """That of the CP model, and of the estimates that build on it."""
+    return sum(weight for name, weight in weights.items() if needs_cp(name))
 
 
 def _guides(weights: dict[str, float], names: list[str]) -> list[str]:

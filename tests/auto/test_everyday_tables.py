@@ -143,3 +143,24 @@ def test_the_order_of_the_axes_makes_no_difference_beyond_chance():
         model = fit(with_gaps(truth, is_gap).transpose(order))
         errors.append(rmse(truth.transpose(order), model.to_tensor()))
     assert max(errors) < 1.1 * min(errors)
+
+
+def test_series_that_stop_early_follow_the_common_change():
+    rng = np.random.default_rng(0)
+    shocks = rng.normal(0, 1, (30, 1)) + rng.normal(0, 0.5, (30, 20))
+    truth = rng.normal(50, 10, 20) + shocks.cumsum(axis=0)
+    is_gap = np.arange(30)[:, None] > np.minimum(np.arange(15, 35), 29)
+    model = fit(with_gaps(truth, is_gap), graphs={0: "chain"})
+    assert model.choices_["blend"]["common change"] > 0.3
+    last_known = np.minimum(np.arange(15, 35), 29)
+    carried_forward = np.where(is_gap, truth[last_known, np.arange(20)], truth)
+    assert rmse(truth, model.to_tensor()) < 0.7 * rmse(truth, carried_forward)
+
+
+def test_records_in_many_tight_clusters_are_filled_from_their_nearest():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(40, 10))[rng.integers(40, size=500)] + rng.normal(0, 0.1, (500, 10))
+    is_gap = rng.random(truth.shape) < 0.2
+    filled, model = impute(with_gaps(truth, is_gap), return_model=True, random_state=0)
+    assert model.choices_["blend"]["trees + nearest records"] > 0.3
+    assert rmse(truth[is_gap], filled[is_gap]) < 0.3

@@ -24,6 +24,7 @@ from .units import MIXED_UNITS, find_slice_units
 
 _LEAST_GAIN = 0.01  # the share by which a change must cut the error
 _PRICE_OF_EVEN_NOISE = 0.08  # the share by which a square root may raise it, if it evens the noise
+_PRICE_OF_ROBUSTNESS = 0.05  # the share by which Huber's loss may raise the squared error
 _MOST_TABLE_HOLDOUTS = 2  # on which the CP model of a dense table is chosen
 _LOW_RANK = 3
 _MANY_ENTRIES = 50_000  # from which rich data begin at the ladder's second rank
@@ -195,9 +196,9 @@ class Search:
             return self._judge.mean(new) < (1 + proposal.tolerance) * self._judge.mean(old)
         if trial.setting.is_robust and not best.setting.is_robust:
             # If ignoring the large values costs squared error, they are signal, and not spikes.
-            new_squares = self._errors(trial, best, power=2)
-            old_squares = self._errors(best, trial, power=2)
-            if self._judge.is_clear_gain(old_squares, new_squares, _LEAST_GAIN):
+            new_squared_error = self._judge.mean(self._errors(trial, best, power=2))
+            old_squared_error = self._judge.mean(self._errors(best, trial, power=2))
+            if new_squared_error > (1 + _PRICE_OF_ROBUSTNESS) * old_squared_error:
                 return False
         return self._judge.is_clear_gain(new, old, _LEAST_GAIN)
 

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 from .base import Estimate, Filling, Learned, Structure, Task
 from .chained_trees import ChainedTrees
+from .common_change import CommonChange
 from .cp import CPModel
 from .field import Field
 from .interpolation import Interpolation, SeriesProfile
+from .nearest_records import NearestRecords
 from .neighbours import GraphNeighbours
 from .regression import Regression
 from .smoother import Smoother, SmootherOnProfile, SmootherWithRegression
@@ -18,6 +20,7 @@ ESTIMATES: dict[str, Estimate] = {
     for estimate in [
         SeriesProfile(),
         Interpolation(),
+        CommonChange(),
         Regression(),
         Smoother(),
         SmootherOnProfile(),
@@ -25,6 +28,7 @@ ESTIMATES: dict[str, Estimate] = {
         Field(builds_on="profile", on_graphs=False),
         SmootherWithRegression(),
         ChainedTrees(),
+        NearestRecords(),
         GraphNeighbours(),
         CPModel(),
         Field(builds_on="CP", on_graphs=False),

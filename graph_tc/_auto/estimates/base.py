@@ -42,6 +42,11 @@ class Structure(NamedTuple):
     def has_time(self) -> bool:
         return self.chains[0]
 
+    @property
+    def is_persistent(self) -> bool:
+        """Whether the step before explains at least a quarter of a value's variance."""
+        return self.persistence > 0.5
+
 
 class Task(NamedTuple):
     """A grid to fill, the filling by the estimate's `base` and what that has learned, and limits.

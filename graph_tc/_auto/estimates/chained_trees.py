@@ -9,7 +9,7 @@ import numpy as np
 
 from ..trees import Trees, grow_forest
 from .base import Estimate, Filling, Learned, Structure, Task
-from .records import count_records, from_records, to_records
+from .records import count_records, from_records, with_base_in_gaps
 
 _FEWEST_RECORDS = 20
 _LEAST_LEAF = 2
@@ -19,8 +19,7 @@ _MOST_TRAINING_RECORDS = 20_000
 # Values that the growing of all the forests may read. Series get less: they have smoothers.
 _WORK_FOR_RECORDS = 1.5e9
 _WORK_FOR_SERIES = 5e7
-_PERSISTENT = 0.5  # A weaker correlation in time explains under a quarter of the variance.
-_N_PASSES = 2  # over the columns, each of which fills the gaps that the next predicts from
+_N_PASSES = 3  # over the columns, each of which fills the gaps that the next predicts from
 
 
 class ChainedTrees(Estimate):
@@ -36,7 +35,7 @@ class ChainedTrees(Estimate):
     def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
         assert task.structure is not None
         rng = np.random.default_rng(task.seed)
-        records, is_gap = _first_filling(task)
+        records, is_gap = with_base_in_gaps(task)
         centres = records.mean(axis=0)
         scales = np.abs(records - centres).mean(axis=0)
         scales[scales == 0] = 1
@@ -54,7 +53,7 @@ class ChainedTrees(Estimate):
         return {"centres": centres, "scales": scales, "forests": forests}
 
     def fill(self, task: Task, learned: Learned) -> Filling:
-        records, is_gap = _first_filling(task)
+        records, is_gap = with_base_in_gaps(task)
         centres = learned["centres"]
         scales = learned["scales"]
         # New rows come without categories, whose indicators then stay at their means.
@@ -71,17 +70,8 @@ def _affordable_trees(structure: Structure) -> int:
     n_records, n_features = count_records(structure)
     n_records = min(n_records, _MOST_TRAINING_RECORDS)
     work_per_tree = n_records * math.log2(n_records + 1) * n_features
-    work = _WORK_FOR_SERIES if structure.persistence > _PERSISTENT else _WORK_FOR_RECORDS
+    work = _WORK_FOR_SERIES if structure.is_persistent else _WORK_FOR_RECORDS
     return int(work / (work_per_tree * structure.shape[-1]))
-
-
-def _first_filling(task: Task) -> tuple[np.ndarray, np.ndarray]:
-    """The records with the base's values in their gaps, and where those gaps are."""
-    assert task.base is not None
-    known = task.grid.known
-    is_gap = np.isnan(known)
-    records = to_records(task, np.where(is_gap, task.base.means, known))
-    return records, is_gap.reshape(-1, known.shape[-1])
 
 
 def _grow(

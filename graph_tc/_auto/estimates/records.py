@@ -27,3 +27,12 @@ def from_records(task: Task, records: np.ndarray) -> np.ndarray:
     shape = task.grid.known.shape
     values = records[:, : shape[-1]].reshape(shape[0], -1)
     return task.grid.from_values(values).reshape(shape)
+
+
+def with_base_in_gaps(task: Task) -> tuple[np.ndarray, np.ndarray]:
+    """The records with the base's values in their gaps, and where those gaps are."""
+    assert task.base is not None
+    known = task.grid.known
+    is_gap = np.isnan(known)
+    records = to_records(task, np.where(is_gap, task.base.means, known))
+    return records, is_gap.reshape(-1, known.shape[-1])

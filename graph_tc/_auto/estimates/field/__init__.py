@@ -1,5 +1,5 @@
 """A stationary Gaussian field on what another estimate leaves, smooth in time and on the graphs."""
 
-from .estimate import Field, block_length
+from .estimate import Field, block_length, first_guess
 
-__all__ = ["Field", "block_length"]
+__all__ = ["Field", "block_length", "first_guess"]

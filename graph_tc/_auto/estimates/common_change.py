@@ -1,0 +1,32 @@
+"""Carry each series across its gaps by the mean change of the others, as is usual for panels."""
+
+import numpy as np
+
+from .base import Estimate, Filling, Learned, Structure, Task
+from .field import first_guess
+
+_FEWEST_SERIES = 3  # With two, the regression on the other does the same and more.
+
+
+class CommonChange(Estimate):
+    """A course that all the series along axis 1 share, plus straight lines through what it leaves.
+
+    The course is built from changes, so it does not jump where a series begins or ends.
+    """
+
+    name = "common change"
+
+    def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
+        return structure.has_time and structure.shape[1] >= _FEWEST_SERIES
+
+    def fill(self, task: Task, learned: Learned) -> Filling:
+        # The series share their changes in the unit of y, and not in each one's standard unit.
+        spreads = task.grid.units.profile.units
+        values = task.grid.known * spreads
+        changes = np.diff(values, axis=0, prepend=np.float32(np.nan))
+        n_changes = np.count_nonzero(~np.isnan(changes), axis=1, keepdims=True)
+        mean_changes = np.nansum(changes, axis=1, keepdims=True) / np.maximum(n_changes, 1)
+        course = np.cumsum(mean_changes, axis=0)
+        course = (course - course.mean(axis=0)).astype(np.float32)
+        filled = course + first_guess(values - course, has_time=True)
+        return Filling(filled / spreads)
