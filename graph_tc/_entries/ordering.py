@@ -85,19 +85,28 @@ def sort_entries(
     """One ordering for each mode. `codes` is emptied, so that its memory is free for them."""
     n_modes = len(shape)
     offsets = stack_offsets(shape)
-    # The unsorted entries are an ordering with a single row, and with every mode in `others`.
-    # Until `_merge_repeats`, `values` holds y itself, and `roots` the weights themselves.
-    ordering = Ordering(
-        starts=np.array([0, len(values)]),
-        others=_to_stack_rows(codes, offsets, threads),
-        values=np.require(values, float, _KERNEL_FLAGS),
-        roots=np.empty(0) if weights is None else np.require(weights, float, _KERNEL_FLAGS),
-    )
-    codes.clear()
-
-    # A radix sort, from the last mode to the first. It brings the repeats of a cell together.
-    for mode in reversed(range(n_modes)):
-        ordering = _rotate(ordering, mode, offsets, threads)
+    # Until `_merge_repeats`, an ordering's `values` hold y itself, and its `roots` the weights.
+    weights = np.empty(0) if weights is None else weights
+    if n_modes > 1 and _are_sorted(codes):  # as are the cells of a grid
+        ordering = Ordering(
+            starts=np.searchsorted(codes[0], np.arange(shape[0] + 1, dtype=np.int32)),
+            others=_to_stack_rows(codes[1:], offsets[1:], threads),
+            values=np.array(values, float),
+            roots=np.array(weights, float),
+        )
+        codes.clear()
+    else:
+        # The unsorted entries are an ordering with a single row, and with every mode in `others`.
+        ordering = Ordering(
+            starts=np.array([0, len(values)]),
+            others=_to_stack_rows(codes, offsets, threads),
+            values=np.require(values, float, _KERNEL_FLAGS),
+            roots=np.require(weights, float, _KERNEL_FLAGS),
+        )
+        codes.clear()
+        # A radix sort, from the last mode to the first. It brings the repeats of a cell together.
+        for mode in reversed(range(n_modes)):
+            ordering = _rotate(ordering, mode, offsets, threads)
     ordering = _merge_repeats(ordering)
 
     # Each further rotation turns one mode's ordering into that of the mode before it.
@@ -121,6 +130,21 @@ def places_in_first(orderings: list[Ordering], threads: Threads) -> list[np.ndar
         numbered = _rotate(numbered, mode, offsets, threads)
         places.insert(0, numbered.values.astype(place_type))
     return places
+
+
+def _are_sorted(codes: list[np.ndarray]) -> bool:
+    """Whether the entries are sorted by the first mode, then by the second, and so on."""
+    for first in range(0, len(codes[0]), _BLOCK_SIZE):
+        is_in_order = np.True_
+        for mode_codes in reversed(codes):
+            # The blocks overlap by one entry, so that every entry is compared with the next.
+            block = mode_codes[first : first + _BLOCK_SIZE + 1]
+            earlier = block[:-1]
+            later = block[1:]
+            is_in_order = (earlier < later) | ((earlier == later) & is_in_order)
+        if not is_in_order.all():
+            return False
+    return True
 
 
 def _to_stack_rows(codes: list[np.ndarray], offsets: np.ndarray, threads: Threads) -> np.ndarray:

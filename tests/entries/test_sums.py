@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from graph_tc._entries import Holdout, LocalEntries
+from graph_tc._entries import Holdout, LocalEntries, ordering
 from graph_tc._kernels import evaluate
 from graph_tc._kernels.layout import pad_rows
 from graph_tc._threads import Threads, start_threads
@@ -73,6 +73,29 @@ def test_long_and_skewed_slices_are_summed_alike_on_any_threads():
         expected = numpy_normal_equations(case, 0, matrices)
         assert_allclose(normal_equations(parallel, 0, factors)[1], expected[1])
         assert parallel.squared_error(factors) == serial.squared_error(factors)
+
+
+@pytest.mark.parametrize("swapped", [None, 0, 15, 16, 198])
+def test_sorted_cells_skip_the_sort_and_give_the_same_entries(swapped, monkeypatch):
+    monkeypatch.setattr(ordering, "_BLOCK_SIZE", 16)
+    rng = np.random.default_rng(0)
+    shape = (9, 5, 6)
+    # Some rows have no entries, and the last cell is repeated.
+    cells = np.sort(rng.choice(np.arange(30, 240), 200, replace=False))
+    cells = np.append(cells, cells[-1])
+    if swapped is not None:
+        cells[[swapped, swapped + 1]] = cells[[swapped + 1, swapped]]
+    codes = [mode_codes.astype(np.int32) for mode_codes in np.unravel_index(cells, shape)]
+    assert ordering._are_sorted(codes) == (swapped is None)
+
+    values, weights = rng.random((2, len(cells)))
+    values.flags.writeable = weights.flags.writeable = False
+    found = ordering.sort_entries(list(codes), values, weights, shape, Threads())
+    reversed_codes = [mode_codes[::-1] for mode_codes in codes]
+    expected = ordering.sort_entries(reversed_codes, values[::-1], weights[::-1], shape, Threads())
+    for found_ordering, expected_ordering in zip(found, expected, strict=True):
+        for found_array, expected_array in zip(found_ordering, expected_ordering, strict=True):
+            assert_allclose(found_array, expected_array, strict=True)
 
 
 def test_repeated_cells_merge_into_their_weighted_mean():
