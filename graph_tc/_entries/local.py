@@ -156,7 +156,7 @@ class LocalEntries(Entries):
         values = self._orderings[0].values
         return float(max(values.max(initial=0), -values.min(initial=0)))
 
-    # The same cells, in other ways.
+    # The same cells on other threads, in another precision or in another unit, and parts of them.
 
     def on(self, threads: Threads) -> "LocalEntries":
         """The same entries, not copied, summed by other threads."""

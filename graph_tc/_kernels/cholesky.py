@@ -148,7 +148,7 @@ def factorize(
 
 @helper
 def substitute(factorized: Array, rhs: Array, solution: Array, scratch: Array) -> float:
-    """The body of `solve`, for other kernels to call."""
+    """Do as `solve`, by forward and back substitution. Other kernels call this form."""
     rank = len(scratch) // 2
     inner_product = splat(0.0)
     for group in range(len(factorized)):

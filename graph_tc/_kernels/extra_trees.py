@@ -10,6 +10,8 @@ from .compilation import helper, kernel
 from .vector import at, put
 
 Array = np.ndarray
+_DRAWS_PER_CANDIDATE = 3  # at most, since a feature that allows no split is no candidate
+_ROUNDING = 1e-12  # A node is pure if its scatter is below this share of its sum of squares.
 
 
 @helper
@@ -38,6 +40,7 @@ def grow_tree(
     Each node draws a threshold for each of `n_candidates` random features, and splits on the best
     that leaves at least `least_leaf` samples on each side. `rows` holds the samples' numbers, and
     is reordered so that each node's lie together, between the two ends that `spans` keeps for it.
+    `generator` holds the state of the random numbers. The last three arrays receive the tree.
     """
     n_features, n_samples = features.shape
     put(spans, 0, 0)
@@ -58,10 +61,10 @@ def grow_tree(
         best_feature = -1
         best_threshold = 0.0
         best_score = -1.0
-        can_split = count >= 2 * least_leaf and squares - total * total / count > 1e-12 * squares
+        scatter = squares - total * total / count
+        can_split = count >= 2 * least_leaf and scatter > _ROUNDING * squares
         n_valid = 0
-        # A feature that is constant here does not count as a candidate, within reason.
-        for _ in range(3 * n_candidates if can_split else 0):
+        for _ in range(_DRAWS_PER_CANDIDATE * n_candidates if can_split else 0):
             feature = int(_uniform(generator) * n_features)
             offset = feature * n_samples
             low = high = at(features, offset + at(rows, first))
@@ -98,6 +101,7 @@ def grow_tree(
             put(children, 2 * node, 0)
             put(children, 2 * node + 1, 0)
         else:
+            # Move the samples at or below the threshold to the front of the node's span.
             middle = first
             for place in range(first, last):
                 row = at(rows, place)

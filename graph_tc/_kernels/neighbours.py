@@ -19,7 +19,8 @@ def nearest_known(
         cell = cells[index]
         position = cell // stride % length
         out[index] = 0
-        for step in range(1, min(reach, position if direction < 0 else length - 1 - position) + 1):
+        steps_to_end = position if direction < 0 else length - 1 - position
+        for step in range(1, min(reach, steps_to_end) + 1):
             if not np.isnan(grid[cell + direction * step * stride]):
                 out[index] = step
                 break
@@ -31,12 +32,17 @@ def interpolate(grid: Array) -> None:
     n_outer, length, n_inner = grid.shape
     for i in range(n_outer):
         for k in range(n_inner):
-            last = -1
+            last_known = -1
+            left = 0.0
+            # One more position, past the end, closes a final gap.
             for j in range(length + 1):
-                if j < length and np.isnan(grid[i, j, k]):
+                # A gap at either end of the fibre takes the value of its one known neighbour.
+                right = grid[i, j, k] if j < length else left
+                if np.isnan(right):
                     continue
-                right = grid[i, j, k] if j < length else grid[i, last, k] if last >= 0 else 0.0
-                left = grid[i, last, k] if last >= 0 else right
-                for gap in range(last + 1, j):
-                    grid[i, gap, k] = left + (right - left) * (gap - last) / (j - last)
-                last = j
+                if last_known < 0:
+                    left = right
+                for gap in range(last_known + 1, j):
+                    grid[i, gap, k] = left + (right - left) * (gap - last_known) / (j - last_known)
+                last_known = j
+                left = right

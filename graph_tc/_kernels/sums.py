@@ -5,8 +5,8 @@ The entries are sorted by that mode, so that row ``s`` has the entries ``starts[
 rows, ``z``, is the entry's row of the Khatri–Rao product. The model's value there is ``z · u``,
 where ``u`` is the entry's row of this mode's `factor`.
 
-`roots` holds the square roots of the weights, or is empty if all are 1. Both y and z are multiplied
-by them, which makes plain sums of squares weighted ones: `values` has been already.
+`roots` holds the square roots of the weights, or is empty if all are 1. Multiplying y and z by them
+makes plain sums of squares weighted ones. `values` holds y already multiplied.
 
 `normal_equations` and `squared_error` compute in the precision of the stack, single or double.
 """

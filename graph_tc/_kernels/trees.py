@@ -15,7 +15,7 @@ def add_trees(
     """Add each tree's leaf to `out`, for each row of `features`.
 
     A node compares the feature at its column with its value, and has two `children`. A leaf has
-    the column -1, and its value is its prediction.
+    the column -1, and its value is its prediction. `roots` holds each tree's first node.
     """
     width = features.shape[1]
     for tree in range(len(roots)):

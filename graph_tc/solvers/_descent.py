@@ -209,14 +209,15 @@ class _Descent:
     def step(self) -> _Measures:
         """Take one step, and return the measures at its end."""
         iterate = self._iterate
-        level = self._last_value * (1 + _ROUNDING)
-        highest_allowed = level if iterate.is_monotone else self._last_value * _LARGEST_RISE
+        # Up to this value, the objective counts as not having risen.
+        unrisen = self._last_value * (1 + _ROUNDING)
+        highest_allowed = unrisen if iterate.is_monotone else self._last_value * _LARGEST_RISE
 
         momentum = 0.0
         if self._accelerate:
             momentum = max(self._n_falls - 1, 0) / (self._n_falls + 2)
         measures = self._sweep(momentum)
-        self._n_falls = self._n_falls + 1 if measures.value <= level else 0
+        self._n_falls = self._n_falls + 1 if measures.value <= unrisen else 0
 
         # The comparisons are written so that a value of NaN counts as too high.
         if momentum and not measures.value <= highest_allowed:

@@ -141,7 +141,7 @@ class Model:
         return float(np.isin(rows, self.cold[mode]).mean())
 
     def average_share(self, mode: int, column: Column) -> float:
-        """The share whose labels had no neighbours to follow either, and so get the average row."""
+        """The share of a column's cells whose labels have no entries and get the average row."""
         lookup = self._look_up(mode, column)
         factor = self.draws[mode][0]
         is_cold = np.isin(lookup.left, self.cold[mode])

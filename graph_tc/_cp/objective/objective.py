@@ -27,7 +27,8 @@ COMPONENTS = 0
 LAMBDA_REG = 0
 LAMBDA_GRAPH = 1
 
-# Below this share of the energy, the objective is taken to have reached zero.
+# The *energy* is the deviance of the model that is zero everywhere.
+# Below this share of it, the objective is taken to have reached zero.
 _NEGLIGIBLE_SHARE = 1e-8
 # Above this share of the energy, a deviance is far larger than the rounding of single precision.
 _NOISY_SHARE = 1e-5

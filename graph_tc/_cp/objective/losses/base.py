@@ -63,7 +63,7 @@ class Loss(ABC):
         return self
 
     def for_start(self, entries: Entries, factors: Factors) -> Self:
-        """The loss for the next stage of the damped start, which has reached `factors`."""
+        """The loss for the next stage of the search for a start, which has reached `factors`."""
         return self
 
     def for_noise_like(self, other: Self) -> Self:
