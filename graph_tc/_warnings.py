@@ -18,3 +18,13 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def is_being_cross_validated() -> bool:
+    """Whether scikit-learn has called the present fit only to score it on a held-out fold."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_code.co_name == "_fit_and_score":
+            return True
+        frame = frame.f_back
+    return False

@@ -13,23 +13,36 @@ import numpy as np
 from scipy.stats import loguniform
 from sklearn.model_selection import KFold, RandomizedSearchCV
 
+from ._cp.objective import LOSSES
 from ._data import display, read_graph
 from ._estimators import PenalizedCompleter
 from .graphs import LabelledGraph
 
 __all__ = ["lambda_distributions", "make_search"]
 
-_RANGES = {"lambda_reg": (1e-6, 1e-1), "lambda_graph": (1.0, 1e5)}
+# The best λ grows with the share of noise in what the components fit. Biases take the mean out of
+# that, and counts and outcomes are never free of noise.
+_PLAIN_RANGES = {"lambda_reg": (1e-6, 10.0), "lambda_graph": (1.0, 1e5)}
+_RANGES_WITH_BIASES = {"lambda_reg": (1e-4, 30.0), "lambda_graph": (1.0, 1e5)}
+_RANGES_UNDER_A_LINK = {"lambda_reg": (1e-3, 100.0), "lambda_graph": (0.1, 1e3)}
 
 
 def lambda_distributions(estimator: Any = None) -> dict[str, Any]:
     """Log-uniform distributions for the λs of a completer.
 
-    They span 1e-6 to 0.1 for `lambda_reg`, and 1 to 1e5 for `lambda_graph`, which suits
-    ``scale=True`` and edge weights near 1. Each λ is shared by all the modes. So if a graph of
-    `estimator` has weights far from 1, the result also sets `graphs`, with that graph multiplied
-    by the power of ten that brings them nearest to 1. A search's ``best_params_`` then holds those
-    graphs beside the λs that suit them.
+    The ranges suit ``scale=True`` and edge weights near 1:
+
+    ================================= ============ ==============
+    Completer                         `lambda_reg` `lambda_graph`
+    ================================= ============ ==============
+    By default                        1e-6 to 10   1 to 1e5
+    With ``bias=True``                1e-4 to 30   1 to 1e5
+    ``"poisson"`` or ``"log_loss"``   1e-3 to 100  0.1 to 1000
+    ================================= ============ ==============
+
+    Each λ is shared by all the modes. So if a graph of `estimator` has weights far from 1, the
+    result also sets `graphs`, with that graph multiplied by the power of ten that brings them
+    nearest to 1. A search's ``best_params_`` then holds those graphs beside the λs that suit them.
 
     Parameters
     ----------
@@ -51,23 +64,37 @@ def lambda_distributions(estimator: Any = None) -> dict[str, Any]:
     ['regressor__lambda_reg']
     """
     if estimator is None:
-        return {name: loguniform(*bounds) for name, bounds in _RANGES.items()}
-    parts = {"": estimator} | {f"{name}__": part for name, part in estimator.get_params().items()}
-    distributions = {
-        prefix + name: loguniform(*bounds)
-        for prefix, part in parts.items()
-        for name, bounds in _RANGES.items()
-        if isinstance(part, PenalizedCompleter) and hasattr(part, name)
-    }
-    if not distributions:
+        return {name: loguniform(*bounds) for name, bounds in _PLAIN_RANGES.items()}
+    completers = _completers_by_prefix(estimator)
+    if not completers:
         raise ValueError(
             f"{type(estimator).__name__} has no λ to search for: it is not, and does not hold, a "
             "GraphRegCPCompleter or a FrobRegCPCompleter. BayesianCPCompleter needs no search."
         )
-    for prefix, part in parts.items():
-        if prefix + "lambda_graph" in distributions and (graphs := _rescale_graphs(part.graphs)):
-            distributions[prefix + "graphs"] = [graphs]
+    distributions = {}
+    for prefix, completer in completers.items():
+        for name, bounds in _ranges_for(completer).items():
+            if hasattr(completer, name):
+                distributions[prefix + name] = loguniform(*bounds)
+        rescaled_graphs = _rescale_graphs(getattr(completer, "graphs", None))
+        if rescaled_graphs:
+            distributions[prefix + "graphs"] = [rescaled_graphs]
     return distributions
+
+
+def _completers_by_prefix(estimator: Any) -> dict[str, PenalizedCompleter]:
+    """Each completer that has λs, under the prefix of its parameters' names in `estimator`."""
+    parts = {f"{name}__": part for name, part in estimator.get_params().items()}
+    parts = {"": estimator} | parts
+    return {prefix: part for prefix, part in parts.items() if isinstance(part, PenalizedCompleter)}
+
+
+def _ranges_for(completer: PenalizedCompleter) -> dict[str, tuple[float, float]]:
+    """The lowest and the highest value of each λ."""
+    # A loss that is misspelt is reported by `fit`.
+    if completer.loss in LOSSES and LOSSES[completer.loss]().has_link:
+        return _RANGES_UNDER_A_LINK
+    return _RANGES_WITH_BIASES if completer.bias else _PLAIN_RANGES
 
 
 def _rescale_graphs(graphs: Any) -> dict[Any, Any] | None:
@@ -129,12 +156,14 @@ def make_search(
     >>> list(search.param_distributions), search.cv
     (['lambda_reg', 'lambda_graph', 'rank'], KFold(n_splits=3, random_state=0, shuffle=True))
     """
-    lambdas, given = lambda_distributions(estimator), options.pop("param_distributions", None) or {}
+    lambdas = lambda_distributions(estimator)
+    given = options.pop("param_distributions", None) or {}
 
-    def merge(own: Mapping[str, Any]) -> dict[str, Any]:
+    def merge(users: Mapping[str, Any]) -> dict[str, Any]:
         # A range of the user's own is meant for the graphs as they are.
-        kept_as_given = {name.replace("lambda_graph", "graphs") for name in own} - set(own)
-        return {name: law for name, law in lambdas.items() if name not in kept_as_given} | dict(own)
+        kept_as_given = {name.replace("lambda_graph", "graphs") for name in users} - set(users)
+        ours = {name: law for name, law in lambdas.items() if name not in kept_as_given}
+        return ours | dict(users)
 
     distributions = merge(given) if isinstance(given, Mapping) else list(map(merge, given))
     if isinstance(cv, Integral | None):

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold, RandomizedSearchCV, ShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -16,11 +17,41 @@ from tests.estimators.common import HIDDEN, TRUTH, X, make, may_stop_early, rmse
 pytestmark = may_stop_early
 
 
-def test_the_distributions_are_log_uniform_over_the_documented_ranges():
-    quantiles = {name: law.ppf([0, 0.2, 1]) for name, law in lambda_distributions().items()}
-    assert quantiles.keys() == {"lambda_reg", "lambda_graph"}
-    assert_allclose(quantiles["lambda_reg"], [1e-6, 1e-5, 0.1])
-    assert_allclose(quantiles["lambda_graph"], [1, 10, 1e5])
+@pytest.mark.parametrize(
+    ("estimator", "reg_range", "graph_range"),
+    [
+        (None, (1e-6, 10), (1, 1e5)),
+        (GraphRegCPCompleter(loss="huber"), (1e-6, 10), (1, 1e5)),
+        (GraphRegCPCompleter(bias=True), (1e-4, 30), (1, 1e5)),
+        (GraphRegCPCompleter(loss="poisson"), (1e-3, 100), (0.1, 1e3)),
+    ],
+)
+def test_the_distributions_are_log_uniform_over_the_documented_ranges(
+    estimator, reg_range, graph_range
+):
+    laws = lambda_distributions(estimator)
+    assert laws.keys() == {"lambda_reg", "lambda_graph"}
+    assert_allclose(laws["lambda_reg"].ppf([0, 0.5, 1]), np.geomspace(*reg_range, 3))
+    assert_allclose(laws["lambda_graph"].ppf([0, 0.5, 1]), np.geomspace(*graph_range, 3))
+
+
+def test_the_range_holds_the_best_lambda_of_a_very_noisy_matrix():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(40, 3)) @ rng.normal(size=(3, 40))
+    cells = np.argwhere(rng.random(truth.shape) < 0.5)
+    values = truth[tuple(cells.T)] + rng.normal(0, 1.5, len(cells))
+    model = FrobRegCPCompleter(6, init="random", max_iter=30, random_state=0)
+    search = make_search(model, random_state=0).fit(cells, values)
+    limited = model.set_params(lambda_reg=0.1).fit(cells, values)
+    assert rmse(truth, search.best_estimator_.to_tensor()) < 0.7 * rmse(truth, limited.to_tensor())
+
+
+def test_a_collapse_is_reported_for_the_final_fit_and_not_for_each_candidate():
+    model = FrobRegCPCompleter(2, random_state=0)
+    search = make_search(model, 1, param_distributions={"lambda_reg": [1e6]}, random_state=0)
+    with pytest.warns(ConvergenceWarning, match="collapsed") as caught:
+        search.fit(X, y)
+    assert len(caught) == 1
 
 
 def test_lambdas_are_found_at_any_depth():

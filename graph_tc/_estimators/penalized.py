@@ -14,6 +14,7 @@ from .._cp.tuning import Validator, find_start, loses_to_constant, tune
 from .._data import Problem
 from .._entries import Entries, Factors
 from .._sklearn import Interval, StrOptions
+from .._warnings import is_being_cross_validated
 from ..solvers import ADMM, AltMinCG
 from ..solvers._internal import Result, Solver, Sweep, minimize
 from .cp import CPCompleter
@@ -167,14 +168,17 @@ class PenalizedCompleter(CPCompleter):
             causes += " A warm start never revives a component that is zero."
         if self.nonnegative:
             causes += " With nonnegative=True, negative values cannot be fitted."
+        # A search must try λs that are too heavy, and their scores already show that they are.
+        is_scored = is_being_cross_validated()
         if _has_collapsed(result, objective):
-            return f"The model has collapsed to zero: it explains nothing of y. {causes}"
+            message = f"The model has collapsed to zero: it explains nothing of y. {causes}"
+            return None if is_scored else message
         if result.reason == "max_time" or (result.reason == "max_iter" and self.tol > 0):
             return (
                 f"The solver stopped at {result.reason}={getattr(self, result.reason)}, after "
                 f"{len(result.history)} sweeps, before it converged. Raise {result.reason} or tol."
             )
-        if result.reason == "tol" and error > _SHRUNK and not objective.terms:
+        if result.reason == "tol" and error > _SHRUNK and not objective.terms and not is_scored:
             validator = Validator(objective, [(objective.entries, objective.entries)], math.inf)
             if loses_to_constant(validator, result.factors):
                 return (
