@@ -35,7 +35,8 @@ _SPARE = 2  # spare components for each one that is wanted
 _MOST_SPARE = 20  # in all, since a sweep's cost grows with the square of the rank
 _LEAST_FIRST_RANK = 5
 _STAGES = 8  # after each, the weakest components are dropped and the graphs are weighed again
-_SWEEPS = (16, 200)  # for the easiest or largest problems, and for the hardest
+_FEWEST_SWEEPS = 16
+_MOST_SWEEPS = 200
 _MOMENTUM = 0.9
 _CG_STEPS = 20  # the most for one mode in one sweep
 _ROW_MEAN = 0.5  # of the random rows of a model without an intercept, in standard deviations
@@ -121,7 +122,7 @@ class DampedFit:
         first_rank = max(rank + min(_SPARE * rank, _MOST_SPARE), _LEAST_FIRST_RANK)
         self._factors = _random_components(self._objective, base, first_rank, rng).join(base)
 
-        n_sweeps = _SWEEPS[0] if is_quick else _n_sweeps(entries, rank)
+        n_sweeps = _FEWEST_SWEEPS if is_quick else _n_sweeps(entries, rank)
         ranks = np.geomspace(first_rank, rank, _STAGES).round().astype(int)
         for stage, dampings in enumerate(_dampings_by_stage(n_sweeps)):
             self._keep_largest(ranks[stage])
@@ -271,10 +272,11 @@ def _dampings_by_stage(n_sweeps: int) -> list[list[_Damping]]:
 
 def _n_sweeps(entries: Entries, rank: int) -> int:
     """More sweeps where entries are scarce and poor minima are common, as far as they are cheap."""
-    # Few entries for each parameter: 100 sweeps at 3 of them, if that reads at most 4 million.
+    # With few entries for each parameter, false components are slow to fade: 100 sweeps at 1.5
+    # entries each, if that reads at most 4 million.
     n_parameters = rank * int(rows_in_use(entries).sum())
-    for_parameters = min(300 * n_parameters, 4e6) / entries.count
-    # Few entries for the number of cells, which hides components whose factors have zero mean:
+    for_parameters = min(150 * n_parameters, 4e6) / entries.count
+    # Few entries for the number of cells hide the components whose factors have zero mean:
     # 100 sweeps at 13 times its root, if that reads at most 20 million.
     for_cells = min(1300 / entries.per_root_of_cells, 2e7 / entries.count)
-    return int(np.clip(max(for_parameters, for_cells), *_SWEEPS))
+    return int(np.clip(max(for_parameters, for_cells), _FEWEST_SWEEPS, _MOST_SWEEPS))

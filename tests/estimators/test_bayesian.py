@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
 
 from graph_tc import BayesianCPCompleter
@@ -57,6 +57,34 @@ def test_intervals_cover_with_few_entries_and_the_defaults():
     cells, values, hidden, truth = planted((20, 15, 10), share=0.1, noise=0.1)
     model = BayesianCPCompleter(graphs={0: "chain"}, random_state=0).fit(cells, values)
     assert 0.84 < covered(model.predict_interval(hidden), truth) < 0.96
+
+
+def test_intervals_cover_in_long_blackouts_on_a_chain():
+    rng = np.random.default_rng(0)
+    walks = np.cumsum(rng.normal(size=(1800, 2)), axis=0)
+    table = walks @ rng.normal(size=(2, 5)) + rng.normal(size=(1800, 5))
+    cells = np.argwhere(np.ones(table.shape))
+    in_gap = cells[:, 0] % 120 >= 60
+    model = make("bayesian", shape=table.shape, n_chains=3, max_iter=200, n_draws=90)
+    model.fit(cells[~in_gap], table.ravel()[~in_gap])
+    assert 0.8 < covered(model.predict_interval(cells[in_gap]), table.ravel()[in_gap]) < 0.98
+
+
+@pytest.mark.parametrize("loss", ["log_loss", "poisson", "squared_error"])
+def test_with_several_rows_for_a_cell_intervals_are_for_one_new_row(loss):
+    rng = np.random.default_rng(0)
+    laws = {
+        "log_loss": lambda eta: rng.binomial(1, special.expit(eta)),
+        "poisson": lambda eta: rng.negative_binomial(2, 2 / (2 + 20 * np.exp(eta))),
+        "squared_error": lambda eta: rng.normal(eta, 0.5),
+    }
+    draw = laws[loss]
+    eta = 0.5 * np.outer(rng.normal(size=30), rng.normal(size=20))
+    is_known = rng.random(eta.shape) < 0.8
+    model = make("bayesian", graphs=None, loss=loss, bias=True)
+    model.fit(np.tile(np.argwhere(is_known), (5, 1)), draw(np.tile(eta[is_known], 5)))
+    bounds = model.predict_interval(np.argwhere(~is_known))
+    assert covered(bounds, draw(np.tile(eta[~is_known], (50, 1)))) > 0.82
 
 
 def test_the_deviation_matches_the_ninety_percent_interval():

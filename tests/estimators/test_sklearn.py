@@ -48,7 +48,7 @@ FOLDS = KFold(2, shuffle=True, random_state=0)
     ids=["admm", "frob", "bayesian", "default", "automatic"],
 )
 def test_scikit_learns_checks_pass(estimator, monkeypatch):
-    monkeypatch.setattr(_start, "_SWEEPS", (8, 8))
+    monkeypatch.setattr(_start, "_n_sweeps", lambda entries, rank: 8)
     monkeypatch.setattr(_folds, "_MOST_FOLDS", 1)
     monkeypatch.setattr(holdouts, "_MOST_FOLDS", 1)
     for name in "_TRIAL_SWEEPS", "_FINAL_SWEEPS":

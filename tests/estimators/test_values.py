@@ -200,7 +200,7 @@ def test_thirty_modes_neither_overflow_nor_vanish(kind, monkeypatch):
 )
 def test_a_vast_shape_takes_little_memory_and_is_never_made_dense(kind, shape, size, monkeypatch):
     monkeypatch.setattr(_folds, "_MOST_FOLDS", 1)
-    monkeypatch.setattr(_start, "_SWEEPS", (16, 16))
+    monkeypatch.setattr(_start, "_MOST_SWEEPS", 16)
     rng = np.random.default_rng(0)
     cells, values = rng.integers(0, shape, (300, len(shape))), rng.normal(100, 3, 300)
     model = make(kind, shape=shape, max_iter=10)

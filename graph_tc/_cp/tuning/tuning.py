@@ -112,12 +112,7 @@ def _choose_components(
     """The best rank and λs. A rank that is given is an upper limit."""
     validator = groundwork.validator
     base = groundwork.base
-    if given_rank is None:
-        ranks = affordable_ranks(validator.objectives[0].entries)
-        parsimony = PARSIMONY
-    else:
-        ranks = [given_rank]
-        parsimony = 0.0
+    ranks = [given_rank] if given_rank else affordable_ranks(validator.objectives[0].entries)
 
     first_starts = _starts_on_offer(validator, base, groundwork.first_fits)
     trials_by_level = search.scan_levels(base.penalties, first_starts)
@@ -132,7 +127,7 @@ def _choose_components(
             on_offer = _starts_on_offer(validator, base, fits)
             latest = best_of([search.scan_near(latest.penalties, starts) for starts in on_offer])
         latest = search.refine_reg(latest)
-        latest = _or_pruned(search, latest, fits, parsimony)
+        latest = _or_pruned(search, latest, fits, prefers_fewer=given_rank is None)
         latest = search.refine_graphs_and_terms(latest)
         rank_in_use = max(map(count_live_components, validator.objectives, latest.models))
         return RankTrial(latest, latest.error, rank_in_use)
@@ -164,14 +159,22 @@ def _starts_on_offer(
 
 
 def _or_pruned(
-    search: PenaltySearch, full: Trial, fits: list[DampedFit], parsimony: float
+    search: PenaltySearch, full: Trial, fits: list[DampedFit], prefers_fewer: bool
 ) -> Trial:
-    """The best trial at a lower rank than `fits` have, unless `full` is better by `parsimony`."""
+    """`full`, or the best trial at a lower rank than `fits` have.
+
+    The lower rank must be clearly better: a component that few held-out entries need may be needed
+    by many other cells. If the caller `prefers_fewer`, it need only be about as good.
+    """
     pruned_starts = prune_while_it_pays(search.validator, fits)
     if pruned_starts is None:
         return full
     pruned = search.refine_reg(search.scan_near(full.penalties, pruned_starts))
-    return pruned if pruned.error < (1 + parsimony) * full.error else full
+    if prefers_fewer:
+        pruned_wins = pruned.error < (1 + PARSIMONY) * full.error
+    else:
+        pruned_wins = search.validator.clearly_beats(pruned.models, full.models)
+    return pruned if pruned_wins else full
 
 
 def _or_terms_alone(validator: Validator, best: Trial, terms_alone: Trial) -> Trial:
@@ -186,6 +189,9 @@ def _or_terms_alone(validator: Validator, best: Trial, terms_alone: Trial) -> Tr
 def _best_start(validator: Validator, objective: Objective, models: list[Factors]) -> Factors:
     """The folds' models lie in different minima. Take the lowest on all of `objective`."""
     starts = list(map(with_average_rows, models, validator.objectives))
+    # A model with more components than most would win by fitting noise, under λs tuned for fewer.
+    usual_rank = np.median([start.rank for start in starts])
+    starts = [start for start in starts if start.rank <= usual_rank]
     if len(starts) == 1 or validator.is_late():
         return starts[0]
     results = [descend(objective, start, _CONTEST_SWEEPS, validator.deadline) for start in starts]

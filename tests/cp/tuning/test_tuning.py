@@ -1,15 +1,23 @@
 """The "auto" start and penalties, on data where they decide the outcome."""
 
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 from graph_tc import FrobRegCPCompleter, GraphRegCPCompleter
-from graph_tc._cp.tuning.folds import make_folds
+from graph_tc._cp.tuning import Validator, tuning
+from graph_tc._cp.tuning.folds import make_folds, make_folds_for_all_gaps
+from graph_tc._cp.tuning.terms import tune_terms
+from graph_tc._entries import Factors
 from graph_tc.datasets import make_graph_tensor
 from graph_tc.graphs import chain_graph
 from graph_tc.metrics import relative_error
-from tests.reference import Case, planted
+from tests.cp.tuning.common import Bench, noisy_cells, normal_factors, objective_of, validator_of
+from tests.estimators.common import rmse
+from tests.reference import Case, full, planted
 
 pytestmark = pytest.mark.filterwarnings("ignore:The solver stopped")
 DATA = make_graph_tensor((50, 30, 30), rank=4, random_state=1)
@@ -76,3 +84,91 @@ def test_entries_are_held_out_as_they_are_missing(whole_fibres):
     entries = Case(X, np.ones(len(X)), None, shape, None, None, None).entries()
     kept, held = next(make_folds(entries, rng))
     assert (kept.count_fibres(2) + held.count_fibres(2) == entries.count_fibres(2)) == whole_fibres
+
+
+def test_readings_far_from_zero_are_fitted_alike_from_every_seed():
+    rng = np.random.default_rng(0)
+    weather = lfilter([1], [1, -1.94, 0.9409], rng.normal(size=(120 * 24)))
+    truth = 1000 + 7 * (weather / weather.std()).reshape(120, 24) + np.zeros((3, 1, 1))
+    cells, values = noisy_cells(truth, share=0.1, noise=0.3)
+    errors = []
+    for seed in range(3):
+        model = GraphRegCPCompleter(
+            graphs=[None, "chain", "chain"], shape=truth.shape, max_iter=100
+        )
+        model.set_params(random_state=seed).fit(cells, values)
+        errors.append(rmse(truth, model.to_tensor()))
+    assert max(errors) < 1.3 * min(errors)
+    assert max(errors) < 0.6 * truth.std()
+
+
+def test_a_start_that_loses_to_the_biases_gets_a_fresh_rival():
+    tensor = full(normal_factors((30, 30), rank=2))
+    objective = objective_of(*noisy_cells(tensor, 0.5, noise=0.1), tensor.shape, bias=True)
+    validator = validator_of(objective)
+    base = tune_terms(validator)
+    fits = tuning._damped_fits(validator, base, 2, np.random.default_rng(0))
+    assert len(tuning._starts_on_offer(validator, base, fits)) == 1
+
+    noise = objective_of(*noisy_cells(0 * tensor, 0.5, noise=1.0), tensor.shape, bias=True)
+    validator = validator_of(noise)
+    base = tune_terms(validator)
+    fits = tuning._damped_fits(validator, base, 5, np.random.default_rng(0))
+    _, fresh_starts = tuning._starts_on_offer(validator, base, fits)
+    assert validator.error(fresh_starts) == pytest.approx(base.error)
+
+
+def test_the_final_sweeps_start_from_the_fold_in_the_best_minimum():
+    factors = normal_factors((20, 20, 20), rank=3)
+    bench = Bench(factors, share=0.2, noise=0.1)
+    for start in bench.starts[:-1]:
+        start.stack[:, 0] = 0
+    objective = bench.penalties.with_reg(1e-3).applied_to(bench.validator.objectives[0])
+    start = tuning._best_start(bench.validator, objective, bench.starts)
+    assert rmse(full(factors), full(start.matrices())) < 0.1
+
+
+def test_a_fold_does_not_win_the_start_by_a_component_that_the_others_lack():
+    bench = Bench(normal_factors((20, 20, 20), rank=3), share=0.2, noise=0.1)
+    spare = Factors.from_matrices(normal_factors((20, 20, 20), rank=1, seed=1))
+    spare.stack[:] *= 0.1
+    bench.starts[0] = bench.starts[0].join(spare)
+    objective = bench.penalties.with_reg(1e-3).applied_to(bench.validator.objectives[0])
+    assert tuning._best_start(bench.validator, objective, bench.starts).rank == 3
+
+
+def test_components_that_only_fit_noise_give_way_to_a_constant():
+    truth = np.full((200, 200), 5.0)
+    cells, values = noisy_cells(truth, share=0.01, noise=0.1)
+    model = FrobRegCPCompleter(shape=truth.shape, random_state=0).fit(cells, values)
+    assert model.rank_ == 1
+    assert np.median(np.abs(model.predict(np.argwhere(truth)) - 5)) < 0.5
+
+
+def test_cells_are_held_out_beside_fibres_where_both_are_missing():
+    rng = np.random.default_rng(0)
+    shape = (20, 15, 12)
+    is_known = (rng.random((20, 15, 1)) < 0.7) & (rng.random(shape) < 0.8)
+    entries = objective_of(np.argwhere(is_known), np.ones(is_known.sum()), shape).entries
+    kept, held_fibres, held_cells = make_folds_for_all_gaps(entries, rng)[0]
+    assert kept.count + held_fibres.count + held_cells.count == entries.count
+    assert kept.count_fibres(2) + held_fibres.count_fibres(2) == entries.count_fibres(2)
+    assert held_cells.count < 2 * held_cells.count_fibres(2)
+
+
+@pytest.mark.parametrize(("n_entries", "n_folds"), [(500, 5), (9000, 3), (30_000, 1)])
+def test_small_data_get_more_folds(n_entries, n_folds):
+    cells, values = noisy_cells(np.ones((200, 200)), n_entries / 200**2, noise=0.0)
+    entries = objective_of(cells, values, (200, 200)).entries
+    assert len(list(make_folds(entries, np.random.default_rng(0)))) == n_folds
+
+
+def test_a_gain_on_one_entry_alone_is_taken_for_chance():
+    cells = np.argwhere(np.ones((30, 30)))
+    objective = objective_of(cells, np.zeros(900), (30, 30))
+    validator = Validator(objective, [(objective.entries, objective.entries)], math.inf)
+    exact = Factors.from_matrices([np.zeros((30, 1))] * 2)
+    off_at_one_cell = Factors.from_matrices([10 * np.eye(30, 1)] * 2)
+    off_everywhere = Factors.from_matrices([np.full((30, 1), 0.1)] * 2)
+    assert not validator.clearly_beats([exact], [off_at_one_cell])
+    assert validator.clearly_beats([exact], [off_everywhere])
