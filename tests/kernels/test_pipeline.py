@@ -41,5 +41,5 @@ def test_a_helper_gets_no_machine_code_of_its_own():
 
 
 def test_an_untested_release_of_numba_gets_its_default_compiler(monkeypatch):
-    monkeypatch.setattr(pipeline, "_TESTED_NUMBA_RELEASES", set())
+    monkeypatch.setattr(pipeline, "_NEWEST_TESTED_NUMBA", (0, 1))
     assert pipeline.choose_compiler() is Compiler
