@@ -7,7 +7,7 @@ array expressions, which no kernel has.
 Leaving that out saves about a third of the time to compile, and the kernels run as fast.
 
 This rests on Numba's internals. So a release that it has not been tested with gets Numba's default
-compiler, whose kernels compute the same. For a new release, raise the limit below and run the tests.
+compiler, whose kernels compute the same. For a new one, raise the limit below and run the tests.
 """
 
 import gc
