@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from graph_tc import BayesianCPCompleter, FrobRegCPCompleter
-from graph_tc._cp.tuning import RANKS, RankTrial, affordable_ranks, climb_ranks
-from tests.cp.tuning.common import noisy_cells, normal_factors, objective_of
+from graph_tc._cp.tuning import RANKS, RankTrial, affordable_ranks, climb_ranks, tuning
+from graph_tc._cp.tuning.validation import Trial
+from graph_tc._entries import Factors
+from tests.cp.tuning.common import Bench, noisy_cells, normal_factors, objective_of
 from tests.estimators.common import may_stop_early, rmse
 from tests.reference import full
 
@@ -59,3 +61,18 @@ def test_a_given_rank_is_lowered_where_fewer_components_are_clearly_better():
     tensor = full(normal_factors((30, 30, 30), rank=2))
     model = FrobRegCPCompleter(10, random_state=0).fit(*noisy_cells(tensor, 0.1, noise=0.3))
     assert model.rank_ == 2
+
+
+@pytest.mark.parametrize(("prefers_fewer", "rank"), [(False, 2), (True, 1)])
+def test_a_tie_keeps_a_given_rank_and_lowers_an_automatic_one(prefers_fewer, rank, monkeypatch):
+    factors = normal_factors((30, 30), rank=1)
+    bench = Bench(factors, share=0.5, noise=0.3)
+    monkeypatch.setattr(tuning, "prune_while_it_pays", lambda *_: bench.starts)
+    pruned = bench.search.refine_reg(
+        bench.search.scan_near(bench.penalties.with_reg(1), bench.starts)
+    )
+    zeros = Factors.from_matrices([np.zeros((30, 1))] * 2)
+    padded_models = [model.join(zeros) for model in pruned.models]
+    # The same predictions from one more component, with an error that is higher by a hair.
+    padded = Trial(bench.penalties.with_reg(1), padded_models, 1.001 * pruned.error)
+    assert tuning._or_pruned(bench.search, padded, [], prefers_fewer).models[0].rank == rank

@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 
-from graph_tc._cp.tuning.search import NO_GRAPH
+from graph_tc._cp.objective import Penalties
+from graph_tc._cp.tuning.search import NO_GRAPH, PenaltySearch
 from graph_tc._cp.tuning.terms import tune_terms
 from graph_tc._cp.tuning.validation import best_of
+from graph_tc._entries import Factors
 from graph_tc.graphs import chain_graph
 from tests.cp.tuning.common import Bench, noisy_cells, normal_factors, objective_of, validator_of
+from tests.reference import full
 
 GRID = np.geomspace(1e-2, 1e2, 17)
 CHAIN = chain_graph(40).toarray()
@@ -79,6 +82,37 @@ def test_the_weight_of_a_lone_graph_is_refined():
     origin = bench.best_on_grid(GRID, graph=[0.5, 0])
     assert origin.error > 1.15 * expected.error
     assert bench.search.refine_graphs_and_terms(origin).error < 1.05 * expected.error
+
+
+def test_a_very_smooth_factor_gets_a_graph_that_reaches_over_many_rows():
+    _, other = normal_factors((400, 6), rank=2)
+    graphs = [chain_graph(400).toarray(), None]
+    bench = Bench([waves(400, 2), other], share=0.2, noise=0.5, graphs=graphs)
+    found = best_of(bench.search.scan_levels(bench.penalties, [bench.starts]).values())
+    assert found.error < 0.9 * bench.best_on_grid(GRID, graph=[3, 0]).error
+
+
+def test_a_ridge_that_only_shrinks_is_lightened_while_the_graph_keeps_its_weight():
+    _, other = normal_factors((40, 12), rank=2)
+    bench = Bench([waves(40, 2), other], share=0.4, noise=0.3, graphs=[CHAIN, None])
+    origin = bench.trial(1.0, graph=[30, 0])
+    found = bench.search.refine_graphs_and_terms(origin)
+    expected = bench.trial(1 / 36, graph=[30 * 36, 0], n_sweeps=24)
+    assert found.error < 1.03 * expected.error
+
+
+def test_the_biases_are_shrunk_anew_once_components_explain_part_of_the_noise():
+    factors = normal_factors((40, 40), rank=2)
+    tensor = full(factors) + np.random.default_rng(1).normal(size=(40, 1))
+    objective = objective_of(*noisy_cells(tensor, 0.5, noise=0.1), tensor.shape, bias=True)
+    validator = validator_of(objective)
+    base = objective.term_start()
+    search = PenaltySearch(
+        validator, base, np.random.default_rng(0), tunes_reg=True, tunes_graph=False
+    )
+    starts = [Factors.from_matrices(factors).join(base) for _ in validator.objectives]
+    origin = validator.run(Penalties.of(objective).with_reg(0.01), starts, 24)
+    assert search.refine_graphs_and_terms(origin).error < 0.7 * origin.error
 
 
 def test_each_modes_biases_are_shrunk_as_their_true_prior_would():

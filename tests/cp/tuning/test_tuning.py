@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from graph_tc import FrobRegCPCompleter, GraphRegCPCompleter
-from graph_tc._cp.tuning import Validator, tuning
+from graph_tc._cp.tuning import Validator, find_start, tuning
 from graph_tc._cp.tuning.folds import make_folds, make_folds_for_all_gaps
+from graph_tc._cp.tuning.search import PenaltySearch
 from graph_tc._cp.tuning.terms import tune_terms
 from graph_tc._entries import Factors
 from graph_tc.datasets import make_graph_tensor
@@ -145,6 +146,27 @@ def test_components_that_only_fit_noise_give_way_to_a_constant():
     assert np.median(np.abs(model.predict(np.argwhere(truth)) - 5)) < 0.5
 
 
+def test_a_start_that_is_far_worse_than_the_mean_gives_way_to_a_constant():
+    # No two entries share a row, so a fit to them says nothing of any other cell.
+    cells = np.column_stack([np.arange(30)] * 2)
+    objective = objective_of(cells, np.full(30, 5.0), (30, 30))
+    start = find_start(objective, None, 3, np.random.default_rng(0), math.inf)
+    assert_allclose(full(start.matrices()), 5.0)
+
+
+def test_a_graph_that_does_harm_in_the_end_loses_to_no_graph(monkeypatch):
+    def force_graph(search, best):
+        penalties = best.penalties.with_reg(1).with_graph(np.array([1e3, 0]))
+        return search.validator.run(penalties, best.models, 8)
+
+    monkeypatch.setattr(PenaltySearch, "refine_graphs_and_terms", force_graph)
+    tensor = full(normal_factors((30, 30), rank=2))
+    model = GraphRegCPCompleter(2, graphs={0: "chain"}, random_state=0)
+    model.fit(*noisy_cells(tensor, share=0.5, noise=0.1))
+    assert model.lambda_graph_[0] < 0.01
+    assert rmse(tensor, model.to_tensor()) < 0.1
+
+
 def test_cells_are_held_out_beside_fibres_where_both_are_missing():
     rng = np.random.default_rng(0)
     shape = (20, 15, 12)
@@ -154,6 +176,18 @@ def test_cells_are_held_out_beside_fibres_where_both_are_missing():
     assert kept.count + held_fibres.count + held_cells.count == entries.count
     assert kept.count_fibres(2) + held_fibres.count_fibres(2) == entries.count_fibres(2)
     assert held_cells.count < 2 * held_cells.count_fibres(2)
+
+
+@pytest.mark.parametrize("gap_length", [1, 20])
+def test_runs_are_held_out_where_the_gaps_are_runs(gap_length):
+    rng = np.random.default_rng(0)
+    is_known = np.repeat(rng.random((400 // gap_length, 6)) < 0.7, gap_length, axis=0)
+    entries = objective_of(np.argwhere(is_known), np.ones(is_known.sum()), is_known.shape).entries
+    _, held = make_folds_for_all_gaps(entries, rng)[0]
+    is_held = np.zeros(is_known.shape, bool)
+    is_held[tuple(held.to_codes()[0])] = True
+    n_runs = np.count_nonzero(is_held[1:] & ~is_held[:-1])
+    assert gap_length / 3 < held.count / n_runs < 1.5 * gap_length
 
 
 @pytest.mark.parametrize(("n_entries", "n_folds"), [(500, 5), (9000, 3), (30_000, 1)])

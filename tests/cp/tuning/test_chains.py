@@ -1,0 +1,66 @@
+"""What the sampler's chains begin with, on data where the plain start goes wrong."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.special import expit
+from sklearn.metrics import log_loss
+
+from graph_tc import BayesianCPCompleter
+from graph_tc._cp.sampling import ChainInputs, Rows
+from graph_tc._cp.tuning import begin_chains, chains
+from graph_tc._entries import Factors
+from tests.cp.tuning.common import noisy_cells, normal_factors, objective_of, validator_of
+from tests.estimators.common import may_stop_early
+from tests.reference import full
+
+pytestmark = may_stop_early
+
+
+def begin(tensor, noise, **options):
+    """The beginning of two chains of rank 5, with biases, on a third of the cells."""
+    rng = np.random.default_rng(0)
+    objective = objective_of(*noisy_cells(tensor, 1 / 3, noise), tensor.shape, bias=True)
+    inputs = ChainInputs.of(objective, Rows(1.0, are_whole_numbers=False))
+    return begin_chains(objective, inputs, 5, 2, rng, math.inf, **options)
+
+
+@pytest.mark.parametrize(("signal", "rank"), [(0.0, 0), (1.0, 5)])
+def test_the_chains_draw_components_only_where_they_beat_the_biases(signal, rank):
+    beginning = begin(signal * full(normal_factors((30, 30), rank=2)), noise=0.3)
+    assert beginning.objective.n_components(beginning.starts[0]) == rank
+
+
+def test_a_start_that_fits_the_noise_is_shrunk():
+    beginning = begin(np.zeros((40, 40)), noise=1.0, trusts_rank=True)
+    for start in beginning.starts:
+        components = full(start.matrices(slice(5)))
+        assert 0 < components.std() < 0.2
+
+
+def test_the_chains_are_shared_between_two_models_that_err_in_opposite_ways():
+    shape = (20, 20)
+    objective = objective_of(*noisy_cells(np.zeros(shape), 1.0, noise=0.1), shape)
+    validator = validator_of(objective)
+    inputs = ChainInputs.of(objective, Rows(1.0, are_whole_numbers=False))
+    pilots = chains._Pilots(validator, inputs, 2, np.random.default_rng(0))
+
+    def draws_of_constant(value):
+        model = Factors.from_matrices([np.full((20, 1), value), np.ones((20, 1))])
+        return [[model] * 4 for _ in validator.objectives]
+
+    plan = pilots._best_plan(5, draws_of_constant(1.0), draws_of_constant(-1.0)).candidate
+    assert (plan.rank, plan.n_without_components) == (5, 1)
+
+
+def test_sparse_links_are_predicted_far_better_than_by_their_rate():
+    rng = np.random.default_rng(0)
+    in_same_group = rng.integers(8, size=(100, 1)) == rng.integers(8, size=60)
+    links = rng.binomial(1, expit(np.where(in_same_group, 0.0, -6.0)))
+    is_known = rng.random(links.shape) < 0.8
+    model = BayesianCPCompleter(loss="log_loss", bias=True, n_chains=1, max_iter=60, random_state=0)
+    model.fit(np.argwhere(is_known), links[is_known])
+    hidden = links[~is_known]
+    error = log_loss(hidden, model.predict(np.argwhere(~is_known)))
+    assert error < 0.82 * log_loss(hidden, np.full(len(hidden), hidden.mean()))
