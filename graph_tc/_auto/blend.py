@@ -11,17 +11,17 @@ from scipy import optimize
 
 from .._threads import Threads
 from .boosting import can_boost, cross_fit, n_rounds_for, split_groups
-from .estimates import ESTIMATES
+from .estimates import ESTIMATES, SeriesProfile
 from .examples import Cells, Examples, independent_shares, wild_limit, without_wild
 from .gaps import GAP_KINDS, GapKind, likeness_of_kinds
 from .trees import Trees
 
 _N_HALVINGS = 4  # Weights are averaged over twice this many halves of the examples.
-_PRIOR_EXAMPLES = 30  # the most that one kind of gap counts for, among the examples of another
+_PRIOR_EXAMPLES = 30  # A kind of gap that lends to another counts as at most so many examples.
 _EXAMPLES_FOR_COLUMN = 20  # with which a column's own weights count as much as all the columns'
 _MOST_COLUMNS = 64  # that get weights of their own
 _LEAST_WEIGHT = 0.05  # in some kind of gap, below which an estimate is not worth fitting again
-_LEAST_CORRECTION = 0.25  # the share of the trees' correction that must hold up, or it is chance
+_LEAST_CORRECTION = 0.25  # Trees are dropped if their best multiplier on unseen cells is lower.
 _EXACT = 1e-3  # a deviation, in standard units, at which a gap follows from the known values
 
 
@@ -130,6 +130,7 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
                 cells.gap_kinds[is_used],
                 columns[is_used],
                 n_columns,
+                _stand_ins_in_blackouts(names),
             )
             weights += fitted / (2 * _N_HALVINGS)
             predictions = np.sum(estimates * fitted[cells.gap_kinds, columns], axis=1)
@@ -142,11 +143,11 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
 
 def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) -> FittedBlend:
     """Add trees that predict the blend's errors, so far as they do on cells that they never saw."""
-    is_open = ~fitted.blend.is_exact(examples.cells)
-    examples = examples.where(is_open)
+    is_inexact = ~fitted.blend.is_exact(examples.cells)
+    examples = examples.where(is_inexact)
     if not can_boost(examples.groups):
         return fitted
-    errors = without_wild(examples.truth - fitted.centres[is_open])
+    errors = without_wild(examples.truth - fitted.centres[is_inexact])
     n_rounds = n_rounds_for(len(errors))
     trees, unseen = cross_fit(
         examples.cells.features,
@@ -164,7 +165,7 @@ def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) ->
     if share <= _LEAST_CORRECTION:
         return fitted
     centres = fitted.centres.copy()
-    centres[is_open] += share * unseen
+    centres[is_inexact] += share * unseen
     return FittedBlend(fitted.blend._replace(correction=trees.times(share)), centres)
 
 
@@ -196,23 +197,43 @@ def _weighted_errors(estimates: np.ndarray, examples: Examples) -> np.ndarray:
     return errors * np.minimum(wild_limit(least) / least, 1)[:, None]
 
 
+def _stand_ins_in_blackouts(names: list[str]) -> list[int]:
+    """For each estimate, the position of the one whose errors it would have in an empty record."""
+    return [
+        names.index(SeriesProfile.name if ESTIMATES[name].sees_only_record else name)
+        for name in names
+    ]
+
+
 def _weights_by_kind_and_column(
-    errors: np.ndarray, shares: np.ndarray, kinds: np.ndarray, columns: np.ndarray, n_columns: int
+    errors: np.ndarray,
+    shares: np.ndarray,
+    kinds: np.ndarray,
+    columns: np.ndarray,
+    n_columns: int,
+    stand_ins: list[int],
 ) -> np.ndarray:
     """Each kind of gap borrows from the kinds that are like it, and each column from its kind."""
     n_kinds = len(GAP_KINDS)
     n_estimates = errors.shape[1]
     counts = np.bincount(kinds, shares, n_kinds)
     products = np.zeros((n_kinds, n_estimates, n_estimates))
+    as_in_blackout = np.zeros_like(products)
     for kind in np.flatnonzero(counts).tolist():
-        products[kind] = _relative_products(errors[kinds == kind])
+        of_kind = errors[kinds == kind]
+        products[kind] = _relative_products(of_kind)
+        if not GAP_KINDS[kind].is_blackout:
+            of_kind = of_kind[:, stand_ins]
+        as_in_blackout[kind] = _relative_products(of_kind)
     influences = likeness_of_kinds() * np.minimum(counts, _PRIOR_EXAMPLES)
     np.fill_diagonal(influences, counts)
-    pooled = np.tensordot(influences / influences.sum(axis=1, keepdims=True), products, 1)
+    influences /= influences.sum(axis=1, keepdims=True)
 
     weights = np.empty((n_kinds, n_columns, n_estimates))
     for kind in range(n_kinds):
-        weights[kind] = _least_error_weights(pooled[kind])
+        lent = as_in_blackout if GAP_KINDS[kind].is_blackout else products
+        pooled = np.tensordot(influences[kind], lent, 1)
+        weights[kind] = _least_error_weights(pooled)
         if n_columns == 1:
             continue
         of_kind = np.flatnonzero(kinds == kind)
@@ -220,7 +241,7 @@ def _weights_by_kind_and_column(
             rows = of_kind[columns[of_kind] == column]
             count = shares[rows].sum()
             trust = count / (count + _EXAMPLES_FOR_COLUMN)
-            mixed = trust * _relative_products(errors[rows]) + (1 - trust) * pooled[kind]
+            mixed = trust * _relative_products(errors[rows]) + (1 - trust) * pooled
             weights[kind, column] += trust * (_least_error_weights(mixed) - weights[kind, column])
     return weights
 
@@ -235,7 +256,7 @@ def _relative_products(errors: np.ndarray) -> np.ndarray:
 def _least_error_weights(products: np.ndarray) -> np.ndarray:
     """The weights, none negative and of sum 1, that minimize ``w' products w``.
 
-    Any positive multiple of them minimizes ``w' products w - 2 sum(w)``, which is least squares.
+    They are proportional to the minimizer of ``w' products w - 2 sum(w)``, which NNLS can find.
     """
     sizes = np.sqrt(products.diagonal()) + 1e-15 * np.sqrt(products.max()) + 1e-100
     correlations = products / sizes / sizes[:, None]

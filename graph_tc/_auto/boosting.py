@@ -35,7 +35,7 @@ def cross_fit(
 ) -> tuple[Trees, np.ndarray]:
     """The mean of several models, and each row's prediction by the one that never saw its group.
 
-    Under a loss with a link, both are before the link. The `options` are scikit-learn's.
+    Under the gamma loss, both give logarithms. The `options` are scikit-learn's.
     """
     # Here, since it is slow to import, and small tables never need it.
     from sklearn.ensemble import HistGradientBoostingRegressor

@@ -32,14 +32,14 @@ class Bounds(NamedTuple):
     def within(self, low: float, high: float) -> "Bounds":
         return Bounds(self.mode, np.maximum(self.lows, low), np.minimum(self.highs, high))
 
-    def opened(self, mode: int | None, is_open: np.ndarray) -> "Bounds":
-        """Without limits for the labels of `mode` that `is_open` marks, in the order of `lows`."""
-        if not is_open.any():
+    def without_limits(self, mode: int | None, is_free: np.ndarray) -> "Bounds":
+        """Lift the limits of the labels of `mode` that `is_free` marks, or if need be of all."""
+        if not is_free.any():
             return self
         if mode is None or self.mode not in (None, mode):
             return Bounds.for_all(-math.inf, math.inf)
-        lows = np.where(is_open, -math.inf, self.lows)
-        return Bounds(mode, lows, np.where(is_open, math.inf, self.highs))
+        lows = np.where(is_free, -math.inf, self.lows)
+        return Bounds(mode, lows, np.where(is_free, math.inf, self.highs))
 
     def clip(self, values: np.ndarray, modes: list[Mode], columns: list[Column]) -> np.ndarray:
         """Clip `values`, which have a row for each cell of the `columns` of labels."""
@@ -51,7 +51,7 @@ class Bounds(NamedTuple):
 
     def clip_slices(self, values: np.ndarray, codes: list[np.ndarray]) -> np.ndarray:
         """Clip new slices of the first mode. `codes` has the labels along each other axis."""
-        if not self.mode:
+        if self.mode is None or self.mode == 0:  # New slices are unseen labels of mode 0.
             return np.clip(values, self.lows[-1], self.highs[-1])
         shape = [1] * values.ndim
         shape[self.mode] = -1

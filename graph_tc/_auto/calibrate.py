@@ -35,7 +35,7 @@ _SCORING_ROUNDS = 12
 
 
 class ErrorShape(NamedTuple):
-    """Quantiles of an error over its size, at some `levels` of probability.
+    """Quantiles of an error divided by its mean absolute value, at some `levels` of probability.
 
     They have a row for each bin of the predictions, between `bin_edges` in the encoded y.
     """
@@ -81,7 +81,7 @@ class Calibration(NamedTuple):
 
     @classmethod
     def unlearned(cls) -> "Calibration":
-        """Errors of the unit's size, with the prior's shape."""
+        """Errors with a mean absolute value of 1 standard unit, and the prior's shape."""
         log_factors = {kind.name: 0.0 for kind in GAP_KINDS}
         shape = ErrorShape(_LEVELS, np.empty(0), _quantiles(np.empty(0), 0)[None])
         return cls({}, log_factors, Trees.none(), shape)

@@ -77,6 +77,6 @@ def without_wild(errors: np.ndarray) -> np.ndarray:
 
 
 def independent_shares(groups: np.ndarray) -> np.ndarray:
-    """How much of an independent example each cell is: the cells of a group repeat one another."""
+    """Each cell's weight, such that a group of n correlated cells counts as √n independent."""
     _, numbers, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     return sizes[numbers] ** -0.5

@@ -21,6 +21,10 @@ class GapKind(NamedTuple):
     def name(self) -> str:
         return ", ".join(self)
 
+    @property
+    def is_blackout(self) -> bool:
+        return self.company == "blackout"
+
 
 _PLACES = ("inside", "end", "empty series")
 _COMPANIES = ("others known", "blackout")

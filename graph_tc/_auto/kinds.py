@@ -1,4 +1,4 @@
-"""The `kinds` parameter: which columns are angles or meters, and which series plainly are."""
+"""The columns that `kinds` declares to be angles or running totals, and series found to be."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -79,12 +79,12 @@ def find_constraints(
             raise ValueError("The keys of kinds are labels of the time axis, and not of columns.")
         numbers = kinds.numbers[table.labels_of_series(kinds.mode)]
 
-    is_open = numbers < 0
+    has_no_kind = numbers < 0
     columns = problem.modes[table.axes[-1]].display_labels()[table.labels_of_series(table.axes[-1])]
-    warn_of_wrapping(known, is_open, columns)
+    warn_of_wrapping(known, has_no_kind, columns)
     pairs = [(kind, numbers == number) for number, kind in enumerate(kinds.kinds)]
     for kind_class in SERIES_KINDS:
-        is_evident = is_open & kind_class.is_evident(known)
+        is_evident = has_no_kind & kind_class.is_evident(known)
         if is_evident.any():
             pairs.append((kind_class.of(known[:, is_evident]), is_evident))
     return [

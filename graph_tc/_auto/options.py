@@ -48,6 +48,11 @@ def read_options(parameters: Mapping[str, Any], problem: Problem) -> Options:
     if loss != AUTO:
         check_values(problem, LOSSES[loss](), None if standardize == AUTO else standardize)
         bounds = bounds.within(*LOSSES[loss].domain)
+        if (bounds.lows > bounds.highs).any():
+            raise ValueError(
+                f'bounds leave out every value that loss="{loss}" can predict, which are those in '
+                f"{LOSSES[loss].domain}."
+            )
 
     period = _read_period(parameters["period"], problem)
     local = AUTO if parameters["local"] == AUTO else bool(parameters["local"])

@@ -17,7 +17,7 @@ from .model import KindedFiller
 from .options import Options, read_options
 from .plan import Plan, Planner, plan_without_holdouts
 from .refit import assemble_model
-from .stacking import FittedEstimates, Stacker
+from .stacking import Stacker
 from .table import Table, read_table
 
 # As callbacks are told of them.
@@ -41,7 +41,8 @@ def fit_automatically(
     """Fit a model to each channel of y. There is only one, unless some columns are angles."""
     kinds = read_kinds(parameters["kinds"], problem)
     options = read_options(parameters, problem)
-    options = options._replace(bounds=options.bounds.opened(kinds.mode, kinds.is_encoded()))
+    # The channels of an angle have other limits than the angle itself.
+    options = options._replace(bounds=options.bounds.without_limits(kinds.mode, kinds.is_encoded()))
     outcomes = []
     constraints = []
     for channel in range(kinds.n_channels):
@@ -86,6 +87,7 @@ def _fit_channel(
         stacker = Stacker(problem, table, holdouts, setting, budget, seed)
     if trial is None:
         plan = plan_without_holdouts(setting, stacker)
+        budget.finish_step("fit the estimates")
     else:
         planner = Planner(
             problem, holdouts, Judge(problem, holdouts, search.slice_units), options, budget
@@ -111,14 +113,9 @@ def _plan(
         return planner.cp_alone(trial)
 
     fitted = stacker.add(stacker.begin(), [name for name in ESTIMATES if not needs_cp(name)])
-    if not _is_hopeless(trial, fitted, stacker):
+    if stacker.cp_over_best(fitted, trial) <= _HOPELESS:
         trial = search.choose_rank(trial)
     trial = search.on_all_holdouts(trial)
     fitted = stacker.add(fitted, [name for name in ESTIMATES if needs_cp(name)], trial.parts)
     budget.finish_step("fit the estimates")
     return planner.blend_if_better(trial, fitted, stacker)
-
-
-def _is_hopeless(trial: Trial, fitted: FittedEstimates, stacker: Stacker) -> bool:
-    least_error = min(stacker.mean_absolute_error(fitted, name) for name in fitted.names)
-    return stacker.mean_absolute_error_of(fitted, trial.centres) > _HOPELESS * least_error

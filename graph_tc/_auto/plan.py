@@ -18,13 +18,18 @@ from .holdout import Holdout
 from .options import Options
 from .stacking import FilledGrid, FittedEstimates, Stacker
 
-_LEAST_GAIN = 0.01  # over the CP model alone, for which a copy of the known values is worth keeping
+# The blend must cut the CP model's error by this share, since it has to store the known values.
+_LEAST_GAIN = 0.01
 _NEARLY_ALL = 0.9  # of the blend's weight
 _LAST_BOOSTING_BEGINS = 0.6  # as a share of the allowed time
 
 
 class GridPlan(NamedTuple):
-    """How the `stacker` is to finish the `whole` grid. See `GridPart` and `Stacker.finish`."""
+    """How the `stacker` is to finish the `whole` grid.
+
+    `spare` is what the estimates learned on one hold-out, for use if time runs out. `guides` names
+    the main estimates, from whose mean the features are measured.
+    """
 
     stacker: Stacker
     whole: FilledGrid
@@ -158,9 +163,9 @@ class Planner:
         )
 
     def _noise_lost_in_means(self, trial: Trial) -> np.ndarray:
-        """Noise for each scored entry, that would make a mean of several rows as noisy as one.
+        """Random noise for each scored entry, to restore what averaging its repeated rows removed.
 
-        Intervals are for one new observation. Under a link the likelihood sees to that.
+        Intervals are for one new observation. A loss with a link needs no such noise.
         """
         problem = self._problem
         if problem.tally.n_kept == problem.entries.count or LOSSES[trial.setting.loss].has_link:
@@ -178,8 +183,11 @@ class Planner:
         """Whether the blend, which predicts these `means`, is to be used."""
         if self._options.local is True:
             return True
-        # Series' hold-outs repeat one another, so a tie is no reason to rest on one estimate.
-        if stacker.structure.has_time and _cp_weight(weights) < _NEARLY_ALL:
+        # Hold-outs in time are too correlated to trust the comparison below. So a tensor keeps its
+        # blend unless that is nearly all CP. A table of series always does, for its new rows.
+        structure = stacker.structure
+        is_matrix = len(structure.shape) == 2
+        if structure.has_time and (is_matrix or _cp_weight(weights) < _NEARLY_ALL):
             return True
         setting = trial.setting
         power = 1 if setting.is_robust else 2

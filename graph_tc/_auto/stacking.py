@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data import Problem
 from .budget import Budget
-from .cp_search import Setting
+from .cp_search import Setting, Trial
 from .estimates import ESTIMATES, Estimate, Filling, Learned, Task, with_bases
 from .examples import Cells, Examples
 from .holdout import Holdout
@@ -19,7 +19,8 @@ from .structure import read_structure
 from .table import GappyGrid, Table, chunks, make_grid
 
 _N_ALIKE = 5  # slices, from whose values features are made
-# Shares of the allowed time. On the hold-outs: the latest start, and the end. Likewise at last.
+# Shares of the allowed time: the latest start and the deadline of the fits on the hold-outs, and
+# then those of the final fits.
 _LAST_TRIAL_BEGINS = 0.5
 _TRIALS_END = 0.6
 _LAST_LEARNING_BEGINS = 0.85
@@ -40,9 +41,9 @@ class FilledGrid(NamedTuple):
 
 
 class FittedEstimates(NamedTuple):
-    """A filled grid for each hold-out, and the `whole` one, which as yet has only what they share.
+    """A filled grid for each hold-out, and the `whole` one with no cell hidden.
 
-    `options` are those of the estimates' that have been chosen.
+    `whole` so far holds only the estimates that learn once. `options` has the values chosen so far.
     """
 
     by_holdout: list[FilledGrid]
@@ -130,24 +131,24 @@ class Stacker:
         return whole
 
     def mean_absolute_error(self, fitted: FittedEstimates, name: str) -> float:
-        """That of an estimate at the scored cells, in the unit of the encoded y."""
+        """That of an estimate at the scored cells, with each series in its own scale."""
         errors = []
-        for holdout, filled in zip(self._holdouts, fitted.by_holdout, strict=True):
+        for holdout, filled in zip(self._holdouts, fitted.by_holdout, strict=False):
             offsets, units = self._offsets_and_units(filled, holdout)
             encoded = offsets + units * filled.fillings[name].means.ravel()[holdout.cells]
             errors.append(self._in_common_unit(encoded - self._encoded(holdout), filled, holdout))
         return self._mean_size(errors)
 
-    def mean_absolute_error_of(self, fitted: FittedEstimates, encoded: np.ndarray) -> float:
-        """The same for predictions of the `encoded` y, which may be of the first hold-outs only."""
+    def cp_over_best(self, fitted: FittedEstimates, trial: Trial) -> float:
+        """The CP model's error over the best estimate's, on the hold-outs that its `trial` has."""
+        fitted = fitted._replace(by_holdout=fitted.by_holdout[: len(trial.parts)])
+        remaining = trial.centres
         errors = []
-        for holdout, filled in zip(self._holdouts, fitted.by_holdout, strict=True):
-            predicted, encoded = np.split(encoded, [len(holdout.cells)])
-            if len(predicted):
-                errors.append(
-                    self._in_common_unit(predicted - self._encoded(holdout), filled, holdout)
-                )
-        return self._mean_size(errors)
+        for holdout, filled in zip(self._holdouts, fitted.by_holdout, strict=False):
+            encoded, remaining = np.split(remaining, [len(holdout.cells)])
+            errors.append(self._in_common_unit(encoded - self._encoded(holdout), filled, holdout))
+        least_error = min(self.mean_absolute_error(fitted, name) for name in fitted.names)
+        return self._mean_size(errors) / max(least_error, 1e-30)
 
     def examples(self, fitted: FittedEstimates, names: list[str], guides: list[str]) -> Examples:
         """The scored cells, as described by the named estimates."""
@@ -190,7 +191,7 @@ class Stacker:
     def _with_best_options(
         self, fitted: FittedEstimates, estimate: Estimate, cp_parts: Sequence[CPPart]
     ) -> FittedEstimates:
-        """The first estimate that has an option tries each of its values. The others follow it."""
+        """Tune each option that is not yet chosen. Later estimates reuse the chosen value."""
         undecided = {
             option: values
             for option, values in estimate.options.items()
@@ -285,7 +286,7 @@ class Stacker:
 
 
 def _error_weights(spreads: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """Weights for squared standard errors: between equal ones, and those of the squared error in y.
+    """Weights for squared errors in standard units, between equal ones and those of errors in y.
 
     `spreads` are the sizes of the cells' standard units, and `slopes` those of the decoding.
     """

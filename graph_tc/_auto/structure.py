@@ -45,7 +45,7 @@ def make_mixtures(problem: Problem, table: Table, setting: Setting) -> list[Mixt
 
 
 def measure_mismatches(surroundings: Surroundings, structure: Structure) -> np.ndarray:
-    """For each axis after time, the error of taking a slice for the mean of its neighbours.
+    """For each axis after time, the error of predicting a slice by its neighbours' mean.
 
     Without neighbours, it is taken for the mean of all. The error is in standard units.
     """

@@ -155,3 +155,13 @@ def test_very_sparse_entries_get_no_grid():
     rng = np.random.default_rng(0)
     _, table = problem_and_table(with_gaps(low_rank(1, rng), rng.random(SHAPE) > 0.02))
     assert table is None
+
+
+def test_rows_without_entries_lie_between_their_neighbours_on_a_chain_that_was_found():
+    rng = np.random.default_rng(0)
+    truth = np.sin(np.arange(600)[:, None] / 60) * rng.normal(size=60)
+    is_gap = rng.random(truth.shape) > 0.012
+    model = fit(with_gaps(truth, is_gap), rank=1)
+    assert not model.choices_["local"]
+    is_empty = is_gap.all(axis=1)
+    assert rmse(truth[is_empty], model.to_tensor()[is_empty]) < 0.3 * truth.std()

@@ -164,3 +164,16 @@ def test_records_in_many_tight_clusters_are_filled_from_their_nearest():
     filled, model = impute(with_gaps(truth, is_gap), return_model=True, random_state=0)
     assert model.choices_["blend"]["trees + nearest records"] > 0.3
     assert rmse(truth[is_gap], filled[is_gap]) < 0.3
+
+
+def test_empty_new_rows_are_filled_from_the_same_date_or_the_neighbouring_ones():
+    rng = np.random.default_rng(0)
+    walk = rng.normal(size=(130, 1)).cumsum(axis=0)
+    table = dated(walk + rng.normal(0, 0.05, (130, 2)), "D")
+    imputer = TensorImputer(TensorCompleter(random_state=0)).fit(table[:100])
+    repeated = table.iloc[[125, 125]].mask(np.array([[False, True], [True, True]]))
+    assert_allclose(imputer.transform(repeated), walk[125, 0], atol=0.3)
+
+    # The fit saw no empty row, and the other column served it best. Here only time can help.
+    with_empty_row = table[124:127].mask(np.array([[False] * 2, [True] * 2, [False] * 2]))
+    assert_allclose(imputer.transform(with_empty_row)[1], walk[[124, 126]].mean(), atol=0.7)

@@ -159,3 +159,15 @@ def test_repeated_angles_are_refused_since_their_mean_would_be_wrong():
     cells, values = to_entries(wind()[0].to_numpy())
     with pytest.raises(ValueError, match="several rows"):
         TensorCompleter(kinds="angle").fit(np.vstack([cells, cells[:1]]), np.append(values, 359))
+
+
+def test_a_meter_does_not_fall_beyond_the_fitted_times():
+    rng = np.random.default_rng(0)
+    hours = np.arange(240)
+    use = 1.2 + np.sin(hours * np.pi / 12) + rng.uniform(0, 0.1, len(hours))
+    readings = use.cumsum()
+    cells = np.column_stack([hours, np.zeros(len(hours), int)])
+    model = TensorCompleter(kinds="cumulative", random_state=0).fit(cells, readings)
+    later, earlier = model.predict([[400, 0], [-50, 0]])
+    assert later >= readings[-1]
+    assert earlier <= readings[0]

@@ -41,7 +41,7 @@ class CPFit(NamedTuple):
 
 
 class CPFitter:
-    """The entries that it is given number a table's times by steps, as a `Holdout`'s do."""
+    """Fits the CP model. In its entries, a table's times must be steps, as in `Holdout.kept`."""
 
     def __init__(self, problem: Problem, table: Table | None, seed: int) -> None:
         self._problem = problem
@@ -71,7 +71,7 @@ class CPFitter:
         return self._fit(setting, entries, 1, int(n_sweeps), deadline).part
 
     def final(self, setting: Setting, entries: Entries, weight: float, deadline: float) -> CPFit:
-        """`weight` is the CP model's share of the blend. From a half, it earns the full effort."""
+        """The sweeps grow with the CP model's `weight` in the blend, up to a weight of a half."""
         affordable = min(self._affordable_sweeps(setting, entries), _MOST_FINAL_SWEEPS)
         n_sweeps = max(int(affordable * min(2 * weight, 1)), self._fewest_sweeps)
         n_chains = 1 + sum(n_sweeps >= threshold for threshold in _SWEEPS_FOR_MORE_CHAINS)
@@ -112,7 +112,7 @@ class CPFitter:
 
 
 def _with_proven_chains(problem: Problem, posterior: PosteriorFit) -> list[Mode]:
-    """An unseen label lies between its neighbours only on a chain that has proved to be one."""
+    """Mark a guessed chain as one if it was fitted as strong. Only then is it interpolated."""
     modes = list(posterior.model.modes)
     for axis, (source, graph) in enumerate(zip(problem.sources, problem.graphs, strict=True)):
         is_our_chain = source is None and graph.has_edges

@@ -10,7 +10,8 @@ from ..table import Table, Timeline
 from .setting import Setting
 
 _FEWEST_FOR_CHAIN = 4  # labels
-FEWEST_FOR_LEARNED_GRAPH = 51
+_FEWEST_FOR_LEARNED_GRAPH = 51  # labels
+_FEWEST_TO_COMPARE = 3  # entries for each label, without which two labels have none in common
 
 
 def problem_for(setting: Setting, given: Problem, table: Table | None, entries: Entries) -> Problem:
@@ -25,6 +26,14 @@ def problem_for(setting: Setting, given: Problem, table: Table | None, entries: 
     return dataclasses.replace(problem, entries=problem.entries.map(setting.kind.encode_batch))
 
 
+def can_learn_graph(problem: Problem, axis: int) -> bool:
+    """Whether a mode lacks a graph, and has the labels and the entries to learn one from."""
+    n_labels = len(problem.active[axis])
+    is_large_enough = n_labels >= _FEWEST_FOR_LEARNED_GRAPH
+    has_enough_entries = problem.entries.count >= _FEWEST_TO_COMPARE * n_labels
+    return problem.sources[axis] is None and is_large_enough and has_enough_entries
+
+
 def _with_graphs(setting: Setting, problem: Problem, table: Table | None) -> Problem:
     """A mode without a graph gets a chain if it may be one, and the sampler learns how strong."""
     sources = list(problem.sources)
@@ -37,7 +46,7 @@ def _with_graphs(setting: Setting, problem: Problem, table: Table | None) -> Pro
         else:
             may_be_chain = has_order(mode) and len(active) >= _FEWEST_FOR_CHAIN
         is_time_or_space = table is not None and may_be_chain
-        can_learn = len(active) >= FEWEST_FOR_LEARNED_GRAPH and not is_time_or_space
+        can_learn = can_learn_graph(problem, axis) and not is_time_or_space
         if setting.learns_graphs and can_learn:
             sources[axis] = "similarity"
         elif may_be_chain:

@@ -18,7 +18,7 @@ from ..table import Table
 from ..values import VALUE_KINDS, Evidence, Real, ValueKind
 from .fitting import CPFitter
 from .judge import Judge
-from .problems import FEWEST_FOR_LEARNED_GRAPH
+from .problems import can_learn_graph
 from .setting import Setting
 from .units import MIXED_UNITS, find_slice_units
 
@@ -27,9 +27,9 @@ _PRICE_OF_EVEN_NOISE = 0.08  # the share by which a square root may raise it, if
 _PRICE_OF_ROBUSTNESS = 0.05  # the share by which Huber's loss may raise the squared error
 _MOST_TABLE_HOLDOUTS = 2  # on which the CP model of a dense table is chosen
 _LOW_RANK = 3
-_MANY_ENTRIES = 50_000  # from which rich data begin at the ladder's second rank
+_MANY_ENTRIES = 50_000  # With more, and many in each row, the search begins at the second rank.
 _MOST_WORK = 4e9  # multiplications in a sweep, beyond which the rank is not raised
-_SPIKY = 4.0  # the mean squared error, over that with its largest 3% cut down
+_SPIKY = 4.0  # Errors are spiky if capping the largest 3% divides their mean square by this.
 _OVERSTATED_NOISE = 0.3  # a median error in standard deviations: normal noise has 0.67
 
 
@@ -47,7 +47,7 @@ class Trial(NamedTuple):
 
 
 class _Proposal(NamedTuple):
-    """A `setting` to try, and the power of the errors that judges it, if not the loss's own.
+    """A `setting` to try. It is judged by its errors to this `power`, or else by its own loss.
 
     With a `tolerance`, it wins unless its error is higher by that share.
     """
@@ -118,7 +118,8 @@ class Search:
             self._standardized,
             self._robust,
             self._folded,
-            self._for_sparse_data,
+            self._without_biases,
+            self._learned_graphs,
         ):
             for proposal in propose(best):
                 if self._budget.is_past(0.3):
@@ -236,7 +237,7 @@ class Search:
         ]
 
     def _thinned_graphs(self, best: Trial) -> Iterator[_Proposal]:
-        """If that takes away at least half of some graph's edges."""
+        """Propose thinning if it removes more than half of some graph's edges."""
         thinned = best.setting._replace(thins_graphs=True)
         pairs = zip(thinned.given_graphs(self._problem), self._problem.adjacencies, strict=True)
         if any(new is not None and old is not None and 2 * new.nnz < old.nnz for new, old in pairs):
@@ -244,7 +245,7 @@ class Search:
 
     def _other_kinds(self, best: Trial) -> Iterator[_Proposal]:
         setting = best.setting
-        # One transform cannot suit columns in different units, nor all the columns of records.
+        # One transform cannot suit columns in different units, nor a table of unordered rows.
         table = self._table
         are_records = table is not None and len(table.shape) == 2 and not table.timeline.is_chain
         is_mixed = setting.standardize is not None and self.slice_units.ratio > MIXED_UNITS
@@ -254,7 +255,7 @@ class Search:
                 yield _Proposal(setting._replace(kind=kind, standardize=None))
             elif kind.transform is None or may_transform:
                 # If the errors grow with y, take a square root even at a slightly higher error:
-                # the fields and the intervals work best with equal noise.
+                # the field estimates and the intervals work best with equal noise.
                 is_welcome = kind.transform == "sqrt" and self._is_dense and self._errors_grow(best)
                 tolerance = _PRICE_OF_EVEN_NOISE if is_welcome else None
                 yield _Proposal(setting._replace(kind=kind), kind.error_power, tolerance)
@@ -267,8 +268,8 @@ class Search:
 
     def _standardized(self, best: Trial) -> Iterator[_Proposal]:
         mode = self.slice_units.mode
-        is_open = self._options.standardize == AUTO and best.setting.standardize is None
-        if is_open and mode is not None and not LOSSES[best.setting.loss].has_link:
+        is_undecided = self._options.standardize == AUTO and best.setting.standardize is None
+        if is_undecided and mode is not None and not LOSSES[best.setting.loss].has_link:
             # Between squared and absolute errors, so that a few large ones do not decide.
             yield _Proposal(best.setting._replace(standardize=mode), power=1.5)
 
@@ -289,16 +290,16 @@ class Search:
         if self._may_fold and not best.setting.is_folded:
             yield _Proposal(best.setting._replace(is_folded=True))
 
-    def _for_sparse_data(self, best: Trial) -> Iterator[_Proposal]:
-        """With few entries in a row, biases may do harm, and any graph may help."""
-        if self._fitter.is_rich:
-            return
-        if best.setting.standardize is None:
+    def _without_biases(self, best: Trial) -> Iterator[_Proposal]:
+        """With few entries in a row, biases may do harm."""
+        if not self._fitter.is_rich and best.setting.standardize is None:
             yield _Proposal(best.setting._replace(bias=False))
+
+    def _learned_graphs(self, best: Trial) -> Iterator[_Proposal]:
+        """With few entries in a row, any graph may help."""
         problem = self._problem
-        pairs = zip(problem.sources, problem.entries.shape, strict=True)
-        lacks_graph = any(
-            source is None and size >= FEWEST_FOR_LEARNED_GRAPH for source, size in pairs
-        )
-        if lacks_graph and self._table is None and isinstance(problem.entries, LocalEntries):
+        entries = problem.entries
+        if self._fitter.is_rich or self._table is not None or not isinstance(entries, LocalEntries):
+            return
+        if any(can_learn_graph(problem, axis) for axis in range(len(problem.modes))):
             yield _Proposal(best.setting._replace(learns_graphs=True))

@@ -50,7 +50,7 @@ def find_slice_units(problem: Problem, table: Table | None, options: Options) ->
             continue
         if is_columns:
             return SliceUnits(mode, ratio, spreads)
-        # One column in another unit makes the rows unlike too, but leaves every one of them wide.
+        # A column in a large unit inflates every row's spread too, so take the narrowest slices.
         width = np.average(np.log(spreads), weights=moments.weight)
         if width < narrowest:
             best = SliceUnits(mode, ratio, spreads)

@@ -14,7 +14,7 @@ from .regression import Regression
 from .smoother import Smoother, SmootherOnProfile, SmootherWithRegression
 
 # Each comes after any that it builds on. Those that are most often useful come first, in case time
-# runs out. Pickles hold their names.
+# runs out. Pickles hold their names, so renaming one breaks saved models.
 ESTIMATES: dict[str, Estimate] = {
     estimate.name: estimate
     for estimate in [

@@ -11,15 +11,15 @@ from scipy import sparse
 from ..._threads import Threads
 from ..table import GappyGrid
 
-# What an estimate has learned, by name: builtins, arrays, and lists or dicts of them.
-# Pickles hold it as it is.
+# What an estimate has learned, by name: builtins, arrays, classes that `_persistence` knows,
+# and lists or dicts of them. Pickles hold it as it is.
 Learned = dict[str, Any]
 
 
 class Filling(NamedTuple):
     """An estimate of every gap of a grid, in its standard units, and its standard deviation if any.
 
-    What it holds at the known cells is up to the estimate, but is finite.
+    At the known cells it is finite, and otherwise up to the estimate.
     """
 
     means: np.ndarray
@@ -27,10 +27,10 @@ class Filling(NamedTuple):
 
 
 class Structure(NamedTuple):
-    """What is known of a grid beside its values. The lists have an item for each axis."""
+    """What is known of a grid apart from its values. The lists have an item for each axis."""
 
     shape: tuple[int, ...]
-    chains: list[bool]
+    chains: list[bool]  # whether the axis is ordered, with like values side by side, as time is
     graphs: list[sparse.csr_array | None]
     cycles: tuple[float, ...]
     # For each row, a 0 or a 1 for each category of the table's text and categorical columns.
@@ -49,8 +49,9 @@ class Structure(NamedTuple):
 
 
 class Task(NamedTuple):
-    """A grid to fill, the filling by the estimate's `base` and what that has learned, and limits.
+    """The input of `learn` and `fill`: a grid to fill, and what may help with that.
 
+    `base` and `learned_by_base` come from the estimate that is named in `builds_on`.
     New rows, which come after the fit, have neither a `structure` nor a `cp_model`.
     """
 
@@ -63,7 +64,12 @@ class Task(NamedTuple):
     seed: int = 0
     deadline: float = math.inf
     wanted_rows: np.ndarray | None = None  # If given, only these need a good filling.
-    has_dates: bool = True  # If not, new rows' ticks give only their phase.
+    # Without dates, new rows have a place in each cycle, but no known distance from the others.
+    has_dates: bool = True
+
+    @property
+    def has_new_rows(self) -> bool:
+        return self.structure is None
 
 
 class Estimate(ABC):
@@ -73,12 +79,14 @@ class Estimate(ABC):
     builds_on: str | None = None  # the estimate whose filling it is given as its task's base
     # Settings that the held-out cells choose among. Estimates share those of the same name.
     options: ClassVar[Mapping[str, Sequence[Any]]] = {}
-    # Whether it learns so few numbers that they may be learned once, from all the known values,
-    # and serve every hold-out. Any estimate that it builds on must do so too.
+    # Whether it has so few parameters that learning them once, held-out cells included, hardly
+    # biases its score. Its base must then learn once too.
     learns_once: ClassVar[bool] = False
     is_always_kept: ClassVar[bool] = False  # if it costs next to nothing, or others rely on it
     # Whether a gap can follow exactly from the known values. Its deviation there is next to 0.
     can_be_exact: ClassVar[bool] = False
+    # Whether it sees only a gap's own record, and so can do no better than a mean in an empty one.
+    sees_only_record: ClassVar[bool] = False
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         """Whether it could help with this grid, at a cost in proportion."""

@@ -27,6 +27,7 @@ class ChainedTrees(Estimate):
 
     name = "trees"
     builds_on = "regression"
+    sees_only_record = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         n_records, _ = count_records(structure)

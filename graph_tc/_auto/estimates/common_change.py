@@ -9,9 +9,9 @@ _FEWEST_SERIES = 3  # With two, the regression on the other does the same and mo
 
 
 class CommonChange(Estimate):
-    """A course that all the series along axis 1 share, plus straight lines through what it leaves.
+    """A trend that the series along axis 1 share, plus interpolation of each one's residuals.
 
-    The course is built from changes, so it does not jump where a series begins or ends.
+    The trend is built from changes, so it does not jump where a series begins or ends.
     """
 
     name = "common change"
@@ -26,7 +26,7 @@ class CommonChange(Estimate):
         changes = np.diff(values, axis=0, prepend=np.float32(np.nan))
         n_changes = np.count_nonzero(~np.isnan(changes), axis=1, keepdims=True)
         mean_changes = np.nansum(changes, axis=1, keepdims=True) / np.maximum(n_changes, 1)
-        course = np.cumsum(mean_changes, axis=0)
-        course = (course - course.mean(axis=0)).astype(np.float32)
-        filled = course + first_guess(values - course, has_time=True)
+        trend = np.cumsum(mean_changes, axis=0)
+        trend = (trend - trend.mean(axis=0)).astype(np.float32)
+        filled = trend + first_guess(values - trend, has_time=True)
         return Filling(filled / spreads)

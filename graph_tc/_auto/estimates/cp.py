@@ -4,7 +4,7 @@ from .base import Estimate, Filling, Learned, Task
 
 
 class CPModel(Estimate):
-    """It is fitted to the entries, by the search for its setting, so here it is only laid out."""
+    """The CP model is fitted in `cp_search`. This only returns its predictions, as a grid."""
 
     name = "CP"
     is_always_kept = True

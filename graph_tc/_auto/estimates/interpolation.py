@@ -18,7 +18,10 @@ class SeriesProfile(Estimate):
 
 
 class Interpolation(Estimate):
-    """The profile, plus a straight line in time through what it leaves. Ends are held level."""
+    """The profile, plus linear interpolation of the residuals in time.
+
+    Beyond an end, a series keeps its last residual for `REACH` steps, and then has none.
+    """
 
     name = "interpolation"
     is_always_kept = True

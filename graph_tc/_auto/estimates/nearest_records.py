@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .base import Estimate, Filling, Learned, Structure, Task
-from .records import count_records, from_records, to_records, with_base_in_gaps
+from .records import count_records, from_records, sampling_stride, to_records, with_base_in_gaps
 
 _N_NEAREST = 12
 _MOST_PAIRS = 4e8  # of a record and a donor
 _FEWEST_DONORS = 2000  # that a sample of the records must have, to be worth searching
 _PAIRS_AT_A_TIME = 2**22
-_WEIGHT_OF_A_GUESS = 0.3  # of a donor's value that was itself a gap, beside a known one
+_WEIGHT_OF_A_GUESS = 0.3  # of a donor's value that was itself a gap, where a known one has 1
 _SOFTENING = 0.05  # times the neighbours' mean squared distance, added so that none takes all
 
 
@@ -25,6 +25,7 @@ class NearestRecords(Estimate):
 
     name = "trees + nearest records"
     builds_on = "trees"
+    sees_only_record = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         n_records, _ = count_records(structure)
@@ -32,11 +33,11 @@ class NearestRecords(Estimate):
 
     def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
         records, is_gap = with_base_in_gaps(task)
-        stride = math.ceil(len(records) ** 2 / _MOST_PAIRS)
+        stride = sampling_stride(task, math.ceil(len(records) ** 2 / _MOST_PAIRS))
         size = np.abs(records).max() or 1.0  # Dividing by it keeps squares in range.
         centres = records.mean(axis=0)
         scales = size * (records / size).std(axis=0)
-        scales[scales == 0] = 1
+        scales[scales <= 1e-9 * np.abs(centres)] = size  # Constant columns have no say.
         return {
             "centres": centres,
             "scales": scales,
@@ -58,13 +59,14 @@ class NearestRecords(Estimate):
 
         def fill_rows(rows: np.ndarray) -> None:
             distances = _squared_distances(standardized[rows], donors)
-            if task.structure is not None:  # Then some of the records are donors themselves.
+            if not task.has_new_rows:  # A record must not be its own donor.
                 as_donor, remainders = np.divmod(rows, learned["stride"])
                 distances[remainders == 0, as_donor[remainders == 0]] = np.inf
             means = _weighted_means(distances, donors, learned["is_guess"])
             filled[rows, : means.shape[1]] = means
 
-        with_gaps = np.flatnonzero(is_gap.any(axis=1))
+        # A wholly empty record is near to none, and keeps the columns' means.
+        with_gaps = np.flatnonzero(is_gap.any(axis=1) & ~is_gap.all(axis=1))
         n_blocks = len(with_gaps) * len(donors) // _PAIRS_AT_A_TIME + 1
         task.threads.map(fill_rows, np.array_split(with_gaps, n_blocks))
         return Filling(

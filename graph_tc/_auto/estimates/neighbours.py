@@ -8,13 +8,13 @@ from scipy import sparse
 
 from ..._cp.model import harmonic_weights
 from .base import Estimate, Filling, Learned, Structure, Task
+from .field import first_guess
 
 
 class GraphNeighbours(Estimate):
-    """An empty slice is the weighted mean of its neighbours, whose gaps the base has filled."""
+    """An empty slice is the weighted mean of its neighbours, whose own gaps are interpolated."""
 
     name = "graph neighbours"
-    builds_on = "profile + field on principal axes"
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         return any(
@@ -29,10 +29,9 @@ class GraphNeighbours(Estimate):
         for axis, graph in enumerate(task.structure.graphs):
             if axis > 0 and graph is not None:
                 graphs[axis] = graph.data, graph.indices, graph.indptr
-        return {"graphs": graphs}
+        return {"graphs": graphs, "has_time": task.structure.has_time}
 
     def fill(self, task: Task, learned: Learned) -> Filling:
-        assert task.base is not None
         grid = task.grid
         shape = grid.known.shape
         graphs = {
@@ -43,7 +42,7 @@ class GraphNeighbours(Estimate):
             graphs[0] = task.structure.graphs[0]
 
         is_known = ~np.isnan(grid.known)
-        values = grid.to_values(np.where(is_known, grid.known, task.base.means)).reshape(shape)
+        values = grid.to_values(first_guess(grid.known, learned["has_time"])).reshape(shape)
         for axis, graph in graphs.items():
             warm = np.flatnonzero(_is_warm(is_known, axis))
             cold, weights = harmonic_weights(graph, warm)

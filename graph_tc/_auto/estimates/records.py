@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..table import coprime_stride
 from .base import Structure, Task
 
 
@@ -12,8 +13,13 @@ def count_records(structure: Structure) -> tuple[int, int]:
     return math.prod(structure.shape[:-1]), structure.shape[-1] + structure.indicators.shape[1]
 
 
+def sampling_stride(task: Task, least: int) -> int:
+    """A stride through the records that leaves out none of the places which share a time."""
+    return coprime_stride(least, math.prod(task.grid.known.shape[1:-1]))
+
+
 def to_records(task: Task, standard: np.ndarray) -> np.ndarray:
-    """The values of y in a grid of `standard` ones, and then the indicators of the categories."""
+    """A grid of `standard` values as records in the user's units, with the categories appended."""
     n_columns = standard.shape[-1]
     records = task.grid.to_values(standard).reshape(-1, n_columns)
     if task.structure is None:

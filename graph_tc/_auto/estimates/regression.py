@@ -7,19 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .base import Estimate, Filling, Learned, Structure, Task
-from .records import count_records, from_records, to_records
+from .records import count_records, from_records, sampling_stride, to_records
 
 _MOST_ROUNDS = 40
 _TOL = 0.01  # the change in the logarithm of every column's residual variance, at which EM ends
 _LEAST_VARIANCE = 1e-11  # of a standardized column given the others, so that inverses exist
-_PRIOR_RECORDS = 3.0  # imaginary ones, of pure noise, and one more for every five columns
+_PRIOR_RECORDS = 3.0  # pseudo-observations of pure noise, and one more for every five columns
 _MOST_LEARNED_VALUES = 1_000_000
 _MOST_WORK = 3e8  # multiplications in a round
 _BLOCK_ELEMENTS = 2**21  # in the small matrices that are inverted at a time
 
 
 class _Conditional(NamedTuple):
-    """Records with their gaps' expected values, those values' variances, and all their scatter."""
+    """Records with their gaps' expected values, and those values' variances.
+
+    `scatter` is the expected sum of the records' outer products.
+    """
 
     records: np.ndarray
     variances: np.ndarray
@@ -31,6 +34,7 @@ class Regression(Estimate):
 
     name = "regression"
     can_be_exact = True
+    sees_only_record = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         n_records, n_columns = count_records(structure)
@@ -42,7 +46,7 @@ class Regression(Estimate):
     def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
         records = to_records(task, task.grid.known)
         records = records[~np.isnan(records[:, : task.grid.known.shape[-1]]).all(axis=1)]
-        records = records[:: records.size // _MOST_LEARNED_VALUES + 1]
+        records = records[:: sampling_stride(task, records.size // _MOST_LEARNED_VALUES + 1)]
         centres, scales = _column_moments(records)
         means, covariance = _fit_normal(_standardize(records, centres, scales), task.deadline)
         return {"centres": centres + scales * means, "scales": scales, "covariance": covariance}
@@ -58,8 +62,9 @@ class Regression(Estimate):
         means = centres + scales * conditional.records
         deviations = scales * np.sqrt(conditional.variances)
         spans = from_records(task, means + deviations) - from_records(task, means - deviations)
-        # A column that has never varied here is no more certain for it.
-        return Filling(from_records(task, means), np.where(scales[: spans.shape[-1]], spans / 2, 1))
+        # A column that was constant in training gets a deviation of 1, and not 0.
+        has_varied = scales[: spans.shape[-1]] > 0
+        return Filling(from_records(task, means), np.where(has_varied, spans / 2, 1))
 
 
 def _column_moments(records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -107,7 +112,7 @@ def _fit_normal(records: np.ndarray, deadline: float) -> tuple[np.ndarray, np.nd
 
 
 def _condition(records: np.ndarray, precision: np.ndarray) -> _Conditional:
-    """The E-step for centred records. A known value gets the variance it would have as a gap."""
+    """The E-step for centred records. A known value gets its variance given the other columns."""
     n_columns = records.shape[1]
     is_gap = np.isnan(records)
     filled = np.where(is_gap, 0, records)

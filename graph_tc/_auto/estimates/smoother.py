@@ -24,14 +24,15 @@ _MOST_WORK = 2e8
 _LONG_CYCLE = 24  # steps, beyond which a few harmonics may miss a cycle's detail
 _MOST_CELLS_WITH_REGRESSION = 500_000
 _POOLED_VALUES = 4000  # from which the parameters that all the series share are learned
-_COLUMN_VALUES = 16_000  # from which all the columns' own are
-_FEWEST_COLUMN_VALUES = 100  # with fewer for each column, they keep the shared parameters
+_COLUMN_VALUES = 16_000  # for the columns' own parameters, split evenly among the columns
+_FEWEST_COLUMN_VALUES = 100  # If a column's share would be smaller, all are fitted as one group.
 _COARSE = (2.0,)  # strides of the search for the parameters
 _FINE = (2.0, 0.7)
 _N_REGRESSORS = 4  # series that are most alike, along each axis
 _PLAUSIBLE = 4.0  # standard deviations
 _HISTORY_VALUES = 200_000  # at most, that are kept to go before new rows
 _HISTORY_STEPS = 1000
+_PAUSE_FOR_UNRELATED_ROWS = 1000  # steps
 
 
 class Smoother(Estimate):
@@ -123,7 +124,8 @@ class SmootherWithRegression(Estimate):
         assert task.base is not None
         assert task.base.deviations is not None
         grid = task.grid
-        # Series are alike if they surprise their own smoothers at the same times.
+        # At a known cell, the smoother predicts from the series' other values. Series are alike if
+        # those errors are correlated.
         surprises = np.clip((grid.known - task.base.means) / task.base.deviations, -4, 4)
         alike = [
             most_alike(surprises, axis, _N_REGRESSORS, either_sign=True)
@@ -230,11 +232,11 @@ def _as_modelled(
     """The series, after their history if the rows are new, and which of them are logarithms."""
     times = task.grid.times
     ticks = task.grid.ticks
-    if task.structure is None:
+    if task.has_new_rows:
         history = learned["history"]
-        # Rows that do not follow the history in time are put so far from it that the level is lost.
+        # Rows that do not follow the history in time are put long after it.
         pause = ticks[0] - history["ticks"][-1]
-        pause = pause if task.has_dates and pause > 0 else _HISTORY_STEPS
+        pause = pause if task.has_dates and pause > 0 else _PAUSE_FOR_UNRELATED_ROWS
         values = np.hstack([history["values"] / unit, values])
         times = np.concatenate([history["times"], history["times"][-1] + pause + times - times[0]])
         ticks = np.concatenate([history["ticks"], ticks])

@@ -4,7 +4,7 @@ import numpy as np
 
 from .interior import HeldCells
 
-# Groups are numbered from here down, apart from the boxes of interior gaps.
+# The groups here have negative numbers, so they never collide with those of interior gaps.
 _FUTURE_GROUP = -1
 _LARGEST_CUT = 0.4  # the share of its known span that a series may lose at one end
 _LONGEST_FUTURE = 0.04  # as a share of the times
@@ -20,10 +20,10 @@ def missing_ends(is_known: np.ndarray) -> np.ndarray:
 def copy_missing_ends(
     is_known: np.ndarray, turn: int, most: int, rng: np.random.Generator
 ) -> HeldCells:
-    """Cut each series whose end or start is missing, so that as much again goes missing.
+    """Next to each missing end or start of a series, hide a stretch of the same length.
 
-    Each `turn` cuts deeper, as far as the series is long, and holds out only the cells next to the
-    cut. So several hold-outs test forecasts of the same length from different origins.
+    Each `turn` hides one more such stretch, up to `_LARGEST_CUT`, and scores only the innermost.
+    So several hold-outs test forecasts of the same length from different origins.
     """
     n_times, n_series = is_known.shape
     parts = []
@@ -52,15 +52,15 @@ def copy_missing_ends(
 
 
 def copy_empty_series(is_known: np.ndarray, share: float, rng: np.random.Generator) -> HeldCells:
-    """Hide up to a `share` of the series whole: whole slices of them, where those are missing."""
+    """Hide entire series: a `share` of the slices where real slices are empty, or else singly."""
     has_values = np.asarray(is_known.any(axis=0))
     is_chosen = np.zeros(has_values.shape, bool)
     is_unexplained = ~has_values
     for axis in range(has_values.ndim):
         others = tuple(other for other in range(has_values.ndim) if other != axis)
-        is_warm = np.asarray(has_values.any(axis=others, keepdims=True))
-        is_unexplained = is_unexplained & is_warm
-        is_chosen |= _choose(is_warm, (~is_warm).any(), share, rng)
+        slice_has_values = np.asarray(has_values.any(axis=others, keepdims=True))
+        is_unexplained = is_unexplained & slice_has_values
+        is_chosen |= _choose(slice_has_values, (~slice_has_values).any(), share, rng)
     is_chosen |= _choose(has_values, is_unexplained.any(), share, rng)
     cells = np.flatnonzero(is_known & is_chosen)
     # After those of the ends, which have at most two groups for each cell.

@@ -11,7 +11,7 @@ from ..._data import Column, Mode, Problem
 from ..._entries import Entries, LocalEntries
 from ..estimates.field import block_length
 from ..gaps import GAP_KINDS, GapPattern
-from ..table import Table
+from ..table import Table, coprime_stride
 from .edges import copy_empty_series, copy_missing_ends, hold_out_future, missing_ends
 from .interior import HeldCells, copy_gaps
 from .tracks import find_tracks
@@ -28,12 +28,12 @@ _SHORTEST_FUTURE = 24  # steps
 
 
 class Holdout(NamedTuple):
-    """The `kept` entries, whose times are numbered by steps, and the entries that are scored.
+    """The `kept` entries to train on, whose times are numbered by steps, and the scored entries.
 
-    Those have their labels in `columns`, their `values` and `weights`, and `groups` within which
+    The scored ones have labels in `columns`, `values` and `weights`, and `groups` within which
     errors are related. Weighted by their `importance`, they resemble the real gaps.
 
-    In a dense table, they lie at `cells`, which are among the `hidden` ones.
+    In a dense table, they lie at `cells`. The `hidden` cells include those, and unscored ones too.
     """
 
     kept: Entries
@@ -51,8 +51,8 @@ def make_holdouts(problem: Problem, table: Table | None, rng: np.random.Generato
     if table is None or not table.is_dense:
         folds = make_folds(all_entries(problem, table, rng), rng)
         return [
-            _from_entries(problem, table, kept, held)
-            for kept, held in itertools.islice(folds, _MOST_SPARSE_FOLDS)
+            _from_entries(problem, table, kept, held, number)
+            for number, (kept, held) in enumerate(itertools.islice(folds, _MOST_SPARSE_FOLDS))
         ]
     grid = table.grid(lambda values, _: 0)
     is_known = ~np.isnan(grid)
@@ -79,7 +79,9 @@ def _column_of(mode: Mode, codes: np.ndarray) -> Column:
     return Column(mode.name, mode.kind, codes, mode.labels)
 
 
-def _from_entries(problem: Problem, table: Table | None, kept: Entries, held: Entries) -> Holdout:
+def _from_entries(
+    problem: Problem, table: Table | None, kept: Entries, held: Entries, number: int
+) -> Holdout:
     codes, values, weights = held.to_codes()
     columns = []
     for axis, mode in enumerate(problem.modes):
@@ -89,7 +91,8 @@ def _from_entries(problem: Problem, table: Table | None, kept: Entries, held: En
             labels = problem.active[axis][codes[axis]]
         columns.append(_column_of(mode, labels))
     weights = np.ones(len(values)) if weights is None else weights
-    groups = np.arange(len(values))
+    # Each entry is a group, and no two folds share a group's number.
+    groups = _MOST_SPARSE_FOLDS * np.arange(len(values)) + number
     return Holdout(kept, columns, values, weights, groups, importance=weights / weights.mean())
 
 
@@ -125,8 +128,8 @@ def _from_cells(
 def _is_asked_for(problem: Problem, table: Table, is_known: np.ndarray) -> np.ndarray:
     """The steps whose gaps are likely to be predicted.
 
-    A frame's gaps lie in its rows, and not on weekends that it has no rows for. Entries leave that
-    open, so all the steps within their span count.
+    A frame's gaps lie in its rows, and not on weekends that it has no rows for. A list of entries
+    does not say which times are wanted, so all the steps within its span count.
     """
     places = table.timeline.lattice.places
     is_asked_for = np.zeros(len(is_known), bool)
@@ -148,7 +151,7 @@ def _hold_out_cells(
     timeline = table.timeline
     n_series = table.n_series
     period = max(timeline.periods[:1], default=1)
-    # In a long table they lie in one block of time near its end, so that only it is solved.
+    # A long table holds out only from its last block of time, so a field need solve no other.
     stop = timeline.lattice.places[-1] + 1
     last_known = np.flatnonzero(is_known.reshape(-1, n_series).any(axis=1))[-1]
     start = max(timeline.lattice.places[0], last_known + 1 - block_length(table.shape))
@@ -196,7 +199,7 @@ def _hold_out_cells(
 
 
 def _some_tracks(tracks: np.ndarray, share: float, rng: np.random.Generator) -> HeldCells:
-    """A real gap is on no known track, so no part of a held-out track may stay known."""
+    """Hide whole tracks, or a cell could be predicted from its own track, as no real gap can."""
     is_chosen = rng.random(tracks.max() + 1) < share
     cells = np.flatnonzero(is_chosen[tracks] & (tracks > 0))
     return HeldCells(cells, tracks.flat[cells].astype(np.int64), np.ones(len(cells), bool))
@@ -215,7 +218,7 @@ def _importances(
         return []
 
     gaps = np.flatnonzero(is_gap)
-    gaps = gaps[:: (len(gaps) // _MOST_CLASSIFIED) | 1]
+    gaps = gaps[:: coprime_stride(len(gaps) // _MOST_CLASSIFIED, grid[0].size)]
     n_real = np.bincount(GapPattern(grid, is_chain).kinds(gaps), minlength=len(GAP_KINDS))
     n_held = np.bincount(np.concatenate(kinds_by_fold), minlength=len(GAP_KINDS))
     # A few cells must not stand for a large share of the gaps: the 5 is a prior against that.

@@ -26,7 +26,7 @@ class CPPart(NamedTuple):
 
     def moments(self, columns: list[Column], threads: Threads) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation of a new observation of each cell."""
-        model = self.model
+        model = self.interpolating_model()
         timeline = self.timeline
         if timeline is not None:
             columns = timeline.as_steps(columns, self.is_folded)
@@ -40,8 +40,21 @@ class CPPart(NamedTuple):
         )
         return means, np.maximum(deviations, 1e-300)
 
+    def interpolating_model(self) -> Model:
+        """The model, in which a chain's labels that have no row lie between those that have.
+
+        Such labels arise where the chain was found in the data, and links only those with entries.
+        """
+        modes = list(self.model.modes)
+        all_active = list(self.model.active)
+        for axis, (mode, active) in enumerate(zip(modes, all_active, strict=True)):
+            if mode.layout == "chain" and len(active) < mode.size:
+                modes[axis] = dataclasses.replace(mode, labels=mode.labels[active], declared=False)
+                all_active[axis] = np.arange(len(active))
+        return dataclasses.replace(self.model, modes=modes, active=all_active)
+
     def describe(self, means: np.ndarray, deviations: np.ndarray) -> Cells:
-        """The cells, for a calibration of this model by itself. It sizes errors in `deviations`."""
+        """Features for calibrating the CP model alone, whose errors are over `deviations`."""
         features = {
             name: np.clip(values / self.model.scale, -1e30, 1e30).astype(np.float32)
             for name, values in (("mean", means), ("deviation", deviations))

@@ -21,7 +21,7 @@ _CHUNK = 2**17  # cells at a time
 
 @dataclasses.dataclass(frozen=True)
 class Filler:
-    """The `grid` part predicts the encoded y or, if there is none, the `cp` part by itself.
+    """`grid` predicts the encoded y. If `grid` is None, `cp` does.
 
     `has_entries` marks each mode's labels that had any.
     """
@@ -35,7 +35,7 @@ class Filler:
     calibration: Calibration
 
     def predict(self, columns: list[Column], threads: Threads, spread: bool = False) -> np.ndarray:
-        """The means, as one row, which is how a CP model gives them."""
+        """The means, as one row. The signature is a CP model's, but `spread` is never asked for."""
         return self._summarize(columns, threads, lambda y: self.kind.mean(y)[:, None], 1).T
 
     def quantiles(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
@@ -87,10 +87,10 @@ class Filler:
         return 1 - float(np.append(self.has_entries[mode], False)[codes].mean())
 
     def average_share(self, mode: int, column: Column) -> float:
-        """The share that had neither entries nor neighbours to follow."""
+        """The share of labels that are predicted as the average, for lack of any neighbours."""
         if self.cold_share(mode, column) == 0:
             return 0.0
-        return self.cp.model.average_share(mode, column)
+        return self.cp.interpolating_model().average_share(mode, column)
 
     def to_tensor(self) -> np.ndarray:
         return dense_tensor(self.modes, self.predict)

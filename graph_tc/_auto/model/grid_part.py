@@ -16,22 +16,21 @@ from .surroundings import Surroundings
 _CHUNK = 2**15  # cells described at a time
 _MEAN_ABSOLUTE = 0.8  # of normal noise, over its standard deviation
 _FAR_BEYOND = 1e6  # steps after the grid's end, where a time with no place in it is put
-# Beyond the grid, steps over which a series without cycles settles at its last level, and the
-# fewest over which the error grows to its full size.
-_SETTLING_STEPS = 32
-_WIDENING_STEPS = 8
+# Time constants beyond the grid, in steps.
+_SETTLING_STEPS = 32  # A series without cycles approaches its last level at this pace.
+_WIDENING_STEPS = 8  # The error grows to its full size at this pace, or over a cycle if longer.
 
 
 class _Predicted(NamedTuple):
-    """The encoded y, the mean absolute error to expect, and the size of a standard unit."""
+    """Some cells' predictions, all in the unit of the encoded y."""
 
     centres: np.ndarray
-    sizes: np.ndarray
-    units: np.ndarray
+    sizes: np.ndarray  # the mean absolute error to expect
+    units: np.ndarray  # what a standard value of 1 amounts to
 
 
 class _Terms(NamedTuple):
-    """Cells as weighted means of others. Each term has the cell that it serves as its owner."""
+    """Term i adds ``shares[i]`` of cell ``(steps[i], series[i])`` to the result ``owners[i]``."""
 
     owners: np.ndarray
     shares: np.ndarray
@@ -40,11 +39,11 @@ class _Terms(NamedTuple):
 
 
 class GridPart(NamedTuple):
-    """`axes` has the mode along each axis of the grid, and `others` place the labels after time.
+    """`axes` has the mode along each axis of the grid, of which the first is time.
 
-    For each of those axes, `mismatches` has the mean absolute error, in standard units, of a slice
-    that is predicted from its neighbours. `end_guide` names the filling at whose level the series
-    go on beyond the grid.
+    For each other axis, `others` maps its labels to the grid's slices, and `mismatches` has the
+    mean absolute error, in standard units, of a slice that is predicted from its neighbours.
+    `end_guide` names the filling at whose level the series continue beyond the grid.
     """
 
     axes: list[int]
@@ -195,7 +194,7 @@ class GridPart(NamedTuple):
     ) -> tuple[np.ndarray, np.ndarray]:
         """The standard values `steps_out` beyond the grid, from those at its nearer end.
 
-        The cycles go on about the mean level of the last of them.
+        The seasonal pattern continues, centred on the mean of the cycle at that end.
         """
         timeline = self.surroundings.timeline
         guide = self.surroundings.fillings[self.end_guide].means

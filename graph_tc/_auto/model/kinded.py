@@ -42,9 +42,9 @@ class Constraint(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class KindedFiller:
-    """It has the methods of a `Filler`, and one of those for each channel.
+    """Holds a `Filler` for each channel, and predicts as a `Filler` does.
 
-    Columns that are not encoded are predicted by the first.
+    Columns that are not encoded are predicted by the first channel.
     """
 
     channels: list[Filler]
@@ -100,7 +100,7 @@ class KindedFiller:
 
     def _kinds_of_new_cells(self, shape: tuple[int, ...], codes: list[np.ndarray]) -> np.ndarray:
         mode, _, numbers = self.column_kinds
-        if not mode:
+        if mode is None or mode == 0:  # New rows are unseen labels of mode 0.
             return np.full(shape, numbers[-1])
         return numbers[codes[mode - 1]][np.indices(shape)[mode]]
 
@@ -137,9 +137,14 @@ class KindedFiller:
         # Beyond the grid, a series keeps the correction that its nearer end has.
         is_beyond = nearest_steps != steps[cells]
         free_ends = _between_steps(free, nearest_steps[is_beyond], places[is_beyond])
+        ends = corrected.where(is_beyond)
         beyond = estimated.where(cells[is_beyond])
-        corrected.means[is_beyond] += beyond.means - free_ends.means
-        corrected.quantiles[is_beyond] += beyond.quantiles - free_ends.quantiles
+        shifted = Estimated(
+            ends.means + beyond.means - free_ends.means,
+            ends.quantiles + beyond.quantiles - free_ends.quantiles,
+        )
+        is_later = steps[cells[is_beyond]] > 0
+        corrected.put(is_beyond, _constrain_beyond(constraint.kind, shifted, ends.means, is_later))
 
         labels = [column[cells] for column in columns]
         means = filler.bounds.clip(corrected.means[:, None], self.modes, labels)[:, 0]
@@ -160,10 +165,22 @@ class KindedFiller:
         known = values.reshape(len(values), -1)
         means = filled.reshape(len(values), -1)
         for constraint in self.constraints:
-            block = np.ix_(order, np.isin(series, constraint.series))
+            block = np.ix_(order, np.flatnonzero(np.isin(series, constraint.series)))
             free = Estimated(means[block], np.empty((*means[block].shape, 0)))
             means[block] = constraint.kind.constrain(known[block].astype(float), free).means
         return means.reshape(values.shape)
+
+
+def _constrain_beyond(
+    kind: SeriesKind, estimated: Estimated, ends: np.ndarray, is_later: np.ndarray
+) -> Estimated:
+    """Constrain each cell as the middle of three steps, with its series' end before or after it."""
+    known = np.full((3, len(ends)), np.nan)
+    known[0, is_later] = ends[is_later]
+    known[2, ~is_later] = ends[~is_later]
+    means = np.where(np.isnan(known), estimated.means, known)
+    constrained = kind.constrain(known, Estimated(means, np.stack(3 * [estimated.quantiles])))
+    return Estimated(constrained.means[1], constrained.quantiles[1])
 
 
 def _between_steps(by_step: Estimated, steps: np.ndarray, series: np.ndarray) -> Estimated:

@@ -23,8 +23,8 @@ class Located(NamedTuple):
 class Mixtures(NamedTuple):
     """Label i of `mode` is slice ``places[i]`` of the grid or, if that is negative, a mixture.
 
-    Mixture ``-1 - places[i]`` has a row of `members`, and one of their `shares`. The first mixture
-    is an even one, for labels with no neighbours.
+    Row ``-1 - places[i]`` of `members` then lists its slices, and that of `shares` their weights.
+    Row 0 has equal weights, and serves the labels with no neighbours.
     """
 
     mode: Mode
@@ -53,7 +53,7 @@ class Mixtures(NamedTuple):
         return cls(mode, places, members, shares)
 
     def locate(self, column: Column) -> Located:
-        """An unseen label on a chain lies between two others. Any other is the even mixture."""
+        """An unseen label on a chain lies between two others. Any other is the mixture in row 0."""
         codes, left, right, fractions = self.mode.locate(column)
         left_places, right_places = np.where(left < 0, -1, self.places[np.array([left, right])])
         left_members, left_shares = self.members_of(np.concatenate([self.places, left_places]))

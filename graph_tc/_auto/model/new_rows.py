@@ -12,7 +12,7 @@ from ..examples import Cells
 from ..gaps import GapPattern
 from ..table import GappyGrid, GridUnits, Timeline
 
-_LONGEST_PAUSE = 64  # steps without rows, beyond which they are shortened by whole cycles
+_LONGEST_PAUSE = 64  # steps. Longer pauses between rows are cut down by removing whole cycles.
 _MOST_PRODUCTS = 2**22  # with which the phase of rows without dates is found
 
 
@@ -26,13 +26,13 @@ class NewRowFiller(NamedTuple):
         self, encoded: np.ndarray, units: GridUnits, timeline: Timeline, dates: Column | None
     ) -> np.ndarray:
         """An estimate of each cell of the encoded y. Rows without `dates` follow one another."""
-        if not (timeline.is_chain and timeline.lattice.step):
+        if dates is not None and not _can_place(dates, timeline):
             dates = None
         steps = np.arange(len(encoded)) if dates is None else _steps_of(dates, timeline)
         rows = (steps - steps.min()).astype(int)
-        scaled = np.full((rows.max() + 1, *encoded.shape[1:]), np.nan)
         # A series that was constant has no scale, so whatever it does now cannot inform the others.
-        scaled[rows] = (encoded - units.centres) / np.where(units.scales > 0, units.scales, np.nan)
+        scales = np.where(units.scales > 0, units.scales, np.nan)
+        scaled = _means_by_row((encoded - units.centres) / scales, rows)
 
         ticks = np.arange(len(scaled))
         if dates is not None:
@@ -69,6 +69,22 @@ class NewRowFiller(NamedTuple):
         return self.blend.predict(described).reshape(grid.known.shape)
 
 
+def _can_place(dates: Column, timeline: Timeline) -> bool:
+    """Whether every date has a step on the timeline."""
+    if not (timeline.is_chain and timeline.lattice.step):
+        return False
+    return not np.isnan(timeline.lattice.opened().locate(dates)).any()
+
+
+def _means_by_row(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Put ``values[i]`` in row ``rows[i]``. Known values that share a cell are averaged."""
+    totals = np.zeros((rows.max() + 1, *values.shape[1:]))
+    counts = np.zeros_like(totals)
+    np.add.at(totals, rows, np.nan_to_num(values))
+    np.add.at(counts, rows, ~np.isnan(values))
+    return totals / np.where(counts > 0, counts, np.nan)
+
+
 def _steps_of(dates: Column, timeline: Timeline) -> np.ndarray:
     """Each row's step, with long pauses shortened."""
     steps = np.rint(timeline.lattice.opened().locate(dates))
@@ -81,9 +97,10 @@ def _steps_of(dates: Column, timeline: Timeline) -> np.ndarray:
 
 
 def _best_phase(scaled: np.ndarray, units: GridUnits, period: int) -> int:
-    """The tick of the first row at which the profile fits the rows with the least squared error."""
+    """The phase to give row 0, so that the profile fits the rows with the least squared error."""
     profile = units.profile
-    n_rows = max(period, _MOST_PRODUCTS // period // scaled[0].size)
+    most_rows = _MOST_PRODUCTS // period + 1
+    n_rows = max(min(period, most_rows), most_rows // scaled[0].size)
     rows = (scaled[:n_rows] / profile.units).reshape(-1, scaled[0].size)
     cycle = (profile.on_grid(np.arange(period)) / profile.units).reshape(period, -1)
     # Each row's squared error at each phase, less a term that does not depend on the phase.

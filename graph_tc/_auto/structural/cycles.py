@@ -13,9 +13,10 @@ _VALUES_FOR_PERIODOGRAM = 200_000
 _VALUES_FOR_LIKELIHOOD = 8000
 _FEWEST_REPEATS = 1.3  # of a cycle within the known times, without which it is a mere trend
 _COARSE = (2.0,)  # strides of a search that is only to compare models
-_PADDING = 8  # frequencies of the periodogram, for each that the series can tell apart
-_BACKGROUND_WIDTH = 25  # of those that it can tell apart, over which a median is taken
-_LEAST_BACKGROUND = 1e-3  # of the highest power, or ripples would stand out where there is no noise
+_PADDING = 8  # The series is padded with zeros to this many times its length.
+_BACKGROUND_WIDTH = 25  # The background is a running median of so many unpadded frequencies.
+# A floor on the background, as a share of the highest power, so that ripples are not peaks.
+_LEAST_BACKGROUND = 1e-3
 _HIGHEST_ORDER = 7  # of a harmonic that may be the periodogram's highest peak
 _DAYS_IN_WEEK = 7
 
@@ -59,7 +60,7 @@ def find_cycles(
     # A length that was picked from the data must pay for the number of lengths to pick from.
     price = 2 * math.log(len(known_times))
     while offer(periodogram.strongest_cycles(cycles), price):
-        if not calendar:
+        if not calendar:  # Without dates, the cycle just found may be a day, so try a week.
             offer([_DAYS_IN_WEEK * cycles[-1]], price)
     return cycles
 

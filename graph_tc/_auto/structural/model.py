@@ -21,14 +21,15 @@ import numpy as np
 
 from ..._kernels import kalman, pad_rows
 
-# Each parameter is the logarithm of a variance or of a time, so that any number is valid.
-# Variances are beside a series' mean squared change from one known value to the next.
+# Each parameter is a logarithm, so that any number is valid: that of a variance, of a decay time,
+# or of the exponent with which harmonics fade.
+# Variances are relative to a series' mean squared change from one known value to the next.
 Parameters = dict[str, float]
 
 _UNKNOWN_LEVEL = 1e6  # a variance that stands for knowing nothing
 _LONGEST_STEP = 1000.0  # beyond which a stretch without rows tells nothing more
-_SCALE_PRIOR = 2.0  # imaginary errors of size 1, which steady the scale of a short series
-# Of the first cycle, the second and the third. The work grows with the square of their sum.
+_SCALE_PRIOR = 2.0  # pseudo-observations of size 1, which steady the scale of a short series
+# The most harmonics of cycles 1, 2 and 3. The work grows with the square of their sum.
 _MOST_HARMONICS = (9, 7, 3)
 MOST_CYCLES = len(_MOST_HARMONICS)
 _FORECAST_ELEMENTS = 2**22  # kept at a time, for the smoother's backward pass
@@ -66,7 +67,7 @@ class SeriesSet:
         return SeriesSet(values, self.times[times], self.ticks[times], self.cycles, regressors)
 
     def sample(self, n_values: int) -> "SeriesSet":
-        """About so many values: the fullest stretch of time, in series from all over the set."""
+        """About `n_values` cells: the fullest stretch of time, in evenly spaced series."""
         is_known = ~np.isnan(self.values)
         n_series, n_times = self.values.shape
         length = min(n_times, max(n_values // (2 if n_series > 1 else 1), 2))
@@ -209,7 +210,7 @@ class SeriesSet:
 
 
 def _list_harmonics(cycles: tuple[float, ...]) -> list[_Harmonic]:
-    """Each cycle's lowest, down to a wave of two steps, except those of an earlier cycle."""
+    """Each cycle's lowest harmonics of at least two steps, except any of an earlier cycle."""
     harmonics = []
     wavelengths = set()
     for cycle, (length, most) in enumerate(zip(cycles, _MOST_HARMONICS, strict=False)):

@@ -4,7 +4,7 @@ from .chains import measure_persistence
 from .gappy_grid import GappyGrid, GridUnits, make_grid
 from .profile import Profile, chunks
 from .reading import read_table
-from .table import Table
+from .table import Table, coprime_stride
 from .timeline import Timeline
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Table",
     "Timeline",
     "chunks",
+    "coprime_stride",
     "make_grid",
     "measure_persistence",
     "read_table",

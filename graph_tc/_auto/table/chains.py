@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from ..._data import Mode, Problem, has_order
-from .table import Table, positions_among
+from .table import Table, coprime_stride, positions_among
 
 # A chain that was only found in the data counts as time from this many steps. A shorter one is more
 # often a row of related columns.
 SHORTEST_TIME_AXIS = 72
 _FEWEST_TO_TEST = 8  # steps, below which a correlation between neighbours shows nothing
-_FEWEST_TO_DOUBT = 50  # steps of a lone series, below which it is a chain whatever the test says
+_FEWEST_TO_DOUBT = 50  # steps. A shorter lone series is taken for a chain without any test.
 _MOST_CELLS = 1_000_000  # from which that correlation is measured
 _LEAST_CORRELATION = 0.1
 
@@ -21,7 +21,7 @@ def holds_times(mode: Mode) -> bool:
 
 
 def is_given_chain(problem: Problem, axis: int) -> bool:
-    """Whether the user's graph links each label to the next, and to no other."""
+    """Whether the user's graph links most labels to the next, and none to any other."""
     if problem.modes[axis].layout:
         return problem.shape[axis] > 1
     if isinstance(problem.sources[axis], str) or not problem.graphs[axis].has_edges:
@@ -41,7 +41,7 @@ def seems_a_chain(
         return False
     if holds_times(mode):
         return True
-    # Sensors with a graph keep it, however they are numbered.
+    # A mode that has a graph of its own is not tested, unless it is the longest.
     if problem.sources[axis] is not None and size < max(sizes):
         return False
     is_lone_series = size == math.prod(sizes)
@@ -79,7 +79,7 @@ def _sample_of_fibres(
             fibre_numbers *= len(labels)
             fibre_numbers += positions_among(labels)[codes[other]]
             n_fibres *= len(labels)
-    stride = min(math.ceil(n_fibres * len(warm[axis]) / _MOST_CELLS), n_fibres)
+    stride = coprime_stride(math.ceil(n_fibres * len(warm[axis]) / _MOST_CELLS), n_fibres)
     chosen = np.flatnonzero(fibre_numbers % stride == 0)
     places = positions_among(warm[axis])[codes[axis][chosen]]
     largest = np.abs(values[chosen]).max(initial=0) or 1.0

@@ -8,12 +8,12 @@ from scipy import ndimage
 
 from ..values import Real, ValueKind
 from .profile import Profile, fit_profile
-from .table import Table
+from .table import Table, coprime_stride
 
 _MOST_SAMPLED = 2_000_000  # entries from which centres and scales are found
 _FEWEST_CONSTANT = 20  # equal values, after which a series is taken to be constant
-_SPIKE = 10.0  # times the distance from the course within which four values in five lie
-_COURSE_WIDTH = 5  # values whose median is a series' course
+_COURSE_WIDTH = 5  # A series' course is the running median of this many values.
+_SPIKE = 10.0  # A spike is this many times as far from the course as the 80th percentile is.
 
 
 class GridUnits(NamedTuple):
@@ -101,10 +101,13 @@ def make_grid(
 def _centres_and_scales(
     table: Table, kind: ValueKind, standardize: int | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each series, the median of its standardized slice, and the mean distance from it."""
+    """For each series, a median and the mean distance from it.
+
+    They are of all the series that share its label in mode `standardize`, or else of all values.
+    """
     shape = table.shape[1:]
     n_series = math.prod(shape)
-    stride = max(len(table.values) // _MOST_SAMPLED, 1)
+    stride = coprime_stride(len(table.values) // _MOST_SAMPLED, n_series)
     sampled = slice(None, None, stride)
     series = table.cells(sampled) % n_series
     values = kind.encode(table.values[sampled])

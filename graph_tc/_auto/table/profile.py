@@ -7,8 +7,9 @@ from scipy import ndimage, sparse
 
 _CHUNK_CELLS = 2**20
 _BACKFITTING_ROUNDS = 3
-_PHASES_PER_WINDOW = 96  # A cycle with more phases than this is smoothed over neighbouring ones.
-_PRIOR_COUNT = 10  # known values with which a series' own spread counts as much as its slices'
+_PHASES_PER_WINDOW = 96  # For each so many phases, means are smoothed one phase further each way.
+# With this many values, a series' own spread counts as much as that of those that share its labels.
+_PRIOR_COUNT = 10
 
 
 class Profile(NamedTuple):

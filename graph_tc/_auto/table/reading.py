@@ -20,13 +20,17 @@ _LEAST_DENSITY = 0.04  # the share of cells that must be known, so that memory f
 _SMALL_GRID = 10_000  # cells, which take too little memory for their density to matter
 _BYTES_PER_CELL = 48
 _STEPS_AHEAD = 24  # beyond the labels, at least, that the grid covers
-_FEWEST_REPEATS = 2.95  # of a cycle, for each phase to have a mean of its own
+# For each phase to have a mean of its own: three cycles or two weeks, the last not quite complete.
+_FEWEST_REPEATS = 2.95
 _FEWEST_WEEKS = 1.85
 _SERIES_FOR_CYCLES = 200
 
 
 def read_table(problem: Problem, options: Options, budget: Budget) -> Table | None:
-    """None for entries that are too sparse, or not in this process, unless the user insists."""
+    """None for sparse entries or Dask input.
+
+    On sparse entries, ``local=True`` forces a grid, and a given period alone gives only a timeline.
+    """
     entries = problem.entries
     is_asked_for = options.local is True or isinstance(options.period, Period)
     if not isinstance(entries, LocalEntries):
@@ -176,7 +180,7 @@ def _with_cycles(table: Table, options: Options, budget: Budget) -> Table:
 
 
 def _series_for_cycles(table: Table) -> SeriesSet:
-    """Some of the series, standardized, after their mean, in which weak cycles show best."""
+    """A sample of standardized series. Row 0 is their average, which shows weak cycles best."""
     middle = np.median(table.values[:: max(len(table.values) // 10_000, 1)])
     size = np.abs(table.values).max() or 1.0
     grid = table.grid(lambda values, _: (values - middle) / size).reshape(-1, table.n_series)

@@ -88,3 +88,11 @@ def positions_among(labels: np.ndarray) -> np.ndarray:
     positions = np.zeros(labels[-1] + 1, np.int32)
     positions[labels] = np.arange(len(labels))
     return positions
+
+
+def coprime_stride(least: int, period: int) -> int:
+    """A stride of at least `least` that visits every place of a pattern with this `period`."""
+    stride = max(least, 1)
+    while math.gcd(stride, period) > 1:
+        stride += 1
+    return stride

@@ -7,15 +7,15 @@ from scipy import sparse
 
 from ..._data import NUMBER, Column, Lattice, Mode, from_pairs
 
-# The weight of the link from an empty day to the next, beside 1 for its link to a week later.
+# The weight of the link from an empty day to the next, where that to a week later has 1.
 _EMPTY_LINK = 0.02
 
 
 class Timeline(NamedTuple):
     """`axis` is the mode that the `lattice` covers, and `ticks` are its steps on the wall clock.
 
-    `periods` has the whole length of the main cycle, if any, and perhaps that of a week of them.
-    A CP model that is *folded* has the cycle's number in this mode's place, and the phase last.
+    `periods` has the length in steps of the main cycle, if any, and perhaps seven times that.
+    A *folded* CP model replaces time by the index of the cycle, and adds a last mode for the phase.
     """
 
     axis: int

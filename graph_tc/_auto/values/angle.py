@@ -31,7 +31,7 @@ class Angle(SeriesKind):
 
     @property
     def _radius(self) -> float:
-        """With this, a small error in the angle has the mean square of the two channels' errors."""
+        """The radius at which an angle's squared error is the mean of those of its channels."""
         return math.sqrt(2) * self._per_radian
 
     def encode(self, values: np.ndarray, channel: int) -> np.ndarray:

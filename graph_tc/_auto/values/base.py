@@ -25,7 +25,7 @@ class ValueKind(ABC):
     """A reading of y. The models are fitted to the encoded y. Pickles hold a kind's fields."""
 
     name: ClassVar[str]
-    loss: ClassVar[str] = "squared_error"  # that of the CP model, unless it is to resist spikes
+    loss: ClassVar[str] = "squared_error"  # the CP model's, unless Huber's replaces it
     transform: ClassVar[str | None] = None  # the name of the encoding, if it changes y
     # The power of the absolute errors by which the kind is compared with another.
     error_power: ClassVar[float] = 2.0
@@ -72,14 +72,14 @@ class DiscreteKind(ValueKind):
     """Whole numbers, which have a likelihood of their own. The models estimate their mean."""
 
     def mean(self, encoded: Distribution) -> np.ndarray:
-        # A blend of estimates can reach a count or a probability of 0, which is never certain.
+        # A blend can predict exactly 0, which would claim certainty, so a margin is kept.
         margins = np.minimum(encoded.sizes / 10, 0.25) if encoded.is_blend else 0.0
         return self._inside_domain(encoded.centres, margins + 1e-13)
 
     def quantiles(self, encoded: Distribution, levels: np.ndarray) -> np.ndarray:
         likelihood = LIKELIHOODS[self.loss]
         means = self.mean(encoded)
-        # No less than the likelihood's own noise, under which outcomes of 0 or 1 stay so.
+        # An outcome varies at least as much as the likelihood says it does about a known mean.
         noise = likelihood.deviation(means, np.zeros_like(means), np.array(encoded.noise))
         deviations = encoded._replace(centres=means).deviations()
         return likelihood.quantiles(means, np.maximum(deviations, noise), levels)

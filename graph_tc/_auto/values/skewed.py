@@ -35,7 +35,7 @@ class SquareRoot(ValueKind):
 
 @dataclasses.dataclass(frozen=True)
 class Logarithm(ValueKind):
-    """The logarithm of y plus a `shift`, which lets y be 0."""
+    """``log(1 + y / shift)``, which is defined at y = 0."""
 
     name = "logarithm"
     transform = "log"

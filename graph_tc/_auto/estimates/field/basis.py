@@ -66,6 +66,7 @@ class Basis(NamedTuple):
         if length <= _FEW_VECTORS and len(self.chains) <= 1:
             return np.eye(length, dtype=np.float32)
         # Vectors come smoothest or strongest first, like frequencies, and get narrower bands.
+        # Pickles depend on these two factors as well.
         numbers = 1.5 * _band_numbers(2 * np.arange(length))
         return _triangles(numbers, 0, numbers[-1])
 

@@ -23,13 +23,14 @@ _FEWEST_FOR_GRAPH = 12  # slices, below which their correlations are learned in 
 
 
 class Field(Estimate):
-    """Along the axes after time, its basis is the principal axes or, `on_graphs`, the graphs'.
+    """Each axis other than time has the data's principal components as its basis.
 
+    With `on_graphs`, it has its graph's Laplacian eigenvectors instead.
     An axis with no graph then gets one that links the slices which move together.
     """
 
-    # White noise in the spectrum, over the mean power. The first only bounds the condition number.
-    # The second is for known cells that are smoother than the rest, as along a vehicle's track.
+    # The nugget is a floor of white noise, as a share of the mean power. 1e-5 only keeps the solves
+    # stable. 1e-2 suits data whose known cells vary less from their neighbours than the gaps do.
     options: ClassVar[Mapping[str, Sequence[Any]]] = {"nugget": (1e-5, 1e-2)}
 
     def __init__(self, builds_on: str, on_graphs: bool) -> None:
@@ -38,13 +39,13 @@ class Field(Estimate):
         self._on_graphs = on_graphs
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
-        n_known = np.count_nonzero(is_known)
+        n_known = int(np.count_nonzero(is_known))
         axes = range(1, len(structure.shape))
-        with_graphs = [structure.shape[axis] for axis in axes if _has_graph_basis(structure, axis)]
-        if with_graphs:
+        graph_sizes = [structure.shape[axis] for axis in axes if _has_graph_basis(structure, axis)]
+        if graph_sizes:
             # Principal axes need a few values for each pair of slices. With fewer, they are mostly
             # noise, and make the solves slow.
-            return self._on_graphs or n_known >= 2 * max(with_graphs) ** 2
+            return self._on_graphs or n_known >= 2 * max(graph_sizes) ** 2
         are_short_series = structure.has_time and n_known < _FEWEST_FOR_SPECTRUM
         return not (self._on_graphs or are_short_series)
 

@@ -17,7 +17,7 @@ from .basis import Basis, multiply_along, principal_axes
 _ROUNDS = 10  # of stochastic EM
 _STEPS_IN_ROUND = 25  # of CG, which goes on from round to round
 _FINAL_STEPS = 120
-_TOL = 2e-3  # CG's residual, beside that of a draw from the field
+_TOL = 2e-3  # CG's residual, relative to that of a draw from the field
 _PRIOR_COEFFICIENTS = 1.0  # a pseudo-count that shrinks a narrow band towards its neighbours
 # A margin of gaps after each chain keeps the Fourier transform from joining its two ends.
 _MARGIN_SHARE = 0.1
@@ -56,7 +56,7 @@ class _PaddedGrid:
             length = values.shape[axis]
             least_margin = int(np.clip(_MARGIN_SHARE * length, _SHORTEST_MARGIN, _LONGEST_MARGIN))
             n_new = fft.next_fast_len(length + least_margin, real=True) - length
-            # A margin begins as a straight line from the chain's end round to its start.
+            # The margin's first guess is a straight line from the last value to the first.
             ends = padded.take(-1, axis), padded.take(0, axis)
             line = np.linspace(*ends, n_new + 2, axis=axis, dtype=np.float32)
             padded = np.concatenate([padded, line.take(range(1, n_new + 1), axis)], axis)
