@@ -11,7 +11,7 @@ from scipy import optimize
 
 from .._threads import Threads
 from .boosting import can_boost, cross_fit, n_rounds_for, split_groups
-from .estimates import ESTIMATES, SeriesProfile
+from .estimates import ESTIMATES, Interpolation, SeriesProfile
 from .examples import Cells, Examples, independent_shares, wild_limit, without_wild
 from .gaps import GAP_KINDS, GapKind, likeness_of_kinds
 from .trees import Trees
@@ -137,6 +137,10 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
             centres += (halves != half) * predictions / _N_HALVINGS
     if exact is not None:
         centres[is_exact] = cells.estimates[exact][is_exact]
+    # With only two known times, nothing between them can be held out. Straight lines are safe.
+    is_inside = np.array([kind.place == "inside" for kind in GAP_KINDS])
+    if Interpolation.name in names and not is_inside[cells.gap_kinds].any():
+        weights[is_inside] = np.array(names) == Interpolation.name
     by_name = {kind.name: matrix for kind, matrix in zip(GAP_KINDS, weights, strict=True)}
     return FittedBlend(Blend(names, by_name, Trees.none(), exact), centres)
 

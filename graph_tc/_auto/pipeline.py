@@ -24,6 +24,7 @@ from .table import Table, read_table
 STEPS = ("hold out", "choose the CP model", "fit the estimates", "blend and calibrate", "refit")
 # A CP model with this many times the error of another estimate would not catch up at a higher rank.
 _HOPELESS = 1.05
+_FINAL_CP_ENDS = 0.8  # as a share of the allowed time
 
 
 class Outcome(NamedTuple):
@@ -97,7 +98,10 @@ def _fit_channel(
 
     budget.report(f"fitting all the entries: {plan.setting.describe()}")
     entries = all_entries(problem, table, rng)
-    cp = fitter.final(plan.setting, entries, plan.cp_weight, budget.time_at(0.8))
+    cp = fitter.final(plan.setting, entries, plan.cp_weight, budget.time_at(_FINAL_CP_ENDS))
+    spare = plan.spare_cp
+    if spare is not None and budget.is_past(_FINAL_CP_ENDS) and cp.n_sweeps <= spare.n_sweeps:
+        cp = spare  # It has seen fewer entries, but its error is known.
     model = assemble_model(problem, table, options, plan, cp.part)
     budget.finish_step("refit")
     return Outcome(model, cp, plan.errors, describe_choices(problem, table, plan, model, cp))

@@ -11,7 +11,7 @@ from .._data import Problem
 from .blend import Blend, fit_correction, fit_weights
 from .budget import Budget
 from .calibrate import Calibration, Distribution, HeldOutErrors, calibrate
-from .cp_search import Judge, Setting, Trial
+from .cp_search import CPFit, Judge, Setting, Trial
 from .estimates import CPModel, Interpolation, Learned, needs_cp
 from .examples import Examples
 from .holdout import Holdout
@@ -41,13 +41,17 @@ class GridPlan(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """`weights` are the estimates' overall ones. `errors` are as in an `Outcome`."""
+    """`weights` are the estimates' overall ones. `errors` are as in an `Outcome`.
+
+    `spare_cp` is the CP model that was fitted on the first hold-out, if there was any.
+    """
 
     setting: Setting
     grid: GridPlan | None
     calibration: Calibration
     weights: dict[str, float]
     errors: dict[str, float]
+    spare_cp: CPFit | None = None
 
     @property
     def cp_weight(self) -> float:
@@ -95,7 +99,7 @@ class Planner:
             trial.centres, sizes * trial.deviations, calibration.shape, noise, False
         )
         rmses = self._rmses(self._means(trial.setting, encoded))
-        return Plan(trial.setting, None, calibration, {CPModel.name: 1.0}, rmses)
+        return Plan(trial.setting, None, calibration, {CPModel.name: 1.0}, rmses, trial.fits[0])
 
     def blend_if_better(self, trial: Trial, fitted: FittedEstimates, stacker: Stacker) -> Plan:
         """The blend of the `fitted` estimates, unless it is no better than the CP model alone."""
@@ -128,7 +132,7 @@ class Planner:
         grid = GridPlan(
             stacker, fitted.whole, fitted.options, spare, blended.blend, guides, for_new_rows
         )
-        return Plan(trial.setting, grid, calibration, weights, rmses)
+        return Plan(trial.setting, grid, calibration, weights, rmses, trial.fits[0])
 
     def _calibrate(
         self,

@@ -78,7 +78,7 @@ def test_the_years_between_a_few_censuses_are_not_flat(n_censuses):
     is_gap = np.tile(np.arange(n_years)[:, None] % 10 > 0, 12)
     filled, *_ = fill(truth, is_gap)
     lines = truth.mask(is_gap).interpolate().to_numpy()[is_gap]
-    assert rmse(people[is_gap], filled) < 2 * rmse(people[is_gap], lines)
+    assert rmse(people[is_gap], filled) < 1.5 * rmse(people[is_gap], lines)
 
 
 def test_parts_and_their_total_are_recovered_exactly():
@@ -172,6 +172,7 @@ def test_empty_new_rows_are_filled_from_the_same_date_or_the_neighbouring_ones()
     table = dated(walk + rng.normal(0, 0.05, (130, 2)), "D")
     imputer = TensorImputer(TensorCompleter(random_state=0)).fit(table[:100])
     repeated = table.iloc[[125, 125]].mask(np.array([[False, True], [True, True]]))
+    repeated.index += pd.to_timedelta([0, 1], "h")
     assert_allclose(imputer.transform(repeated), walk[125, 0], atol=0.3)
 
     # The fit saw no empty row, and the other column served it best. Here only time can help.

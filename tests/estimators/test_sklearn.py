@@ -51,8 +51,13 @@ def test_scikit_learns_checks_pass(estimator, monkeypatch):
     monkeypatch.setattr(_start, "_n_sweeps", lambda entries, rank: 8)
     monkeypatch.setattr(_folds, "_MOST_FOLDS", 1)
     monkeypatch.setattr(holdouts, "_MOST_FOLDS", 1)
-    for name in "_TRIAL_SWEEPS", "_FINAL_SWEEPS":
-        monkeypatch.setattr(fitting, name, (6, 6))
+    for name in (
+        "_FEWEST_SWEEPS",
+        "_FEWEST_MATRIX_SWEEPS",
+        "_MOST_TRIAL_SWEEPS",
+        "_MOST_FINAL_SWEEPS",
+    ):
+        monkeypatch.setattr(fitting, name, 6)
     with warnings.catch_warnings(action="ignore"):
         warnings.simplefilter("error", RuntimeWarning)
         statuses = [result["status"] for result in check_estimator(estimator)]

@@ -39,6 +39,10 @@ class CPFit(NamedTuple):
     graphs: list[GraphSource]
     seed: int
 
+    @property
+    def n_sweeps(self) -> int:
+        return len(self.posterior.history)
+
 
 class CPFitter:
     """Fits the CP model. In its entries, a table's times must be steps, as in `Holdout.kept`."""
@@ -64,11 +68,11 @@ class CPFitter:
         width = setting.rank + order + 1  # with the columns of the biases and the intercept
         return (entries.count * order + (150 + 2 * width) * n_rows) * (300 + width**2)
 
-    def trial(self, setting: Setting, entries: Entries, deadline: float) -> CPPart:
+    def trial(self, setting: Setting, entries: Entries, deadline: float) -> CPFit:
         """One short Markov chain."""
         affordable = _TRIAL_SHARE * self._affordable_sweeps(setting, entries)
         n_sweeps = np.clip(affordable, self._fewest_sweeps, _MOST_TRIAL_SWEEPS)
-        return self._fit(setting, entries, 1, int(n_sweeps), deadline).part
+        return self._fit(setting, entries, 1, int(n_sweeps), deadline)
 
     def final(self, setting: Setting, entries: Entries, weight: float, deadline: float) -> CPFit:
         """The sweeps grow with the CP model's `weight` in the blend, up to a weight of a half."""

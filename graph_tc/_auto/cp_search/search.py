@@ -16,7 +16,7 @@ from ..model import CPPart
 from ..options import AUTO, Options, Period
 from ..table import Table
 from ..values import VALUE_KINDS, Evidence, Real, ValueKind
-from .fitting import CPFitter
+from .fitting import CPFit, CPFitter
 from .judge import Judge
 from .problems import can_learn_graph
 from .setting import Setting
@@ -40,10 +40,14 @@ class Trial(NamedTuple):
     """
 
     setting: Setting
-    parts: list[CPPart]
+    fits: list[CPFit]
     centres: np.ndarray
     deviations: np.ndarray
     means: np.ndarray
+
+    @property
+    def parts(self) -> list[CPPart]:
+        return [fit.part for fit in self.fits]
 
 
 class _Proposal(NamedTuple):
@@ -152,23 +156,23 @@ class Search:
     def on_all_holdouts(self, trial: Trial) -> Trial:
         """The trial, with a model for each of the hold-outs that the search did not use."""
         others = self._all_holdouts[len(self._holdouts) :]
-        parts = trial.parts + self._fit_each(trial.setting, others)
-        return self._predict(trial.setting, parts, self._all_holdouts) if others else trial
+        fits = trial.fits + self._fit_each(trial.setting, others)
+        return self._predict(trial.setting, fits, self._all_holdouts) if others else trial
 
     def _run(self, setting: Setting) -> Trial:
         trial = self._predict(setting, self._fit_each(setting, self._holdouts), self._holdouts)
         self._budget.report(f"{setting.describe()}: RMSE {self._judge.rmse(trial.means):.4g}")
         return trial
 
-    def _fit_each(self, setting: Setting, holdouts: Sequence[Holdout]) -> list[CPPart]:
+    def _fit_each(self, setting: Setting, holdouts: Sequence[Holdout]) -> list[CPFit]:
         deadline = self._budget.time_at(0.45)
         return [self._fitter.trial(setting, holdout.kept, deadline) for holdout in holdouts]
 
-    def _predict(self, setting: Setting, parts: list[CPPart], holdouts: Sequence[Holdout]) -> Trial:
+    def _predict(self, setting: Setting, fits: list[CPFit], holdouts: Sequence[Holdout]) -> Trial:
         threads = self._problem.entries.threads
-        pairs = zip(parts, holdouts, strict=True)
+        pairs = zip(fits, holdouts, strict=True)
         centres, deviations = np.hstack(
-            [part.moments(held.columns, threads) for part, held in pairs]
+            [fit.part.moments(held.columns, threads) for fit, held in pairs]
         )
         means = centres
         if setting.kind.transform is not None:
@@ -177,7 +181,7 @@ class Search:
             means = (decode(centres - deviations) + decode(centres + deviations)) / 2
         bounds = self._options.bounds
         means = np.clip(means, bounds.lows.min(), bounds.highs.max())
-        return Trial(setting, parts, centres, deviations, means)
+        return Trial(setting, fits, centres, deviations, means)
 
     def _errors(self, trial: Trial, rival: Trial, power: float | None = None) -> np.ndarray:
         """The errors of `trial`, by a measure that is fair to it and to its `rival`."""

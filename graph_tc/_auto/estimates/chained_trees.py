@@ -19,7 +19,9 @@ _MOST_TRAINING_RECORDS = 20_000
 # Values that the growing of all the forests may read. Series get less: they have smoothers.
 _WORK_FOR_RECORDS = 1.5e9
 _WORK_FOR_SERIES = 5e7
-_N_PASSES = 3  # over the columns, each of which fills the gaps that the next predicts from
+# Passes over the columns, each of which fills the gaps that the next predicts from. Saved models
+# depend on this number.
+_N_PASSES = 3
 
 
 class ChainedTrees(Estimate):

@@ -43,6 +43,7 @@ class NewRowFiller(NamedTuple):
         grid = GappyGrid(known, units, np.arange(len(known), dtype=float), ticks)
 
         standard = self._blended(grid, timeline.is_chain, has_dates=dates is not None)
+        standard = np.where(np.isnan(known), standard, known)
         filled = units.profile.on_grid(ticks) + units.profile.units * standard
         return (units.centres + units.scales * filled)[rows]
 

@@ -86,7 +86,10 @@ class _Periodogram:
             changes = np.diff(np.interp(np.arange(self._length), places, series[places]))
             changes = (changes - changes.mean()) / (changes.std() or 1.0)
             power += np.abs(fft.rfft(changes, self._n_frequencies)) ** 2
-        coarse = ndimage.median_filter(power[::_PADDING], _BACKGROUND_WIDTH, mode="mirror")
+        unpadded = power[::_PADDING]
+        coarse = ndimage.median_filter(
+            unpadded, min(_BACKGROUND_WIDTH, len(unpadded)), mode="mirror"
+        )
         background = np.repeat(coarse, _PADDING)[: len(power)]
         self._ratios = power / (background + _LEAST_BACKGROUND * power.max() + 1e-300)
         # About the highest ratio that noise reaches, for one series and for a mean of many.
