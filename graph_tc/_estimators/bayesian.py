@@ -76,6 +76,13 @@ class BayesianCPCompleter(CPCompleter):
     rank_, intercept_, biases_, scale_, labels_, shape_, n_iter_, n_features_in_, feature_names_in_
         As in :class:`GraphRegCPCompleter`.
 
+    Notes
+    -----
+    The draws depart from the posterior in three ways. The negative binomial's dispersion is a
+    moment estimate at each draw. Under a link, the Pólya–Gamma weights come from a truncated series
+    with the exact mean and variance. And the log-uniform prior of the noise variance has bounds
+    that follow the data: 2% of the held-out mean squared error, and twice the variance of `y`.
+
     Examples
     --------
     >>> import numpy as np

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks.fits import diagnose
 from .._cp.fitting import build_objective
 from .._cp.model import Assembler, Units, components_in_use
-from .._cp.objective import Objective, Penalty
+from .._cp.objective import Objective, Penalties, Penalty
 from .._cp.tuning import Validator, find_start, loses_to_constant, tune
 from .._data import Problem
 from .._entries import Entries, Factors
@@ -31,6 +31,8 @@ PENALTY = [Interval(Real, 0, None, closed="left"), StrOptions({"auto"}), "array-
 
 
 class PenalizedCompleter(CPCompleter):
+    """The base of `GraphRegCPCompleter` and `FrobRegCPCompleter`."""
+
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **CPCompleter._parameter_constraints,
         "lambda_reg": PENALTY,
@@ -59,15 +61,14 @@ class PenalizedCompleter(CPCompleter):
     def _fit(
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
-        solver, rank, deadline = (
-            self._make_solver(),
-            self._given_rank(problem),
-            self._deadline(began),
-        )
+        solver = self._make_solver()
+        rank = self._given_rank(problem)
+        deadline = self._deadline(began)
         requested = [self._per_mode(name, problem) for name in ("lambda_reg", "lambda_graph")]
         if not self.scale:
             _check_magnitude(problem.entries)
-        lambdas = np.array([own or [np.nan] * len(problem.modes) for own in requested])
+        to_be_tuned = [np.nan] * len(problem.modes)
+        lambdas = np.array([values or to_be_tuned for values in requested])
         objective, units = build_objective(
             problem,
             lambdas,
@@ -80,7 +81,8 @@ class PenalizedCompleter(CPCompleter):
         # The start and the tuning leave time for the sweeps that follow them.
         early = began + (deadline - began) * 2 / 3
         objective, start = self._begin(problem, objective, units, rank, requested, early)
-        if (relaxed := objective.loss.relaxed()) != objective.loss and self._has_own_start():
+        relaxed = objective.loss.relaxed()
+        if relaxed != objective.loss and self._has_start_from_user():
             convex = objective.replace(loss=relaxed)
             start = minimize(AltMinCG(), convex, start, _RELAXED_SWEEPS, self.tol, early).factors
         assembler = Assembler(problem, units, self.bias)
@@ -97,9 +99,11 @@ class PenalizedCompleter(CPCompleter):
         result = minimize(solver, swept, start, self.max_iter, self.tol, deadline, observe)
         for rows in assembler.cold:
             rows.warn_if_cut_off()
-        if not (self.nonnegative and _has_collapsed(result, objective)):  # Its cause is the signs.
+        has_collapsed = _has_collapsed(result, objective)
+        # Skip the diagnosis where negative values already explain a nonnegative model's collapse.
+        if not (self.nonnegative and has_collapsed):
             diagnose(problem, objective, units, result.factors)
-        converged = result.reason == "tol" and not _has_collapsed(result, objective)
+        converged = result.reason == "tol" and not has_collapsed
         return attributes(result.factors, result.history, converged), self._doubt(result, objective)
 
     def _begin(
@@ -112,7 +116,8 @@ class PenalizedCompleter(CPCompleter):
         deadline: float,
     ) -> tuple[Objective, Factors]:
         """The objective with every λ chosen, and the factors to start from."""
-        rng, start = self._generator(), None
+        rng = self._generator()
+        start = None
         if self._is_resuming():
             start = from_last_fit(self, problem, objective, units)
             if requested == self._requested_penalties:
@@ -123,6 +128,7 @@ class PenalizedCompleter(CPCompleter):
             start = from_init(self.init, problem, objective, rank, rng)
         if start is not None and rank is None:
             rank = max(objective.n_components(start), 1)
+        # The biases' λs and a robust loss's threshold are always chosen on held-out entries.
         if rank is None or None in requested or self.bias or objective.loss.is_robust:
             objective, tuned = tune(objective, rank, rng, deadline)
             if start is None and self.init == "random":
@@ -139,7 +145,8 @@ class PenalizedCompleter(CPCompleter):
 
     def _per_mode(self, name: str, problem: Problem) -> list[float] | None:
         """A penalty for each mode, or None if it is to be tuned."""
-        given, order = getattr(self, name, 0.0), len(problem.modes)
+        given = getattr(self, name, 0.0)
+        order = len(problem.modes)
         has_graph = [graph.has_edges for graph in problem.graphs]
         if isinstance(given, str):
             return None if name == "lambda_reg" or any(has_graph) else [0.0] * order
@@ -154,13 +161,15 @@ class PenalizedCompleter(CPCompleter):
             )
         return (values * (has_graph if name == "lambda_graph" else np.ones(order))).tolist()
 
-    def _has_own_start(self) -> bool:
+    def _has_start_from_user(self) -> bool:
+        """Whether the sweeps begin anywhere but at the ``"auto"`` start."""
         return self._is_resuming() or not isinstance(self.init, str) or self.init == "random"
 
     def _is_resuming(self) -> bool:
         return self.warm_start and self.__sklearn_is_fitted__()
 
     def _doubt(self, result: Result, objective: Objective) -> str | None:
+        """The message of a `ConvergenceWarning`, or None if the fit needs none."""
         error = result.history[-1].training_error
         graph = " and lambda_graph" if hasattr(self, "lambda_graph") else ""
         causes = f"Lower lambda_reg{graph}, or use another init."
@@ -191,24 +200,31 @@ def _attributes(
     assembler: Assembler, objective: Objective, factors: Factors, rank: int | None
 ) -> dict[str, Any]:
     """Components that are not in use are zeros up to a given `rank`, and otherwise left out."""
-    n_found, matrices = objective.n_components(factors), factors.matrices()
-    in_use = components_in_use([own[:, :n_found] for own in matrices])
-    # Cold rows take their neighbours' mean in any column that the graph has smoothed.
+    n_components = objective.n_components(factors)
+    matrices = factors.matrices()
+    is_in_use = components_in_use([matrix[:, :n_components] for matrix in matrices])
+    # A row without entries takes its neighbours' mean in any column that the graph has smoothed.
     is_smoothed = Penalty(objective, factors).graph_weight[:, : factors.rank] > 0
     if rank is None:
-        kept = np.r_[np.flatnonzero(in_use | ~in_use.any()), n_found : factors.rank]
-        *matrices, is_smoothed = (own[:, kept] for own in (*matrices, is_smoothed))
-        n_found = len(kept) - (factors.rank - n_found)
+        # If none is in use, all are kept, so that the factors have a column.
+        kept_components = np.flatnonzero(is_in_use | ~is_in_use.any())
+        term_columns = np.arange(n_components, factors.rank)
+        kept = np.concatenate([kept_components, term_columns])
+        matrices = [matrix[:, kept] for matrix in matrices]
+        is_smoothed = is_smoothed[:, kept]
+        n_components = len(kept_components)
     lambda_graph = np.where(is_smoothed, math.inf, 0)
-    fitted = assembler.assemble([matrices], [lambda_graph], objective.loss, rank)[0]
-    padding = (0, 1), (0, fitted["_model"].rank - n_found)
+    fitted, _ = assembler.assemble([matrices], [lambda_graph], objective.loss, rank)
+
+    # One more row, of zeros, stands for the labels that the fit has not seen.
+    padding = (0, 1), (0, fitted["_model"].rank - n_components)
+    padded = [np.pad(matrix[:, :n_components], padding) for matrix in matrices]
+    lambdas = Penalties.of(objective).components
     return fitted | {
-        "factors_": fitted["_model"].expand(
-            [np.pad(own[:, :n_found], padding) for own in matrices]
-        ),
-        "rank_": int(np.count_nonzero(in_use)),
-        "lambda_reg_": objective.lambdas[0, 0].copy(),
-        "lambda_graph_": objective.lambdas[0, 1].copy(),
+        "factors_": fitted["_model"].expand(padded),
+        "rank_": int(np.count_nonzero(is_in_use)),
+        "lambda_reg_": lambdas.reg,
+        "lambda_graph_": lambdas.graph,
         "_term_lambdas": objective.lambdas[1:].copy(),
     }
 

@@ -118,7 +118,7 @@ class PenaltySearch:
         return self._follow_path(penalties, self._with_new_seeds(starts))
 
     def refine_reg(self, best: Trial) -> Trial:
-        """Look between the λs of a path."""
+        """Move `lambda_reg` by smaller steps than a path takes."""
         if not self.tunes_reg:
             return best
         return walk(self.validator, best, _scale_reg, _REG_STEP, self.n_sweeps)

@@ -45,7 +45,8 @@ def tune(
 ) -> tuple[Objective, Factors]:
     """The objective to minimize and a start, with at most `rank` components if that is given.
 
-    It chooses the components' λs that are NaN in `objective`, and all the λs of the terms.
+    It chooses the components' λs that are NaN in `objective`, and all the λs of the terms, which
+    are the parts of a model beside its components, such as the biases.
     """
     requested = Penalties.of(objective).components
     tunes_reg = bool(np.isnan(requested.reg).any())
@@ -187,7 +188,7 @@ def _or_terms_alone(validator: Validator, best: Trial, terms_alone: Trial) -> Tr
 
 
 def _best_start(validator: Validator, objective: Objective, models: list[Factors]) -> Factors:
-    """The folds' models lie in different minima. Take the lowest on all of `objective`."""
+    """Of the folds' `models`, which lie in different minima, the best on all of `objective`."""
     starts = list(map(with_average_rows, models, validator.objectives))
     # A model with more components than most would win by fitting noise, under λs tuned for fewer.
     usual_rank = np.median([start.rank for start in starts])
