@@ -35,6 +35,7 @@ _REG_STEP = 3.0
 _FINE_REG_STEP = 1.7
 _GRAPH_STEP = 6.0
 _TERM_STEP = 10.0
+_SLACK = 0.005  # of the held-out error: what the last comparison will pay for a heavier λ
 
 # A trial reads about this many entries, within these numbers of sweeps. Fits to few entries
 # converge slowly, and their sweeps are cheap.
@@ -142,12 +143,13 @@ class PenaltySearch:
     def confirm(self, best: Trial) -> Trial:
         """Compare `best` with heavier and lighter λs, in long trials.
 
-        Too light a λ does its harm slowly, and the final fit runs until it converges.
+        Too light a λ does its harm slowly, and the final fit runs until it converges. The harm
+        can lie in a few cells that are not held out, so a near tie goes to the heavier λ.
         """
         n_sweeps = _LONG_TRIAL * self.n_sweeps
         if not self.tunes_reg:
             return self.validator.resume(best, n_sweeps)
-        return walk(self.validator, best, _scale_reg, _FINE_REG_STEP, n_sweeps)
+        return walk(self.validator, best, _scale_reg, _FINE_REG_STEP, n_sweeps, _SLACK)
 
     def at_strength(self, strength: float, penalties: Penalties, start: Factors) -> Penalties:
         """`penalties` with the `lambda_reg` that has this `strength` for `start`."""

@@ -11,22 +11,34 @@ Move = Callable[[Trial, float], Penalties]
 _MOST_STEPS = 4  # in one walk
 
 
-def walk(validator: Validator, origin: Trial, move: Move, step: float, n_sweeps: int) -> Trial:
+def walk(
+    validator: Validator,
+    origin: Trial,
+    move: Move,
+    step: float,
+    n_sweeps: int,
+    slack: float = 0.0,
+) -> Trial:
     """The best trial from making `move` by powers of `step`: up or, if that fails, down.
+
+    A step up is also taken if its error is less than the share `slack` above the least so far.
 
     Every trial takes `n_sweeps` from the models of `origin`, and so does one that keeps its λs.
     Further sweeps change the error too, and would otherwise be taken for the effect of the move.
     """
     stayed = validator.resume(origin, n_sweeps)
     best = stayed
+    least_error = stayed.error
     for factor in (step, 1 / step):
         for n_steps in range(1, _MOST_STEPS + 1):
             if validator.is_late():
                 return best
             trial = validator.run(move(origin, factor**n_steps), origin.models, n_sweeps)
-            if not trial.improves_on(best):
+            is_within_slack = slack > 0 and trial.error < (1 + slack) * least_error
+            if not (trial.improves_on(best) or (factor > 1 and is_within_slack)):
                 break
             best = trial
+            least_error = min(least_error, trial.error)
         if best is not stayed:
             break
     return best

@@ -47,6 +47,14 @@ def test_long_trials_correct_a_lambda_that_only_few_sweeps_made_look_good(noisy)
     assert noisy.search.confirm(origin).error < 1.03 * expected.error
 
 
+def test_where_lambda_makes_no_difference_the_heavier_wins():
+    bench = Bench(normal_factors((30, 30), rank=1), share=0.9, noise=0.3)
+    origin = bench.trial(1e-4)
+    found = bench.search.confirm(origin)
+    assert found.penalties.components.reg[0] > 5e-4
+    assert found.error < 1.005 * origin.error
+
+
 def test_dead_components_are_seeded_again():
     bench = Bench(normal_factors((30, 30), rank=3), share=0.6, noise=0.1)
     for start in bench.starts:
