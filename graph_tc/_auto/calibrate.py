@@ -27,7 +27,9 @@ _N_PRIOR_ERRORS = 12
 _EXAMPLES_FOR_SKEW = 300  # with which half of the errors' asymmetry is believed
 _CELLS_PER_BIN = 600
 _MOST_BINS = 5
-_LEAST_DEVIATION = 1e-6  # in standard units, so that it has a logarithm
+# Limits on a deviation, in standard units: so that it has a logarithm, and cannot run away.
+_LEAST_DEVIATION = 1e-6
+_MOST_DEVIATION = 100.0
 # Prior standard deviations: of a deviation's power, and of the logarithm of a kind's factor.
 _POWER_PRIOR = 0.25
 _FACTOR_PRIOR = 0.4
@@ -141,7 +143,7 @@ def calibrate(
 
 
 def _log_deviations(cells: Cells, name: str) -> np.ndarray:
-    return np.log(cells.deviations[name].astype(float) + _LEAST_DEVIATION)
+    return np.log(np.clip(cells.deviations[name].astype(float), _LEAST_DEVIATION, _MOST_DEVIATION))
 
 
 def _fit_sizes(

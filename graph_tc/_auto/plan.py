@@ -20,6 +20,7 @@ from .stacking import FilledGrid, FittedEstimates, Stacker
 
 # The blend must cut the CP model's error by this share, since it has to store the known values.
 _LEAST_GAIN = 0.01
+_BENEFIT_OF_DOUBT = 0.5  # the share by which a blend of series may have a higher squared error
 _NEARLY_ALL = 0.9  # of the blend's weight
 _LAST_BOOSTING_BEGINS = 0.6  # as a share of the allowed time
 
@@ -187,18 +188,19 @@ class Planner:
         """Whether the blend, which predicts these `means`, is to be used."""
         if self._options.local is True:
             return True
-        # Hold-outs in time are too correlated to trust the comparison below. So a tensor keeps its
-        # blend unless that is nearly all CP. A table of series always does, for its new rows.
+        # Hold-outs in time are too correlated to trust a small difference, so the blend gets the
+        # benefit of the doubt. A tensor's does not if it is nearly all CP, but a table of series
+        # needs its blend for new rows.
         structure = stacker.structure
         is_matrix = len(structure.shape) == 2
-        if structure.has_time and (is_matrix or _cp_weight(weights) < _NEARLY_ALL):
-            return True
+        is_favoured = structure.has_time and (is_matrix or _cp_weight(weights) < _NEARLY_ALL)
+        allowed_ratio = 1 + _BENEFIT_OF_DOUBT if is_favoured else 1 - _LEAST_GAIN
         setting = trial.setting
         power = 1 if setting.is_robust else 2
         by_slice = setting.standardize is not None
         of_blend = self._judge.errors(means, setting.kind, power, by_slice)
         of_cp = self._judge.errors(trial.means, setting.kind, power, by_slice)
-        return self._judge.mean(of_blend) < (1 - _LEAST_GAIN) * self._judge.mean(of_cp)
+        return self._judge.mean(of_blend) <= allowed_ratio * self._judge.mean(of_cp)
 
     def _may_boost(self) -> bool:
         return not self._budget.is_past(_LAST_BOOSTING_BEGINS)

@@ -18,6 +18,21 @@ _LEAST_MISMATCH = 0.1  # in standard units
 
 
 def read_structure(problem: Problem, table: Table, setting: Setting) -> Structure:
+    return Structure(
+        table.shape,
+        table.chains_by_axis,
+        graphs=_graphs_on_slices(problem, table, setting),
+        similarities=_graphs_on_slices(problem, table, setting._replace(thins_graphs=False)),
+        cycles=table.cycles,
+        indicators=_indicators(problem, table),
+        persistence=measure_persistence(table) if table.timeline.is_chain else 0.0,
+    )
+
+
+def _graphs_on_slices(
+    problem: Problem, table: Table, setting: Setting
+) -> list[sparse.csr_array | None]:
+    """Each axis's graph, on the grid's slices. A chain of times needs none."""
     graphs = []
     for mode, graph in zip(table.axes, _graphs_on_labels(problem, table, setting), strict=True):
         if mode == table.timeline.axis:
@@ -25,11 +40,7 @@ def read_structure(problem: Problem, table: Table, setting: Setting) -> Structur
         elif graph is not None:
             graph = graph[table.slices[mode]][:, table.slices[mode]]
         graphs.append(graph if graph is not None and graph.nnz else None)
-    indicators = _indicators(problem, table)
-    persistence = measure_persistence(table) if table.timeline.is_chain else 0.0
-    return Structure(
-        table.shape, table.chains_by_axis, graphs, table.cycles, indicators, persistence
-    )
+    return graphs
 
 
 def make_mixtures(problem: Problem, table: Table, setting: Setting) -> list[Mixtures]:

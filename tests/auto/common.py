@@ -55,6 +55,7 @@ def task_for(known, has_time, cycles=(), graphs=None, indicators=None):
         known.shape,
         chains=[has_time] + [False] * (known.ndim - 1),
         graphs=graphs or [None] * known.ndim,
+        similarities=graphs or [None] * known.ndim,
         cycles=cycles,
         indicators=np.empty((len(known), 0)) if indicators is None else indicators,
         persistence=float(has_time),

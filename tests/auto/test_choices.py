@@ -165,3 +165,25 @@ def test_rows_without_entries_lie_between_their_neighbours_on_a_chain_that_was_f
     assert not model.choices_["local"]
     is_empty = is_gap.all(axis=1)
     assert rmse(truth[is_empty], model.to_tensor()[is_empty]) < 0.3 * truth.std()
+
+
+def test_new_rows_are_regressed_on_a_dense_kernel():
+    rng = np.random.default_rng(0)
+    traits = rng.normal(size=(90, 8))
+    kernel = np.exp(traits @ traits.T / 20)
+    truth = traits @ rng.normal(size=(8, 30))
+    is_gap = np.tile(np.arange(90)[:, None] % 4 == 0, 30)
+    model = fit(with_gaps(truth, is_gap), graphs={0: kernel}, rank=2)
+    assert model.choices_["blend"]["kernel ridge"] > 0.5
+    assert error_in_gaps(model, truth, is_gap) < 0.3 * truth.std()
+
+
+def test_a_graph_that_ignores_the_order_of_the_labels_overrules_it():
+    rng = np.random.default_rng(0)
+    table = autoregression((100, 4), 0.8, rng)
+    order = rng.permutation(100)
+    _, read = problem_and_table(table, graphs={0: chain_graph(100).tocsr()[order][:, order]})
+    assert not read.timeline.is_chain
+    two_lags = chain_graph(100).toarray() + 0.5 * (np.eye(100, k=2) + np.eye(100, k=-2))
+    _, read = problem_and_table(table, graphs={0: two_lags})
+    assert read.timeline.is_chain

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from graph_tc._auto.holdout import make_holdouts
+from graph_tc._auto.table import make_grid
+from graph_tc._auto.values import Real
+from graph_tc.graphs import chain_graph
 from tests.auto.common import autoregression, problem_and_table, with_gaps
 
 
@@ -83,3 +86,25 @@ def test_a_probes_track_is_held_out_whole(shape):
     is_hidden = first_hidden(tracks == 0, graphs={0: "chain", 1: "chain"})
     _, cells_per_track = np.unique(tracks[is_hidden], return_counts=True)
     assert set(cells_per_track) == {60}
+
+
+def test_ends_that_are_missing_by_chance_are_not_cut_further():
+    is_gap = np.random.default_rng(0).random((60, 200)) > 0.15
+    is_hidden = first_hidden(is_gap)
+    first_known = (~is_gap).argmax(axis=0)
+    assert is_hidden[first_known, np.arange(200)].mean() < 0.3
+
+
+def test_empty_series_are_copied_in_several_holdouts_though_each_has_many_cells():
+    is_gap = np.tile(np.arange(20) < 5, (1000, 1))
+    masks = holdouts_for(is_gap, {0: "chain", 1: chain_graph(20)})
+    hidden_series = [is_hidden.all(axis=0) for is_hidden, _ in masks]
+    assert np.any(hidden_series, axis=0).sum() >= 6
+
+
+def test_a_standardized_slice_that_is_hidden_whole_does_not_keep_its_level():
+    array = np.random.default_rng(0).normal([0, 1, 2, 100], size=(50, 4))
+    _, table = problem_and_table(array)
+    last_column = np.arange(3, array.size, 4)
+    grid = make_grid(table, Real(), standardize=1, has_spikes=False, hidden=last_column)
+    assert grid.units.centres[3] < 2

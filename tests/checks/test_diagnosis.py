@@ -63,7 +63,7 @@ def test_the_cure_ends_the_warning(kind, values, options):
 @pytest.mark.parametrize("model", [make("auto"), make("bayesian"), TensorCompleter()], ids=type)
 def test_a_code_for_missing_is_named_and_counted(model):
     with pytest.warns(UserWarning, match="-9999"):
-        model.set_params(max_time=1).fit(X, with_values([5, 90], -9999))
+        model.set_params(rank=2).fit(X, with_values([5, 90], -9999))
 
 
 @every_class

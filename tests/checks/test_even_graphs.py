@@ -43,5 +43,5 @@ def test_other_graphs_pass_in_silence(settings, recwarn):
 
 
 def test_the_automatic_completer_does_not_ask_the_user_to_thin_a_graph(recwarn):
-    TensorCompleter(rank=2, graphs={0: EVEN}, max_time=1, random_state=0).fit(X, y)
+    TensorCompleter(rank=2, graphs={0: EVEN}, local=False, random_state=0).fit(X, y)
     assert not [warning for warning in recwarn if "from_similarity" in str(warning.message)]

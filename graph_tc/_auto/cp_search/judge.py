@@ -24,14 +24,14 @@ class Judge:
         self._size = np.abs(self.truth).max() or 1.0  # Dividing by it keeps squares in range.
         self._slice_spreads = np.array(self._size)
         mode = slice_units.mode
-        if mode is not None:
+        if mode is not None and slice_units.are_distinct:
             labels = np.concatenate([holdout.columns[mode].values for holdout in holdouts])
             self._slice_spreads = slice_units.spreads[problem.active[mode].searchsorted(labels)]
 
     def errors(
         self, means: np.ndarray, kind: ValueKind, power: float, by_slice: bool
     ) -> np.ndarray:
-        """With `by_slice` they are in each slice's own unit, or the largest would decide alone."""
+        """With `by_slice`, slices that are distinct quantities each count in their own unit."""
         units = self._slice_spreads if by_slice else np.array(self._size)
         return kind.errors(self.truth, means, units, power)
 

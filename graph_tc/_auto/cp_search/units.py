@@ -19,11 +19,16 @@ _LARGEST_STEP = 0.7  # between neighbours, as a share of the log spreads' range
 
 
 class SliceUnits(NamedTuple):
-    """The `spreads` of the slices of a `mode`, and the `ratio` of a wide to a narrow one."""
+    """The `spreads` of the slices of a `mode`, and the `ratio` of a wide to a narrow one.
+
+    If they `are_distinct`, the slices are different quantities, whose errors cannot be compared as
+    they are. Otherwise they may be one quantity that is only larger in some slices.
+    """
 
     mode: int | None
     ratio: float
     spreads: np.ndarray
+    are_distinct: bool = False
 
 
 def find_slice_units(problem: Problem, table: Table | None, options: Options) -> SliceUnits:
@@ -33,7 +38,7 @@ def find_slice_units(problem: Problem, table: Table | None, options: Options) ->
     entries = problem.entries
     if options.standardize != AUTO:
         moments = slice_moments(entries, options.standardize, trim=True)
-        return SliceUnits(options.standardize, moments.unlikeness(), moments.spreads())
+        return SliceUnits(options.standardize, moments.unlikeness(), moments.spreads(), True)
 
     best = SliceUnits(None, 1.0, np.ones(1))
     narrowest = np.inf
@@ -49,11 +54,11 @@ def find_slice_units(problem: Problem, table: Table | None, options: Options) ->
         if ratio <= UNLIKE_UNITS or _is_gradual(spreads[moments.deviation > 0]):
             continue
         if is_columns:
-            return SliceUnits(mode, ratio, spreads)
+            return SliceUnits(mode, ratio, spreads, are_distinct=True)
         # A column in a large unit inflates every row's spread too, so take the narrowest slices.
         width = np.average(np.log(spreads), weights=moments.weight)
         if width < narrowest:
-            best = SliceUnits(mode, ratio, spreads)
+            best = SliceUnits(mode, ratio, spreads, are_distinct=ratio > MIXED_UNITS)
             narrowest = width
     return best
 

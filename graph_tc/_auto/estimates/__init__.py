@@ -9,7 +9,7 @@ from .cp import CPModel
 from .field import Field
 from .interpolation import Interpolation, SeriesProfile
 from .nearest_records import NearestRecords
-from .neighbours import GraphNeighbours
+from .neighbours import GraphNeighbours, KernelRidge
 from .regression import Regression
 from .smoother import Smoother, SmootherOnProfile, SmootherWithRegression
 
@@ -30,6 +30,7 @@ ESTIMATES: dict[str, Estimate] = {
         ChainedTrees(),
         NearestRecords(),
         GraphNeighbours(),
+        KernelRidge(),
         CPModel(),
         Field(builds_on="CP", on_graphs=False),
         Field(builds_on="CP", on_graphs=True),

@@ -32,6 +32,7 @@ class Structure(NamedTuple):
     shape: tuple[int, ...]
     chains: list[bool]  # whether the axis is ordered, with like values side by side, as time is
     graphs: list[sparse.csr_array | None]
+    similarities: list[sparse.csr_array | None]  # the same graphs, before any thinning
     cycles: tuple[float, ...]
     # For each row, a 0 or a 1 for each category of the table's text and categorical columns.
     indicators: np.ndarray

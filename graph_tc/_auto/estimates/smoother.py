@@ -146,7 +146,7 @@ class SmootherWithRegression(Estimate):
     def fill(self, task: Task, learned: Learned) -> Filling:
         series, takes_log, unit = self._with_regressors(task, learned)
         filling = _smooth(task, series, learned["parameters"], takes_log, unit)
-        return filling._replace(means=_within_reason(filling.means, task))
+        return _within_reason(filling, task)
 
     def _with_regressors(self, task: Task, learned: Learned) -> tuple[SeriesSet, np.ndarray, float]:
         """The series as they are modelled, which of them are logarithms, and the unit of y."""
@@ -160,18 +160,19 @@ class SmootherWithRegression(Estimate):
         return dataclasses.replace(complete, values=values, regressors=regressors), takes_log, unit
 
 
-def _within_reason(means: np.ndarray, task: Task) -> np.ndarray:
+def _within_reason(filling: Filling, task: Task) -> Filling:
     """Clip to each series' known range, widened to whatever the plain smoother finds plausible.
 
     A spike in a regressor that is otherwise quiet would be passed on many times over.
     """
     assert task.base is not None
     assert task.base.deviations is not None
+    assert filling.deviations is not None
     known = task.grid.known
     reach = _PLAUSIBLE * task.base.deviations
     lowest = np.fmin(np.fmin.reduce(known, axis=0), task.base.means - reach)
     highest = np.fmax(np.fmax.reduce(known, axis=0), task.base.means + reach)
-    return np.clip(means, lowest, highest)
+    return Filling(np.clip(filling.means, lowest, highest), np.minimum(filling.deviations, reach))
 
 
 def _with_base_in_gaps(task: Task) -> np.ndarray:

@@ -7,14 +7,30 @@ from .interior import HeldCells
 # The groups here have negative numbers, so they never collide with those of interior gaps.
 _FUTURE_GROUP = -1
 _LARGEST_CUT = 0.4  # the share of its known span that a series may lose at one end
+_UNLIKELY = 0.01  # the probability below which a run of gaps is not put down to chance
 _LONGEST_FUTURE = 0.04  # as a share of the times
 
 
 def missing_ends(is_known: np.ndarray) -> np.ndarray:
-    """In a matrix of times by series, the gaps before a series' first value or after its last."""
-    has_begun = np.logical_or.accumulate(is_known, axis=0)
-    will_go_on = np.logical_or.accumulate(is_known[::-1], axis=0)[::-1]
-    return (has_begun ^ will_go_on) & ~is_known
+    """In a matrix of times by series, the gaps of the late starts and the missing ends."""
+    n_at_start, n_at_end = _lengths_of_missing_ends(is_known)
+    times = np.arange(len(is_known))[:, None]
+    return (times < n_at_start) | (times >= len(is_known) - n_at_end)
+
+
+def _lengths_of_missing_ends(is_known: np.ndarray) -> np.ndarray:
+    """The steps before each series' first value, and in a second row those after its last.
+
+    A run that the series' other gaps could well produce by chance counts as 0.
+    """
+    lengths = np.array([is_known.argmax(axis=0), is_known[::-1].argmax(axis=0)])
+    spans = len(is_known) - lengths.sum(axis=0)
+    # Pooled over the series, since a sparse one has too few values to show its own share.
+    n_known = np.count_nonzero(is_known, axis=0)
+    has_values = n_known > 0
+    n_gaps_inside = np.sum((spans - n_known)[has_values])
+    gap_share = n_gaps_inside / max(np.sum(spans[has_values] - 1), 1)
+    return np.where(gap_share**lengths < _UNLIKELY, lengths, 0)
 
 
 def copy_missing_ends(
@@ -25,7 +41,8 @@ def copy_missing_ends(
     Each `turn` hides one more such stretch, up to `_LARGEST_CUT`, and scores only the innermost.
     So several hold-outs test forecasts of the same length from different origins.
     """
-    n_times, n_series = is_known.shape
+    n_series = is_known.shape[1]
+    n_at_start, n_at_end = _lengths_of_missing_ends(is_known)
     parts = []
     n_hidden = 0
     for series in rng.permutation(n_series):
@@ -33,7 +50,7 @@ def copy_missing_ends(
         if len(times) < 2 or n_hidden >= most:
             continue
         longest_cut = max(int(_LARGEST_CUT * (times[-1] - times[0])), 1)
-        sides = [(times[0], times - times[0]), (n_times - 1 - times[-1], times[-1] - times)]
+        sides = [(n_at_start[series], times - times[0]), (n_at_end[series], times[-1] - times)]
         for side, (n_missing, depths) in enumerate(sides):
             length = min(n_missing, longest_cut)
             if length == 0:

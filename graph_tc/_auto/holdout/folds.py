@@ -20,6 +20,7 @@ _SHARE = 0.15  # of the known cells, in one hold-out
 _MOST_HELD = 120_000
 _LEAST_PORTION = 0.25  # of that share, for a shape of gap that is rare but does occur
 _ENOUGH_HELD = 1500  # cells in all the hold-outs
+_ENOUGH_FOR_EMPTY_SERIES = 15_000  # The cells of one series repeat one another, so more are needed.
 _MOST_FOLDS = 6
 _MOST_SPARSE_FOLDS = 4
 _MOST_FOR_CP = 1_500_000  # entries of a dense table. The other estimates see them all.
@@ -172,6 +173,8 @@ def _hold_out_cells(
 
     tracks = find_tracks(is_known, table.chains_by_axis)
     may_be_asked_later = timeline.lattice.length > stop and problem.column_mode is None
+    is_mostly_empty_series = 2 * np.count_nonzero(in_empty_series) > n_gaps
+    n_enough = _ENOUGH_FOR_EMPTY_SERIES if is_mostly_empty_series else _ENOUGH_HELD
     is_free = is_known.copy()
     folds: list[HeldCells] = []
     n_scored = 0
@@ -193,7 +196,7 @@ def _hold_out_cells(
         if held.is_scored.any() and len(held.cells) < n_known:
             folds.append(held._replace(cells=held.cells + start * n_series))
             n_scored += int(held.is_scored.sum())
-        if n_scored >= _ENOUGH_HELD:
+        if n_scored >= n_enough:
             break
     return folds
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._data import Mode, Problem, has_order
+from ..._data import Graph, Mode, Problem, has_order
 from .table import Table, coprime_stride, positions_among
 
 # A chain that was only found in the data counts as time from this many steps. A shorter one is more
@@ -41,8 +41,8 @@ def seems_a_chain(
         return False
     if holds_times(mode):
         return True
-    # A mode that has a graph of its own is not tested, unless it is the longest.
-    if problem.sources[axis] is not None and size < max(sizes):
+    # A graph of the user's own overrules the order of the labels, unless it follows that order.
+    if problem.sources[axis] is not None and not _follows_order(problem.graphs[axis]):
         return False
     is_lone_series = size == math.prod(sizes)
     if size < _FEWEST_TO_TEST:
@@ -58,6 +58,15 @@ def seems_a_chain(
     correlation, n_pairs = _correlation_of_neighbours(fibres)
     by_chance = min(3 / math.sqrt(max(n_pairs, 1)), 0.4)
     return correlation > max(_LEAST_CORRELATION, by_chance)
+
+
+def _follows_order(graph: Graph) -> bool:
+    """Whether nearly every label has an edge to the next that is among its heaviest."""
+    if not graph.has_edges:
+        return True
+    to_next = graph.adjacency.diagonal(1)
+    heaviest = graph.adjacency.max(axis=1).toarray().ravel()[:-1]
+    return bool(np.mean((to_next > 0) & (to_next >= 0.9 * heaviest)) > 0.9)
 
 
 def measure_persistence(table: Table) -> float:

@@ -82,7 +82,7 @@ def make_grid(
     table: Table, kind: ValueKind, standardize: int | None, has_spikes: bool, hidden: np.ndarray
 ) -> GappyGrid:
     """The table without its `hidden` cells. `standardize` is a mode whose slices differ in unit."""
-    centres, scales = _centres_and_scales(table, kind, standardize)
+    centres, scales = _centres_and_scales(table, kind, standardize, hidden)
     divisors = np.where(scales > 0, scales, 1).ravel()
 
     def scaled(values: np.ndarray, series: np.ndarray) -> np.ndarray:
@@ -99,7 +99,7 @@ def make_grid(
 
 
 def _centres_and_scales(
-    table: Table, kind: ValueKind, standardize: int | None
+    table: Table, kind: ValueKind, standardize: int | None, hidden: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each series, a median and the mean distance from it.
 
@@ -109,7 +109,8 @@ def _centres_and_scales(
     n_series = math.prod(shape)
     stride = coprime_stride(len(table.values) // _MOST_SAMPLED, n_series)
     sampled = slice(None, None, stride)
-    series = table.cells(sampled) % n_series
+    cells = table.cells(sampled)
+    series = cells % n_series
     values = kind.encode(table.values[sampled])
     size = np.abs(values).max() or 1.0  # Dividing by it keeps sums in range.
     values = values / size
@@ -117,12 +118,15 @@ def _centres_and_scales(
     group_of_series = np.zeros(n_series, int)
     if standardize in table.axes[1:]:
         group_of_series = np.indices(shape)[table.axes[1:].index(standardize)].ravel()
-    groups = group_of_series[series]
+    # A slice that is hidden whole must not keep its own level, which no real empty slice has.
+    is_visible = ~np.isin(cells, hidden)
+    visible = values[is_visible]
+    groups = group_of_series[series[is_visible]]
     n_groups = group_of_series.max() + 1
     counts = np.bincount(groups, minlength=n_groups)
-    medians = ndimage.median(values, groups, np.arange(n_groups))
-    medians = np.where(counts > 0, medians, np.median(values))
-    distances = np.abs(values - medians[groups])
+    medians = ndimage.median(visible, groups, np.arange(n_groups))
+    medians = np.where(counts > 0, medians, np.median(visible))
+    distances = np.abs(visible - medians[groups])
     mean_distances = np.bincount(groups, distances, n_groups) / np.maximum(counts, 1)
     centres = medians[group_of_series]
     scales = np.where(counts > 0, mean_distances, distances.mean())[group_of_series]
