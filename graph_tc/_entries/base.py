@@ -1,4 +1,4 @@
-"""What a solver may know of the revealed entries: sums, and never an entry itself."""
+"""The interface through which solvers read the revealed entries, as sums over them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -11,14 +11,14 @@ from .factors import Factors
 
 # Called as ``consume(rows, blocks, rhs)`` with the normal equations of a run of rows.
 Consumer = Callable[[slice, np.ndarray, np.ndarray], None]
-_LARGEST_LOG = 700  # of a number of cells, whose exponential is still a finite double
+_LARGEST_LOG = 700  # cap on log(number of cells), so that its exponential is a finite double
 
 
 class Batch(NamedTuple):
     """Some entries, with a row of `predictions` for each of the models that were asked for.
 
-    `key` tells batches apart, so that each can seed random numbers of its own. `is_single` is that
-    of the entries.
+    `key` tells batches apart, so that each can seed random numbers of its own. `is_single` says
+    whether the `Entries` that it came from are summed in single precision.
     """
 
     values: np.ndarray
@@ -62,7 +62,7 @@ class Entries(ABC):
     sum_of_squares : float
         ``Σ w y²``.
     threads : Threads
-        For the solver's own use too.
+        The thread pool that computes the sums. Solvers may use it too.
     is_single : bool
         Whether `normal_equations` and `squared_error` compute in single precision.
     """
@@ -89,7 +89,10 @@ class Entries(ABC):
         return float(self.count * np.exp(-min(log_cells, _LARGEST_LOG) / 2))
 
     def in_precision(self, single: bool) -> "Entries":
-        """The same entries, summed in double precision or, if it pays and is safe, in `single`."""
+        """The same entries, summed in float32 if `single` and that is faster and safe.
+
+        Otherwise they are summed in float64.
+        """
         return self
 
     @abstractmethod

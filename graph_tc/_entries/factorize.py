@@ -135,13 +135,13 @@ def _search_with_guesses(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _hash(values: np.ndarray, n_bits: int) -> np.ndarray:
     """A number below ``2**n_bits`` for each value, by Fibonacci hashing of its bits."""
     bits = values.view(f"u{values.itemsize}").astype(np.uint64)
-    bits ^= bits >> 32  # Round floats differ only in their high bits.
+    bits ^= bits >> 32  # Floats such as 1.0 and 2.5 differ only in their high bits.
     bits *= np.uint64(sorting.GOLDEN_MULTIPLIER)
     return (bits >> (64 - n_bits)).view(np.int64)
 
 
 def _whole_as_integers(labels: np.ndarray) -> np.ndarray:
-    """Sorted numbers as int64 where that is exact, so that the input's type leaves no trace."""
+    """Sorted numbers as int64 where that is exact, so that 1.0 and 1 give the same label."""
     are_in_range = int(labels[0]) >= -(2**63) and int(labels[-1]) < 2**63
     are_whole = labels.dtype.kind != "f" or (np.rint(labels) == labels).all()
     return labels.astype(np.int64) if are_in_range and are_whole else labels

@@ -26,7 +26,7 @@ _BATCH_SIZE = 2**14  # entries: NumPy's temporaries of this size stay in cache
 _UNIT_WEIGHTS = np.ones(_BATCH_SIZE)
 _UNIT_WEIGHTS.flags.writeable = False
 
-_FEWEST_SINGLE = 10_000  # entries, below which the conversion costs what single precision saves
+_FEWEST_SINGLE = 10_000  # With fewer entries, converting to float32 costs more than it saves.
 # Single precision is safe if the means of ``w y²`` and of w are within this factor of 1.
 _SINGLE_RANGE = 1e12
 
@@ -83,7 +83,7 @@ def _plan_tasks(starts: np.ndarray, rank: int) -> list[_Task]:
 
 
 class _CellCache:
-    """What depends on the cells alone, so that entries with other values can share it."""
+    """Cached results that depend only on which cells are revealed, and not on their values."""
 
     def __init__(self) -> None:
         self.tasks_of_mode_and_rank: dict[tuple[int, int], list[_Task]] = {}
@@ -156,7 +156,7 @@ class LocalEntries(Entries):
         values = self._orderings[0].values
         return float(max(values.max(initial=0), -values.min(initial=0)))
 
-    # The same cells on other threads, in another precision or in another unit, and parts of them.
+    # Copies with other threads, precision or scale, and subsets.
 
     def on(self, threads: Threads) -> "LocalEntries":
         """The same entries, not copied, summed by other threads."""
@@ -209,7 +209,7 @@ class LocalEntries(Entries):
         width = stack.shape[1]
 
         def run(task: _Task) -> _Equations | None:
-            """Consume a whole task's equations while they are in cache. Return a piece's."""
+            """Consume the equations while they are in cache, or return them if only partial."""
             n_rows = len(task.starts) - 1
             blocks = aligned(*blocks_shape(n_rows, rank))
             rhs = np.empty((n_rows, factor.shape[1]))
@@ -267,7 +267,7 @@ class LocalEntries(Entries):
         def run(task: _Task) -> float:
             rows = factor[task.rows]
             if units is not None:
-                # These rows take on the scale that the other modes gave up.
+                # The other factors were divided by `units`, so multiply this one by them.
                 single_rows = np.zeros((len(rows), stack.shape[1]), np.float32)
                 np.multiply(rows, units, out=single_rows[:, : len(units)])
                 rows = single_rows
@@ -317,7 +317,7 @@ class LocalEntries(Entries):
         all_places = self._cache.places_in_first
         # The new values and roots of each ordering.
         values, roots = np.empty((2, len(self.shape), self.count))
-        # Those of the first again, side by side, so that reordering reads one cache line for both.
+        # The first ordering's (value, root) pairs, interleaved so that one cache line has both.
         pairs = np.empty((self.count, 2))
 
         def compute(first: int) -> None:
@@ -385,7 +385,7 @@ class LocalEntries(Entries):
         """The ordering in which each fibre along `mode` is one run, and where each run begins."""
         # That is the next mode's ordering, in which `mode` is the last column of `others`.
         ordering = self._orderings[(mode + 1) % len(self.shape)]
-        # The spare element takes the mark of the last of `starts`, which is no entry.
+        # One extra element, since the last of `starts` points one past the last entry.
         begins_fibre = np.zeros(self.count + 1, bool)
         begins_fibre[ordering.starts] = True
         for stack_rows in ordering.others.T[:-1]:

@@ -9,13 +9,13 @@ from .base import Batch, Entries, power_of_two_below
 from .factors import Factors
 
 _OUTLYING_DEVIATIONS = 4.0  # from the mean, beyond which a value is a gross outlier
-# Trimming takes at most this share of a slice's weight. Any more is the shape of the data.
+# Trimming takes at most this share of a slice's weight. More is a heavy tail, not outliers.
 _MOST_TRIMMED = 0.1
 _MOST_TRIMMING_ROUNDS = 10
 _ROUNDING = 1e-14  # A deviation below this share of the mean is rounding, and counts as 0.
-# In `unlikeness`, a narrow slice has this quantile of the deviations, and not the least of them.
+# `unlikeness` divides by this quantile of the slices' standard deviations, not by their minimum.
 _NARROW_QUANTILE = 0.1
-# There too, differences between means count this many times less than those between deviations.
+# `unlikeness` divides the standard deviation of the slices' means by this.
 _MEANS_DISCOUNT = 10
 
 
@@ -27,16 +27,17 @@ class Moments(NamedTuple):
     deviation: np.ndarray
 
     def spreads(self) -> np.ndarray:
-        """The deviations, with a typical one in place of 0, so that they can be divided by."""
+        """The standard deviations as safe divisors: 0 becomes the median of the positive ones."""
         varies = self.deviation > 0
         typical = np.median(self.deviation[varies]) if varies.any() else 1
         return np.where(varies, self.deviation, typical)
 
     def unlikeness(self) -> float:
-        """How unlike the slices' units are: about 1 if they are alike, and far more if not.
+        """How much the slices differ in scale or location: about 1 if they are alike.
 
-        It is the widest slice's deviation, or the discounted scatter of the slices' means if that
-        is larger, divided by a narrow slice's deviation.
+        It is the largest standard deviation of a slice, or the discounted standard deviation of the
+        slices' means if that is larger, divided by a low quantile of the slices' standard
+        deviations.
         """
         deviations = self.deviation[self.deviation > 0]
         if len(deviations) < 2:
@@ -48,9 +49,9 @@ class Moments(NamedTuple):
 
 
 def slice_numbers(entries: Entries, mode: int | None) -> Factors:
-    """The model whose value is a cell's index in `mode`, or 0 everywhere for None.
+    """A rank-1 model whose prediction is a cell's index in `mode`, or 0 everywhere for None.
 
-    A `Batch` does not hold its cells, so this model's predictions are how a function learns them.
+    A `Batch` holds no indices. A function that needs them reads them as this model's predictions.
     """
     if mode is None:
         return Factors.along(entries.shape, 0, 0)
@@ -62,7 +63,7 @@ def slice_moments(entries: Entries, mode: int | None, trim: bool = False) -> Mom
 
     `trim` leaves out gross outliers.
     """
-    numbers = slice_numbers(entries, mode)
+    indexer = slice_numbers(entries, mode)
     n_slices = 1 if mode is None else entries.shape[mode]
     # The sums are in this unit, which keeps the squares from overflowing.
     unit = power_of_two_below(entries.largest_value())
@@ -71,10 +72,10 @@ def slice_moments(entries: Entries, mode: int | None, trim: bool = False) -> Mom
         """The moments of the values that are within `reach` of their slice's `centre`."""
         sums_about = functools.partial(_sums_about, unit, centre, reach)
         # Two passes, since one would lose a small spread about a large mean.
-        weight, total, _ = entries.sum(functools.partial(sums_about, np.zeros(n_slices)), [numbers])
+        weight, total, _ = entries.sum(functools.partial(sums_about, np.zeros(n_slices)), [indexer])
         divisor = np.where(weight > 0, weight, 1)
         rough_mean = total / divisor
-        second_sums = entries.sum(functools.partial(sums_about, rough_mean), [numbers])
+        second_sums = entries.sum(functools.partial(sums_about, rough_mean), [indexer])
         _, correction, mean_square = second_sums / divisor
         deviation = np.sqrt(np.maximum(mean_square - correction**2, 0))
         varies = deviation > _ROUNDING * np.abs(rough_mean)

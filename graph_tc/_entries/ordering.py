@@ -25,7 +25,7 @@ class Ordering(NamedTuple):
     starts : ndarray of shape (n_rows + 1,)
         Row s of the mode has the entries ``starts[s]:starts[s + 1]``.
     others : ndarray of shape (n_entries, n_modes - 1)
-        Each entry's rows of the factors' stack in the other modes, in the order of the sort.
+        Each entry's row indices into the stacked factors for the other modes, in sort-key order.
     values : ndarray of shape (n_entries,)
         y, multiplied by `roots`.
     roots : ndarray of shape (n_entries,) or (0,)
@@ -118,7 +118,7 @@ def sort_entries(
 
 
 def places_in_first(orderings: list[Ordering], threads: Threads) -> list[np.ndarray]:
-    """For each ordering after the first, the place in the first of each of its entries."""
+    """For each ordering after the first, the index in ``orderings[0]`` of each of its entries."""
     offsets = stack_offsets([ordering.n_rows for ordering in orderings])
     first = orderings[0]
     count = len(first.values)
@@ -161,9 +161,9 @@ def _to_stack_rows(codes: list[np.ndarray], offsets: np.ndarray, threads: Thread
 
 
 def _rotate(old: Ordering, mode: int, offsets: np.ndarray, threads: Threads) -> Ordering:
-    """Sort stably by `mode`, which is the last column of ``old.others``, by counting.
+    """A stable counting sort by `mode`, which is the last column of ``old.others``.
 
-    The entries are cut into parts, which are counted and then moved side by side.
+    The entries are cut into parts, which are counted in parallel and then moved in parallel.
     """
     count = len(old.values)
     n_modes = len(offsets) - 1

@@ -1,4 +1,4 @@
-"""A bounded sample of the entries that misses none of the extreme ones."""
+"""An importance sample of the entries, of bounded size, which favours extreme values and errors."""
 
 import functools
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from .moments import slice_numbers
 class Sample(NamedTuple):
     """Some entries, with a model's `errors` on them. `cells` has a row of codes for each mode.
 
-    An entry's multiplicity is the number of entries that it stands for: 1 over its chance.
+    An entry's multiplicity is the number of entries that it stands for: 1 / P(it is drawn).
     """
 
     values: np.ndarray
@@ -47,24 +47,24 @@ class _Samples(list[Sample]):
 
 
 def sample_entries(entries: Entries, model: Factors, size: int) -> Sample:
-    """All the entries if they are at most `size`, and otherwise at most about three times that.
+    """All the entries if there are at most `size`, and otherwise up to about ``3 * size``.
 
-    About `size` are drawn evenly, as many by their share of the scatter of y about its mean, and as
-    many by their share of the squared error of `model`.
+    About `size` are drawn uniformly, `size` in proportion to ``w (y − mean)²``, and `size` in
+    proportion to the weighted squared error of `model`.
     """
     chances = _Chances(base=1.0)
     if entries.count > size:
         mean = entries.sum(Batch.weighted_total) / entries.total_weight
-        scatter = entries.squared_error(Factors.along(entries.shape, 0, mean))
+        centred_squares = entries.squared_error(Factors.along(entries.shape, 0, mean))
         squared_error = entries.squared_error(model)
         chances = _Chances(
             base=size / entries.count,
             mean=mean,
-            per_scatter=size / scatter if scatter > 0 else 0.0,
+            per_scatter=size / centred_squares if centred_squares > 0 else 0.0,
             per_error=size / squared_error if squared_error > 0 else 0.0,
         )
-    numbers = [slice_numbers(entries, mode) for mode in range(len(entries.shape))]
-    samples = entries.sum(functools.partial(_draw, chances), [model, *numbers])
+    index_models = [slice_numbers(entries, mode) for mode in range(len(entries.shape))]
+    samples = entries.sum(functools.partial(_draw, chances), [model, *index_models])
     return Sample(*(np.concatenate(parts, axis=-1) for parts in zip(*samples, strict=True)))
 
 

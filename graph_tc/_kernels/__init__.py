@@ -1,7 +1,7 @@
 """Compiled loops over arrays and scalars. They check nothing and allocate nothing: callers do.
 
-The kernels compute on *vectors* of `LANES` doubles, which `vector` defines. They reach an array's
-elements by flat offsets, so ``at(factor, row * width + column)`` is ``factor[row, column]``.
+The kernels compute on SIMD *vectors* of `LANES` doubles, which `vector` defines. They index arrays
+by flat offsets, so ``at(factor, row * width + column)`` is ``factor[row, column]``.
 They share three layouts.
 
 Rows

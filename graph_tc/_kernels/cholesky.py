@@ -14,7 +14,7 @@ Array = np.ndarray
 # Each diagonal element is raised by this share of itself. Callers solve for a step, not for the
 # point, so this keeps singular blocks solvable without moving the solution.
 DAMPING = 1e-11
-_LEAST_PIVOT = 1e-200  # keeps a block of zeros from being divided by
+_LEAST_PIVOT = 1e-200  # prevents division by zero in a block of zeros
 
 
 @helper
@@ -148,7 +148,7 @@ def factorize(
 
 @helper
 def substitute(factorized: Array, rhs: Array, solution: Array, scratch: Array) -> float:
-    """Do as `solve`, by forward and back substitution. Other kernels call this form."""
+    """The body of `solve`, forward and back substitution, as a helper that kernels can inline."""
     rank = len(scratch) // 2
     inner_product = splat(0.0)
     for group in range(len(factorized)):

@@ -1,7 +1,7 @@
 """Grow extremely randomized regression trees (Geurts, Ernst and Wehenkel, 2006).
 
-scikit-learn's own spend most of their time in Python when the tables are small and the forests
-many. These come out in the arrays that `trees.add_trees` reads.
+For many forests on small data sets, scikit-learn's implementation is dominated by Python overhead.
+The trees here are written directly to the arrays that `trees.add_trees` reads.
 """
 
 import numpy as np
@@ -10,8 +10,10 @@ from .compilation import helper, kernel
 from .vector import at, put
 
 Array = np.ndarray
-_DRAWS_PER_CANDIDATE = 3  # at most, since a feature that allows no split is no candidate
-_ROUNDING = 1e-12  # A node is pure if its scatter is below this share of its sum of squares.
+# A drawn feature that gives no valid split is redrawn, up to this many draws per candidate in all.
+_DRAWS_PER_CANDIDATE = 3
+# A node is pure if its centred sum of squares is below this share of its uncentred one.
+_ROUNDING = 1e-12
 
 
 @helper
@@ -61,8 +63,8 @@ def grow_tree(
         best_feature = -1
         best_threshold = 0.0
         best_score = -1.0
-        scatter = squares - total * total / count
-        can_split = count >= 2 * least_leaf and scatter > _ROUNDING * squares
+        centred_squares = squares - total * total / count
+        can_split = count >= 2 * least_leaf and centred_squares > _ROUNDING * squares
         n_valid = 0
         for _ in range(_DRAWS_PER_CANDIDATE * n_candidates if can_split else 0):
             feature = int(_uniform(generator) * n_features)

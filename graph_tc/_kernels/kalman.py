@@ -115,15 +115,15 @@ def run_filter(
     `forecasts` is empty, its row for each time gets the covariance of the state with the
     observation, then the forecast, and then the forecast's variance.
     """
-    noise, slope_memory, memory = dynamics
+    noise, slope_persistence, ar_coefficient = dynamics
     size, width = covariance.shape
     state = vectors[0]
     loadings = vectors[1]
-    cross = vectors[2]
+    cross_covariance = vectors[2]
     is_recording = len(forecasts) > 0
     step = 1.0
-    slope_decay = slope_memory
-    decay = memory
+    slope_decay = slope_persistence
+    decay = ar_coefficient
     for series in range(len(values)):
         for offset in range(size * width):
             put(covariance, offset, 0.0)
@@ -132,51 +132,56 @@ def run_filter(
             put(covariance, row * width + row, at(initial, row))
         log_variances = 0.0
         squared_errors = 0.0
-        has_begun = False
+        has_seen_value = False
 
         for time in range(values.shape[1]):
             value = values[series, time]
             is_known = not math.isnan(value)
             if is_known or is_recording:
                 _loadings(design, regressors, series, time, loadings)
-                _multiply(covariance, loadings, cross)
+                _multiply(covariance, loadings, cross_covariance)
                 forecast = _dot(loadings, state)
-                variance = max(_dot(loadings, cross), 0.0) + noise
+                variance = max(_dot(loadings, cross_covariance), 0.0) + noise
                 if is_recording:
                     record = forecasts[series, time]
                     for row in range(size):
-                        put(record, row, at(cross, row))
+                        put(record, row, at(cross_covariance, row))
                     put(record, size, forecast)
                     put(record, size + 1, variance)
                 if is_known:
                     error = value - forecast
                     for row in range(size):
-                        gain = at(cross, row) / variance
+                        gain = at(cross_covariance, row) / variance
                         put(state, row, at(state, row) + gain * error)
-                        _add_to_row(covariance, row, -gain, cross)
-                    # The first value only places the level, about which nothing was known.
-                    if has_begun:
+                        _add_to_row(covariance, row, -gain, cross_covariance)
+                    # The initial level is diffuse, so the likelihood omits the first value.
+                    if has_seen_value:
                         log_variances += math.log(variance)
                         squared_errors += error * error / variance
-                    has_begun = True
+                    has_seen_value = True
 
-            if at(steps, time) != step:  # Powers are dear, and most steps are like the last.
+            if at(steps, time) != step:  # Recompute the costly powers only for a new step size.
                 step = at(steps, time)
-                slope_decay = slope_memory**step
-                decay = memory**step
+                slope_decay = slope_persistence**step
+                decay = ar_coefficient**step
             put(state, LEVEL, at(state, LEVEL) + step * at(state, SLOPE))
             put(state, SLOPE, at(state, SLOPE) * slope_decay)
             put(state, AUTOREGRESSION, at(state, AUTOREGRESSION) * decay)
-            # As literals, the two positions would have the helper compiled again for the smoother.
+            # Numba specializes on literal integers: `np.int64` lets the smoother share one compiled
+            # `_transform`.
             _transform(covariance, np.int64(SLOPE), np.int64(LEVEL), step, slope_decay, decay)
             for row in range(size):
-                gained = step * at(drift, row)
+                process_variance = step * at(drift, row)
                 # These two are stationary: each regains the variance that its decay has taken.
                 if row == SLOPE:
-                    gained += at(initial, row) * (1 - slope_decay * slope_decay)
+                    process_variance += at(initial, row) * (1 - slope_decay * slope_decay)
                 if row == AUTOREGRESSION:
-                    gained += at(initial, row) * (1 - decay * decay)
-                put(covariance, row * width + row, at(covariance, row * width + row) + gained)
+                    process_variance += at(initial, row) * (1 - decay * decay)
+                put(
+                    covariance,
+                    row * width + row,
+                    at(covariance, row * width + row) + process_variance,
+                )
 
         put(sums, 2 * series, log_variances)
         put(sums, 2 * series + 1, squared_errors)
@@ -200,15 +205,15 @@ def run_smoother(
     It goes backwards in time. `score` and `curvature` are the gradient and the negative Hessian,
     in the state, of the log likelihood of the later values: the book's r and N.
     """
-    _, slope_memory, memory = dynamics
+    _, slope_persistence, ar_coefficient = dynamics
     size, width = curvature.shape
     score = vectors[0]
     loadings = vectors[1]
-    cross = vectors[2]
-    bent = vectors[3]  # the curvature times `cross`
+    cross_covariance = vectors[2]
+    curvature_cross = vectors[3]
     step = 1.0
-    slope_decay = slope_memory
-    decay = memory
+    slope_decay = slope_persistence
+    decay = ar_coefficient
     for series in range(len(values)):
         for offset in range(size * width):
             put(curvature, offset, 0.0)
@@ -216,36 +221,36 @@ def run_smoother(
             put(score, row, 0.0)
 
         for time in range(values.shape[1] - 1, -1, -1):
-            if at(steps, time) != step:  # Powers are dear, and most steps are like the last.
+            if at(steps, time) != step:  # Recompute the costly powers only for a new step size.
                 step = at(steps, time)
-                slope_decay = slope_memory**step
-                decay = memory**step
+                slope_decay = slope_persistence**step
+                decay = ar_coefficient**step
             put(score, SLOPE, slope_decay * at(score, SLOPE) + step * at(score, LEVEL))
             put(score, AUTOREGRESSION, at(score, AUTOREGRESSION) * decay)
             _transform(curvature, np.int64(LEVEL), np.int64(SLOPE), step, slope_decay, decay)
 
             record = forecasts[series, time]
             for row in range(size):
-                put(cross, row, at(record, row))
+                put(cross_covariance, row, at(record, row))
             forecast = at(record, size)
             variance = at(record, size + 1)
-            _multiply(curvature, cross, bent)
-            shift = _dot(cross, score)
-            explained = _dot(cross, bent)
+            _multiply(curvature, cross_covariance, curvature_cross)
+            mean_correction = _dot(cross_covariance, score)
+            variance_reduction = _dot(cross_covariance, curvature_cross)
             value = values[series, time]
             if math.isnan(value):
-                means[series, time] = forecast + shift
-                variances[series, time] = variance - explained
+                means[series, time] = forecast + mean_correction
+                variances[series, time] = variance - variance_reduction
                 continue
 
-            surprise = (value - forecast - shift) / variance
-            precision = (variance + explained) / (variance * variance)
-            means[series, time] = value - surprise / precision
+            smoothing_error = (value - forecast - mean_correction) / variance
+            precision = (variance + variance_reduction) / (variance * variance)
+            means[series, time] = value - smoothing_error / precision
             variances[series, time] = 1 / precision
             _loadings(design, regressors, series, time, loadings)
             for row in range(size):
                 loading = at(loadings, row)
-                put(score, row, at(score, row) + surprise * loading)
-                of_loadings = precision * loading - at(bent, row) / variance
-                _add_to_row(curvature, row, of_loadings, loadings)
-                _add_to_row(curvature, row, -loading / variance, bent)
+                put(score, row, at(score, row) + smoothing_error * loading)
+                loadings_multiple = precision * loading - at(curvature_cross, row) / variance
+                _add_to_row(curvature, row, loadings_multiple, loadings)
+                _add_to_row(curvature, row, -loading / variance, curvature_cross)

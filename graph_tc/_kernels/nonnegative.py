@@ -54,7 +54,7 @@ def descend(
     weights: Array,
     scratch: Array,
 ) -> float:
-    """Improve each row of `factor` in turn, and return twice the fall in the objective, or less.
+    """Update each row of `factor` in turn. Return a lower bound on twice the objective's decrease.
 
     The objective is the quadratic with the matrix ``A + I ⊗ diag(diagonal) + 𝓛 ⊗ diag(coupling)``,
     where A is `blocks`, and with the right-hand side `rhs`. Only `free` columns change, and none
@@ -64,9 +64,9 @@ def descend(
     width = factor.shape[1]
     matrix = scratch[:rank]
     residual = scratch[rank]
-    fall = 0.0
+    decrease = 0.0
     for row in range(len(factor)):
-        # With the other rows fixed, the pull of the neighbours joins this row's right-hand side.
+        # With the other rows fixed, the neighbours' terms move to this row's right-hand side.
         for column in range(0, width, LANES):
             store(residual, column, load(rhs, row * width + column))
         degree = 0.0
@@ -75,8 +75,8 @@ def descend(
             degree += weight
             for column in range(0, width, LANES):
                 neighbour = load(factor, at(indices, edge) * width + column)
-                pull = multiply(neighbour, load(coupling, column))
-                store(residual, column, add_scaled(load(residual, column), weight, pull))
+                neighbour_term = multiply(neighbour, load(coupling, column))
+                store(residual, column, add_scaled(load(residual, column), weight, neighbour_term))
 
         _unpack_matrix(blocks, row, diagonal, coupling, degree, matrix)
         for i in range(rank):
@@ -90,6 +90,6 @@ def descend(
                 value = at(factor, row * width + i)
                 change = max(at(residual, i) / curvature, at(lower, i) - value)
                 put(factor, row * width + i, value + change)
-                fall += curvature * change * change
+                decrease += curvature * change * change
                 _subtract_row(residual, change, matrix, i)
-    return fall
+    return decrease

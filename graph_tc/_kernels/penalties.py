@@ -1,4 +1,4 @@
-"""The work of a sweep that does not read the entries: the penalty, and the acceleration.
+"""The steps of a sweep that do not read the entries: the penalty, rescaling, and momentum.
 
 The penalty needs only two numbers for each column u of each factor. For column r of mode i,
 ``norms[i, r]`` is the squared norm ``‖u‖²``, and ``roughness[i, r]`` is ``uᵀ𝓛u``. `ridge` holds
@@ -13,10 +13,10 @@ from .vector import LANES, add, add_scaled, at, load, multiply, put, splat, stor
 
 Array = np.ndarray
 _BALANCING_ROUNDS = 4  # times that each pair of neighbouring modes is balanced
-# Under the start's damping, a component has faded if its squared size is below this share of the
-# weakest wanted one's. Its ridge then stops growing, so that it can come back.
+# In `damping_ridge`, a component's ridge stops growing once its mean square falls below this share
+# of the reference component's, so that it can still recover.
 _FADED = 1e-4
-# Sizes are compared with at least this share of the largest, in case a wanted component is zero.
+# The least reference size, as a share of the largest, in case the reference component is zero.
 _LEAST_REFERENCE = _FADED * _FADED * _FADED
 _TINY = 1e-150  # keeps a divisor from being zero, and its square is still a normal number
 
@@ -102,12 +102,15 @@ def damping_ridge(
     shared: Array,
     coupling: Array,
 ) -> None:
-    """Set the diagonals of one mode's prior, `shared` and `coupling`, under the start's damping.
+    """Set the diagonals of `shared` and `coupling` to the ridges that prune spare components.
 
-    Each component gets the ridge that would shrink it by a certain share. That share is `damping`
-    for the weakest of the `n_wanted` largest components, and more for smaller ones, as if the
-    penalty grew with a component's size to the given `power`. It is larger still for a component
-    that noise of the given variance would hide.
+    The ``"auto"`` initialization fits too many components, and uses this penalty to shrink the
+    redundant ones away. `settings` is ``(n_wanted, damping, power, noise_variance, total_weight)``.
+
+    Each ridge is a multiple of the data term's curvature. The multiple is about `damping` for the
+    reference component, which is the `n_wanted`-th largest, and more for smaller ones, as if the
+    penalty were a component's norm to the given `power`. It is larger still for a component that is
+    weak relative to `noise_variance`.
 
     `sizes` is scratch, with an element for each component.
     """
@@ -124,23 +127,23 @@ def damping_ridge(
         put(sizes, component, size)
         largest = max(largest, size)
 
-    weakest_wanted = 0.0
+    smallest_kept_size = 0.0
     for component in range(rank):
         n_as_large = 0
         for other in range(rank):
             n_as_large += at(sizes, other) >= at(sizes, component)
         if n_as_large >= n_wanted:
-            weakest_wanted = max(weakest_wanted, at(sizes, component))
-    reference_size = weakest_wanted + _LEAST_REFERENCE * largest + _TINY
+            smallest_kept_size = max(smallest_kept_size, at(sizes, component))
+    reference_size = smallest_kept_size + _LEAST_REFERENCE * largest + _TINY
 
     row_weight = total_weight / at(n_rows, mode)
     for component in range(rank):
         size = at(sizes, component)
-        share = damping * (size / reference_size + _FADED) ** (power / 2 - 1)
-        share += noise_variance / (row_weight * size + _FADED * noise_variance + _TINY)
-        # The entries' curvature in a row is its weight times the other modes' part of the size.
+        relative_ridge = damping * (size / reference_size + _FADED) ** (power / 2 - 1)
+        relative_ridge += noise_variance / (row_weight * size + _FADED * noise_variance + _TINY)
+        # The data term's curvature in a row is about ``row_weight * size / mean_square``.
         mean_square = _mean_square(norms, roughness, lambda_graph, n_rows, mode, component)
-        ridge = share * row_weight * size / mean_square
+        ridge = relative_ridge * row_weight * size / mean_square
         diagonal = component * width + component
         put(shared, diagonal, ridge)
         put(coupling, diagonal, ridge * at(lambda_graph, mode))

@@ -40,7 +40,7 @@ class _KernelLibrary(JITCodeLibrary):
     """A kernel's LLVM code, which is optimized once, after its helpers have been linked in."""
 
     def _optimize_functions(self, module: Any) -> None:
-        """Skip the round on single functions."""
+        """Skip Numba's per-function optimization passes."""
 
     def _optimize_final_module(self) -> None:
         """Run LLVM's standard passes once."""
@@ -94,7 +94,7 @@ class _LeanCompiler(Compiler):
         self.state.library = library_class(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
 
-        # Compiling makes so many objects that the collector would search the process repeatedly.
+        # Compiling allocates enough objects to trigger repeated full garbage collections.
         was_collecting = gc.isenabled()
         gc.disable()
         try:

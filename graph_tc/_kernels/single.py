@@ -1,4 +1,4 @@
-"""To single precision and back, for the sums that need few digits."""
+"""Scale the factors into float32 for faster sums, and undo the scaling in the results."""
 
 import numpy as np
 
@@ -18,8 +18,8 @@ def to_single(
     """Copy all the factors but one to `out`, with each column divided by its root mean square.
 
     So no product of them overflows or is subnormal, however the scale is shared between modes.
-    `units` gets each column's product of those divisors. It and `scratch` are as long as a row of
-    `stack`. The rows of `out` may be longer, and are filled up with zeros.
+    `units` gets each column's divisors, multiplied over the modes. It and `scratch` are as long as
+    a row of `stack`. The rows of `out` may be longer, and are filled up with zeros.
     """
     width = stack.shape[1]
     out_width = out.shape[1]
@@ -73,7 +73,9 @@ def restore_units(blocks: Array, rhs: Array, factor: Array, units: Array, rank: 
             diagonal_offset = offset - LANES
             for lane in range(n_rows):
                 rhs_offset = (group * LANES + lane) * width + i
-                pull = _DAMPING * at(blocks, diagonal_offset + lane) * at(factor, rhs_offset)
-                put(rhs, rhs_offset, at(rhs, rhs_offset) * at(units, i) + pull)
+                proximal_term = (
+                    _DAMPING * at(blocks, diagonal_offset + lane) * at(factor, rhs_offset)
+                )
+                put(rhs, rhs_offset, at(rhs, rhs_offset) * at(units, i) + proximal_term)
             diagonal = load(blocks, diagonal_offset)
             store(blocks, diagonal_offset, add_scaled(diagonal, _DAMPING, diagonal))

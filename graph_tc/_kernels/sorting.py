@@ -1,4 +1,4 @@
-"""Put entries in order, and in classes: a counting sort, the merging of repeats, hashes and bins.
+"""Counting sort of entries, merging of duplicate cells, hold-out hashing, and per-bin extremes.
 
 `starts`, `others` and `values` are as in `sums`. `weights` is empty if all the weights are 1.
 """
@@ -9,9 +9,9 @@ from .compilation import kernel
 from .vector import at, prefetch, put
 
 Array = np.ndarray
-_PREFETCH_DISTANCE = 32  # entries by which a prefetch leads the use of what it fetches
+_PREFETCH_DISTANCE = 32  # how many entries ahead to prefetch
 GOLDEN_MULTIPLIER = 0x9E3779B97F4A7C15  # 2⁶⁴ over the golden ratio, as in Fibonacci hashing
-HAS_REPEATS = -1  # what `merge_repeats` returns when it needs weights
+HAS_REPEATS = -1  # returned by `merge_repeats` if it finds a duplicate but `weights` is empty
 
 
 @kernel
@@ -38,7 +38,7 @@ def rotate(
     new_values: Array,
     new_weights: Array,
 ) -> None:
-    """Move each entry to its place in the order of its key, as `count_by_last_column` defines it.
+    """The scatter step of a stable counting sort, keyed as in `count_by_last_column`.
 
     `cursors` holds the next free place for each key. The key drops out of `others`, since the new
     order implies it. The entry's old row, plus `row_offset`, becomes the first of `new_others`.
@@ -145,7 +145,7 @@ def hash_between(
 
 @kernel
 def add_to_bins(bins: Array, lows: Array, highs: Array, least: Array, greatest: Array) -> None:
-    """Lower ``least[bins]`` to `lows`, and raise ``greatest[bins]`` to `highs`."""
+    """Update each bin's minimum in `least` from `lows`, and maximum in `greatest` from `highs`."""
     for item in range(len(bins)):
         place = bins[item]
         if lows[item] < least[place]:

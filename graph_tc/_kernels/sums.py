@@ -1,9 +1,10 @@
 """Sums over the revealed entries of each row of one mode, and the model's values at cells.
 
 The entries are sorted by that mode, so that row ``s`` has the entries ``starts[s]:starts[s + 1]``.
-`others` holds each entry's rows of the stack in the other modes. The elementwise product of those
-rows, ``z``, is the entry's row of the Khatri–Rao product. The model's value there is ``z · u``,
-where ``u`` is the entry's row of this mode's `factor`.
+`stack` is all the factor matrices, one below another. For each entry, `others` holds one row index
+into `stack` for each of the other modes. The elementwise product of those rows, ``z``, is the
+entry's row of the Khatri–Rao product. The model's value there is ``z · u``, where ``u`` is the
+entry's row of this mode's `factor`.
 
 `roots` holds the square roots of the weights, or is empty if all are 1. Multiplying y and z by them
 makes plain sums of squares weighted ones. `values` holds y already multiplied.
@@ -36,12 +37,12 @@ from .vector import (
 Array = np.ndarray
 TILE = 64  # entries whose z are gathered at a time: few enough to stay in the first-level cache
 _PANEL_ROWS = 4  # rows of a block that `_add_panel` sums at once, each in a register
-_PREFETCH_DISTANCE = 16  # entries by which a prefetch leads the use of what it fetches
+_PREFETCH_DISTANCE = 16  # how many entries ahead to prefetch
 
 
 @helper
 def _khatri_rao(stack: Array, others: Array, roots: Array, entry: int, column: int) -> object:
-    """The vector of an entry's ``z`` that begins at `column`."""
+    """One SIMD vector of an entry's ``z``, from `column` on, times the root of its weight."""
     width = stack.shape[1]
     n_others = others.shape[1]
     first_other = entry * n_others
@@ -69,17 +70,17 @@ def _add_panel(
     upcoming: Array,
     line: int,
 ) -> None:
-    """Add one panel of the tile's ``Σ z zᵀ`` to `gram`: four rows from `top`, a vector from `left`.
+    """Add a submatrix of ``Σ z zᵀ`` to `gram`: 4 rows by one SIMD vector, at ``(top, left)``.
 
     `tile` holds the first vector of z for each of `TILE` entries, then the second, and so on.
 
-    These sums read only the cache, so the memory is idle. The loop therefore also prefetches one
-    cache line for each entry in `upcoming`, which is a part of `others`. `line` says which: it
-    counts through the first line of each of the entry's rows of `stack`, then the second lines.
+    The tile is in cache, so the loop uses the idle memory bus to prefetch for the next tile, whose
+    part of `others` is `upcoming`. For each of those entries it fetches cache line
+    ``line // n_others`` of the factor row in column ``line % n_others`` of `upcoming`.
     """
     width = gram.shape[1]
     n_lanes = lanes(tile)
-    # Where the elements `top` and `left` of the first entry's z are. Each next one is a vector on.
+    # Offsets of ``z[top]`` and ``z[left]`` for the first entry. Each later entry adds `n_lanes`.
     top_offset = top // n_lanes * TILE * n_lanes + top % n_lanes
     left_offset = left * TILE
     sum_0 = sum_1 = sum_2 = sum_3 = splat_like(tile, 0.0)

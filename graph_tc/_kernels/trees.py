@@ -1,4 +1,4 @@
-"""The sum of some regression trees."""
+"""Predict with an additive ensemble of regression trees."""
 
 import numpy as np
 

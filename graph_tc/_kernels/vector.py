@@ -1,4 +1,4 @@
-"""The package's only explicit vector code: Numba types for 64 bytes of floats.
+"""The package's only explicit SIMD code: Numba types for 64 bytes of floats.
 
 A vector has the precision of the array that it was loaded from: `LANES` doubles, or twice as many
 singles. The operations emit plain LLVM vector instructions, which LLVM lowers to whatever the
@@ -64,7 +64,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee
     data_field = context.data_model_manager[array_type].get_field_position("data")
     data = builder.extract_value(array, data_field)
     address = builder.gep(data, [offset], source_etype=context.get_data_type(array_type.dtype))
-    # Depending on its release, Numba's pointers are opaque or have a type. Only those need a cast.
+    # Depending on its release, Numba's pointers are opaque or have a type. Typed ones need a cast.
     if data.type.is_opaque:
         return address
     return builder.bitcast(address, ir.PointerType(pointee))
@@ -131,7 +131,7 @@ def store(typer: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 @intrinsic
 def add_to(typer: Any, array: Any, offset: Any, vector: Any) -> Any:
-    """Add `vector`, which may be short, to the elements from `offset` on."""
+    """Add `vector`, which may come from `load_short`, to the elements from `offset` on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         _, _, value = arguments
@@ -159,7 +159,7 @@ def prefetch(typer: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def at(typer: Any, array: Any, offset: Any) -> Any:
-    """One element. Unlike indexing, it spends nothing on the meaning of negative indices."""
+    """The element at a flat offset. Unlike indexing, it skips the check for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         element_type = context.get_data_type(array.dtype)
@@ -237,7 +237,7 @@ def _lane_by_lane(name: str, instruction: str) -> Any:
 
     def operation(typer: Any, left: Any, right: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            # "contract" lets a product and a sum fuse where the processor can, and nothing else.
+            # "contract" allows fused multiply-add, and no other fast-math rewriting.
             return getattr(builder, instruction)(*arguments, flags=("contract",))
 
         vector_type = left

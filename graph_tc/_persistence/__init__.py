@@ -1,4 +1,4 @@
-"""All that pickles depend on: the stored names, the codec and the migrations."""
+"""The pickle format: stored class names, conversion to plain data, and upgrades of old formats."""
 
 from .state import load_state, save_state
 

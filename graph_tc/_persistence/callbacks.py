@@ -1,7 +1,7 @@
-"""Callbacks in pickles, kept so that one which no longer loads does not take the model with it.
+"""Pickle callbacks so that one which fails to load does not stop the model from loading.
 
 They cannot be left out, since a parallel search sends them to its workers in the estimator's
-pickle. So each is *sealed*: it becomes a pickle of its own, held as bytes inside that one.
+pickle. So each is *sealed*: pickled separately, and stored as bytes in the estimator's pickle.
 """
 
 import contextvars
@@ -57,7 +57,7 @@ def seal_callbacks(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def open_callbacks(state: dict[str, Any]) -> dict[str, Any]:
-    """A saved `state`, with those of its callbacks that can work here, and without the others."""
+    """A saved `state` with its callbacks unpickled. Those that cannot be used are dropped."""
     state = dict(state)
     opened = [_open(saved) for saved in state.pop(CALLBACKS_ATTRIBUTE, [])]
     callbacks = [callback for callback in opened if callback is not None]

@@ -1,7 +1,7 @@
 """Our objects to and from builtins and arrays, so that a pickle names none of our private classes.
 
-An object becomes ``{stored name: {field: value}}``, and a true dict ``{"dict": {key: value}}``.
-Lists are followed. Anything else, tuples included, is stored as it is.
+An object becomes ``{stored name: {field: value}}``, and a plain dict ``{"dict": {key: value}}``.
+Lists are converted item by item. Anything else, tuples included, is stored as it is.
 """
 
 from typing import Any

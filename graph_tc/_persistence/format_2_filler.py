@@ -1,4 +1,7 @@
-"""A `TensorCompleter`'s model of format 2, in which estimates and features had only positions."""
+"""Convert a `TensorCompleter`'s stored model, its `Filler`, from pickle format 2 to format 3.
+
+Format 2 identified the base estimates and the trees' features by position. Format 3 names them.
+"""
 
 import itertools
 from typing import Any
@@ -12,7 +15,8 @@ State = dict[str, Any]
 
 # The probabilities of the stored quantiles.
 _LEVELS = special.ndtr(np.linspace(-3.6, 3.6, 73))
-# Format 2 had six kinds of gap, in this order, and did not tell apart the places of gaps.
+# Format 2 had six kinds of gap, in this order: whether other series are known at that time, by the
+# distance to a known value. Format 3 also splits each kind by where the gap lies, `_PLACES`.
 _KINDS = list(itertools.product(("others known", "blackout"), ("near", "middling", "far")))
 _PLACES = "inside", "end", "empty series"
 _CHAIN_FEATURES = [
@@ -36,7 +40,7 @@ _ALIKE_FEATURES = [
     "mean from CP",
     "distance from CP",
 ]
-# New rows are filled alike by either, given the spectrum.
+# Names for the stored fields. With a given spectrum, either estimate fills new rows the same way.
 _FIELDS_FOR_NEW_ROWS = "profile + field on principal axes", "profile + field on the graphs"
 
 
@@ -85,13 +89,16 @@ def _value_kind(transform: State, loss: State) -> State:
 
 
 def _by_kind(items: list[Any]) -> State:
-    """From an item for each of the six kinds of gap, or one for all, to an item by each name."""
+    """A stored dict from each format-3 name of a kind of gap to its item.
+
+    `items` has one item for each of the six kinds of format 2, or a single one for all.
+    """
     pairs = list(zip(_KINDS, itertools.cycle(items)))
     return {
         "dict": {
-            f"{place}, {company}, {distance}": item
+            f"{place}, {other_series}, {distance}": item
             for place in _PLACES
-            for (company, distance), item in pairs
+            for (other_series, distance), item in pairs
         }
     }
 
@@ -106,7 +113,7 @@ def _field_names(local: State) -> list[str]:
 
 
 def _feature_names(local: State) -> list[str]:
-    """Today's name for each column that the trees were fitted to."""
+    """The format-3 name of each feature of the trees, in the column order of format 2."""
     surroundings = local["surroundings"]["Surroundings"]
     names = ["centre", "share known at that time"]
     for axis, alike in enumerate(surroundings["alike"]):
@@ -125,7 +132,7 @@ def _grid_part(local: State, stack: State, kind: State, features: list[str], n_m
     old = local["surroundings"]["Surroundings"]
     known = old["known"]
     zeros = np.zeros(known.shape, np.float32)
-    # The first two were not stored, but worked out for each cell that was asked for.
+    # Format 2 stored no grid for the profile or the interpolation: it computed them on demand.
     grids = {
         "profile": zeros,
         "interpolation": interpolate(known) if old["chains"][0] else zeros,
@@ -146,11 +153,11 @@ def _grid_part(local: State, stack: State, kind: State, features: list[str], n_m
         "chains": old["chains"],
         "alike": old["alike"],
     }
-    time = local["timeline"]["Timeline"]["axis"]
+    time_axis = local["timeline"]["Timeline"]["axis"]
     correction = _named_trees(stack["correction"], features)
     return {
         "GridPart": {
-            "axes": [time, *(mode for mode in range(n_modes) if mode != time)],
+            "axes": [time_axis, *(mode for mode in range(n_modes) if mode != time_axis)],
             "others": local["others"],
             "mismatches": local["mismatches"],
             "surroundings": {"Surroundings": surroundings},
@@ -162,7 +169,7 @@ def _grid_part(local: State, stack: State, kind: State, features: list[str], n_m
 
 
 def _blend(names: list[str], weights: np.ndarray, correction: State) -> State:
-    """`weights` has a row for each kind of gap, or one for all."""
+    """A stored `Blend`. `weights` has a row for each kind of gap, or one for all."""
     by_kind = _by_kind([row[None] for row in weights])
     return {
         "Blend": {"estimates": names, "weights": by_kind, "correction": correction, "exact": None}

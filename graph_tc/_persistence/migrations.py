@@ -14,7 +14,7 @@ State = dict[str, Any]
 
 
 def _from_format_1(state: State) -> State:
-    """A completer of that format has squared error, no biases and no standardized mode."""
+    """Upgrade to format 2. Format 1 implied squared error, no biases and no standardized mode."""
     is_completer = "rank" in state  # A TensorImputer's state is the same in both formats.
     if not is_completer:
         return state
@@ -38,7 +38,7 @@ def _from_format_1(state: State) -> State:
 
 
 def _from_format_2(state: State) -> State:
-    """That format stored a CP model, its modes and its loss without the names of their classes."""
+    """Upgrade to format 3, which tags a CP model, its modes and its loss with class names."""
     is_tensor_completer = "local" in state
     if is_tensor_completer:
         state = state | {"kinds": None}
@@ -62,7 +62,7 @@ def _named_mode(mode: State) -> State:
 
 
 def _with_names(item: Any) -> Any:
-    """A stored object of format 2, with the CP models and modes anywhere inside it renamed."""
+    """A stored object of format 2, with every CP model and mode inside it converted to format 3."""
     if isinstance(item, list):
         return [_with_names(element) for element in item]
     if not isinstance(item, dict):

@@ -1,7 +1,8 @@
 """The name under which each of our classes is stored, and the fields that are stored of it.
 
-Pickles also hold the names of the estimates and of what they learn, of the kinds of gap, and of the
-trees' features. The files in tests/pickles keep those from changing.
+A `TensorCompleter`'s pickle also uses names as keys: of its base estimates and their learned
+parameters, of the kinds of gap, and of the trees' features. Renaming one breaks old pickles, which
+the files in tests/pickles detect.
 """
 
 import dataclasses

@@ -1,7 +1,7 @@
 """An estimator's state, to and from what its pickle holds.
 
-Besides the user's own parameters, a pickle holds only builtins and NumPy arrays. A change to what
-it holds raises `FORMAT`, adds a step to `migrations.py`, and adds a folder to tests/pickles.
+Besides the user's own parameters, a pickle holds only builtins and NumPy arrays. If its contents
+change, increment `FORMAT`, add a step to `migrations.py`, and add a folder to tests/pickles.
 """
 
 from typing import Any

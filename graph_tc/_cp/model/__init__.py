@@ -1,4 +1,4 @@
-"""What a CP fit leaves behind: prediction, rows without entries, new samples and export."""
+"""The fitted CP model: prediction, rows without entries, new samples and export."""
 
 from .assembly import Assembler
 from .export import components_in_use, compress, normalized

@@ -87,10 +87,10 @@ class Assembler:
     def _intercept_and_biases(
         self, extended: list[np.ndarray], rank: int
     ) -> tuple[float, list[np.ndarray]]:
-        """Their means over the draws, in the unit of y.
+        """The intercept and each mode's biases, averaged over the draws, in the unit of y.
 
-        Each mode's average bias is moved into the intercept, so that a label with no entries and
-        no neighbours has a bias of 0.
+        Each mode's average bias is moved into the intercept, so that a label with no entries and no
+        neighbours has a bias of 0.
         """
         if not self._has_biases:
             return 0.0, [np.zeros(stack.shape[1]) for stack in extended]
@@ -120,8 +120,8 @@ class Assembler:
         wander = [_append_column(stack, 0.0) for stack in model.wander]
         if wander:
             wander[mode] *= scales[model.cold[mode], None]
-            # The centre of a slice without entries is as uncertain as the centres are various, so
-            # the draws put it one standard deviation up and down by turns.
+            # The uncertainty of an empty slice's centre is the standard deviation of all the
+            # centres. Successive draws add and subtract it, which gives that variance.
             signs = np.resize([1, -1], model.n_draws)
             wander[mode][..., -1] = signs[:, None] * centres.std()
         return dataclasses.replace(

@@ -32,20 +32,20 @@ class ColdRows:
     def extend(self, factor: np.ndarray, lambda_graph: np.ndarray) -> np.ndarray:
         """`factor` with its cold rows filled, and the average row below it.
 
-        A cold row is pulled to its neighbours by each column's `lambda_graph` times the edges'
-        weights, and to the average row by 1. So with an infinite `lambda_graph` it is exactly the
-        weighted mean of its neighbours.
+        A cold row is a weighted mean of the average row, with weight 1, and of its neighbours, each
+        with its edge's weight times the column's `lambda_graph`. So with an infinite `lambda_graph`
+        it is exactly the weighted mean of its neighbours.
         """
         average_row = factor[self._is_warm].mean(axis=0)
         extended = np.vstack([factor, average_row])
         extended[self.rows] = average_row
         if len(self._linked_rows) and lambda_graph.any():
             # Solve for the departures from the average row, which are 0 so far in the cold rows.
-            pulls = self._system.edges @ (extended[:-1] - average_row)
+            neighbour_sums = self._system.edges @ (extended[:-1] - average_row)
             with np.errstate(divide="ignore"):
                 shrinkage = 1 / lambda_graph
             threads = self._problem.entries.threads
-            extended[self._linked_rows] += self._system.solve(pulls, shrinkage, threads)
+            extended[self._linked_rows] += self._system.solve(neighbour_sums, shrinkage, threads)
         return extended
 
     def warn_if_cut_off(self) -> None:

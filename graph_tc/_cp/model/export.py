@@ -2,8 +2,8 @@
 
 import numpy as np
 
-# A component is out of use if its root mean square is below this share of the largest one's, or
-# below the floor, which serves where all of them have faded.
+# A component counts as unused if its root mean square is below this share of the largest one's,
+# plus an absolute floor for when all the components have shrunk to zero.
 _NEGLIGIBLE_SHARE = 1e-6
 _NEGLIGIBLE_FLOOR = 1e-100
 # The last draw starts close to the mean of the draws, so a fixed number of sweeps will do.

@@ -65,8 +65,9 @@ def harmonic_weights(
     if len(system.nodes) == 0:
         return system.nodes, sparse.csr_array((0, len(warm)))
 
-    # A connected group of cold nodes depends only on the warm nodes at its border. So each group
-    # numbers its border from 0, and one column of the solve serves a border node of every group.
+    # A connected component of cold nodes depends only on the warm nodes adjacent to it, its border.
+    # So components can share right-hand sides: column k solves for the k-th border node of every
+    # component at once. `borders` maps (component, warm node) to that k.
     _, group = connected_components(system.cold_graph.adjacency, directed=False)
     border_edges = system.edges[:, warm].tocoo()
     edge_group = group[border_edges.row]
@@ -75,13 +76,13 @@ def harmonic_weights(
     )
     borders.data = np.arange(borders.nnz) - np.repeat(borders.indptr[:-1], np.diff(borders.indptr))
     edge_column = borders[edge_group, border_edges.col]
-    pulls = np.zeros((len(system.nodes), edge_column.max() + 1))
-    pulls[border_edges.row, edge_column] = border_edges.data
+    right_sides = np.zeros((len(system.nodes), edge_column.max() + 1))
+    right_sides[border_edges.row, edge_column] = border_edges.data
 
-    solution = np.empty(pulls.shape)
-    for first in range(0, pulls.shape[1], _COLUMNS_PER_SOLVE):
+    solution = np.empty(right_sides.shape)
+    for first in range(0, right_sides.shape[1], _COLUMNS_PER_SOLVE):
         columns = slice(first, first + _COLUMNS_PER_SOLVE)
-        block = pulls[:, columns]
+        block = right_sides[:, columns]
         solution[:, columns] = system.solve(block, np.zeros(block.shape[1]), Threads())
 
     # The solver's error may leave a weight just below 0, or none at all behind a very weak edge.

@@ -23,7 +23,7 @@ class _Lookup(NamedTuple):
 
     The column's distinct labels are numbered, with the unseen ones last, and `codes` holds each
     cell's number. Label j's row lies ``fraction[j]`` of the way from row ``left[j]`` of the factor
-    to row ``right[j]``. Only an unseen label on a chain or a cycle lies between two rows.
+    to row ``right[j]``. Only an unseen label on a path or cycle graph lies between two rows.
     """
 
     codes: np.ndarray
@@ -57,13 +57,13 @@ class Model:
         For each mode, the sorted indices that have a row of their own in the draws.
     draws
         For each mode, an array of shape ``(n_draws, len(active[mode]) + 1, n_columns)``. The last
-        row is the *average row*, which serves every other label.
+        row is the *average row*: the mean of the rows with entries, used for every other label.
     cold
         For each mode, the rows that had no entries, and then -1 for the average row. In `draws`
         these rows hold their expected values.
     wander
-        For a posterior, each mode's ``(n_draws, len(cold[mode]), n_columns)`` departures of the
-        cold rows from those expected values. They add to the spread, and not to the mean.
+        For a posterior, each mode's ``(n_draws, len(cold[mode]), n_columns)`` deviations of the
+        cold rows' draws from those expected values. They affect only the predictive variance.
     rank
         The number of leading columns that are components. After them come the columns of any
         biases, and then one for the centres of a `standardized` mode.
@@ -104,7 +104,7 @@ class Model:
         return moments
 
     def noise_scales(self, columns: Sequence[Column]) -> np.ndarray:
-        """Each cell's factor on the noise, which is 1 unless a mode was standardized."""
+        """The multiplier of each cell's noise standard deviation: 1 without standardization."""
         if self.standardized is None:
             return np.ones(len(columns[0]))
         mode, _, noise_scales = self.standardized
@@ -213,7 +213,7 @@ class Model:
     def _wandering_rows(
         self, lookups: list[_Lookup], columns: Sequence[Column]
     ) -> Iterator[list[np.ndarray]]:
-        """As `_expected_rows`, but the rows without entries depart from their expected values."""
+        """As `_expected_rows`, but with `wander` added to the rows that had no entries."""
         spreads = [self._extrapolation_spread(mode, column) for mode, column in enumerate(columns)]
         for draw in range(self.n_draws):
             rows_by_mode = []
@@ -222,7 +222,7 @@ class Model:
                 factor = self.draws[mode][draw].copy()
                 factor[self.cold[mode]] += wander
                 rows = lookup.distinct_rows(factor)
-                # An unseen label on a chain borrows the average row's departure, to its own extent.
+                # An interpolated row gets the average row's deviation, scaled by its uncertainty.
                 first_unseen = len(rows) - len(spreads[mode])
                 rows[first_unseen:] += spreads[mode][:, None] * wander[-1]
                 rows_by_mode.append(rows)
@@ -233,7 +233,7 @@ class Model:
 
         Near a fitted label, the row is taken for a random walk with steps like the factor's own.
         Far from any, it is as unlike its interpolation as two unrelated rows are, which gives √2.
-        Off a chain or a cycle it is 0.
+        It is 0 unless the mode's graph is a path or a cycle.
         """
         remoteness = self.modes[mode].remoteness(column)
         if not remoteness.any():
@@ -241,7 +241,7 @@ class Model:
         # The last draw stands for all, without its average rows.
         other_factors = [draws[-1, :-1] for draws in self.draws]
         factor = other_factors.pop(mode)
-        # A column counts as much as the other modes magnify it in the predictions.
+        # Weight each column by its mean square in the other modes, as the predictions do.
         column_weights = np.prod([np.mean(other**2, axis=0) for other in other_factors], axis=0)
         squared_steps = np.sum(np.diff(factor, axis=0) ** 2, axis=0) @ column_weights
         chain_length = self.modes[mode].steps().sum()

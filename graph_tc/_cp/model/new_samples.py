@@ -25,7 +25,7 @@ _NNLS_ITERATIONS_PER_COLUMN = 100  # generous, since SciPy raises an error if th
 
 
 class _RowPrior(NamedTuple):
-    """A normal prior for a sample's row, after each column is divided by its `unit`."""
+    """A normal prior for a sample's row, with each column divided by its RMS, `unit`."""
 
     unit: np.ndarray
     mean: np.ndarray
@@ -35,7 +35,7 @@ class _RowPrior(NamedTuple):
     def from_rows(cls, rows: np.ndarray) -> "_RowPrior":
         """The mean and covariance of n training rows, with a ridge of 1 / n² on the diagonal.
 
-        The ridge lets a new sample leave the span of a few training samples, and soon fades.
+        The ridge lets a new sample leave the span of a few training samples, and fades with n.
         """
         n_rows, n_columns = rows.shape
         unit = np.sqrt(np.mean(rows**2, axis=0))
@@ -113,7 +113,7 @@ def _feature_precisions(
     sample_precisions, *axis_precisions = precisions
     # If the samples themselves were standardized, a new one is taken to be typical of them.
     typical_sample_precision = np.median(sample_precisions[is_seen[0]])
-    # Under a link, the loss gives each entry its variance.
+    # With a link function, the loss's working weights already account for each entry's variance.
     variance = 1.0 if model.loss.has_link else (noise_std / model.scale) ** 2
     feature_precisions = functools.reduce(np.multiply.outer, axis_precisions).ravel()
     return feature_precisions * typical_sample_precision / variance

@@ -1,4 +1,4 @@
-"""Bring y to a size of 1 for the fit: as a whole, or each slice of one mode by itself."""
+"""Scale and centre y for the fit: as a whole, or separately in each slice of one mode."""
 
 import functools
 from typing import NamedTuple

@@ -63,7 +63,7 @@ class ConjugateGradient:
         """Improve `point`, which is x, in place.
 
         D comes as `factorized` blocks, or as the `reciprocals` of a diagonal. If the matrix has a
-        further term, `remainder` multiplies by it, and `residual` must have had its share taken.
+        further term E, `remainder` multiplies by E, and `residual` must hold ``b − D x − E x``.
         """
         preconditioner = (factorized, reciprocals)
         graph = (*self._graph.arrays, coupling)
@@ -71,7 +71,7 @@ class ConjugateGradient:
         if len(self._parts) > 1 or remainder is not None:
             self._solve_in_steps(point, preconditioner, graph, remainder)
             return
-        # In a system this small, a return to Python after each step would outlast the step.
+        # For a small system, Python's overhead would exceed each step, so run it all in one kernel.
         scratch = self._parts[0].scratch
         vectors = self._vectors
         kernels.solve(point, vectors, preconditioner, graph, self._tol, self._max_iter, scratch)
@@ -86,7 +86,7 @@ class ConjugateGradient:
         """The paper's Algorithm 3.3, as `kernels.solve` runs it, but with each step on threads."""
         vectors = self._vectors
         self._run(kernels.add_graph_product, point, self.residual, graph)
-        # The residual's squared norm is that of the preconditioner: ⟨r, D⁻¹ r⟩.
+        # The residual is measured in the preconditioned norm: ⟨r, D⁻¹ r⟩.
         squared_norm = sum(self._run(kernels.update_point, 0.0, point, vectors, preconditioner))
         goal = self._tol**2 * squared_norm
         beta = 0.0

@@ -1,4 +1,4 @@
-"""The λs of an objective, by name."""
+"""The regularization weights (λs) of an objective, as named fields in place of one array."""
 
 from typing import NamedTuple, Self
 

@@ -60,7 +60,7 @@ class Objective:
         return self.replace(entries=self.entries.in_precision(single))
 
     def is_noisy(self, deviance: float) -> bool:
-        """Whether a model with this `deviance` can still be improved in single precision."""
+        """Whether `deviance` is far enough above float32 rounding for sums in float32 to do."""
         return deviance > _NOISY_SHARE * self.energy
 
     @functools.cached_property
@@ -73,7 +73,7 @@ class Objective:
         return factors.rank - sum(mask.shape[1] for mask in self.term_masks)
 
     def term_start(self) -> Factors:
-        """The model with no components, at the best constant if the terms can hold one."""
+        """The initial model of only the terms, such as the biases, at the best constant fit."""
         shape = self.entries.shape
         start = Factors.from_matrices([np.empty((size, 0)) for size in shape])
         for term in self.terms:
@@ -95,7 +95,10 @@ class Objective:
         return self.loss.deviance(self.entries, factors)
 
     def reference(self, value: float) -> float:
-        """The size against which changes and squared gradients count as small, at this `value`."""
+        """The scale for relative convergence tests when the objective equals `value`.
+
+        Changes in the objective and squared gradient norms are compared with it.
+        """
         return 2 * value + _NEGLIGIBLE_SHARE * self.energy
 
     def gradients(self, factors: Factors) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -187,13 +190,13 @@ class Penalty:
         self.refresh_all()
 
     def refresh(self, mode: int) -> None:
-        """Take note of a change in one factor."""
+        """Recompute `norms` and `roughness` for one factor that has changed."""
         graph = self.objective.graphs[mode]
         factor = self.factors[mode]
         penalties.measure_columns(factor, *graph.arrays, self.norms[mode], self.roughness[mode])
 
     def refresh_all(self) -> None:
-        """Take note of a change in every factor."""
+        """Recompute `norms` and `roughness` for every factor."""
         for mode in range(len(self.factors)):
             self.refresh(mode)
 

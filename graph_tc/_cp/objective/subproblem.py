@@ -16,11 +16,11 @@ from ..._threads import Threads
 from .cg import ConjugateGradient
 from .prior import NO_DEGREES, RowPrior, Shift
 
-_BLOCK_MEMORY_SHARE = 1 / 8  # of the machine's memory, which one mode's blocks may take unasked
-# Coordinate descent on rows without a graph. The next sweep goes on from wherever it ends.
+_BLOCK_MEMORY_SHARE = 1 / 8  # of the machine's memory, the most for one mode's blocks by default
+# Stopping rule of coordinate descent without a graph. It is loose, since the next sweep resumes.
 _SEPARATE_TOL = 0.1
 _SEPARATE_MAX_ITER = 5
-_LEAST_DIAGONAL = 1e-200  # Below this, an element has neither entries nor a penalty, and stays.
+_LEAST_DIAGONAL = 1e-200  # Below this, an unknown has no entries or penalty, and is not updated.
 
 
 class Subproblem(Protocol):
@@ -195,9 +195,9 @@ def _descend(
     coupling = prior.coupling.sum(axis=0)
     scratch = np.zeros((rank + 1, width))
     arguments = (blocks, rhs, rows, diagonal, coupling, prior.free, prior.lower, *edges, scratch)
-    first_fall = nonnegative.descend(*arguments)
-    fall = first_fall
+    first_decrease = nonnegative.descend(*arguments)
+    decrease = first_decrease
     for _ in range(max_iter - 1):
-        if fall <= tol**2 * first_fall:
+        if decrease <= tol**2 * first_decrease:
             break
-        fall = nonnegative.descend(*arguments)
+        decrease = nonnegative.descend(*arguments)

@@ -39,7 +39,7 @@ class Biases(Term):
     """
 
     def free(self, order: int) -> np.ndarray:
-        """Only the biases. The intercept is set by `normalize`."""
+        """Only the biases are solved for. The intercept is set by `normalize`."""
         return np.eye(order, order + 1, dtype=bool)
 
     def start(self, shape: tuple[int, ...], mean: float) -> Factors:
@@ -55,7 +55,7 @@ class Biases(Term):
         intercepts = columns[:, : offsets[1], -1]
         for mode in range(len(offsets) - 1):
             biases = columns[:, offsets[mode] : offsets[mode + 1], mode]
-            # The mean is that of the factors, which are the first stack.
+            # ``columns[0]`` is the current factors. The copies are shifted by the same mean.
             mean = biases[0].sum() / biases.shape[1]
             biases -= mean
             intercepts += mean

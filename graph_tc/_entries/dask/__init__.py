@@ -1,13 +1,13 @@
 """All that touches Dask: reading its collections, sums on its workers, and lazy predictions.
 
-Each module builds only on those above it.
+Each module imports only those listed before it.
 
 ``runner``
     Runs tasks, on a cluster or in this process. Their results stay where they are, behind handles.
 ``partitions``
     Takes the user's collections apart, and reads the matching rows of X, y and the weights.
 ``partial``
-    The sums over some of the entries, in the form in which they travel.
+    The sums over some of the entries, in the compact form that workers send.
 ``shard``
     One worker's share of the entries, and the sums over it.
 ``entries``
@@ -17,8 +17,8 @@ Each module builds only on those above it.
 ``predicting``
     For `predict` and `score`, which work on the partitions as they are.
 
-Dask is an extra, so it is imported only inside functions, which run only once the user has passed
-a Dask collection.
+Dask is an optional dependency, so it is imported only inside functions, which run only once the
+user has passed a Dask collection.
 """
 
 from .partitions import header, uses_dask

@@ -15,7 +15,7 @@ from .partial import Partial, add_up, as_index, equations_width, merge_partials,
 from .runner import Handle, Runner, positions_by_owner
 from .shard import Matrix, Shard, Summary, on_shard
 
-_BYTES_PER_RUN = 2**19  # of normal equations, so that a run's stay in cache until they are solved
+_BYTES_PER_RUN = 2**19  # of normal equations unpacked at a time, so that they are solved in cache
 # If the rows that the shards need add up to more copies of a factor than this, the client sends
 # the whole factor once, and the workers pass it on.
 _MOST_COPIES = 4
@@ -48,7 +48,7 @@ class DaskEntries(Entries):
         self.sum_of_squares = sum(summary.sum_of_squares for summary in self._summaries)
 
     def _summarize(self) -> list[Summary]:
-        """Fresh summaries. After `map`, those that are kept have the totals of the old values."""
+        """Fetch new summaries. After `map`, the totals in `_summaries` are out of date."""
         calls = [(shard,) for shard in self._shards]
         return self._runner.gather(self._runner.map(Shard.summarize, calls))
 
@@ -205,7 +205,7 @@ class DaskEntries(Entries):
 
 
 def _fibres_by_owner(shard: Shard, mode: int, n_owners: int) -> list[np.ndarray]:
-    """A shard's fibres, parted so that a fibre goes to the same owner from every shard."""
+    """A shard's fibres, hash-partitioned so that equal fibres from all shards meet in one task."""
     fibres = shard.fibres(mode)
     owners = fibres.sum(axis=0) % n_owners
     return [fibres[:, positions] for positions in positions_by_owner(owners, n_owners)]
@@ -214,7 +214,8 @@ def _fibres_by_owner(shard: Shard, mode: int, n_owners: int) -> list[np.ndarray]
 def _count_distinct_fibres(other_sizes: tuple[int, ...], *received: np.ndarray) -> int:
     """How many different fibres there are among those that one owner has received."""
     fibres = np.hstack(received)
-    # As the cells of a tensor with a single slice, repeats are merged by the usual linear sort.
+    # Treat the fibres as cells of a tensor whose first mode has size 1: `from_codes` then removes
+    # the duplicates in linear time.
     codes = [np.zeros_like(fibres[0]), *fibres]
     values = np.zeros(fibres.shape[1])
     return LocalEntries.from_codes(codes, values, None, (1, *other_sizes), Threads()).count

@@ -10,7 +10,7 @@ from ..._kernels import LANES, aligned, blocks_shape, pad_rows
 
 @dataclasses.dataclass(frozen=True)
 class Partial:
-    """A row of sums in `table` for each of the sorted `rows`. It travels, so it has no padding."""
+    """A row of sums in `table` for each of the sorted `rows`, unpadded to save network traffic."""
 
     rows: np.ndarray
     table: np.ndarray

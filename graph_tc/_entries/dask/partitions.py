@@ -24,8 +24,7 @@ from ..._data import (
 )
 from .runner import Handle, Runner
 
-# The names of the tasks of those shuffles that leave a partition's rows in the order in which they
-# happened to arrive.
+# Task-name prefixes of the Dask shuffles that leave a partition's rows in nondeterministic order.
 _UNORDERED_SHUFFLES = ("shuffle-transfer", "hash-join-transfer", "diskshuffle")
 _ADVICE = "Take X, y and sample_weight as columns of one Dask DataFrame."
 
@@ -53,7 +52,7 @@ def is_dask_array(collection: Any) -> bool:
 def header(X: Any) -> Any:
     """An in-memory table with the columns of X, and no rows."""
     if X.ndim != 2:
-        read_columns(np.empty((1,) * X.ndim))  # It raises the usual error.
+        read_columns(np.empty((1,) * X.ndim))  # Raises the same error as for in-memory input.
     if not is_dask_array(X):
         return X._meta  # Despite its name, this is Dask's documented way.
     if math.isnan(X.shape[1]):
@@ -90,7 +89,11 @@ class TaskGraph(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Rows:
-    """One partition's rows of non-zero weight. `tally` is the `Tally` of all its rows."""
+    """One partition's rows of non-zero weight.
+
+    `tally` is a `Tally` as an array: counts, such as of invalid values, taken before any row is
+    dropped.
+    """
 
     columns: list[Column]
     values: np.ndarray
@@ -120,7 +123,7 @@ def read_partitions(runner: Runner, X: Any, y: Any, sample_weight: Any) -> list[
     computed = _compute_together(runner, collections)
     n_rows = computed["X"].n_rows
     if n_rows == 0:
-        read_columns(empty_X)  # It raises the usual error.
+        read_columns(empty_X)  # Raises the same error as for in-memory input.
     for name, collection in computed.items():
         check_length(collection.n_rows, name, n_rows)
     return _map_matching_rows(runner, read, computed)
@@ -197,8 +200,8 @@ def _map_matching_rows(
     for X_partition, (first, last) in zip(X.partitions, bounds, strict=True):
         if first == last:
             continue
-        # A handle stands for its result only if it is an argument by itself, so the partitions
-        # are passed apart from the cuts that say what to take of each.
+        # A handle is resolved only as a top-level argument, not inside a list. So the partitions
+        # are passed as separate arguments, and `cuts` says which rows to take of each.
         cuts = []
         sources = []
         for name, collection in others.items():

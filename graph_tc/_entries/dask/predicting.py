@@ -115,5 +115,8 @@ def _score_partition(rows: Rows, model: Model) -> tuple[np.ndarray, _ScoreSums |
 
 
 def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
-    """Exact for a constant, whose scatter must be 0, and not a rounding error to divide by."""
+    """The weighted mean, computed so that it is exact for constant `values`.
+
+    Otherwise R² for a constant y would divide by a rounding error.
+    """
     return values[0] + np.average(values - values[0], weights=weights)

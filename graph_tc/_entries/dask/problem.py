@@ -61,7 +61,7 @@ def _read_problem(
         np.bincount(codes, weights=counts)
         for codes, counts in zip(label_codes, census.counts, strict=True)
     ]
-    # A row of the sharded mode travels to only one worker, which saves most on the longest mode.
+    # Each row of the sharded mode's factor is sent to only one worker, so shard the longest mode.
     sharded_mode = int(np.argmax([np.count_nonzero(counts) for counts in row_counts]))
     shards = _make_shards(
         runner, partitions, restricted_modes, sharded_mode, row_counts[sharded_mode]
@@ -74,7 +74,11 @@ def _read_problem(
 
 
 class _Census(NamedTuple):
-    """For each mode, its distinct `labels` and the `counts` of rows with each. The rest is of y."""
+    """A summary of some rows of the input.
+
+    For each mode, it has the distinct `labels` and the `counts` of rows with each. `tally` and
+    `histogram` summarize y and the weights.
+    """
 
     labels: list[Column]
     counts: list[np.ndarray]

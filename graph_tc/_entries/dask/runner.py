@@ -62,16 +62,17 @@ class Runner(ABC):
         return self.gather(handles)
 
     def exchange(self, bundles: Sequence[Handle], n_owners: int) -> list[list[Handle]]:
-        """For each owner, its item of every bundle. A bundle is a list with one for each owner.
+        """An all-to-all shuffle: ``result[owner][i]`` is a handle of ``bundles[i][owner]``.
 
-        Each item becomes a result of its own, so that an owner's task fetches no other's.
+        A *bundle* is a list with one item for each destination, or *owner*. Each item becomes a
+        result of its own, so that an owner fetches only its own items.
         """
         items = self.map(operator.getitem, itertools.product(bundles, range(n_owners)))
         return [items[owner::n_owners] for owner in range(n_owners)]
 
 
 def positions_by_owner(owners: np.ndarray, n_owners: int) -> list[np.ndarray]:
-    """For each owner, the positions in `owners` that have its number. Bundles are made by these."""
+    """For each destination k below `n_owners`, the indices at which ``owners == k``."""
     # NumPy sorts narrow integers in linear time.
     order = np.argsort(owners.astype(np.min_scalar_type(n_owners)), kind="stable")
     ends = np.bincount(owners, minlength=n_owners).cumsum()
@@ -154,7 +155,8 @@ def start_runner(collection: Any, threads: Threads) -> Iterator[Runner]:
     from dask.base import get_scheduler
 
     get = get_scheduler(collections=[collection])
-    # A cluster's scheduler is a bound method of its client. There is none unless that is imported.
+    # On a cluster, `get` is a bound method of the client. If `distributed` was never imported, no
+    # client can exist.
     client = getattr(get, "__self__", None)
     distributed = sys.modules.get("distributed")
     if distributed is None or not isinstance(client, distributed.Client):

@@ -22,12 +22,13 @@ Matrix: TypeAlias = np.ndarray | None
 # A shard that uses this share of a range of rows takes the whole range: leaving the others out
 # would save less than indexing costs.
 _DENSE_SHARE = 0.9
-# Repeats of a cell may be merged in another order when a shard is built again, and round otherwise.
+# Relative tolerance on a rebuilt shard's sum of squares: duplicate cells may be merged in another
+# order, which changes the rounding.
 _STAMP_TOLERANCE = 1e-11
 
 
 class Stamp(NamedTuple):
-    """Tells a shard from one with other cells, or with other values."""
+    """A fingerprint of a shard's cells and values, to detect a change when Dask rebuilds it."""
 
     checksum_of_cells: int
     sum_of_squares: float
@@ -72,14 +73,14 @@ class Shard:
         )
 
     def row_weights(self, shape: tuple[int, ...]) -> Partial:
-        """For the rows of all the modes, numbered as in the stack of a tensor of `shape`."""
+        """The total weight in each row of every mode, indexed as in the whole tensor's stack."""
         offsets = stack_offsets(shape)
         stack_rows = [rows + offsets[mode] for mode, rows in enumerate(self.rows)]
         weights = np.concatenate(self.entries.row_weights)
         return Partial(np.concatenate(stack_rows), weights[:, None])
 
     def normal_equations(self, mode: int, rank: int, *matrices: Matrix) -> Partial:
-        """The table is as `pack_equations` fills it."""
+        """This shard's share of the normal equations of `mode`, packed by `pack_equations`."""
         table = np.empty((len(self.rows[mode]), equations_width(rank)))
 
         def consume(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
@@ -100,7 +101,7 @@ class Shard:
         return Partial(self.rows[mode], np.hstack([product[:, :rank], diagonal[:, :rank]]))
 
     def squared_error(self, rank: int, *matrices: Matrix) -> float:
-        """Over this shard's entries."""
+        """The weighted sum of squared errors over this shard's entries."""
         with self._threaded_entries() as entries:
             return entries.squared_error(self._factors(matrices, rank))
 
@@ -113,7 +114,7 @@ class Shard:
         """A shard of new values and weights. The models are as in `sum`."""
 
         def with_key_of_shard(batch: Batch) -> Any:
-            # Every shard numbers its batches from 0, and they must not draw the same numbers.
+            # Batch keys seed random numbers and repeat across shards, so add the shard's checksum.
             return function(batch._replace(key=(*batch.key, self.stamp.checksum_of_cells)))
 
         with self._threaded_entries() as entries:
@@ -146,7 +147,7 @@ class Shard:
 
     @contextlib.contextmanager
     def _threaded_entries(self) -> Iterator[LocalEntries]:
-        """The entries, on threads. The shard holds none, so that Dask can move it or spill it."""
+        """The entries with a temporary thread pool. A shard keeps none, so it can be pickled."""
         with contextlib.closing(Threads(self.n_threads)) as threads:
             yield self.entries.on(threads)
 

@@ -29,9 +29,10 @@ class Loss(ABC):
 
     @abstractmethod
     def working(self, y: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The value z and the weight w for which ``w (z − η)² / 2`` has the loss's slope at `eta`.
+        """The working response z and weight w of iteratively reweighted least squares.
 
-        Any positive weight gives the same minimum. A larger one takes shorter, safer steps.
+        ``w (z − η)² / 2`` has the loss's slope at `eta`. Any positive weight gives the same
+        minimum. A larger one takes shorter, safer steps.
         """
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
@@ -51,19 +52,19 @@ class Loss(ABC):
         return mean_value(entries)
 
     def for_data(self, entries: Entries) -> Self:
-        """This loss, with any parameter set that depends on y alone."""
+        """A copy in which the parameters that depend only on y are estimated from `entries`."""
         return self
 
     def for_noise(self, entries: Entries, factors: Factors) -> Self:
-        """This loss, with any parameter set that follows a model's errors on `entries`."""
+        """A copy in which any noise scale is estimated from the residuals of `factors`."""
         return self
 
     def relaxed(self) -> Self:
-        """A convex form of this loss, which leads from a poor start to a good one."""
+        """A convex version of this loss, to minimize first when the initial point may be poor."""
         return self
 
     def for_start(self, entries: Entries, factors: Factors) -> Self:
-        """The loss for the next stage of the search for a start, which has reached `factors`."""
+        """The loss for the next stage of the initialization, given its current `factors`."""
         return self
 
     def for_noise_like(self, other: Self) -> Self:

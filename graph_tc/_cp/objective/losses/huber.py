@@ -1,7 +1,7 @@
 """Huber's loss: squared for small errors, and linear beyond a threshold.
 
-Beyond `reach` thresholds its slope falls with the square of the error, so that it is bounded. With
-a constant slope, it would always pay to spend a component on each gross error.
+It is redescending: beyond ``reach * threshold`` the slope decays as 1 / error², so the loss is
+bounded. With a constant slope, it would always pay to spend a component on each gross outlier.
 """
 
 import dataclasses
@@ -15,9 +15,9 @@ from .base import Loss
 
 # The threshold is this quantile of the absolute errors: 1.645 standard deviations of normal noise.
 _QUANTILE = 0.9
-# Where more than a tenth of the errors are gross, it is held to this many times their median.
+# The threshold is at most this many median absolute errors, in case over a tenth are outliers.
 _MOST_MEDIANS = 8.0
-# It is at least this share of the size of y, so that exact data keep a loss with a curvature.
+# The threshold is at least this share of the size of y, so noiseless data keep a quadratic zone.
 _LEAST_THRESHOLD_SHARE = 1e-4
 _CONVEX_REACH = 1e6  # so far that, in effect, the slope never falls
 _CONSTANT_ROUNDS = 8  # of reweighting, to find the best constant
@@ -83,7 +83,7 @@ class Huber(Loss):
         return dataclasses.replace(self, threshold=float(threshold))
 
     def for_start(self, entries: Entries, factors: Factors) -> Self:
-        # The start has spare components, which must gain nothing by fitting a gross error.
+        # The initialization fits extra components, which must gain nothing by fitting an outlier.
         return dataclasses.replace(self.for_noise(entries, factors), reach=1.0)
 
     def for_noise_like(self, other: Self) -> Self:
