@@ -10,7 +10,7 @@ from .._entries import Entries, Factors
 from .._sklearn import Interval, StrOptions
 from ._descent import Iterate, Solver, begin_iterate
 
-_FIRST_ETA_SHARE = 0.1  # of the automatic η_max, at which the automatic η begins
+_FIRST_ETA_SHARE = 0.1  # the automatic initial η, as a share of the automatic η_max
 
 
 class ADMM(Solver):
@@ -138,7 +138,7 @@ class _ADMMIterate(Iterate):
         rhs = eta * factor - self._multipliers[mode]
         ridge = eta + penalty.ridge[mode]
 
-        # In a column with neither a penalty nor an η, the equation is empty. Make it B = U.
+        # In a column with neither a penalty nor an η, the equation is 0 = 0. Make it B = U.
         is_unpenalized = ridge == 0
         ridge[is_unpenalized] = 1
         rhs[:, is_unpenalized] = factor[:, is_unpenalized]

@@ -20,17 +20,21 @@ Reason = Literal["tol", "max_iter", "max_time", "callback"]
 # Called after each sweep with the factors and the history so far. True stops the run.
 Observer = Callable[[Factors, list["Sweep"]], bool]
 
-_SWEEPS_BETWEEN_TESTS = 5  # of the gradient, each of which costs about a sweep
+_SWEEPS_BETWEEN_TESTS = 5  # between checks of the gradient's norm, which cost about a sweep each
 _ROUNDING = 1e-13  # the relative change in the objective that rounding alone may cause
-_MOST_HALVINGS = 12  # of a sweep that overshot
+_MOST_HALVINGS = 12  # backtracking steps after a sweep that raised the objective too far
 # A solver whose objective may rise keeps an extrapolated sweep unless it rises by this factor.
 _LARGEST_RISE = 2
-# Single precision serves for as long as a sweep changes the objective by this share.
+# A run switches to double precision once the objective's relative change falls below this.
 _LEAST_CHANGE_IN_SINGLE = 1e-7
 
 
 class Sweep(NamedTuple):
-    """What is recorded of a sweep. `time` is a reading of `time.perf_counter`."""
+    """The record of a sweep, which is one update of every mode's factor.
+
+    `training_error` is ``√(deviance / deviance of the all-zero model)``, and `time` is a reading of
+    `time.perf_counter`.
+    """
 
     objective: float
     training_error: float
@@ -53,7 +57,7 @@ class Solver(BaseEstimator):
 
 
 class Iterate(ABC):
-    """A solver's variables, each of the shape of the factors' stack.
+    """A solver's variables, each shaped like the factor matrices stacked on top of each other.
 
     `state` holds them all, the factors first, so that they are extrapolated and rescaled as one.
     `previous` is the state before the last step.
@@ -74,7 +78,7 @@ class Iterate(ABC):
         self.penalty = Penalty(objective, self.factors)
 
     def step(self, momentum: float) -> None:
-        """Extrapolate, make the loss a least-squares problem there, and sweep."""
+        """Extrapolate by `momentum`, approximate the loss there by least squares, and sweep."""
         penalties.extrapolate(self.state, self.previous, momentum)
         if momentum:
             if self.penalty.lower is not None:
@@ -96,14 +100,14 @@ class Iterate(ABC):
 
     @abstractmethod
     def sweep(self, entries: Entries) -> None:
-        """Update every mode once for the squared error of `entries`, and keep `penalty` fresh."""
+        """Update every mode once for the squared error of `entries`, and refresh `penalty`."""
 
 
 @functools.singledispatch
 def begin_iterate(solver: Solver, objective: Objective, start: Factors) -> Iterate:
     """The variables of `solver`'s algorithm, at a copy of `start`. Each solver registers its own.
 
-    It is no method of the solvers, because they are public and hold nothing but settings.
+    This is not a method, because the solver classes are public and hold nothing but settings.
     """
     raise TypeError(f"{type(solver).__name__} is not one of the solvers.")
 
@@ -153,8 +157,8 @@ def minimize(
 class _ConvergenceTest:
     """A run has converged once the objective has levelled off *and* the gradient is small.
 
-    The first alone also holds on a plateau, and when ADMM's η has frozen the iterates. The second
-    is dear, so it is tested only when the first holds, and not after every sweep.
+    A flat objective alone could be a plateau, or a large ADMM η that has frozen the iterates. The
+    gradient is expensive, so it is checked only when the objective is flat, and not on every sweep.
     """
 
     def __init__(self, objective: Objective, tol: float, max_iter: int) -> None:
@@ -171,9 +175,9 @@ class _ConvergenceTest:
         value = history[-1].objective
         reference = self._objective.reference(value)
         change = abs(history[-2].objective - value)
-        is_level = change <= max(self._tol**2, _ROUNDING) * reference
+        is_flat = change <= max(self._tol**2, _ROUNDING) * reference
         is_due = n_sweeps >= self._next_test or n_sweeps == self._max_iter
-        if not (is_level and is_due):
+        if not (is_flat and is_due):
             return False
         self._next_test = n_sweeps + _SWEEPS_BETWEEN_TESTS
         rounding = _ROUNDING * math.sqrt(self._objective.energy or 1.0)
@@ -199,7 +203,8 @@ class _Descent:
         self._accelerate = accelerate
         self._n_falls = 0  # steps in a row in which the objective has not risen
         self._last_value = math.inf
-        # A link's least-squares problem is no upper bound, so even a plain sweep can overshoot.
+        # With a link function, the quadratic approximation does not majorize the loss, so even a
+        # sweep without momentum can raise the objective.
         self._may_overshoot = iterate.objective.loss.has_link
         if self._may_overshoot:
             self._last_value = self._measure().value
@@ -210,14 +215,14 @@ class _Descent:
         """Take one step, and return the measures at its end."""
         iterate = self._iterate
         # Up to this value, the objective counts as not having risen.
-        unrisen = self._last_value * (1 + _ROUNDING)
-        highest_allowed = unrisen if iterate.is_monotone else self._last_value * _LARGEST_RISE
+        no_rise_limit = self._last_value * (1 + _ROUNDING)
+        highest_allowed = no_rise_limit if iterate.is_monotone else self._last_value * _LARGEST_RISE
 
         momentum = 0.0
         if self._accelerate:
             momentum = max(self._n_falls - 1, 0) / (self._n_falls + 2)
         measures = self._sweep(momentum)
-        self._n_falls = self._n_falls + 1 if measures.value <= unrisen else 0
+        self._n_falls = self._n_falls + 1 if measures.value <= no_rise_limit else 0
 
         # The comparisons are written so that a value of NaN counts as too high.
         if momentum and not measures.value <= highest_allowed:

@@ -1,8 +1,9 @@
-"""The ``"auto"`` start: fit too many components under a damping that prunes them.
+"""The ``"auto"`` initialization: fit surplus components, and prune them by a shrinkage penalty.
 
-Sweeps on the objective itself often end with a true component missing and a false one fitting
-noise. Here spare components can find what the others missed, and a penalty on the components'
-sizes, ever more concave, makes the redundant ones fade before they are dropped.
+From random factors, sweeps on the objective itself often end with a true component missing and a
+spurious one fitting noise. Here spare components can find what the others missed. A penalty on the
+components' sizes, the *damping*, grows ever more concave, and shrinks the redundant ones before
+they are dropped. *Terms* are the model's other parts, such as biases, and are never pruned.
 """
 
 import time
@@ -19,7 +20,7 @@ from ._descent import begin_iterate
 
 
 class _Damping(NamedTuple):
-    """The weakest wanted component shrinks by about `share`.
+    """The shrinkage in one sweep: the smallest component to be kept loses about `share` of itself.
 
     The penalty on a component grows as its size to the `power`. Below 1 it is concave, so it
     spares the large components and removes the small.
@@ -34,18 +35,18 @@ _LAST_DAMPING = _Damping(share=0.02, power=0.3)
 _SPARE = 2  # spare components for each one that is wanted
 _MOST_SPARE = 20  # in all, since a sweep's cost grows with the square of the rank
 _LEAST_FIRST_RANK = 5
-_STAGES = 8  # after each, the weakest components are dropped and the graphs are weighed again
+_STAGES = 8  # between stages, the weakest components are dropped and the graphs are reweighted
 _FEWEST_SWEEPS = 16
 _MOST_SWEEPS = 200
 _MOMENTUM = 0.9
 _CG_STEPS = 20  # the most for one mode in one sweep
-_ROW_MEAN = 0.5  # of the random rows of a model without an intercept, in standard deviations
+_ROW_MEAN = 0.5  # the random factors' mean, in standard deviations, if the model has no intercept
 # A graph's level is its `lambda_graph` times its mean degree.
 _FIRST_GRAPH_LEVEL = 1.5
 _HIGHEST_GRAPH_LEVEL = 1000.0
 _PRUNED_PART = 8  # `prune` drops one in this many components
-_SWEEPS_TO_FADE = 6  # before it drops them
-_SWEEPS_TO_RECOVER = 8  # afterwards
+_SWEEPS_TO_FADE = 6  # sweeps in `prune` that shrink the surplus components before they are dropped
+_SWEEPS_TO_RECOVER = 8  # sweeps in `prune` that refit the remaining components
 _TINY = 1e-150
 
 
@@ -98,8 +99,8 @@ class _DampingPenalty(Penalty):
 class DampedFit:
     """`rank` components, fitted on top of the terms in `base` as soon as it is constructed.
 
-    It ignores the components' λs in `objective`, and learns how much to trust each graph. With
-    `is_quick`, it takes the fewest sweeps.
+    It ignores the components' λs in `objective`, and estimates each graph's weight from the
+    factors' smoothness. With `is_quick`, it takes only `_FEWEST_SWEEPS`.
     """
 
     def __init__(
@@ -126,8 +127,9 @@ class DampedFit:
         ranks = np.geomspace(first_rank, rank, _STAGES).round().astype(int)
         for stage, dampings in enumerate(_dampings_by_stage(n_sweeps)):
             self._keep_largest(ranks[stage])
-            # Under a link, a unit weight has unit noise. Damping what that would hide keeps the
-            # predictor finite on separable data. It waits until the components have formed.
+            # With a link function, an entry of unit weight has a noise variance of 1. Shrinking the
+            # components below that noise keeps the predictor finite on separable data. This begins
+            # halfway through the stages, once the components have formed.
             noise_variance = 0.0
             if objective.loss.has_link and stage >= _STAGES // 2:
                 noise_variance = entries.total_weight / entries.count
@@ -159,16 +161,17 @@ class DampedFit:
         rank = max(self.rank - n_dropped, 1)
         self._sweep(rank, [_LAST_DAMPING] * _SWEEPS_TO_FADE, noise_variance)
         self._keep_largest(rank)
-        # At the true rank the damping falls on a true component, and one rank higher on a spare
-        # one. Unless it is light, the higher rank therefore looks the better.
+        # Refit under light damping. It biases the smallest component, which is a true one at the
+        # true rank but a spare one above it, so heavy damping would favour too high a rank.
         light_damping = _LAST_DAMPING._replace(share=_LAST_DAMPING.share / 10)
         self._sweep(rank, [light_damping] * _SWEEPS_TO_RECOVER, noise_variance)
 
-        # A component stands out if the entries of one row of the longest mode can detect it.
+        # Keep a component if its sum of squares over an average row of the longest mode exceeds the
+        # noise variance.
         entries = self._objective.entries
         row_weight = entries.total_weight / rows_in_use(entries).max()
-        stands_out = row_weight * mean_squares(self._objective, self._factors) > noise_variance
-        self._keep_largest(max(int(np.count_nonzero(stands_out)), 1))
+        is_above_noise = row_weight * mean_squares(self._objective, self._factors) > noise_variance
+        self._keep_largest(max(int(np.count_nonzero(is_above_noise)), 1))
 
     def _keep_largest(self, rank: int) -> None:
         """Drop all but the `rank` largest components. The terms stay."""
@@ -241,10 +244,10 @@ def residual_variance(objective: Objective, model: Factors) -> float:
 
 
 def _as_least_squares(objective: Objective, base: Factors) -> Objective:
-    """The first stage's objective: the loss linearized at a sensible model, not a random one."""
+    """The first stage's objective: least squares, linearized at the terms or at a constant."""
     entries = objective.entries
-    sensible = base if objective.terms else objective.loss.constant_model(entries)
-    working = objective.loss.for_start(entries, sensible).linearize(entries, sensible)
+    baseline = base if objective.terms else objective.loss.constant_model(entries)
+    working = objective.loss.for_start(entries, baseline).linearize(entries, baseline)
     return objective.replace(entries=working, loss=SquaredError())
 
 
@@ -272,11 +275,13 @@ def _dampings_by_stage(n_sweeps: int) -> list[list[_Damping]]:
 
 def _n_sweeps(entries: Entries, rank: int) -> int:
     """More sweeps where entries are scarce and poor minima are common, as far as they are cheap."""
-    # With few entries for each parameter, false components are slow to fade: 100 sweeps at 1.5
-    # entries each, if that reads at most 4 million.
+    # With few entries per parameter, spurious components shrink slowly. The sweeps are inversely
+    # proportional to that ratio (100 at 1.5), but visit at most 4 million entries in all.
     n_parameters = rank * int(rows_in_use(entries).sum())
-    for_parameters = min(150 * n_parameters, 4e6) / entries.count
-    # Few entries for the number of cells hide the components whose factors have zero mean:
-    # 100 sweeps at 13 times its root, if that reads at most 20 million.
-    for_cells = min(1300 / entries.per_root_of_cells, 2e7 / entries.count)
-    return int(np.clip(max(for_parameters, for_cells), _FEWEST_SWEEPS, _MOST_SWEEPS))
+    sweeps_for_parameters = min(150 * n_parameters, 4e6) / entries.count
+    # At a low n_entries / √n_cells, components with zero-mean factors are hard to find. The sweeps
+    # are inversely proportional to that ratio (100 at 13), but visit at most 20 million entries.
+    sweeps_for_sparsity = min(1300 / entries.per_root_of_cells, 2e7 / entries.count)
+    return int(
+        np.clip(max(sweeps_for_parameters, sweeps_for_sparsity), _FEWEST_SWEEPS, _MOST_SWEEPS)
+    )

@@ -1,4 +1,9 @@
-"""The Gibbs sampler of the Bayesian CP model, and the calibration of its intervals."""
+"""The Gibbs sampler of the Bayesian CP model, and the calibration of its intervals.
+
+A model is a sum of rank-one *components* and of optional *terms*, such as biases. Its value at a
+cell is the linear predictor η. A *sweep* draws every unknown once, and a *start* is a chain's
+initial factors. A graph's *strength* β is the weight of its Laplacian in the prior.
+"""
 
 from .calibration import half_width, normal_half_width
 from .ensemble import Beginning, ChainInputs

@@ -11,13 +11,13 @@ from scipy.special import erf, erfinv
 
 from ..._entries import Batch, Entries, Factors
 
-# The bins of the errors, in standard deviations. Pickles hold counts in them, so they must stay.
+# Bin edges for standardized errors. Pickled models store counts in these bins: do not change them.
 BIN_EDGES = np.append(0, np.geomspace(1e-2, 1e3, 240))
 _NORMAL_ENTRIES = 20  # a pseudo-count that shrinks the histogram towards a normal distribution
 
 
 def count_errors(held: Entries, draws: list[Factors], noise_variance: float) -> np.ndarray:
-    """A histogram of each entry's distance from the draws' mean, in predictive deviations.
+    """A histogram of the absolute errors of the posterior mean, in predictive standard deviations.
 
     `noise_variance` is that of an entry of unit weight.
     """
@@ -25,7 +25,7 @@ def count_errors(held: Entries, draws: list[Factors], noise_variance: float) -> 
 
 
 def _histogram(noise_variance: float, batch: Batch) -> np.ndarray:
-    """One batch's share of `count_errors`."""
+    """One batch's contribution to `count_errors`."""
     variances = batch.predictions.var(axis=0) + noise_variance / batch.weights
     distances = np.abs(batch.predictions.mean(axis=0) - batch.values) / np.sqrt(variances)
     counts, _ = np.histogram(np.minimum(distances, BIN_EDGES[-1]), BIN_EDGES)
@@ -33,7 +33,7 @@ def _histogram(noise_variance: float, batch: Batch) -> np.ndarray:
 
 
 def no_counts() -> np.ndarray:
-    """The histogram of no errors, for which `half_width` is that of a normal distribution."""
+    """An empty histogram, for which `half_width` is that of a normal distribution."""
     return np.zeros(len(BIN_EDGES) - 1, np.int64)
 
 
@@ -43,7 +43,7 @@ def half_width(counts: np.ndarray, coverage: float) -> float:
     width = float(np.interp(coverage * n_within[-1], n_within, BIN_EDGES))
     n_expected_outside = (1 - coverage) * counts.sum()
     if n_expected_outside < 1:
-        # The counts say little about so far a tail, so it is never taken as lighter than normal.
+        # Too few errors were counted to estimate this quantile, so use at least the normal one.
         return max(width, normal_half_width(coverage))
     return width
 

@@ -8,7 +8,7 @@ from scipy import special
 # fits the noise. With two, it is within a few percent.
 _EXACT_TERMS = 2
 _LEAST_TILT = 0.01  # Below this, a Pólya–Gamma variance would be lost in rounding.
-_LEAST_DRAW = 1e-8  # beside its mean: the weights of entries must be positive
+_LEAST_DRAW = 1e-8  # a floor, relative to the mean: draws become weights, which must be positive
 _LEAST_PROBABILITY = 1e-9  # A range with less is too far in a tail for its quantiles to be found.
 
 
@@ -49,8 +49,8 @@ def draw_precision(
     above_lowest = special.chdtrc(count, lowest * sum_of_squares)
     above_highest = special.chdtrc(count, highest * sum_of_squares)
     probability = above_lowest - above_highest
-    level = above_highest + probability * rng.random()
+    tail_probability = above_highest + probability * rng.random()
     if probability > _LEAST_PROBABILITY:
-        return float(special.chdtri(count, level) / sum_of_squares)
+        return float(special.chdtri(count, tail_probability) / sum_of_squares)
     # So far in a tail, nearly all of the probability is at the nearer bound.
     return lowest if lowest * sum_of_squares > count else highest

@@ -1,4 +1,4 @@
-"""Several Markov chains that go in step, and the draws that are kept of them."""
+"""Several Markov chains that advance in lockstep, and the thinning of their draws."""
 
 import math
 import time
@@ -16,8 +16,8 @@ from .priors import StrengthGrid
 # With more parameters than entries, the noise variance drifts to zero and the chain freezes. So it
 # is kept above this share of the held-out mean squared error.
 _LEAST_NOISE = 0.02
-# A handful of entries could pass for noise about zero, so the variance is also kept below this
-# multiple of the variance of y.
+# With very few entries, a zero model with huge noise would be plausible. So the noise variance is
+# also kept below this multiple of the variance of y.
 _MOST_NOISE = 2.0
 
 
@@ -33,7 +33,7 @@ class ChainInputs(NamedTuple):
 
 
 class Beginning(NamedTuple):
-    """The objective on the kept entries, those held out if any, and each chain's start.
+    """The sampler's initial state: the training objective, any held-out entries, and the starts.
 
     The last `n_without_components` chains draw only the terms, such as biases. Their starts'
     components are zero, and stay so.
@@ -46,7 +46,7 @@ class Beginning(NamedTuple):
 
 
 class Ensemble:
-    """Chains that go in step, and share the bounds on the noise variance.
+    """Markov chains that advance in lockstep, and share the bounds on the noise variance.
 
     While entries are `held` out, the lower bound follows the chains' error on them.
     """
@@ -75,31 +75,35 @@ class Ensemble:
         self._held_energy = 0.0 if self.held is None else loss.energy(self.held)
 
     def sweep(self) -> Sweep:
-        """Advance every chain, and return their mean fit to their entries."""
+        """Advance every chain, and return their mean negative log-likelihood and training error."""
         if self.held is not None:
             self._follow_held_error(self.held)
         for chain in self.chains:
             chain.sweep(self._bounds, self._rng)
 
         objective = self.chains[0].objective
-        misfits = [
+        negative_log_likelihoods = [
             chain.likelihood.negative_log_likelihood(chain.deviance / objective.entries.count)
             for chain in self.chains
         ]
         deviance = sum(chain.deviance for chain in self.chains) / len(self.chains)
         relative_error = math.sqrt(max(deviance, 0.0) / (objective.energy or 1.0))
-        return Sweep(sum(misfits) / len(misfits), relative_error, time.perf_counter())
+        return Sweep(
+            sum(negative_log_likelihoods) / len(negative_log_likelihoods),
+            relative_error,
+            time.perf_counter(),
+        )
 
     def _follow_held_error(self, held: Entries) -> None:
         """Set `held_error`, and the lower bound on the noise variance."""
         deviance = min(self._loss.deviance(held, chain.factors) for chain in self.chains)
         self.held_error = deviance / (self._held_energy or 1.0)
-        # A draw can be far worse than a prediction of zero, which says nothing about the noise.
+        # Cap the error at the all-zero model's: any excess reflects a poor draw, not the noise.
         mean_deviance = min(deviance, self._held_energy) / held.count
         self._bounds = self._bounds._replace(lowest=_LEAST_NOISE * mean_deviance)
 
     def rejoin(self, entries: Entries) -> None:
-        """Go on with all the `entries`, and hold none out."""
+        """Return the held-out entries to the training set, and continue on all the `entries`."""
         self.held = None
         objective = self.chains[0].objective.replace(entries=entries)
         for chain in self.chains:
@@ -122,7 +126,10 @@ class Draw(NamedTuple):
 
 
 class Thinning:
-    """Keeps at most `n_draws`, from each chain in turn, evenly between two shares of the run."""
+    """Keeps at most `n_draws` evenly spaced draws, taken from each chain in turn.
+
+    It does so while the completed fraction of the run is between `begins` and `ends`.
+    """
 
     def __init__(self, n_draws: int, begins: float, ends: float) -> None:
         self._n_draws = n_draws

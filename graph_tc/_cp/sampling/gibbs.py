@@ -20,7 +20,7 @@ from .tridiagonal import is_path, solve_with_noise
 # Adler's overrelaxation: a draw has this correlation with the last, about their conditional mean.
 # It leaves the posterior unchanged, and moves along its narrow valleys many times faster.
 _OVERRELAXATION = -0.9
-# The relative error that conjugate gradients may leave in a step, in the norm of M. Overrelaxation
+# The relative error that conjugate gradients may leave in a step, in the M-norm. Overrelaxation
 # magnifies it: in a direction where a step falls short by 1%, the draws lose a sixth of their
 # variance.
 _STEP_ERROR = 1e-2
@@ -71,7 +71,8 @@ class ModeSampler:
         prior = RowPrior(self._grid.graph, shared, coupling, self._free)
         prior_rhs = variance * self.precision_times_mean
 
-        # The step is stretched past the mean, so its noise is reduced to keep the variance right.
+        # Overrelaxation multiplies the step to the conditional mean by `stretch`. The noise is
+        # reduced to match, so that the conditional distribution stays invariant.
         stretch = 1 - _OVERRELAXATION
         deviation = math.sqrt(variance * (1 - _OVERRELAXATION**2)) / stretch
         if self._is_path:
@@ -118,7 +119,7 @@ class ModeSampler:
         prior_rhs: np.ndarray,
         add_noise: Consumer,
     ) -> np.ndarray:
-        """The same step, by solving with noise of covariance ``deviation² M`` on the right."""
+        """`_step_on_path` for any graph: the rhs gets noise of covariance ``deviation² M``."""
 
         def complete_rhs(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             add_noise(rows, blocks, rhs)

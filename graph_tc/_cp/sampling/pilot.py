@@ -34,7 +34,7 @@ def deviance_of_mean(held: Entries, loss: Loss, draws: list[Factors]) -> float:
 
 
 def _batch_deviance_of_mean(loss: Loss, batch: Batch) -> float:
-    """One batch's share of `deviance_of_mean`."""
+    """One batch's contribution to `deviance_of_mean`."""
 
     def deviance(expected_values: np.ndarray) -> float:
         prediction = loss.link(expected_values.mean(axis=0))
@@ -45,6 +45,7 @@ def _batch_deviance_of_mean(loss: Loss, batch: Batch) -> float:
     if len(expected_values) == 1:
         return with_all
     with_half = np.mean([deviance(half) for half in np.array_split(expected_values, 2)])
-    # Half as many draws have twice the excess error. Noise must not take more than half the total.
-    excess = min(with_half - with_all, with_all / 2)
-    return float(with_all - excess)
+    # The Monte Carlo error adds a deviance proportional to 1 / n_draws, which is about the rise
+    # from halving the draws. That estimate is noisy, so it is capped at half of the deviance.
+    monte_carlo_excess = min(with_half - with_all, with_all / 2)
+    return float(with_all - monte_carlo_excess)

@@ -17,12 +17,13 @@ from .spectrum import log_determinants
 
 # The values of β times the mean degree: from no effect, to rows that are all but equal.
 _RELATIVE_STRENGTHS = np.geomspace(1e-2, 1e5, 141)
-# The range of the prior scatter, for η of about unit size. At the low end a component that the data
-# do not need all but vanishes, yet can return. Where many weak components are needed, as for sparse
-# links, the scatter rises and holds them all up. The high end keeps separable outcomes finite.
+# The range of the prior scatter s, for a linear predictor of about unit size. At the low end, a
+# component that the data do not need shrinks almost to zero, yet can return. Where many weak
+# components are needed, as in sparse link prediction, s rises and keeps them from shrinking. The
+# high end keeps the factors finite on separable binary data.
 LEAST_PRIOR_SCATTER = 0.1
 _MOST_PRIOR_SCATTER = 100.0
-_ROUNDING = 1e-12  # of the scatter's trace: added to its diagonal, to keep it positive definite
+_ROUNDING = 1e-12  # jitter on the scatter matrix's diagonal, as a share of its trace
 
 
 class StrengthGrid(NamedTuple):
@@ -101,6 +102,6 @@ def _draw_strength(
     eigenvalues, _, _ = linalg.lapack.dsygv(roughness, scatter, jobz="N")
     log_scatters = np.log1p(grid.strengths[:, None] * np.maximum(eigenvalues, 0)).sum(axis=1)
     log_density = (len(scatter) * grid.log_determinants - degrees_of_freedom * log_scatters) / 2
-    # The largest log density after Gumbel noise is added is a draw from the density.
+    # The Gumbel-max trick draws a grid point with probability proportional to its density.
     chosen = np.argmax(log_density + rng.gumbel(size=len(log_density)))
     return float(grid.strengths[chosen])

@@ -1,7 +1,7 @@
 """Run the Markov chains, and keep a bounded number of their draws.
 
-The chains go in step, each from its own start. They first run without some held-out entries, on
-which their spread is calibrated, and then on all the entries.
+The chains advance in lockstep, each from its own start. At first some entries are held out, to
+calibrate the prediction intervals. Then the chains continue on all the entries.
 """
 
 import dataclasses
@@ -20,15 +20,16 @@ from .calibration import count_errors, no_counts
 from .ensemble import Beginning, ChainInputs, Draw, Ensemble, Thinning
 from .likelihoods import Rows
 
-# Shares of the run: draws calibrate the intervals from the first until the second, when the
-# held-out entries rejoin the others. The burn-in ends at the third.
+# Fractions of the run. Draws between the first two calibrate the intervals, and then the held-out
+# entries return to the training set. Draws after the burn-in form the posterior.
 _CALIBRATION_BEGINS = 0.2
 _CALIBRATION_ENDS = 0.4
 _BURN_IN_ENDS = 0.5
-_CALIBRATION_DRAWS = 60  # enough to know a standard deviation to a tenth
+_CALIBRATION_DRAWS = 60  # enough to estimate a standard deviation to about 10%
 
-# Settled chains' squared training error may drift, between the two halves of the sweeps after the
-# burn-in, by these multiples of its own standard deviation and of the held-out error.
+# The convergence check compares the mean squared training error in the two halves of the sweeps
+# after the burn-in. They may differ by the sum of these multiples of its standard deviation and of
+# the held-out error.
 _DRIFT_IN_DEVIATIONS = 1.5
 _DRIFT_IN_HELD_ERROR = 0.03
 _NEGLIGIBLE_DRIFT = 1e-8  # on exact data, where both of those vanish
@@ -48,7 +49,7 @@ class Posterior:
     """A run so far. During the burn-in, `draws` holds the chains' current states.
 
     Draws without components come first, so that the last draw can stand for the whole model.
-    `held_error` is the best chain's deviance on the held-out entries, over that of η = 0.
+    `held_error` is the best chain's held-out deviance, divided by that of the all-zero model.
     `error_counts` is the histogram that calibrates the intervals.
     """
 
@@ -72,12 +73,12 @@ class Posterior:
         return np.median(strengths, axis=0)
 
     def root_mean_square_error(self, entries: Entries, loss: Loss) -> float:
-        """That of the last draw's expected values."""
+        """The weighted root mean square error of the last draw's expected values on `entries`."""
         total = entries.sum(functools.partial(_squared_error, loss), [self.last_factors()])
         return math.sqrt(total / entries.total_weight)
 
     def has_settled(self) -> bool:
-        """Whether the training error's drift is lost in its noise, or beside the held-out error."""
+        """Whether the training error's drift is small beside its noise and the held-out error."""
         sweeps = self.history[self.n_burn_in_sweeps :]
         if len(sweeps) < _FEWEST_SETTLED_SWEEPS:
             return False
@@ -102,7 +103,7 @@ def sample(
     ensemble = Ensemble(inputs, beginning, rng)
     n_calibration_draws = min(_CALIBRATION_DRAWS, 2 * budget.n_draws)
     calibration = Thinning(n_calibration_draws, _CALIBRATION_BEGINS, _CALIBRATION_ENDS)
-    kept = Thinning(budget.n_draws, _BURN_IN_ENDS, 1.0)
+    posterior_draws = Thinning(budget.n_draws, _BURN_IN_ENDS, 1.0)
     posterior = Posterior()
     began = time.perf_counter()
     seconds_allowed = max(budget.deadline - began, 1e-9)
@@ -115,8 +116,10 @@ def sample(
         if progress <= _BURN_IN_ENDS:
             posterior.n_burn_in_sweeps += 1
 
-        kept.offer(ensemble.chains, progress)
-        draws = kept.draws or [Draw.of(chain) for chain in ensemble.chains[: budget.n_draws]]
+        posterior_draws.offer(ensemble.chains, progress)
+        draws = posterior_draws.draws or [
+            Draw.of(chain) for chain in ensemble.chains[: budget.n_draws]
+        ]
         posterior.draws = sorted(draws, key=lambda draw: draw.has_components)
 
         if ensemble.held is not None:

@@ -12,9 +12,9 @@ _MOST_DENSE_NODES = 500  # Up to here, all the eigenvalues cost no more than an 
 # Random vectors, and Lanczos steps from each, that give a log-determinant within a few percent.
 _N_PROBES = 8
 _N_LANCZOS_STEPS = 120
-_EXHAUSTED = 1e-10  # A Lanczos vector this short, beside the mean degree, is rounding error.
+_EXHAUSTED = 1e-10  # Lanczos stops at a vector whose norm is below this times the mean degree.
 
-# The spectra of the latest graphs, by a hash of their arrays. A search fits one graph many times.
+# A cache of spectra, by a hash of the graph's arrays: a parameter search refits on the same graph.
 _KNOWN_SPECTRA: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 _MOST_KNOWN_SPECTRA = 32
 
@@ -45,8 +45,8 @@ def _even_path_log_determinants(n_nodes: int, strengths: np.ndarray) -> np.ndarr
     Each sinh is written as ``eˣ (1 − e⁻²ˣ) / 2``, so that it cannot overflow.
     """
     theta = 2 * np.arcsinh(0.5 / np.sqrt(strengths))
-    ends = np.expm1(-2 * n_nodes * theta) / np.expm1(-2 * theta)
-    return (n_nodes - 1) * (np.log(strengths) + theta) + np.log(ends)
+    sinh_correction = np.expm1(-2 * n_nodes * theta) / np.expm1(-2 * theta)
+    return (n_nodes - 1) * (np.log(strengths) + theta) + np.log(sinh_correction)
 
 
 def _spectrum(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
@@ -71,7 +71,7 @@ def _spectrum(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _estimate_spectrum(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-    """Values that stand for the Laplacian's eigenvalues, and how many each stands for."""
+    """Lanczos quadrature nodes and weights, which approximate eigenvalues and multiplicities."""
     n_nodes = len(graph.degrees)
     # The seed is fixed, so that no fit depends on which earlier one made the estimate.
     rng = np.random.default_rng(0)

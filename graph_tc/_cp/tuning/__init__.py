@@ -1,4 +1,9 @@
-"""The start, the rank and the penalties of a CP model, chosen on held-out entries."""
+"""Choose a CP model's initial factors (its "start"), rank and penalties by cross-validation.
+
+A model is a sum of rank-one *components* and of optional *terms*, such as biases. A *sweep* updates
+each mode's factor once. The *λs* are `lambda_reg` (λ) and `lambda_graph` (λ_L). An *entry* is an
+observed cell, and a *gap* is a missing one. The *energy* is the deviance of the all-zero model.
+"""
 
 from .chains import begin_chains
 from .constant import loses_to_constant

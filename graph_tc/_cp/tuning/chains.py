@@ -1,4 +1,7 @@
-"""What the sampler's Markov chains begin with: a rank, held-out entries, and a start for each."""
+"""Initialize the Gibbs sampler: choose the rank, a validation set, and each chain's start.
+
+Ranks are compared by *pilots*: short runs of one Markov chain, scored on held-out entries.
+"""
 
 import itertools
 import time
@@ -23,13 +26,15 @@ from .start import find_start
 from .terms import fitted_terms
 from .validation import Validator
 
-_FEWEST_TO_SPLIT = 20  # entries: with fewer, one held out calibrates nothing and is sorely missed
-_TIME_FOR_RANK = 0.5  # the share of the time to begin that the choice of the rank may take
+# With fewer entries, none is held out: too few would be left to fit, and too few to calibrate on.
+_FEWEST_TO_SPLIT = 20
+_TIME_FOR_RANK = 0.5  # the share of the time left for initialization that the pilots may take
 # A start fits the noise if its held-out error is this many times that of the terms alone.
 _OVERFITTED = 1.25
-_TRACE = 0.03  # the share of their size that its components then keep: from 0 they could not grow
-# A fall in the held-out deviance by this many entries' worth is chance: χ²(1) exceeds it 5% of the
-# time.
+# An overfitted start's components are scaled by this factor. From exactly 0 they could not grow.
+_TRACE = 0.03
+# A fall in the total held-out deviance of at most this many times the mean deviance of one entry
+# is not significant: χ²(1) exceeds 4 about 5% of the time.
 _CHANCE_GAIN = 4.0
 
 _FoldDraws = list[list[Factors]]  # for each fold, the draws of one pilot
@@ -58,7 +63,7 @@ def begin_chains(
     A `rank` of None is chosen by pilots on every fold. If there are terms beside the components,
     some or all of the chains may then draw only those, unless the caller `trusts_rank`.
     """
-    # The starts ignore the components' λs, which are unknown.
+    # The components' λs are NaN here. The starts do not use them, so zeros will do.
     objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
     entries = objective.entries
     needs_pilots = rank is None or (bool(objective.terms) and not trusts_rank)
@@ -87,7 +92,7 @@ def _find_starts(
     is_quick: bool = False,
 ) -> Beginning:
     """A start for each chain, fitted to the entries of `objective`."""
-    # From biases of zero, a chain would draw a prior that holds them there. So they are fitted.
+    # Fit the biases first: from biases of zero, a chain would draw a prior that holds them at zero.
     terms = fitted_terms(objective, deadline) if objective.terms else None
     if terms is not None and plan.rank == 0:
         starts = [terms.copy() for _ in range(n_chains)]
@@ -111,28 +116,29 @@ def _find_starts(
 def _without_link(
     objective: Objective, held: Entries | None, terms: Factors | None
 ) -> tuple[Objective, Entries | None]:
-    """Replace a loss that has a link by its quadratic approximation about a simple model.
+    """Replace a loss with a link function by its quadratic approximation about a baseline model.
 
-    On sparse outcomes or counts, components that are fitted under the link itself either separate
-    the data or all fade to zero. That model is the fitted `terms` or, without any, a constant.
+    The baseline is the fitted `terms` or, without any, a constant. On sparse binary or count data,
+    components that are fitted to the exact loss either separate the data or all shrink to zero.
     """
     loss = objective.loss
     if not loss.has_link:
         return objective, held
-    simple_model = loss.constant_model(objective.entries) if terms is None else terms
-    entries = loss.linearize(objective.entries, simple_model)
+    baseline = loss.constant_model(objective.entries) if terms is None else terms
+    entries = loss.linearize(objective.entries, baseline)
     if held is not None:
-        held = loss.linearize(held, simple_model)
+        held = loss.linearize(held, baseline)
     return objective.replace(entries=entries, loss=SquaredError()), held
 
 
 def _unless_overfitted(
     start: Factors, terms: Factors, objective: Objective, held: Entries
 ) -> Factors:
-    """`start` or, if it predicts far worse than the `terms`, those and a trace of its components.
+    """`start` or, if it predicts far worse than `terms`, those plus its components scaled down.
 
-    A chain that begins by fitting the noise draws too small a variance, and leaves only slowly.
-    Under a link the variance is not drawn, and components shrink faster than they grow.
+    A chain that starts overfitted draws too small a noise variance, and recovers only slowly. A
+    loss with a link function keeps its start: it has no noise variance to draw, and its chains
+    shrink large components faster than they grow small ones.
     """
     loss = objective.loss
     if loss.has_link or loss.deviance(held, start) <= _OVERFITTED * loss.deviance(held, terms):
@@ -187,9 +193,10 @@ class _Pilots:
     def _try_lower_rank(
         self, first: RankTrial[_Plan], terms_draws: _FoldDraws | None
     ) -> RankTrial[_Plan]:
-        """The rank that pruning suggests if it is nearly as good as the `first`, or else that.
+        """Try the rank that pruning suggests, and prefer it to `first` if it is nearly as good.
 
-        Spare components cost a posterior little, so only a low rank is worth finding exactly.
+        Surplus components do a posterior little harm, so the exact rank is sought only below the
+        first rank.
         """
         rank = self._rank_after_pruning()
         if rank is None:
@@ -199,21 +206,22 @@ class _Pilots:
             return first
         plan = lower.candidate
         if plan.rank == 0 and first.candidate.rank > 0:
-            # Components did help. A pilot with few may be too short to find the one that matters.
+            # Components helped at the first rank, so keep them. The pilot at the lower rank may
+            # just have been too short to find the component that matters.
             plan = _Plan(rank)
         return RankTrial(plan, min(lower.error, first.error), plan.rank)
 
     def _best_plan(
         self, rank: int, draws: _FoldDraws, terms_draws: _FoldDraws | None
     ) -> RankTrial[_Plan]:
-        """Share the chains between this rank and the terms alone, given the pilots of both.
+        """Decide how many chains use this rank and how many only the terms, from pilots of both.
 
         Components can predict most cells better and a few far worse, as with heavy-tailed counts.
         The mean of both kinds of chain then beats either kind.
         """
         n_chains = self._n_chains
         best = RankTrial(_Plan(rank), self._error(draws), rank)
-        # A pilot that the deadline cut short is no fair rival.
+        # After the deadline, a pilot may have been cut short, so a comparison would be unfair.
         if terms_draws is None or self._validator.is_late():
             return best
 
@@ -232,7 +240,7 @@ class _Pilots:
         return best
 
     def _rank_after_pruning(self) -> int | None:
-        """A rank below the first that serves the folds' penalized fits as well, if there is one."""
+        """The folds' median rank after pruning `DampedFit`s, or None if pruning does harm."""
         validator = self._validator
         fits = [
             DampedFit(objective, objective.term_start(), FIRST_RANK, self._rng, validator.deadline)
@@ -244,7 +252,7 @@ class _Pilots:
         return int(np.median([validator.objectives[0].n_components(model) for model in models]))
 
     def _begin(self, rank: int) -> list[Beginning]:
-        """For each fold, the beginning of one chain of this rank."""
+        """For each fold, the data and the initial factors for one chain of this rank."""
         validator = self._validator
         return [
             _find_starts(objective, held, _Plan(rank), 1, self._rng, validator.deadline)
@@ -257,7 +265,7 @@ class _Pilots:
         return [run_pilot(self._inputs, beginning, self._rng, deadline) for beginning in beginnings]
 
     def _error(self, draws: _FoldDraws) -> float:
-        """The held-out deviance of each fold's mean draw, summed over the folds."""
+        """The held-out deviance of each fold's posterior mean prediction, summed over the folds."""
         loss = self._validator.objectives[0].loss
         folds = zip(self._validator.held, draws, strict=True)
         return sum(deviance_of_mean(held, loss, fold_draws) for held, fold_draws in folds)

@@ -1,4 +1,4 @@
-"""Measure a model's components, and seed again those that have died."""
+"""Measure a model's components, and reinitialize those that have shrunk to about zero."""
 
 import numpy as np
 
@@ -6,23 +6,24 @@ from ..._entries import Factors
 from ...solvers._internal import mean_squares, residual_variance
 from ..objective import Objective, Penalties, Penalty
 
-_DEAD = 1e-4  # of the residuals' variance: a component whose mean square is less has died
+# A component is dead if its mean square is below this share of the residual variance.
+_DEAD = 1e-4
 
 
 def count_live_components(objective: Objective, model: Factors) -> int:
     """The number of components that are not negligible beside the model's residuals."""
-    least = _DEAD * residual_variance(objective, model)
-    return int(np.count_nonzero(mean_squares(objective, model) >= least))
+    least_mean_square = _DEAD * residual_variance(objective, model)
+    return int(np.count_nonzero(mean_squares(objective, model) >= least_mean_square))
 
 
 def with_new_seeds(objective: Objective, model: Factors, rng: np.random.Generator) -> Factors:
     """A copy of `model` with random columns in place of its dead components.
 
-    No sweep brings back a component that is zero, even under a λ at which it would be of use.
+    Zero is a fixed point of the sweeps, so a dead component cannot return even under a smaller λ.
     """
     variance = residual_variance(objective, model)
     dead = np.flatnonzero(mean_squares(objective, model) < _DEAD * variance)
-    # Each seed is as large as one component's share of what the model leaves unexplained.
+    # Each new component has a mean square of about the residual variance divided by the rank.
     deviation = (variance / objective.n_components(model)) ** (0.5 / len(model))
     seeded = model.copy()
     for mode, n_rows in enumerate(objective.entries.shape):
@@ -34,7 +35,7 @@ def with_new_seeds(objective: Objective, model: Factors, rng: np.random.Generato
 def unit_penalty(objective: Objective, model: Factors, lambda_graph: np.ndarray) -> float:
     """The penalty on the components of `model` at ``lambda_reg=1``, or 1 if they are zero.
 
-    Each component's scale is first shared between the modes at the least penalty, as in a sweep.
+    Each component's columns are first rescaled to minimize the penalty, which keeps their product.
     """
     components = model.select(np.arange(objective.n_components(model)))
     unit_lambdas = Penalties.of(objective).with_reg(1).with_graph(lambda_graph).components

@@ -15,23 +15,27 @@ from ..objective import Objective
 from .search import NO_GRAPH, PenaltySearch
 from .validation import EXACT, Trial, Validator
 
-_FAR_WORSE = 2.0  # times the constant's error: sweeps or draws recover from anything less
-_DAMPED = 0.05  # of the data's energy: far more than the start's damping leaves unexplained
-# Data are mostly their mean, or flat, if it leaves less than these shares of their energy.
-_MOSTLY_MEAN = 0.5
-_FLAT = 0.05
-_SLIGHT_STRENGTH = 0.02  # of a penalty that shrinks a constant by about 1%
+# A model is replaced if its error is above this multiple of the constant's. From a smaller error,
+# the solver or the sampler recovers by itself.
+_FAR_WORSE = 2.0
+# An error below this share of the all-zero model's may be only the shrinkage bias of `DampedFit`,
+# which is far smaller still.
+_DAMPED = 0.05
+# Thresholds on the best constant's deviance, as a share of the all-zero model's.
+_MOSTLY_MEAN = 0.5  # below this, the mean explains most of the data
+_FLAT = 0.05  # below this, the data are nearly constant
+_SLIGHT_STRENGTH = 0.02  # the penalty strength (see `search`) that shrinks a constant by about 1%
 
 
 def constant_start(objective: Objective, rank: int = 1) -> Factors:
     """One component with equal rows, followed by zeros up to `rank`.
 
-    Its value is the root mean square of y. The mean could be zero, which no sweep ever leaves.
+    Its value is the root mean square of y, since the mean could be zero, where sweeps get stuck.
     """
     entries = objective.entries
     loss = objective.loss
-    working = loss.linearize(entries, loss.constant_model(entries))
-    size = math.sqrt(working.sum_of_squares / working.total_weight)
+    working_entries = loss.linearize(entries, loss.constant_model(entries))
+    size = math.sqrt(working_entries.sum_of_squares / working_entries.total_weight)
     row = np.zeros(rank)
     row[0] = size ** (1 / len(entries.shape))
     matrices = [np.tile(row, (n_rows, 1)) for n_rows in entries.shape]
@@ -48,11 +52,11 @@ def loses_to_constant(validator: Validator, model: Factors) -> bool:
     has_graph = [graph.has_edges for graph in objective.graphs]
     n_free_rows = np.where(has_graph, 1, rows_in_use(entries)).sum()
     if validator.is_blind and entries.count <= n_free_rows:
-        # It can fit each entry by a row of its own, so its low error proves nothing.
+        # Nothing is held out and the model can interpolate, so a low error proves nothing.
         return True
     error = validator.error([model])
-    is_more_than_damping = error > _DAMPED * objective.energy / entries.count
-    return is_more_than_damping and error > _FAR_WORSE * validator.error_of_constant()
+    exceeds_shrinkage_bias = error > _DAMPED * objective.energy / entries.count
+    return exceeds_shrinkage_bias and error > _FAR_WORSE * validator.error_of_constant()
 
 
 def or_constant(search: PenaltySearch, best: Trial) -> Trial:
@@ -61,17 +65,18 @@ def or_constant(search: PenaltySearch, best: Trial) -> Trial:
     if validator.clearly_beats(best.models, validator.constant_models()):
         return best
     starts = [constant_start(objective) for objective in validator.objectives]
-    simplest = search.refine_reg(search.scan(best.penalties, starts, NO_GRAPH))
+    from_constant = search.refine_reg(search.scan(best.penalties, starts, NO_GRAPH))
     if search.tunes_reg:
-        simplest = _or_unshrunk(search, simplest, starts)
-    return best if validator.clearly_beats(best.models, simplest.models) else simplest
+        from_constant = _or_unshrunk(search, from_constant, starts)
+    return best if validator.clearly_beats(best.models, from_constant.models) else from_constant
 
 
 def _or_unshrunk(search: PenaltySearch, searched: Trial, starts: list[Factors]) -> Trial:
-    """For data near a constant, a λ that shrinks next to nothing, unless `searched` is better.
+    """For data near a constant, a fit with a very small λ, unless `searched` is clearly better.
 
-    Any real penalty draws the rows that the entries leave free away from the mean, to their least
-    norm. So flat data get none, and others only enough to keep those rows bounded.
+    A penalty pulls underdetermined rows towards the minimum-norm solution, and so away from the
+    mean. Nearly constant data therefore get a negligible λ, and data that the mean mostly explains
+    get just enough to keep those rows bounded.
     """
     validator = search.validator
     objective = validator.objectives[0]

@@ -1,4 +1,8 @@
-"""Hold entries out in the way that entries are missing."""
+"""Cross-validation folds whose held-out entries mimic the pattern of the missing cells.
+
+They hold out single cells, runs of consecutive cells, or whole fibres. A fibre is the cells along
+one mode, with every other index fixed. A "revealed" cell is observed, and a "gap" is missing.
+"""
 
 import math
 from collections.abc import Iterator
@@ -10,14 +14,17 @@ from ..._entries import Entries, Holdout, stack_offsets
 from ...solvers._internal import rows_in_use
 
 _SHARE = 0.1  # of the cells or fibres, held out in one fold
-_CELL_SHARE = 0.05  # of the cells, held out beside fibres if at least as many are missing
-_MOST_HELD = 200_000  # cells or fibres in one fold: more would not sharpen its error
+# The share of single cells that a fold holds out in addition to fibres. It does so only if at least
+# this share of the cells in the non-empty fibres is missing.
+_CELL_SHARE = 0.05
+_MOST_HELD = 200_000  # cells or fibres in one fold: enough for a precise estimate of the error
 _ENOUGH_HELD = 2000  # cells or fibres: folds are added until this many are held out in all
 _MOST_FOLDS = 5
 _MOST_IN_FOLDS = 400_000  # entries in all the folds together, if there are several
-_FIBRE_GAPS = 1 / 3  # the share of the gaps that must lie in empty fibres, for fibres to be held
-_FEWEST_FIBRES = 10  # with fewer, every fold might hold none
-_SHORTEST_RUN = 3  # cells: shorter gaps have a revealed neighbour everywhere, like single cells
+# Whole fibres are held out if empty fibres hold this share of the missing cells, beyond chance.
+_FIBRE_GAPS = 1 / 3
+_FEWEST_FIBRES = 10  # with fewer non-empty fibres or runs, the held-out sets could all be empty
+_SHORTEST_RUN = 3  # in a shorter run, each missing cell has an observed neighbour, like a lone one
 _FEWEST_RUNS_IN_FIBRE = 4  # so that a fibre keeps most of its entries when a run is held out
 
 
@@ -29,7 +36,7 @@ class _Runs(NamedTuple):
 
 
 def make_folds(entries: Entries, rng: np.random.Generator) -> Iterator[tuple[Entries, Entries]]:
-    """Pairs of kept and held-out entries: one for large data, more for small, none for tiny."""
+    """(Training, held-out) pairs: one for large data, up to five for small, and none for tiny."""
     return _folds_of(entries, _missing_fibres(entries), rng)
 
 
@@ -47,8 +54,8 @@ def make_folds_for_all_gaps(
         return list(_folds_of(entries, _missing_runs(entries), rng))
     folds: list[tuple[Entries, ...]] = list(_folds_of(entries, fibres, rng))
     cell_share = min(_CELL_SHARE, _MOST_HELD / entries.count)
-    share_of_gaps = 1 - entries.count / _cells_in_revealed_fibres(entries, fibres.mode)
-    if share_of_gaps < _CELL_SHARE:
+    missing_share_in_fibres = 1 - entries.count / _cells_in_revealed_fibres(entries, fibres.mode)
+    if missing_share_in_fibres < _CELL_SHARE:
         return folds
     mixed_folds: list[tuple[Entries, ...]] = []
     for without_fibres, held_fibres in folds:
@@ -102,12 +109,12 @@ def _missing_fibres(entries: Entries) -> _Runs | None:
     for mode, size in enumerate(sizes):
         if size < 2 or n_gaps == 0:
             continue
-        n_covered = _cells_in_revealed_fibres(entries, mode)
+        n_cells_in_fibres = _cells_in_revealed_fibres(entries, mode)
         # Gaps at random leave some fibres empty too.
         share_by_chance = (n_gaps / n_cells) ** (size - 1)
-        share_in_empty_fibres = (n_cells - n_covered) / n_gaps - share_by_chance
-        fibres_are_mostly_revealed = entries.count > n_covered / 2
-        has_enough_fibres = n_covered >= _FEWEST_FIBRES * size
+        share_in_empty_fibres = (n_cells - n_cells_in_fibres) / n_gaps - share_by_chance
+        fibres_are_mostly_revealed = entries.count > n_cells_in_fibres / 2
+        has_enough_fibres = n_cells_in_fibres >= _FEWEST_FIBRES * size
         if fibres_are_mostly_revealed and has_enough_fibres and share_in_empty_fibres > best_share:
             best_mode = mode
             best_share = share_in_empty_fibres
@@ -115,11 +122,11 @@ def _missing_fibres(entries: Entries) -> _Runs | None:
 
 
 def _missing_runs(entries: Entries) -> _Runs | None:
-    """The longest runs in which the gaps lie along any mode, if they are much longer than chance's.
+    """The mode and length of the longest runs of missing cells, if far longer than by chance.
 
     A model that is tuned on single cells learns to copy their neighbours, which a long gap lacks.
     """
-    # The cells are numbered in 64 bits and sorted, which would be dear for large data.
+    # This sorts the cells' flat indices, which is slow for large data and needs them to fit int64.
     if entries.count > _MOST_IN_FOLDS or math.prod(entries.shape) >= 2**63:
         return None
     codes, _, _ = entries.to_codes()
@@ -130,12 +137,12 @@ def _missing_runs(entries: Entries) -> _Runs | None:
         cells = np.ravel_multi_index([codes[i] for i in order], [entries.shape[i] for i in order])
         cells.sort()
         follows_neighbour = (np.diff(cells) == 1) & (cells[1:] % size > 0)
-        # There are about as many gaps as runs of revealed cells.
+        # Runs of observed and of missing cells alternate, so there are about as many of each.
         n_runs = entries.count - np.count_nonzero(follows_neighbour)
         n_cells = _cells_in_revealed_fibres(entries, mode)
-        mean_gap = (n_cells - entries.count) / n_runs
-        mean_gap_by_chance = n_cells / entries.count
-        length = min(round(mean_gap / mean_gap_by_chance), size // _FEWEST_RUNS_IN_FIBRE)
+        mean_run_length = (n_cells - entries.count) / n_runs
+        length_by_chance = n_cells / entries.count
+        length = min(round(mean_run_length / length_by_chance), size // _FEWEST_RUNS_IN_FIBRE)
         has_enough_runs = entries.count >= _FEWEST_FIBRES * length
         if length >= _SHORTEST_RUN and has_enough_runs:
             candidates.append(_Runs(mode, length))

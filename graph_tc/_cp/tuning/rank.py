@@ -11,11 +11,11 @@ from .validation import Validator
 
 Candidate = TypeVar("Candidate")
 
-RANKS = (10, 20, 40, 80, 128)  # the ladder: each step costs about four times the last
+RANKS = (10, 20, 40, 80, 128)  # tried in turn; each costs about four times as much as the last
 FIRST_RANK = RANKS[0]
 PARSIMONY = 0.01  # a lower rank wins if its error is within this share of the least
-_PATIENCE = 1.2  # pruning ends when the error is this many times its least
-_NOISE_SHARE = 0.3  # of the held-out error: the noise that a component must stand out from
+_PATIENCE = 1.2  # pruning stops once the held-out error exceeds this multiple of the best so far
+_NOISE_SHARE = 0.3  # pruning takes this share of the held-out error as the noise variance
 
 
 class RankTrial(NamedTuple, Generic[Candidate]):
@@ -31,14 +31,14 @@ def climb_ranks(
     ranks: Iterable[int],
     is_late: Callable[[], bool],
 ) -> RankTrial[Candidate]:
-    """Try the rising `ranks` for as long as that pays, and return the best trial.
+    """Try `ranks` in increasing order while the held-out error falls, and return the best trial.
 
     The first rank is always tried. The errors must be positive, like a mean deviance.
     """
     rank, *higher_ranks = ranks
     best = try_rank(rank)
     for higher_rank in higher_ranks:
-        # If a third of the components were of no use, more would be of none.
+        # If a third of the components are unused, a higher rank will not help.
         has_spare_components = best.rank_in_use <= 2 / 3 * rank
         if has_spare_components or is_late():
             break
@@ -63,7 +63,7 @@ def affordable_ranks(entries: Entries) -> list[int]:
         n_parameters_so_far = ranks[-1] * sum(sizes)
         if ranks[-1] >= full_rank or n_parameters_so_far > entries.count:
             break
-        # Each row has a rank × rank block, and up to 200 copies or draws of its factor's row.
+        # Each factor row needs a rank × rank Gram matrix, and up to 200 stored copies or draws.
         n_bytes = 8 * sum(entries.shape) * rank * (rank + 200)
         if n_bytes > memory_limit():
             break
@@ -74,8 +74,8 @@ def affordable_ranks(entries: Entries) -> list[int]:
 def prune_while_it_pays(validator: Validator, fits: list[DampedFit]) -> list[Factors] | None:
     """Prune `fits`, and return their starts at the best lower rank, or None if none is as good.
 
-    No λ can stand in for this: the Khatri–Rao term shrinks the true components long before it
-    removes the false ones.
+    A larger λ cannot replace pruning: the Khatri–Rao penalty shrinks the true components long
+    before it removes the spurious ones.
     """
     best_starts = None
     least_error = validator.error([fit.balanced() for fit in fits])
@@ -87,7 +87,8 @@ def prune_while_it_pays(validator: Validator, fits: list[DampedFit]) -> list[Fac
         if error < (1 + PARSIMONY) * least_error:
             best_starts = starts
             least_error = min(error, least_error)
-        # Fewer components fit worse still, and no model predicts better than it fits.
+        # The training error only rises as the rank falls, and is taken as a lower bound on the
+        # held-out error.
         cannot_win = validator.training_error(starts) > (1 + PARSIMONY) * least_error
         if cannot_win or not error <= _PATIENCE * least_error:
             break

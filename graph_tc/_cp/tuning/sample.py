@@ -1,4 +1,9 @@
-"""The part of a large tensor on which a start is found and penalties are tried."""
+"""Subsample a large tensor, so that finding a start and tuning the λs cost less.
+
+A sample may *cut* long modes, keeping a random subset of their rows, and then keep a random share
+of the remaining entries. Its *density* is ``n_entries / √n_cells`` (`Entries.per_root_of_cells`).
+An *ample* sample is dense enough to stand in for all the entries.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,17 +19,17 @@ from .components import unit_penalty
 from .folds import random_keys
 from .validation import Validator
 
-_PER_PARAMETER = 10  # entries, beyond which more of them change neither the start nor the λs much
-_KEPT_PER_PARAMETER = 0.7  # the share of the entries for each parameter that cutting must keep
+_PER_PARAMETER = 10  # entries per parameter, beyond which the start and the λs hardly change
+_KEPT_PER_PARAMETER = 0.7  # cutting must keep this share of the whole's entries per parameter
 _FEWEST = 100_000  # entries in a sample: a smaller one would save too little
-_FEWEST_ROWS = 500  # of a mode that is cut: enough to meet a component that lives on few rows
+_FEWEST_ROWS = 500  # kept in a cut mode: enough to catch a component that is nonzero on few rows
 _WORTH_TAKING = 0.5  # the largest share of the entries that a sample may have
-_MOST_FETCHED = 5_000_000  # entries that are brought from a cluster, to save its round trips
-# `Entries.per_root_of_cells` in a small sample, and in one that is as good as all the entries.
+_MOST_FETCHED = 5_000_000  # a distributed sample of up to this many entries is copied locally
+# The target densities of the small sample and of the ample one.
 _SMALL_DENSITY = 32
 _AMPLE_DENSITY = 100
-_KEPT_DENSITY = 0.6  # the share of it that a small sample keeps, where the whole has little more
-_NEARLY_ALL = 0.1  # the share of the variance of y that a model may leave unexplained
+_KEPT_DENSITY = 0.6  # the small sample's target is at most this share of the whole's density
+_NEARLY_ALL = 0.1  # the small sample suffices if a fit has under this share of a constant's error
 
 
 class _Shares(NamedTuple):
@@ -61,12 +66,12 @@ def subtensors(
 
 
 def explains_nearly_all(validator: Validator, models: list[Factors]) -> bool:
-    """Whether `models` leave so little of y that their sample cannot have hidden much."""
+    """Whether `models` explain so much of y that a larger sample could reveal little more."""
     return validator.error(models) < _NEARLY_ALL * validator.error_of_constant()
 
 
 class Subtensor:
-    """A random part of the `whole` objective. Its own is `objective`, with fewer rows if cut."""
+    """A random sample of the entries of `whole`. `objective` is the same problem on the sample."""
 
     def __init__(
         self, whole: Objective, shares: _Shares, rng: np.random.Generator, is_ample: bool
@@ -79,10 +84,10 @@ class Subtensor:
         graphs = list(whole.graphs)
         cut_modes = np.flatnonzero(shares.rows < 1).tolist()
         if isinstance(entries, LocalEntries):
-            is_rebuilt = bool(cut_modes)
+            needs_local_copy = bool(cut_modes)
         else:
-            is_rebuilt = entries.count <= _MOST_FETCHED
-        if is_rebuilt:
+            needs_local_copy = entries.count <= _MOST_FETCHED
+        if needs_local_copy:
             entries, self._kept_rows = _without_empty_rows(entries, cut_modes)
             for mode in cut_modes:
                 graphs[mode] = Graph.empty(entries.shape[mode])
@@ -105,9 +110,9 @@ class Subtensor:
 
         penalty = Penalty(tuned, model)
         entries = self._whole.entries.in_precision(True)
-        # The mode that was cut most goes first: its new rows meet the most rows that are known.
+        # Solve the most heavily cut mode first: the other modes then have the most rows known.
         for mode in sorted(self._kept_rows, key=lambda mode: self._kept_rows[mode].mean()):
-            # The mean row brings the terms' fixed columns, which a solve leaves as they are.
+            # Start from the mean row, which sets the terms' fixed columns. The solve skips those.
             extended[mode][~self._kept_rows[mode]] = model[mode].mean(axis=0)
             SeparateRows(mode).solve(entries, extended, penalty.prior(mode))
         return extended
@@ -117,7 +122,7 @@ class Subtensor:
         if not self._kept_rows:
             return penalties
         ratio = _penalty_per_row(self.objective, model) / _penalty_per_row(self._whole, extended)
-        # A graph's mode has the same rows in both, so its weight, which is λ λ_L, stays.
+        # A mode with a graph is never cut, so keep its graph's weight, the product λ λ_L.
         reg, graph = penalties.components
         return penalties.with_reg(reg * ratio).with_graph(graph / ratio)
 
@@ -184,6 +189,6 @@ def _without_empty_rows(
 
 
 def _penalty_per_row(objective: Objective, model: Factors) -> float:
-    """The components' penalty for each row, at λ = 1 and without the graphs."""
+    """The components' penalty divided by the number of rows, at λ = 1 and without the graphs."""
     no_graphs = np.zeros(len(model))
     return unit_penalty(objective, model, no_graphs) / len(model.stack)

@@ -1,11 +1,13 @@
-"""The search for the components' λs: coarse paths over their whole range, and then small steps.
+"""The search for the components' λs: coarse regularization paths, and then local refinement.
 
-Two measures make the same search suit any data.
+Two dimensionless measures make the search independent of the data's scale.
 
-- The *strength* of a λ is the penalty that it puts on a start, over the loss that the components
-  could remove at most. At strength 1, they are about to vanish.
-- The *level* of a graph is its weight on a row, over that of the rest of the penalty. Level n²
-  smooths over about n steps of a chain.
+- The *strength* of a λ is the penalty that it puts on the initial factors, divided by the loss of
+  the model without components. At strength 1, the penalty is about to shrink them all to zero.
+- The *level* of a graph is ``λ_L · mean degree``, divided by the ridge that the rest of the penalty
+  puts on a row at λ = 1. On a path graph, level n² smooths over about n nodes.
+
+A *trial* is a few sweeps on every fold under one set of λs. A *heavier* λ is a larger one.
 """
 
 import functools
@@ -21,28 +23,28 @@ from .validation import Trial, Validator
 from .walk import walk
 
 _PATH_STEP = 10.0  # the factor between the λs of a path
-_PATH_LENGTH = 10  # the most λs in each direction: more than single precision can tell apart
-_PATIENCE = 2  # lighter λs that bring no gain, after which a path ends
-# Of the held-out error: if a step lowers the training error by less, λ has ceased to matter.
+_PATH_LENGTH = 10  # the most steps each way: 10¹⁰ is more than single precision can resolve
+_PATIENCE = 2  # a path ends after this many smaller λs in a row bring no gain
+# It also ends if a step lowers the training error by less than this share of the held-out error.
 _NO_EFFECT = 0.01
-_FADED = 1e-6  # of the start's mean square: with less, a λ has removed all the components
+_FADED = 1e-6  # components count as zero below this share of their initial mean square
 
 NO_GRAPH = 1e-3  # a level that changes no fit, but fills a row without entries from its neighbours
 _GRAPH_LEVELS = (300.0, 3.0, NO_GRAPH)  # in the order in which they are tried
 
-# The factors by which walks move. Each is about the root of the coarser step before it.
+# The step factors for `walk`. Each is about the square root of the coarser step before it.
 _REG_STEP = 3.0
 _FINE_REG_STEP = 1.7
 _GRAPH_STEP = 6.0
 _TERM_STEP = 10.0
-_SLACK = 0.005  # of the held-out error: what the last comparison will pay for a heavier λ
+_SLACK = 0.005  # the relative rise in held-out error that `confirm` accepts for a larger λ
 
 # A trial reads about this many entries, within these numbers of sweeps. Fits to few entries
 # converge slowly, and their sweeps are cheap.
 _TRIAL_ENTRIES = 300_000
 _FEWEST_SWEEPS = 3
 _MOST_SWEEPS = 8
-_LONG_TRIAL = 3  # times as many sweeps, in the last comparison
+_LONG_TRIAL = 3  # the trials of `confirm` take this many times as many sweeps
 
 
 class PenaltySearch:
@@ -80,7 +82,8 @@ class PenaltySearch:
     ) -> dict[float, Trial]:
         """For each level, the best trial on a path of λs with all the graphs at that level.
 
-        The first level chooses among the starts. It is the only one if no graph is tuned.
+        `starts_on_offer` holds alternative sets of starts. All are tried at the first level, and
+        only the best at the others. If no graph is tuned, there is only the first level.
         """
         first_level, *other_levels = _GRAPH_LEVELS
         seeded_starts = [self._with_new_seeds(starts) for starts in starts_on_offer]
@@ -106,7 +109,10 @@ class PenaltySearch:
         level: float,
         strength: float | None = None,
     ) -> Trial:
-        """The best trial on a path through `strength` or a guess, with the graphs at `level`."""
+        """The best trial on a path of λs, with the graphs at `level`.
+
+        The path begins at `strength` or, if that is None, at an estimate.
+        """
         if self.tunes_graph:
             penalties = penalties.with_graph(self._lambda_graph_at(level, starts[0]))
         if self.tunes_reg:
@@ -115,7 +121,7 @@ class PenaltySearch:
         return self._follow_path(penalties, starts)
 
     def scan_near(self, penalties: Penalties, starts: list[Factors]) -> Trial:
-        """The best trial on a path through `penalties`, which suited another rank."""
+        """The best trial on a path of λs that begins at `penalties`, such as another rank's."""
         return self._follow_path(penalties, self._with_new_seeds(starts))
 
     def refine_reg(self, best: Trial) -> Trial:
@@ -125,7 +131,7 @@ class PenaltySearch:
         return walk(self.validator, best, _scale_reg, _REG_STEP, self.n_sweeps)
 
     def refine_graphs_and_terms(self, best: Trial) -> Trial:
-        """Give each graph a weight of its own, and adjust the terms' λs to the components."""
+        """Tune each graph's weight separately, and retune the terms' λs beside the components."""
         validator = self.validator
         if len(self._tuned_graph_modes) > 1:
             for mode in self._tuned_graph_modes:
@@ -143,8 +149,8 @@ class PenaltySearch:
     def confirm(self, best: Trial) -> Trial:
         """Compare `best` with heavier and lighter λs, in long trials.
 
-        Too light a λ does its harm slowly, and the final fit runs until it converges. The harm
-        can lie in a few cells that are not held out, so a near tie goes to the heavier λ.
+        Too small a λ overfits only after many sweeps, and the final fit runs until it converges.
+        The damage may be in a few cells that are not held out, so a near tie goes to the larger λ.
         """
         n_sweeps = _LONG_TRIAL * self.n_sweeps
         if not self.tunes_reg:
@@ -157,9 +163,10 @@ class PenaltySearch:
         return penalties.with_reg(strength * self._removable_loss / penalty)
 
     def _guess_strength(self, starts: list[Factors]) -> float:
-        """The strength of a penalty that is a true prior, if the starts' errors are all noise.
+        """Estimate the best strength, by reading the penalty as a Gaussian prior.
 
-        Each parameter then adds half the variance of the noise to it.
+        If that prior is right, each parameter adds about half the noise variance to the penalty.
+        The starts' held-out error serves as the noise variance.
         """
         n_parameters = self._objective.n_components(starts[0]) * len(starts[0].stack)
         n_determined = min(n_parameters, self._objective.entries.count)
@@ -186,9 +193,9 @@ class PenaltySearch:
         return lambda_graph
 
     def _follow_path(self, penalties: Penalties, starts: list[Factors]) -> Trial:
-        """The best trial among `penalties` and, if λ is tuned, every other λ that could win.
+        """The best trial at `penalties` or, if λ is tuned, on the path of larger and smaller λs.
 
-        Each trial sweeps from `starts`, so a component that one λ removes is there for the next.
+        Every trial begins at `starts`: a warm start would lack the components that a λ had removed.
         """
         first = self.validator.run(penalties, starts, self.n_sweeps)
         if not self.tunes_reg:
@@ -201,7 +208,8 @@ class PenaltySearch:
         best = first
         trial = first
         for _ in range(_PATH_LENGTH):
-            # A heavier λ fits worse still, and no model predicts better than it fits.
+            # The training error only rises with λ, and is taken as a lower bound on the held-out
+            # error.
             cannot_win = trial.training_error > best.error
             if cannot_win or self._has_faded(trial, starts) or self.validator.is_late():
                 break
@@ -219,7 +227,7 @@ class PenaltySearch:
                 break
             heavier = trial
             trial = self.validator.run(_scale_reg(heavier, 1 / _PATH_STEP), starts, self.n_sweeps)
-            # The λs that remove all the components have equal errors, and say nothing of the rest.
+            # All λs that zero the components have the same error, so they do not count as failures.
             if self._has_faded(trial, starts):
                 continue
             if trial.improves_on(best):
@@ -254,7 +262,7 @@ class PenaltySearch:
         return best
 
     def _scale_graph(self, mode: int, origin: Trial, factor: float) -> Penalties:
-        """Scale one graph's weight. A tuned λ makes up for it, so the penalty keeps its size."""
+        """Scale one graph's λ_L. If λ is tuned, rescale it to keep the total penalty the same."""
         reg, graph = origin.penalties.components
         scaled_graph = graph.copy()
         scaled_graph[mode] *= factor

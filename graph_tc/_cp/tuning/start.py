@@ -21,15 +21,15 @@ def find_start(
     deadline: float,
     is_quick: bool = False,
 ) -> Factors:
-    """The damped start or, if that is far worse than a constant, a constant.
+    """The factors of a `DampedFit` or, if they predict far worse than a constant, a constant.
 
     They are compared on the `held` entries, or else on those of `objective`. With `is_quick`, the
-    damped start takes the fewest sweeps.
+    `DampedFit` takes its minimum number of sweeps.
     """
     if rank == 0:
         return fitted_terms(objective, deadline)
     start = _damped_start(objective, rank, rng, deadline, is_quick)
-    # Terms hold a constant already.
+    # A model with terms already has an intercept, so it needs no fallback to a constant.
     if objective.terms or time.perf_counter() >= deadline:
         return start
     folds = [] if held is None else [(objective.entries, held)]
@@ -41,14 +41,14 @@ def find_start(
 def _damped_start(
     objective: Objective, rank: int, rng: np.random.Generator, deadline: float, is_quick: bool
 ) -> Factors:
-    """A damped fit on the smallest sample that serves, extended to all the rows."""
+    """A `DampedFit` on the smallest adequate subsample, extended to the rows that it left out."""
     for sample in subtensors(objective, rank, rng):
         base = sample.objective.term_start()
         start = DampedFit(sample.objective, base, rank, rng, deadline, is_quick).balanced()
         if sample.is_ample:
             break
-        on_training_entries = Validator(sample.objective, [], deadline)
-        if on_training_entries.is_late() or explains_nearly_all(on_training_entries, [start]):
+        training_validator = Validator(sample.objective, [], deadline)
+        if training_validator.is_late() or explains_nearly_all(training_validator, [start]):
             break
     start = with_average_rows(start, sample.objective)
     return sample.extend(start, sample.objective)

@@ -1,4 +1,4 @@
-"""The λs of the terms beside the components, chosen for a model that has only those terms."""
+"""Tune the λs of the terms, such as biases, on a model that has no CP components."""
 
 import functools
 
@@ -10,14 +10,15 @@ from ..objective import Lambdas, Objective, Penalties
 from .validation import Trial, Validator, descend
 from .walk import Move, walk
 
-_FIRST_LAMBDA = 2.0  # times an entry's weight: a bias shrinks as if it had two more entries of 0
-_PLENTY = 200  # entries in every row of a mode, with which its λs make no difference
+# The initial λ, in mean entry weights: a bias shrinks as if it had two more observations of 0.
+_FIRST_LAMBDA = 2.0
+_PLENTY = 200  # a mode with this many entries in every row is not tuned: its λs make no difference
 _SWEEPS = 12  # the most in one fit of the terms, which is convex and seldom needs so many
 _STEPS = (10.0, 3.0)  # the factor by which a λ moves, in each pass over the modes
 
 
 def first_term_lambdas(entries: Entries, graphs: list[Graph]) -> Lambdas:
-    """Where the search for a term's λs begins. A graph weighs as much on a row as the ridge."""
+    """A term's initial λs. Each graph's λ_L is 1 / mean degree, so it weighs like the ridge."""
     mean_weight = entries.total_weight / entries.count
     reg = np.full(len(graphs), _FIRST_LAMBDA * mean_weight)
     graph_weights = [1 / graph.mean_degree if graph.has_edges else 0.0 for graph in graphs]
@@ -49,13 +50,13 @@ def tune_terms(validator: Validator) -> Trial:
 
 
 def _moves(objective: Objective) -> list[Move]:
-    """For each term and mode, a move of its ridge and a move of any graph."""
+    """The directions to search: for each term and mode, its ridge and any graph's weight."""
     entries = objective.entries
-    plenty = _PLENTY * entries.total_weight / entries.count
+    ample_row_weight = _PLENTY * entries.total_weight / entries.count
     moves: list[Move] = []
     for term in range(len(objective.terms)):
         for mode, graph in enumerate(objective.graphs):
-            if entries.row_weights[mode].min() >= plenty:
+            if entries.row_weights[mode].min() >= ample_row_weight:
                 continue
             if graph.has_edges:
                 moves.append(functools.partial(_scale_graph, term, mode))

@@ -23,15 +23,15 @@ from .search import NO_GRAPH, PenaltySearch
 from .terms import tune_terms
 from .validation import Trial, Validator, best_of, descend, with_average_rows
 
-_TYPICAL_RANK = 40  # for which the sample of a large tensor is sized, if the rank is to be chosen
-_CONTEST_SWEEPS = 12  # on all the entries, after which the folds' models are compared
+_TYPICAL_RANK = 40  # the rank assumed in sizing a large tensor's subsample, if none is given
+_CONTEST_SWEEPS = 12  # sweeps without a hold-out for each fold's model, before the best is chosen
 
 
 class _Groundwork(NamedTuple):
     """What the search begins with.
 
     `base` has each fold's model without components: the tuned terms, or zero if there are none.
-    `first_fits` has each fold's start at the given rank, or else at the first of the ladder.
+    `first_fits` has each fold's start at the given rank, or else at `FIRST_RANK`.
     """
 
     sample: Subtensor
@@ -52,7 +52,7 @@ def tune(
     tunes_reg = bool(np.isnan(requested.reg).any())
     tunes_graph = bool(np.isnan(requested.graph).any())
     objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
-    # A λ that the user gave would mean something else on fewer rows.
+    # Rows may be subsampled only if the user fixed no λ, since its effect depends on their number.
     may_cut = tunes_reg and (tunes_graph or not requested.graph.any())
     groundwork = _lay_groundwork(objective, rank, may_cut, rng, deadline)
     validator = groundwork.validator
@@ -62,7 +62,7 @@ def tune(
     )
 
     if rank is not None and not tunes_reg and not tunes_graph:
-        # The user has set the components, so only the terms and the loss are left to adjust.
+        # The components' rank and λs are given, so only the terms and the loss are left to tune.
         starts = [fit.balanced() for fit in groundwork.first_fits]
         best = search.refine_graphs_and_terms(search.scan_near(base.penalties, starts))
     else:
@@ -84,7 +84,7 @@ def tune(
 def _lay_groundwork(
     objective: Objective, rank: int | None, may_cut: bool, rng: np.random.Generator, deadline: float
 ) -> _Groundwork:
-    """Hold entries out, tune the terms, and find the starts, on the smallest sample that serves."""
+    """Make the folds, tune the terms, and find the starts, on the smallest adequate subsample."""
     for sample in subtensors(objective, rank or _TYPICAL_RANK, rng, may_cut):
         folds = make_folds_for_all_gaps(sample.objective.entries, rng)
         validator = Validator(sample.objective, folds, deadline)
@@ -123,10 +123,12 @@ def _choose_components(
         nonlocal latest
         fits = groundwork.first_fits
         if rank > ranks[0]:
-            # The graphs keep the weights of the rank below, which spares the dearest paths.
+            # Reuse the previous rank's graph weights, which avoids the costliest paths.
             fits = _damped_fits(validator, base, rank, rng)
-            on_offer = _starts_on_offer(validator, base, fits)
-            latest = best_of([search.scan_near(latest.penalties, starts) for starts in on_offer])
+            candidate_starts = _starts_on_offer(validator, base, fits)
+            latest = best_of(
+                [search.scan_near(latest.penalties, starts) for starts in candidate_starts]
+            )
         latest = search.refine_reg(latest)
         latest = _or_pruned(search, latest, fits, prefers_fewer=given_rank is None)
         latest = search.refine_graphs_and_terms(latest)
@@ -134,7 +136,7 @@ def _choose_components(
         return RankTrial(latest, latest.error, rank_in_use)
 
     best = search.confirm(climb_ranks(try_rank, ranks, validator.is_late).candidate)
-    # Over more sweeps, the winner can fall behind the model without graphs.
+    # After the longer trials of `confirm`, the winner may be worse than the model without graphs.
     without_graphs = trials_by_level.get(NO_GRAPH)
     if without_graphs is not None and without_graphs.improves_on(best):
         best = best_of([best, search.confirm(without_graphs)])
@@ -146,8 +148,8 @@ def _starts_on_offer(
 ) -> list[list[Factors]]:
     """The folds' damped starts and, if a constant or the terms alone beat them, fresh ones too.
 
-    A damped start can fit the noise so wildly that no short trial recovers. A fresh start has
-    components of zero, which the search seeds at random.
+    A damped start can overfit so badly that no short trial recovers. A fresh start has components
+    of zero, which the search replaces by random ones.
     """
     damped_starts = [fit.balanced() for fit in fits]
     error_to_beat = min(validator.error(base.models), validator.error_of_constant())
@@ -188,7 +190,7 @@ def _or_terms_alone(validator: Validator, best: Trial, terms_alone: Trial) -> Tr
 
 
 def _best_start(validator: Validator, objective: Objective, models: list[Factors]) -> Factors:
-    """Of the folds' `models`, which lie in different minima, the best on all of `objective`."""
+    """Refit the folds' `models` briefly on `objective`, and return the best local minimum."""
     starts = list(map(with_average_rows, models, validator.objectives))
     # A model with more components than most would win by fitting noise, under λs tuned for fewer.
     usual_rank = np.median([start.rank for start in starts])

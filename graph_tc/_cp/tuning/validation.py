@@ -14,16 +14,16 @@ from ..._entries import Batch, Entries, Factors
 from ...solvers._internal import AltMinCG, Result, minimize
 from ..objective import Loss, Objective, Penalties
 
-EXACT = 1e-12  # a share of the data's energy that counts as no error
-_TOL = 2e-3  # of a trial's sweeps: twice the estimators' default
+EXACT = 1e-12  # an error below this share of the all-zero model's deviance counts as none
+_TOL = 2e-3  # the solver's tolerance in a trial: twice the estimators' default
 _LEAST_GAIN = 5e-4  # the relative fall in held-out error that justifies a change of λ
-_CONFIDENCE = 0.9  # with which one model must be better than another to beat it
+_CONFIDENCE = 0.9  # the level of the one-sided t-test in `clearly_beats`
 _ZERO_MODEL = 0.99  # a relative training error above which a model is zero, or on its way there
-_ZERO_ROW = 1e-6  # of the largest element of its factor
+_ZERO_ROW = 1e-6  # a row counts as zero below this share of its factor's largest element
 
 
 class Trial(NamedTuple):
-    """Some λs, each fold's model under them, and their mean deviances: held out, and fitted."""
+    """One set of λs, each fold's model under them, and the mean held-out and training deviances."""
 
     penalties: Penalties
     models: list[Factors]
@@ -44,15 +44,16 @@ def best_of(trials: Iterable[Trial]) -> Trial:
 class Validator:
     """Fits each fold's kept entries, and scores on its held-out ones.
 
-    A fold is its kept entries, followed by its held-out entries for each kind of gap. With no
-    `folds`, the validator `is_blind`: it scores on the entries that it fits.
+    A fold is a tuple: its training entries, and then a held-out set for each pattern of missing
+    cells, such as whole fibres and single cells. With no `folds`, the validator `is_blind`: it
+    scores on the training entries.
 
     Attributes
     ----------
     objectives : list of Objective
         For each fold, `objective` on its kept entries.
     held : list of Entries
-        For each fold, the held-out entries of the first kind.
+        For each fold, its first held-out set.
     """
 
     def __init__(
@@ -100,7 +101,8 @@ class Validator:
     def error(self, models: list[Factors]) -> float:
         """The mean deviance of a held-out entry.
 
-        Over several kinds of gap it is the geometric mean, so the hardest does not decide alone.
+        With several patterns of missing cells, it is the geometric mean over the patterns, so that
+        the hardest does not dominate.
         """
         models = self._as_predicting(models)
         product = 1.0
@@ -125,7 +127,7 @@ class Validator:
     def clearly_beats(self, models: list[Factors], rivals: list[Factors]) -> bool:
         """Whether `models` have a lower error than `rivals`, and not by chance.
 
-        On some kind of gap, the entries' gains must pass a paired t-test.
+        For at least one pattern of missing cells, the per-entry gains must pass a paired t-test.
         """
         if self.is_blind or not self.error(models) < self.error(rivals):
             return False
@@ -145,7 +147,8 @@ class Validator:
     def follow_noise(self, models: list[Factors]) -> None:
         """Fit the loss's parameters, such as Huber's threshold, to the models' held-out errors.
 
-        All folds take the median fold's. Errors from before and after cannot be compared.
+        All folds use the median of their parameters. This changes the loss, so errors from before
+        the call cannot be compared with those after it.
         """
         losses = list(map(self.loss.for_noise, self.held, self._as_predicting(models)))
         losses.sort(key=dataclasses.astuple)
@@ -160,14 +163,14 @@ class Validator:
 def _sum_gains(loss: Loss, batch: Batch) -> np.ndarray:
     """The count, sum and sum of squares of the entries' gains from one model over a second.
 
-    A gain is the signed root of the fall in deviance. Without the root, one huge value would make
-    any gain look like chance, even if the first model were better on every entry.
+    A gain is the signed square root of the fall in deviance. Without the root, one outlier would
+    inflate the variance and fail the t-test, even if the first model were better on every entry.
     """
     predictions, rival_predictions = batch.predictions
     deviances = loss.unit_deviance(batch.values, predictions)
     rival_deviances = loss.unit_deviance(batch.values, rival_predictions)
-    falls = batch.weights * (rival_deviances - deviances)
-    gains = np.sign(falls) * np.sqrt(np.abs(falls))
+    deviance_reductions = batch.weights * (rival_deviances - deviances)
+    gains = np.sign(deviance_reductions) * np.sqrt(np.abs(deviance_reductions))
     return np.array([len(gains), gains.sum(), gains @ gains])
 
 
@@ -177,10 +180,11 @@ def descend(objective: Objective, start: Factors, n_sweeps: int, deadline: float
 
 
 def with_average_rows(model: Factors, objective: Objective) -> Factors:
-    """`model` with the average row in place of each that is zero for want of entries and edges.
+    """`model` with the mean row in place of each row that has no entries and is still zero.
 
-    So a fold's model is scored as it would predict, and can start a fit on all the entries: an
-    entry whose rows are zero in two modes would never be fitted.
+    A graph may have filled such a row already. Filling the rest lets a fold's model be scored as it
+    would predict. It also lets it start a fit on all the entries, where an entry whose rows are
+    zero in two modes would have no gradient.
     """
     row_weights = objective.entries.row_weights
     if all(weights.all() for weights in row_weights):

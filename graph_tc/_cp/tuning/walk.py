@@ -1,11 +1,11 @@
-"""Change one thing about the λs by steps, for as long as the held-out error falls."""
+"""A line search on the λs: take multiplicative steps while the held-out error falls."""
 
 from collections.abc import Callable
 
 from ..objective import Penalties
 from .validation import Trial, Validator
 
-# Gives a trial's λs with one thing about them multiplied by a factor.
+# A search direction: returns a trial's λs with one of them, or a group, scaled by a factor.
 Move = Callable[[Trial, float], Penalties]
 
 _MOST_STEPS = 4  # in one walk
@@ -23,12 +23,12 @@ def walk(
 
     A step up is also taken if its error is less than the share `slack` above the least so far.
 
-    Every trial takes `n_sweeps` from the models of `origin`, and so does one that keeps its λs.
-    Further sweeps change the error too, and would otherwise be taken for the effect of the move.
+    Every trial takes `n_sweeps` from the models of `origin`, and so does the baseline, which keeps
+    its λs. Otherwise the gain from the extra sweeps would be credited to the move.
     """
-    stayed = validator.resume(origin, n_sweeps)
-    best = stayed
-    least_error = stayed.error
+    baseline = validator.resume(origin, n_sweeps)
+    best = baseline
+    least_error = baseline.error
     for factor in (step, 1 / step):
         for n_steps in range(1, _MOST_STEPS + 1):
             if validator.is_late():
@@ -39,6 +39,6 @@ def walk(
                 break
             best = trial
             least_error = min(least_error, trial.error)
-        if best is not stayed:
+        if best is not baseline:
             break
     return best

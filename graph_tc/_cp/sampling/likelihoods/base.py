@@ -11,9 +11,9 @@ from ...objective import Loss
 
 
 class Rows(NamedTuple):
-    """What is known of the user's rows, before those of one cell were merged into one entry.
+    """A summary of the input's observations (rows of X), before repeats of a cell were merged.
 
-    Intervals are for one new row of the `mean_weight`, and not for a cell's mean.
+    Intervals are for one new observation of weight `mean_weight`, and not for a cell's mean.
     """
 
     mean_weight: float
@@ -28,16 +28,16 @@ class VarianceBounds(NamedTuple):
 
 
 class NormalEntries(NamedTuple):
-    """Entries that are normal about η, with the `variance` divided by their weights."""
+    """Pseudo-observations, each normal with mean η and variance ``variance / weight``."""
 
     entries: Entries
     variance: float
 
 
 class Likelihood(ABC):
-    """The distribution of y given the linear predictor η, as one Markov chain now has it.
+    """The distribution of y given the linear predictor η, with one chain's current parameters.
 
-    `dispersion` says how far one new row scatters. Each subclass defines it.
+    `dispersion` is the noise parameter of one new observation. Each subclass defines it.
     """
 
     loss_name: ClassVar[str]
@@ -62,7 +62,7 @@ class Likelihood(ABC):
         """
 
     def negative_log_likelihood(self, mean_deviance: float) -> float:
-        """Of an average entry, up to a constant."""
+        """The mean negative log-likelihood of an entry, up to a constant."""
         return mean_deviance / 2
 
     @staticmethod

@@ -20,10 +20,10 @@ _NEARLY_POISSON = 1e-6  # the excess variance that stands for none, which SciPy 
 
 
 class NegativeBinomial(Likelihood):
-    """The dispersion is α for one new row. It is a moment estimate at the current draw.
+    """The dispersion is α for one new observation. It is a moment estimate at the current draw.
 
-    The draws take an entry of weight w for the mean of w counts, so they have an α of their own.
-    The two agree if the rows' weights average 1.
+    The sampler treats an entry of weight w as the mean of w counts, so it uses a separate `_alpha`.
+    Apart from that one's floor, the two agree if the observations' weights average 1.
     """
 
     loss_name = "poisson"
@@ -58,7 +58,7 @@ class NegativeBinomial(Likelihood):
         self._alpha = max(alpha_for(squared_errors), _LEAST_EXCESS / typical_count)
 
     def _moments(self, batch: Batch) -> np.ndarray:
-        """The sums that `_estimate_dispersion` names. The first three favour the precise cells."""
+        """Sums for `_estimate_dispersion`. The first three are weighted by ``1 / (1 + α μ)²``."""
         counts = batch.values
         means = self.loss.mean(batch.predictions[0])
         precisions = 1 / (1 + self._alpha * means) ** 2
@@ -78,13 +78,13 @@ class NegativeBinomial(Likelihood):
 
     @staticmethod
     def quantiles(mean: np.ndarray, deviation: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """Those of the negative binomial distribution with these moments."""
+        """Quantiles of the negative binomial distribution with these moments."""
         excess = np.maximum(deviation**2 / mean - 1, _NEARLY_POISSON)[:, None]
         return stats.nbinom.ppf(levels, mean[:, None] / excess, 1 / (1 + excess))
 
 
 def _as_normal(size: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    """Values and drawn weights that are normal about the log mean. `size` is 1 / α."""
+    """Normal pseudo-observations of the log mean, and their drawn weights. `size` is 1 / α."""
     counts = batch.values
     _, log_means = batch.pair()
     logits = log_means - math.log(size)

@@ -15,7 +15,7 @@ _T_DEGREES_OF_FREEDOM = 4.0  # the usual choice for robust regression: heavy tai
 
 
 class Normal(Likelihood):
-    """The dispersion is the variance of a row of average weight.
+    """The dispersion is the noise variance of an observation of average weight.
 
     `variance` is σ², that of an entry of unit weight.
     """
@@ -75,7 +75,7 @@ class Student(Normal):
 
 
 def _draw_mixing_weights(variance: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-    """The values, with weights given which they are normal. A large error gets a small weight."""
+    """The values, and latent precision weights of the t's scale mixture: small for large errors."""
     squared_errors = batch.weights * (batch.values - batch.predictions[0]) ** 2 / variance
     rng = batch_generator(seed, batch)
     chi_squares = rng.chisquare(_T_DEGREES_OF_FREEDOM + 1, len(squared_errors))
