@@ -1,1 +1,1 @@
-"""Every advisory warning. Each of the two folders is entered by itself."""
+"""Advisory warnings. Import them from `inputs` (about the data) or `fits` (about a fit)."""

@@ -64,6 +64,6 @@ def _share_by_mode(
         return [0.0] * len(columns)
     step = n_cells // _SAMPLE_SIZE
     if step % 2 == 0:
-        # An odd step is less likely to fall in with the cycles of a sorted table.
+        # An odd stride is less likely to alias with the periodic labels of a sorted table.
         step += 1
     return [share_of(mode, column[::step]) for mode, column in enumerate(columns)]

@@ -16,15 +16,15 @@ _SAMPLE_SIZE = 30_000
 # Two values count as equal below this relative difference.
 _ROUNDING = 1e-14
 
-# Spikes matter if their sum of squares reaches both of these shares: of the other entries' squared
-# error, and of those entries' sum of squares about the median.
+# Spikes (isolated outliers) matter if their sum of squares reaches both of these shares: of the
+# other entries' squared error, and of those entries' sum of squares about the median.
 _SPIKES_SHARE_OF_ERROR = 0.5
 _SPIKES_SHARE_OF_VARIATION = 0.01
 # A code for "missing" in up to this share of the entries counts as spikes, which a robust loss
 # resists. In any more it is reported whatever the loss.
 _MAX_SHARE_OF_CODES_AS_SPIKES = 0.1
-# The mean of y, in standard deviations, that explains a poor fit, and one so large that it costs
-# even a good fit some digits.
+# Thresholds on |mean of y| / standard deviation. The first is reported only if the fit is poor. The
+# second is always reported, because it costs even a good fit some digits of precision.
 _LARGE_CONSTANT = 300.0
 _HUGE_CONSTANT = 1e5
 
@@ -32,11 +32,12 @@ _HUGE_CONSTANT = 1e5
 def diagnose(problem: Problem, objective: Objective, units: Units, factors: Factors) -> None:
     """Warn of graphs that say little, and of the first fault found in the values.
 
-    `factors` have been fitted to `objective`, whose values `units` lead back to y.
+    `factors` have been fitted to `objective`. `units` converts its values back to the scale of y.
     """
     warn_of_even_graphs(problem, objective)
     if objective.loss.has_link:
-        # Counts and shares have no unit, and their errors are not meant to be of one size.
+        # The checks below assume errors of equal variance, which counts and proportions do not
+        # have.
         return
     sample = sample_entries(objective.entries, factors, _SAMPLE_SIZE)
     diagnosis = _Diagnosis(problem, objective, units, sample)
@@ -94,7 +95,7 @@ class _Diagnosis:
         mean = overall.mean.item()
         deviation = overall.deviation.item()
         error = overall.error.item()
-        # The error in the gaps is larger than this training error, so half a poor one is enough.
+        # Training error understates the error on missing entries, so use half the usual threshold.
         is_poor_fit = error > POOR_FIT / 2 * deviation
         largest_harmless_mean = (_LARGE_CONSTANT if is_poor_fit else _HUGE_CONSTANT) * deviation
         if abs(mean) < largest_harmless_mean:
@@ -152,7 +153,7 @@ class _Diagnosis:
         return None
 
     def mixed_units(self) -> str | None:
-        """Slices in a small unit, which the fit neglects for those in a large one."""
+        """Slices on a small scale, which the fit neglects in favour of those on a large scale."""
         if self._units.slices:
             return None
         for mode, all_slices in enumerate(self._slices_by_mode):

@@ -1,4 +1,4 @@
-"""Warn of a dense graph whose weights are so even that it says little about any node."""
+"""Warn of a dense graph whose weights are so nearly uniform that it says little about any node."""
 
 import numpy as np
 
@@ -13,13 +13,13 @@ _MIN_DENSITY = 0.9
 # nodes. Published similarities of drugs and of proteins have 0.67 to 0.98, and Gaussian kernels
 # with a third of the median distance as their bandwidth have less than 0.25.
 _EVEN_SHARE = 0.6
-# With fewer neighbours than this, a node loses little by having them all: it is three times what
-# `from_similarity` keeps.
+# A warning also needs more effective neighbours than this, since a few do little harm. It is three
+# times the number that `from_similarity` keeps.
 _MANY_NEIGHBOURS = 15
 
 
 def warn_of_even_graphs(problem: Problem, objective: Objective) -> None:
-    """Warn of each such graph that the user gave, unless its λ turns it off in `objective`."""
+    """Warn of each dense, nearly uniform graph of the user's, unless its λ in `objective` is 0."""
     for mode, source, graph in zip(problem.modes, problem.sources, objective.graphs, strict=True):
         n_nodes = len(graph.degrees)
         n_pairs = n_nodes * (n_nodes - 1) / 2

@@ -7,18 +7,18 @@ from ..._entries import Sample
 
 # Fewer entries than this say too little about the tail.
 _MIN_ENTRIES = 40
-# The tail is a lognormal one through two quantiles. The second pair serves where outliers are so
-# many that they reach into the first.
+# The tail is modelled by a lognormal distribution fitted to two quantiles. The second, lower pair
+# is for data with so many outliers that they contaminate the first.
 _QUANTILE_PAIRS = (0.75, 0.95), (0.6, 0.85)
-# The tail's standard deviation of logarithms is at least this. The sizes of normal noise give 0.55.
+# A lower bound on the lognormal's σ. The absolute values of Gaussian noise give 0.55.
 _MIN_LOG_DEVIATION = 0.45
 _LARGEST_EXPONENT = 300  # keeps exp from overflowing
 # Outliers are this many times more frequent than the tail allows.
 _RARITY = 1000
-# So many entries of average size are added to each slice, to steady the mean of a small one.
+# Each slice's mean is shrunk towards the overall mean by adding this many average entries.
 _PSEUDO_COUNT = 2
-# A code is further from every other value than this many times their range, and those others take
-# at least this many distinct values.
+# A code for "missing" is further from every other value than this many times their range, and those
+# others take at least this many distinct values.
 _CODE_DISTANCE = 10
 _MIN_DISTINCT = 8
 
@@ -74,8 +74,8 @@ def _least_outlier(
     log_deviation = np.log(upper_quantile / lower_quantile) / z_between_levels
     log_deviation = max(log_deviation, _MIN_LOG_DEVIATION)
 
-    # Each candidate's limit is what the tail exceeds `_RARITY` times less often than the data
-    # exceed the candidate.
+    # A candidate that a share p of the data reach is an outlier if it exceeds the lognormal's
+    # quantile with upper tail probability p / `_RARITY`.
     is_candidate = ratios > upper_quantile
     z_beyond_upper = -ndtri(tail_shares[is_candidate] / _RARITY) - ndtri(upper_level)
     limits = upper_quantile * np.exp(np.minimum(log_deviation * z_beyond_upper, _LARGEST_EXPONENT))

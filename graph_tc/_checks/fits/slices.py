@@ -15,25 +15,29 @@ _MIN_ENTRIES = 8
 # A fit is poor where its root mean square error exceeds this many standard deviations of the data.
 POOR_FIT = 0.5
 
-# Wild slices are this many times larger than every other, and at most this share of the slices.
+# A few slices are "wild" if they are this many times larger than every other, and make up at most
+# this share of the slices.
 _WILD_RATIO = 5.0
 _MAX_WILD_SHARE = 0.1
 
 # A slice may be in another unit if it is this many times smaller than the largest slice.
 _UNIT_RATIO = 10.0
-# Sorted by size, slices in one unit shrink by degrees: by steps of at most 2.2 over the house sales
-# of 46 cities. Tables of unlike measurements have a step of this ratio, or span the second one.
+# Sorted by size, slices in the same unit of measurement shrink gradually: for the house sales of 46
+# cities, by a ratio of at most 2.2 from one to the next. Mixed units show as a jump of `_UNIT_GAP`
+# between neighbours, or a largest-to-smallest ratio above `_WIDEST_SPAN_OF_ONE_UNIT`.
 _UNIT_GAP = 4.0
 _WIDEST_SPAN_OF_ONE_UNIT = 1000.0
 # A slice is steady if its mean is this many standard deviations from 0. It is then a quantity of
 # its own, and not noise or the faded tail of a spectrum.
 _STEADY_MEAN = 3.0
-# A small slice is hardly penalized, and so overfitted. A training error of this many standard
-# deviations therefore goes with a poor fit of its gaps.
+# A slice with small values is barely regularized, and so is overfitted. Even a training error of
+# this many standard deviations therefore implies a poor fit of its missing entries.
 _POOR_OVERFIT = 0.1
-# An error of this many standard deviations is not the slice's own noise, but spills from others.
+# An error of this many standard deviations is worse than predicting the slice's mean, so it comes
+# from fitting the other slices and not from this one's noise.
 _WORSE_THAN_MEAN = 1.5
-# A warning needs at least this share of the slices to be swamped.
+# A warning needs at least this share of the slices to be "swamped": fitted poorly because slices in
+# a larger unit dominate the loss.
 _MIN_SWAMPED_SHARE = 0.1
 
 
@@ -118,37 +122,40 @@ def find_swamped(
     """
     deviation = slices.deviation
     error = slices.error
-    levels = np.abs(slices.mean + centre)
-    sizes = np.hypot(levels, deviation)
+    absolute_means = np.abs(slices.mean + centre)
+    sizes = np.hypot(absolute_means, deviation)
     is_small = _UNIT_RATIO * sizes < sizes.max()
     is_below_gap = sizes < _size_above_gap(sizes)
     is_tiny = _WIDEST_SPAN_OF_ONE_UNIT * sizes < sizes.max()
 
-    # A slice with a level of its own, which lies apart from the large ones.
-    is_steady = levels > _STEADY_MEAN * deviation
+    # First case: the mean is well away from 0, and the size is far below that of the large slices.
+    is_steady = absolute_means > _STEADY_MEAN * deviation
     is_swamped = is_steady & (is_below_gap | is_tiny) & (error > _POOR_OVERFIT * deviation)
 
-    # Any other slice could be mere noise, unless it varies far less than the large slices' errors.
+    # Second case: a poorly fitted slice could be pure noise, so it counts only if its standard
+    # deviation is far below the error of the slice that varies most.
     is_below_noise = _UNIT_RATIO * deviation < error[deviation.argmax()]
-    is_drowned = is_below_noise & (error > POOR_FIT * deviation)
+    is_lost_in_noise = is_below_noise & (error > POOR_FIT * deviation)
     if has_negative_values:
         # Signed data in one unit have noise of about one size in every slice.
-        is_swamped |= is_drowned
+        is_swamped |= is_lost_in_noise
     if not are_counts:
         # The noise of positive data may shrink with their size, so it takes a gap to tell.
-        is_swamped |= is_below_gap & (is_drowned | (error > _WORSE_THAN_MEAN * deviation))
+        is_swamped |= is_below_gap & (is_lost_in_noise | (error > _WORSE_THAN_MEAN * deviation))
 
     is_swamped &= is_small
     return is_swamped & (is_swamped.mean() >= _MIN_SWAMPED_SHARE)
 
 
 def _size_above_gap(sizes: np.ndarray) -> float:
-    """The least size in the group of large slices that a gap parts from the rest, or 0 if none.
+    """The smallest size above a jump in the sorted sizes, or 0 if there is no jump.
 
-    The gap must be wider than the group above it, which rules out the steep end of a fading tail.
+    A jump is a ratio between neighbours of at least `_UNIT_GAP`, and at least the ratio that all
+    the larger sizes span. That rules out the steep end of a decaying tail. The highest jump is
+    used.
     """
-    falling = np.sort(sizes)[::-1]
-    steps = falling[:-1] / falling[1:]
-    spans_above = falling[0] / falling[:-1]
-    is_gap = steps >= np.maximum(_UNIT_GAP, spans_above)
-    return float(falling[:-1][is_gap].max(initial=0))
+    descending = np.sort(sizes)[::-1]
+    neighbour_ratios = descending[:-1] / descending[1:]
+    spans_above = descending[0] / descending[:-1]
+    is_gap = neighbour_ratios >= np.maximum(_UNIT_GAP, spans_above)
+    return float(descending[:-1][is_gap].max(initial=0))

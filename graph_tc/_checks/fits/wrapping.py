@@ -1,4 +1,4 @@
-"""Warn of series that seem to be angles, since their gaps would be filled the long way round."""
+"""Warn of series that look like angles: a gap between 359° and 1° would be filled near 180°."""
 
 import math
 
@@ -9,21 +9,22 @@ from ..._warnings import warn
 _TURNS = {"angle": 360.0, "radians": 2 * math.pi}
 _FEWEST_VALUES = 20
 _FEWEST_CROSSINGS = 2
-_NEAR_END = 1 / 8  # as a share of a turn
-_LEAST_AT_EACH_END = 0.02  # the share of the values that lie so near it
+_NEAR_END = 1 / 8  # within this share of a full turn, a value is near an end of the range
+_LEAST_AT_EACH_END = 0.02  # more than this share of the values must be near each end
 
 
-def warn_of_wrapping(known: np.ndarray, is_open: np.ndarray, columns: np.ndarray) -> None:
-    """`known` is a matrix of times by series, and `columns` has the label of each one's column.
+def warn_of_wrapping(known: np.ndarray, has_no_kind: np.ndarray, columns: np.ndarray) -> None:
+    """Warn of the first series that seems to wrap round like an angle in degrees or radians.
 
-    Only the series that `is_open` marks are looked at: the user has named the kinds of the others.
+    `known` is a matrix of times by series, and `columns` has the column label of each series. Only
+    those marked in `has_no_kind` are checked: the user has declared the kinds of the others.
     """
     highs = np.fmax.reduce(known, axis=0)
     lows = np.fmin.reduce(known, axis=0)
     spans = highs - lows
     for kind, turn in _TURNS.items():
         spans_a_turn = (spans > (1 - _NEAR_END) * turn) & (spans <= 1.001 * turn)
-        for series in np.flatnonzero(is_open & spans_a_turn):
+        for series in np.flatnonzero(has_no_kind & spans_a_turn):
             # Among many series of one quantity, some span a turn by chance, but others go beyond.
             in_column = columns == columns[series]
             column_span = np.nanmax(highs[in_column]) - np.nanmin(lows[in_column])
@@ -39,17 +40,21 @@ def warn_of_wrapping(known: np.ndarray, is_open: np.ndarray, columns: np.ndarray
 
 
 def _wraps(series: np.ndarray, turn: float) -> bool:
-    """Whether the series lies on a circle, and changes far less there than on a line."""
+    """Whether the series fits in one `turn`, and takes far smaller steps if its ends are joined."""
     values = series[~np.isnan(series)]
     # A few whole numbers, such as the days of the week, span about 2π by chance.
     if len(np.unique(values)) < _FEWEST_VALUES:
         return False
-    shares = values / turn + (0.5 if values.min() < 0 else 0)
-    if shares.min() < -0.001 or shares.max() > 1.001:
+    turn_fractions = values / turn + (0.5 if values.min() < 0 else 0)
+    if turn_fractions.min() < -0.001 or turn_fractions.max() > 1.001:
         return False
-    at_ends = min(np.mean(shares < _NEAR_END), np.mean(shares > 1 - _NEAR_END))
-    on_line = np.abs(np.diff(shares))
-    on_circle = np.minimum(on_line, 1 - on_line)
-    n_crossings = np.count_nonzero(on_line > 1 - 2 * _NEAR_END)
-    is_smoother = np.mean(on_circle**2) < np.mean(on_line**2) / 3
-    return bool(is_smoother and n_crossings >= _FEWEST_CROSSINGS and at_ends > _LEAST_AT_EACH_END)
+    share_at_rarer_end = min(
+        np.mean(turn_fractions < _NEAR_END), np.mean(turn_fractions > 1 - _NEAR_END)
+    )
+    linear_steps = np.abs(np.diff(turn_fractions))
+    circular_steps = np.minimum(linear_steps, 1 - linear_steps)
+    n_crossings = np.count_nonzero(linear_steps > 1 - 2 * _NEAR_END)
+    is_smoother = np.mean(circular_steps**2) < np.mean(linear_steps**2) / 3
+    return bool(
+        is_smoother and n_crossings >= _FEWEST_CROSSINGS and share_at_rarer_end > _LEAST_AT_EACH_END
+    )

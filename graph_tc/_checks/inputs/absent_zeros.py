@@ -10,12 +10,13 @@ _ADVICE = (
 )
 # With fewer ones than this, the shape of the histogram means little.
 _MIN_ONES = 20
-# Lost zeros raise the mean by their number over that of the entries. This much earns a warning.
+# Omitting zeros inflates the mean by the fraction (omitted zeros) / (known entries). A warning
+# needs at least this relative bias.
 _MIN_BIAS = 0.25
 # Less is enough where the lost zeros would account for a third or more of the absent cells.
 _MIN_BIAS_IF_ZEROS_EXPLAIN_GAPS = 0.05
-# A scale has a hard top if its tail, carried on, would put more entries beyond the largest value
-# than this number, or than this share of all the entries.
+# The values are on a bounded scale, like ratings, if extrapolating the histogram by one bin would
+# put more entries there than this number, or than this share of all the entries.
 _MAX_COUNT_BEYOND_TOP = 10
 _MAX_SHARE_BEYOND_TOP = 0.02
 
@@ -56,7 +57,7 @@ def _are_truncated_counts(histogram: Histogram, n_entries: int, n_absent: int) -
 
 
 def _ends_abruptly(histogram: Histogram) -> bool:
-    """Whether the values stop at the top of a scale, as ratings do. The tail of counts fades."""
+    """Whether the histogram stops abruptly, as ratings do, where that of counts would tail off."""
     if len(histogram.counts) < 2:
         return True
     count_before_last, last_count = histogram.counts[-2:].tolist()

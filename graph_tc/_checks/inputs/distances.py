@@ -1,4 +1,4 @@
-"""Warn of a graph whose weights are distances, where they should be likenesses."""
+"""Warn of a graph whose weights are distances, where they should be similarities."""
 
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ _MIN_EDGES = 10
 _TRIANGLE_SLACK = 1.1
 # Among distances, no more than this share of the triangles break even that inequality.
 _MAX_SHARE_OF_VIOLATIONS = 0.02
-# Seen from a third point in line with an edge, its ends differ in distance by the edge's length.
-# For the median edge, some third node must show at least this share of that difference.
+# For an edge (a, b) and a third node c, |d(a, c) − d(b, c)| / d(a, b) is 1 if c lies in line beyond
+# an end. The median over edges of the largest such ratio must be at least this.
 _MIN_FLATNESS = 0.5
-# The rank correlation between an edge's weight and the unlikeness of its ends must exceed this,
-# and also this many of its standard errors, which is the stricter test for a small graph.
+# The rank correlation between an edge's weight and the dissimilarity of its ends must exceed this,
+# and also this many standard errors, which is the stricter test for a small graph.
 _MIN_CORRELATION = 0.5
 _MIN_STANDARD_ERRORS = 3.1
 
@@ -53,7 +53,7 @@ def looks_like_distances(adjacency: sparse.csr_array) -> bool:
 
     Lengths, or the roots of squared ones, obey the triangle inequality and come close to its bound.
     And the longer an edge is, the more its two ends differ in their weights to the other nodes;
-    with likenesses it is the other way round. A graph with no triangles cannot be judged.
+    with similarities it is the reverse. A graph with no triangles cannot be judged.
     """
     n_edges = adjacency.nnz // 2
     if n_edges < _MIN_EDGES or adjacency.data.min() == adjacency.data.max():
@@ -114,7 +114,7 @@ def _are_lengths(edges: list[_Edge], power: float) -> bool:
     lengths = np.empty(len(edges))
     violation_shares = np.empty(len(edges))
     # The most by which an edge's two ends differ in their distance to a shared neighbour.
-    contrasts = np.empty(len(edges))
+    max_side_differences = np.empty(len(edges))
     for position, edge in enumerate(edges):
         length = edge.weight**power
         one_side = edge.from_one_end**power
@@ -123,17 +123,17 @@ def _are_lengths(edges: list[_Edge], power: float) -> bool:
         sum_of_other_sides = one_side + other_side + length - longest_side
         lengths[position] = length
         violation_shares[position] = np.mean(longest_side > _TRIANGLE_SLACK * sum_of_other_sides)
-        contrasts[position] = np.abs(one_side - other_side).max()
+        max_side_differences[position] = np.abs(one_side - other_side).max()
 
     if violation_shares.mean() > _MAX_SHARE_OF_VIOLATIONS:
         return False
-    if np.median(contrasts / lengths) < _MIN_FLATNESS:
+    if np.median(max_side_differences / lengths) < _MIN_FLATNESS:
         return False
     overlaps = np.array([edge.overlap for edge in edges])
-    unlikeness = _ranks(contrasts) + _ranks(-overlaps)
+    dissimilarity = _ranks(max_side_differences) + _ranks(-overlaps)
     standard_error = 1 / np.sqrt(len(edges))
     threshold = max(_MIN_CORRELATION, _MIN_STANDARD_ERRORS * standard_error)
-    return _rank_correlation(lengths, unlikeness) > threshold
+    return _rank_correlation(lengths, dissimilarity) > threshold
 
 
 def _ranks(values: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ _ORDER_OF_ROWS = "So the times are taken as evenly spaced, in the order in which
 # at least this many times as large as any of them.
 _TOLERANCE_OF_TOTALS = 0.25
 _MIN_RATIO_OF_TOTAL_TO_ROW = 3
-# Among fewer rows, one that is merely large can be near the sum of the others. It must then be
-# that sum, but for this share.
+# With fewer other rows than this, a merely large row can be near their sum by chance. It must then
+# match the sum within the tighter relative tolerance below.
 _MIN_ROWS_FOR_ROUGH_TOTALS = 20
 _TOLERANCE_OF_EXACT_TOTALS = 1e-3
 
@@ -89,7 +89,7 @@ def warn_of_empty_slices(shown_labels: str, mode_name: Any) -> None:
 
 
 def warn_of_empty_series(n_empty: int, is_known: np.ndarray, time_dim: int, time_name: Any) -> None:
-    """Warn of `n_empty` series of a grid that are filled at every time, as land is in a sea.
+    """Warn of `n_empty` series with no known value, such as land cells in a map of sea temperature.
 
     In sparse data some series are empty by chance, and those get no warning.
     """
@@ -131,7 +131,7 @@ def _holds_totals(row: np.ndarray, other_rows: np.ndarray) -> bool:
         largest = np.fmax.reduce(np.abs(other_rows), axis=0)
         is_total = np.abs(row - sums) <= _TOLERANCE_OF_EXACT_TOTALS * np.abs(sums)
         if len(other_rows) >= _MIN_ROWS_FOR_ROUGH_TOTALS:
-            # The totals may have been taken before the gaps came.
+            # The totals may include values that are now missing, so scale the sums up to all rows.
             full_sums = sums * len(other_rows) / np.maximum(n_known, 1)
             is_total |= np.abs(row - full_sums) <= _TOLERANCE_OF_TOTALS * np.abs(full_sums)
         is_total &= np.abs(row) >= _MIN_RATIO_OF_TOTAL_TO_ROW * largest

@@ -17,7 +17,7 @@ _INTEGER_LIMITS = {
     for limit in (-(2.0**bits), 1 - 2.0**bits, 2.0**bits - 1, 2.0 ** (bits + 1) - 1)
     if limit != 2.0**63  # Any large id rounds to nearly this.
 }
-# A customary number is a code only if no ordinary value lies within this factor of it.
+# A customary code, such as -999, is reported only if no ordinary value is within this factor of it.
 _CLEARANCE = 2.5
 # This smaller factor is enough if it lies beyond all ordinary values and occurs several times.
 _CLEARANCE_IF_RECURRING = 1.3
@@ -31,8 +31,9 @@ _HUGE = 1e19
 _MIN_RATIO_OF_HUGE_TO_DATA = 1e6
 _MAX_HUGE_CODES = 3
 
-# Any value of 0 or less, such as -1, is a code if it makes up this share of the entries, and lies
-# below the others by this many times their range. Positive ones are too often a constant column.
+# The smallest value (the "floor"), such as -1, is a code if it is at most 0, makes up this share of
+# the entries, and lies below the others by this many times their range. A positive floor is too
+# often just a constant column.
 _MIN_SHARE_OF_FLOOR = 0.1
 _MIN_DEPTH_OF_FLOOR = 10
 # The range of fewer values than this says too little.

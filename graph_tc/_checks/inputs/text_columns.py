@@ -27,7 +27,8 @@ _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas", " ":
 
 # A column is judged by a sample of this many of its distinct texts.
 _SAMPLE_SIZE = 200
-# It holds numbers if all but this many of those are numbers, or all but this share.
+# A column holds numbers if the non-numeric texts in that sample are at most this many, or at most
+# this share.
 _MAX_ODD_TEXTS = 3
 _MAX_SHARE_OF_ODD_TEXTS = 0.1
 # Fewer distinct numbers than this may be categories, such as "1", "2" and "3+".
@@ -65,13 +66,14 @@ class TextColumn(NamedTuple):
 def check_text_columns(
     columns: list[TextColumn], all_names: list[Any], text_levels: list[TextColumn]
 ) -> list[bool]:
-    """Warn of text `columns` that keep their gaps though they seem meant as numbers, and mark them.
+    """Warn of text `columns` that look numeric, and return for each column whether it does.
 
     `all_names` are the names of all the frame's columns, and `text_levels` those levels of its
     index that hold text. It raises if the frame was read with the wrong separator.
     """
     if len(all_names) == 1:
-        # pandas splits such lines at their decimal commas. All pieces but the last go in the index.
+        # With the wrong separator, pandas splits each line at its decimal commas, and puts all
+        # pieces but the last in the index. So look for the true separator there.
         separator = _find_separator(text_levels)
         if separator is not None and separator != " " and separator in str(all_names[0]):
             raise ValueError(_separator_message(separator))
@@ -127,18 +129,18 @@ def _is_plain_integer(text: str) -> bool:
 
 
 def _holds_numbers(column: TextColumn) -> bool:
-    """Whether a column is one of measurements, with at most a few odd cells."""
+    """Whether a text column holds measurements, with at most a few non-numeric texts."""
     sample = column.sample()
     numbers = [text for text in sample if _is_number(text)]
-    n_odd = len(sample) - len(numbers)
-    max_odd = min(len(numbers), max(_MAX_ODD_TEXTS, _MAX_SHARE_OF_ODD_TEXTS * len(sample)))
-    if not numbers or n_odd > max_odd:
+    n_non_numeric = len(sample) - len(numbers)
+    max_non_numeric = min(len(numbers), max(_MAX_ODD_TEXTS, _MAX_SHARE_OF_ODD_TEXTS * len(sample)))
+    if not numbers or n_non_numeric > max_non_numeric:
         return False
 
     has_gaps = bool((column.codes < 0).any())
     are_integers = all(map(_is_plain_integer, numbers))
     if len(numbers) < _MIN_DISTINCT_NUMBERS:
-        may_be_categories = not has_gaps and (are_integers or n_odd == 0)
+        may_be_categories = not has_gaps and (are_integers or n_non_numeric == 0)
         return not may_be_categories and _share_of_numbers(column) >= 0.5
     # A complete column of postcodes, or of ids such as "207" and "207a", is rightly text.
     are_codes = are_integers and all(map(_CODE.fullmatch, column.texts))
@@ -182,9 +184,9 @@ def _offending_text(column: TextColumn) -> str:
 
 def _has_text_only_at_top(column: TextColumn) -> bool:
     """Whether the column has cells that are not numbers, and all of them in its first rows."""
-    odd_codes = [code for code, text in enumerate(column.texts) if not _is_number(text)]
-    odd_rows = np.flatnonzero(np.isin(column.codes, odd_codes))
-    return len(odd_rows) > 0 and odd_rows[-1] < _MAX_HEADER_ROWS
+    non_numeric_codes = [code for code, text in enumerate(column.texts) if not _is_number(text)]
+    non_numeric_rows = np.flatnonzero(np.isin(column.codes, non_numeric_codes))
+    return len(non_numeric_rows) > 0 and non_numeric_rows[-1] < _MAX_HEADER_ROWS
 
 
 def _find_separator(columns: list[TextColumn]) -> str | None:

@@ -26,7 +26,7 @@ class Content(enum.Enum):
     OTHER = enum.auto()
 
 
-# By what `pandas.api.types.infer_dtype` says of a column. Spreadsheets give "mixed" columns, of
+# Keyed by the result of `pandas.api.types.infer_dtype`. Spreadsheets give "mixed" columns, of
 # numbers and text. A column of nothing but None is "empty".
 _CONTENT_BY_INFERRED_TYPE = {
     "integer": Content.NUMBERS,
@@ -129,7 +129,7 @@ class FrameColumn:
 def _pandas_content(series: Any) -> Content:
     import pandas as pd
 
-    # Complex numbers count as numbers, so that they get the error that names them.
+    # Complex numbers count as numbers here, so that conversion to floats rejects them by name.
     if series.dtype.kind in "biufc":
         return Content.NUMBERS
     if series.dtype.kind == "m":

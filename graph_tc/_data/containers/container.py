@@ -1,4 +1,4 @@
-"""Take the grids of numbers out of any container, and make one like it with its gaps filled."""
+"""Extract the numeric grids from a user's container, and rebuild it with its gaps filled."""
 
 import dataclasses
 from collections.abc import Callable

@@ -12,8 +12,8 @@ _SECOND = np.timedelta64(1, "s")
 class Filling(NamedTuple):
     """`values` has an estimate in each gap that is to be filled, and NaN everywhere else.
 
-    `rounding` makes whole numbers of them where a dtype needs that: `np.rint` for the estimates
-    themselves, and `np.floor` and `np.ceil` for their bounds. Durations are in seconds.
+    `rounding` is applied where a dtype needs whole numbers: `np.rint` for point estimates, and
+    `np.floor` and `np.ceil` for the lower and upper bounds of intervals. Durations are in seconds.
     """
 
     values: np.ndarray
@@ -50,8 +50,8 @@ class Filling(NamedTuple):
         estimates = self.cast(float)
         if scale is None:
             return [decimal.Decimal(repr(estimate)) for estimate in estimates.tolist()]
-        in_last_digits = self.rounding(estimates * 10.0**scale).tolist()
-        return [decimal.Decimal(int(count)).scaleb(-scale) for count in in_last_digits]
+        scaled_estimates = self.rounding(estimates * 10.0**scale).tolist()
+        return [decimal.Decimal(int(scaled)).scaleb(-scale) for scaled in scaled_estimates]
 
 
 def to_seconds(durations: np.ndarray) -> np.ndarray:

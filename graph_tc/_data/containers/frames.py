@@ -34,7 +34,7 @@ def read_pandas_frame(frame: Any) -> tuple[Grid, FillFrame]:
 
 
 def read_narwhals_frame(frame: Any) -> tuple[Grid, FillFrame]:
-    """The same for a narwhals frame, which wraps one of polars or of another library."""
+    """The grid of a narwhals frame, as from polars, and the function that fills a copy of it."""
     all_columns = [FrameColumn.from_narwhals(series) for series in frame.iter_columns()]
     columns = _sort_columns(all_columns, levels=[])
     numbers = {column.name: _as_numpy_type(column.series) for column in columns.numbers}
@@ -90,7 +90,7 @@ def _with_seconds(frame: Any, columns: list[FrameColumn]) -> Any:
 
 
 def _sort_columns(all_columns: list[FrameColumn], levels: list[FrameColumn]) -> FrameColumns:
-    """Set the columns of numbers apart from the others. There must be some."""
+    """Split the columns into those that can be filled and the rest. Raise if none can be filled."""
     numbers = [column for column in all_columns if column.is_filled]
     others = [column for column in all_columns if not column.is_filled]
     if not numbers:

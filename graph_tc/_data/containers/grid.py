@@ -35,16 +35,16 @@ class FrameColumns:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Grid:
-    """Numbers as floats with NaN in the gaps, which may be a view of the user's, and their axes.
+    """A float array with NaN in the gaps, and its axes. The array may be a view of the user's data.
 
     `backend` is the data frame library that can hold the labels, or None for a plain array.
 
     Only `read_container` sets the other fields:
 
-    - `aliases`: for each axis, what else than its name the user's options may call it.
+    - `aliases`: for each axis, the other names by which the user's options may refer to it.
     - `column_names`: the names of the columns or variables along the last axis, if it has any.
     - `frame`: the columns of the table that the grid came from, if it did.
-    - `text_variables`: a Dataset's variables of text that are no such columns. They are not filled.
+    - `text_variables`: a Dataset's text variables that are not in a `frame`. They are not filled.
     """
 
     values: np.ndarray

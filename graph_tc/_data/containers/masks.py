@@ -8,7 +8,7 @@ from ..libraries import is_from
 
 
 def as_booleans(mask: np.ndarray) -> np.ndarray:
-    """A mask of booleans, or of 0 and 1, as booleans. Its own masked cells reveal nothing."""
+    """Convert a mask of booleans or of 0 and 1. In a masked array, masked cells become False."""
     mask = np.asarray(np.ma.filled(mask, False))
     if mask.dtype == bool:
         return mask

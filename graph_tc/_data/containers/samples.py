@@ -21,7 +21,7 @@ StoredLabels = tuple[tuple[Any, ...], np.ndarray]
 
 @dataclasses.dataclass
 class Samples:
-    """The user's X, which is the `source`, with the grid that it came as.
+    """The user's X (`source`), and its `grid` in the shape in which it was passed.
 
     `values` is a copy that may be filled in place. It and `axes` have the samples unflattened.
     """

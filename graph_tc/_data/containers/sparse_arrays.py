@@ -55,10 +55,12 @@ def _is_revealed(mask: Any, indices: NDArray[np.int64]) -> NDArray[np.bool_]:
     if not is_sparse(mask):
         return as_booleans(mask)[tuple(indices.T)]
     mask_indices, stored = _stored_entries(mask)
-    # A pydata array may reveal whatever it does not store.
+    # A pydata mask with a true `fill_value` reveals every cell that it does not store.
     reveals_by_default = as_booleans(np.array([getattr(mask, "fill_value", False)]))
-    exceptions = mask_indices[as_booleans(stored) != reveals_by_default]
+    non_default_indices = mask_indices[as_booleans(stored) != reveals_by_default]
     # Number the cells of both lists together, so that they can be compared as single integers.
-    _, cell_numbers = np.unique(np.vstack([indices, exceptions]), axis=0, return_inverse=True)
-    entry_cells, exception_cells = np.split(cell_numbers.ravel(), [len(indices)])
-    return np.isin(entry_cells, exception_cells) != reveals_by_default
+    _, cell_numbers = np.unique(
+        np.vstack([indices, non_default_indices]), axis=0, return_inverse=True
+    )
+    entry_cells, non_default_cells = np.split(cell_numbers.ravel(), [len(indices)])
+    return np.isin(entry_cells, non_default_cells) != reveals_by_default

@@ -41,7 +41,7 @@ def read_data_array(data: Any) -> tuple[Grid, Callable[[Filling], Any]]:
 def read_dataset(data: Any) -> tuple[list[Grid], Callable[[list[Filling]], Any]]:
     """A grid for the variables of each set of dimensions, and the function that fills a copy."""
     dataset = data.compute()
-    # Making a DataArray takes a look at every variable, so plain Variables are used instead.
+    # Building a DataArray scans all the Dataset's variables, so the cheaper Variables are used.
     variables = {name: dataset.variables[name] for name in dataset.data_vars}
     columns_by_dims: dict[frozenset[Any], list[FrameColumn]] = {}
     for name, variable in variables.items():
@@ -97,7 +97,7 @@ def _as_table(columns: list[FrameColumn], vector: Any) -> FrameColumns:
 
 
 def _stack_variables(dataset: Any, names: list[Any]) -> Grid:
-    """The grid of some variables, with the dimensions of the first, and the variables last."""
+    """Stack the named variables along a new last axis, in the first one's order of dimensions."""
     first = dataset[names[0]]
     values = np.empty((*first.shape, len(names)))
     for position, name in enumerate(names):

@@ -26,7 +26,7 @@ class Axis:
 
     @functools.cached_property
     def column(self) -> Column | None:
-        """The labels, if they can name a factor's rows. Repeated, mixed or nested ones cannot."""
+        """The labels, or None if there are none or they are repeated, missing, mixed or nested."""
         if self.index is None:
             return None
         try:
@@ -37,7 +37,7 @@ class Axis:
         return column if len(distinct_labels) == self.size else None
 
     def to_column(self) -> Column:
-        """What a completer knows each position as: its label if it can, and else its number."""
+        """The labels that a completer sees: the axis's own if usable, and else 0, 1, 2, …."""
         if self.column is None:
             return Column(self.name, NUMBER, np.arange(self.size))
         return self.column
@@ -54,7 +54,7 @@ class Axis:
         return are_numbers and np.array_equal(labels, np.arange(self.size))
 
     def take(self, positions: np.ndarray) -> Column:
-        """The labels at `positions`, without a copy of a label for each."""
+        """The labels at `positions`, stored as codes to avoid copying a label for each."""
         column = self.to_column()
         if column.ordered:
             return column[positions]
@@ -108,10 +108,10 @@ def cell_positions(is_chosen: np.ndarray) -> list[np.ndarray]:
     """``np.nonzero(is_chosen)``, with each axis's positions in the narrowest integer type."""
     positions = []
     for dim, size in enumerate(is_chosen.shape):
-        shape_of_ramp = [1] * is_chosen.ndim
-        shape_of_ramp[dim] = size
-        ramp = np.arange(size, dtype=position_dtype(size)).reshape(shape_of_ramp)
-        positions.append(np.broadcast_to(ramp, is_chosen.shape)[is_chosen])
+        broadcast_shape = [1] * is_chosen.ndim
+        broadcast_shape[dim] = size
+        indices = np.arange(size, dtype=position_dtype(size)).reshape(broadcast_shape)
+        positions.append(np.broadcast_to(indices, is_chosen.shape)[is_chosen])
     return positions
 
 

@@ -68,7 +68,7 @@ class Column:
 
 def concat_columns(columns: Sequence[Column]) -> Column:
     """The rows of all `columns`, in turn, under the first one's name."""
-    # An empty column's kind is a guess, so it has no say unless all are empty.
+    # An empty column's kind is only a guess, so empty columns are ignored unless all are empty.
     columns = [column for column in columns if len(column)] or columns[:1]
     first = columns[0]
     for other in columns[1:]:

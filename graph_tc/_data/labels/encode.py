@@ -41,8 +41,8 @@ def fit_modes(
 ) -> Encoding:
     """Make a mode of each column, under a completer's `graphs` and `shape`.
 
-    The labels of the mode at `header_mode` are the names of a table's columns. Each was written
-    once, so two such as "P95" and "p95" are no misspelling.
+    The labels of the mode at `header_mode` are a table's column names. Names such as "P95" and
+    "p95" differ on purpose there, so that mode gets no warning about similar spellings.
     """
     names = [column.name for column in columns]
     sizes = size_for_each_mode(shape, names)
@@ -63,18 +63,19 @@ def fit_modes(
 
 
 def is_given_graph(graph: Any) -> bool:
-    """Whether an item of `graphs` is a graph itself, and not a recipe or None."""
+    """Whether an item of `graphs` is an actual graph, and not None or a recipe such as "chain"."""
     return graph is not None and not isinstance(graph, str)
 
 
 def _fit_mode(
     column: Column, labels: np.ndarray, codes: np.ndarray, graph: Any, size: int | None
 ) -> tuple[Mode, np.ndarray, GraphSource]:
-    """One item of each list of an `Encoding`. `labels` and `codes` are from `sorted_labels`.
+    """A column's mode, row codes and graph source. `labels` and `codes` are from `sorted_labels`.
 
     `observed`, here and below, is the mode that has just the labels that occur in the column.
     """
-    # A given graph's nodes say for themselves which labels are distinct.
+    # Merge floats that differ only by rounding, unless categories or a graph's nodes already define
+    # which labels are distinct.
     if not column.ordered and not is_given_graph(graph):
         labels, codes = merge_labels(labels, codes)
     categories = column.categories if column.ordered else None
@@ -187,7 +188,7 @@ def _why_not_indices(observed: Mode, size: int) -> str | None:
 
 
 def _check_categories_rise(observed: Mode) -> None:
-    """Refuse ordered categories that contradict the order of the indices that they are."""
+    """Raise if the labels are indices, but their ordered categories are not in increasing order."""
     categories = observed.categories
     if categories is not None and (categories[1:] < categories[:-1]).any():
         raise ValueError(

@@ -32,7 +32,11 @@ class _ModeRequest(NamedTuple):
 
 
 def fit_grid_modes(cells: GridCells, graphs: Any, shape: Any) -> Encoding:
-    """Like `fit_modes`, but a mode has all its axis's labels, and a bare graph their order."""
+    """Like `fit_modes`, for the cells of a grid.
+
+    A mode includes its axis's labels even if they have no cells, unless a labelled graph defines
+    it. The rows of an unlabelled adjacency matrix are matched to the axis by position.
+    """
     names = [axis.name for axis in cells.axes]
     for axis, size in zip(cells.axes, size_for_each_mode(shape, names), strict=True):
         if size not in (None, axis.size):
@@ -78,7 +82,8 @@ def covariates_by_label(cells: GridCells, modes: list[Mode]) -> Covariates | Non
 def _request_mode(axis: Axis, cell_positions: np.ndarray, graph: Any) -> _ModeRequest:
     """How to ask `fit_modes` for the mode of an axis on which the user put `graph`."""
     all_positions = np.arange(axis.size)
-    # Labels that only count are indices, as in an X that comes with a shape.
+    # Labels 0, 1, 2, … are treated as indices, as if the user had given this mode's size in
+    # `shape`.
     size = axis.size if axis.only_counts() else None
     if not is_given_graph(graph):
         if graph in ("chain", "cycle"):
@@ -97,7 +102,7 @@ def _request_mode(axis: Axis, cell_positions: np.ndarray, graph: Any) -> _ModeRe
 
 
 def _require_usable_labels(axis: Axis) -> None:
-    """Refuse to match a graph to positions when the user will expect it to follow the labels."""
+    """Raise if the axis has unusable labels, since its graph would silently ignore them."""
     if axis.index is not None and axis.column is None:
         raise ValueError(
             f"The graph of mode {axis.name!r} goes by label, but X's labels along it are repeated, "

@@ -13,13 +13,13 @@ from .kinds import NUMBER, TEXT, Kind, show
 from .mode import Mode
 from .spacing import gaps_between
 
-# A lattice has at most this many steps for each label, plus the spare ones, so that memory follows
-# the entries. Long stretches without labels are shortened to keep to that.
+# A lattice has at most `_MAX_STEPS_PER_LABEL` steps per label plus `_SPARE_STEPS`, so that its
+# memory is proportional to the data. Long stretches without labels are shortened to fit.
 _MAX_STEPS_PER_LABEL = 4
 _SPARE_STEPS = 1000
-# A gap within this share of a step of a whole number of steps counts as that number.
+# A gap between labels may be off by this fraction of a step and still count as whole steps.
 _JITTER = 0.25
-# The same, for gaps that are whole but for rounding.
+# A tighter tolerance, which allows only for rounding error.
 _ROUNDING = 1e-3
 
 # The limit on the span of a regular time axis, in steps: this many for each label, but never less
@@ -64,8 +64,8 @@ class Lattice(NamedTuple):
     `step` is the distance between steps in the labels' own unit, or 0 if the labels are taken by
     position. The lattice `is_regular` if every label lies on a step, and no stretch was shortened.
 
-    A step's *tick* counts steps on the wall clock, so that a cycle keeps its phase across shortened
-    stretches and changes of the clocks.
+    A step's *tick* is its local time, measured in steps. Ticks keep a cycle in phase across
+    shortened stretches and daylight saving changes.
     """
 
     mode: Mode
@@ -106,7 +106,7 @@ class Lattice(NamedTuple):
         return self._replace(places=self.places + n_steps, length=self.length + 2 * n_steps)
 
     def opened(self) -> "Lattice":
-        """The same, but taking labels beyond those that a shape or a graph declared."""
+        """A copy that also accepts labels outside those that a shape or a graph declared."""
         return self._replace(mode=dataclasses.replace(self.mode, declared=False))
 
     def locate(self, column: Column) -> np.ndarray:
@@ -129,7 +129,7 @@ class Lattice(NamedTuple):
         return np.interp(steps, self.places, self.mode.offsets) + overshoot * self.step
 
     def ticks(self, steps: np.ndarray) -> np.ndarray:
-        """The tick of each step: its number if steps were counted on the wall clock."""
+        """The local time of each step, as a whole number of steps from a fixed origin."""
         ticks = steps if self.is_regular else self.offsets_at(steps) / self.step
         if self.mode.kind.name == "instant" and self.step:
             unit = seconds_per_unit(self.mode.labels, self.mode.kind)
@@ -192,8 +192,8 @@ def usual_step(gaps: np.ndarray) -> float:
     if step <= _MAX_STEPS_PER_LABEL * smallest and are_whole_steps(gaps / smallest, _ROUNDING):
         step = smallest
     # Months have several lengths, and the step is their mean.
-    single_steps = gaps[np.abs(gaps / step - 1) < _JITTER]
-    return float(single_steps.mean() if np.ptp(single_steps) > 0 else step)
+    one_step_gaps = gaps[np.abs(gaps / step - 1) < _JITTER]
+    return float(one_step_gaps.mean() if np.ptp(one_step_gaps) > 0 else step)
 
 
 def are_whole_steps(steps_per_gap: np.ndarray, tolerance: float = _JITTER) -> bool:
@@ -203,7 +203,7 @@ def are_whole_steps(steps_per_gap: np.ndarray, tolerance: float = _JITTER) -> bo
 
 
 def is_mostly_regular(steps_per_gap: np.ndarray) -> bool:
-    """Whether most gaps are one step, as those of a clock are, and those of random events not."""
+    """Whether most gaps are one step long, as with regular sampling but not with random events."""
     n_single_steps = np.count_nonzero(np.abs(steps_per_gap - 1) < _JITTER)
     return bool(n_single_steps > len(steps_per_gap) / 2)
 
@@ -243,7 +243,7 @@ def _utc_offsets(seconds_since_1970: np.ndarray, kind: Kind) -> np.ndarray:
     try:
         zone = zoneinfo.ZoneInfo(kind.detail or "UTC")
     except (KeyError, ValueError, OSError):
-        # The zone is a fixed offset, which moves no phase.
+        # The zone is a fixed UTC offset, which shifts all times equally and so can be ignored.
         return np.zeros(len(seconds_since_1970))
     seconds = np.clip(seconds_since_1970, _EARLIEST_SECOND, _LATEST_SECOND)
     # Asking the zone is slow, so it is asked once for each hour.

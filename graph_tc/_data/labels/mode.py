@@ -93,7 +93,7 @@ class Mode:
         return labels[self.find(labels) < 0]
 
     def is_unplaced(self, labels: np.ndarray) -> np.ndarray:
-        """Which labels are not among the ordered categories, if the mode has any."""
+        """Which labels are missing from the ordered categories. All False if the mode has none."""
         if self.categories is None:
             return np.zeros(len(labels), bool)
         return self._category_index.find(labels) < 0
@@ -120,8 +120,9 @@ class Mode:
     def remoteness(self, column: Column) -> np.ndarray:
         """How far each unseen label of `locate` lies from its neighbours, in median gaps.
 
-        It is the variance there of a random walk that is pinned at the neighbours: ab / (a + b),
-        for the distances a and b to them. It is 0 for a label that has none.
+        It is the variance of a Brownian bridge between the two neighbours: ab / (a + b), for the
+        distances a and b to them. Beyond the end of a chain it is the distance to that end. It is 0
+        for a label without neighbours.
         """
         unseen = self.unseen_labels(column)
         if self.layout is None or len(unseen) == 0:
@@ -136,7 +137,7 @@ class Mode:
         return np.where(left < 0, 0, variance)
 
     def check_precision(self, column: Column) -> None:
-        """Refuse floats that have rounded this mode's integers, and so would match wrong ones."""
+        """Raise if `column` holds floats too coarse to represent this mode's integer labels."""
         numbers = column.values if column.categories is None else column.categories
         float_type = numbers.dtype
         has_integers = self.kind == NUMBER and self.labels.dtype.kind in "iu"

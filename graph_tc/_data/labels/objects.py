@@ -41,17 +41,17 @@ def pack_objects(items: list[Any], subject: str) -> tuple[np.ndarray, Kind]:
 
 def pack_numbers(items: list[Any]) -> np.ndarray:
     """The first of int64, uint64, float64 and object that holds every number exactly."""
-    builtins = [int(item) if item == int(item) else float(item) for item in items]
-    if not all(isinstance(number, int) for number in builtins):
-        floats_are_exact = all(float(number) == number for number in builtins)
-        return np.array(builtins, dtype=np.float64 if floats_are_exact else object)
-    low = min(builtins, default=0)
-    high = max(builtins, default=0)
+    python_numbers = [int(item) if item == int(item) else float(item) for item in items]
+    if not all(isinstance(number, int) for number in python_numbers):
+        floats_are_exact = all(float(number) == number for number in python_numbers)
+        return np.array(python_numbers, dtype=np.float64 if floats_are_exact else object)
+    low = min(python_numbers, default=0)
+    high = max(python_numbers, default=0)
     if low >= -(2**63) and high < 2**63:
-        return np.array(builtins, dtype=np.int64)
+        return np.array(python_numbers, dtype=np.int64)
     if low >= 0 and high < 2**64:
-        return np.array(builtins, dtype=np.uint64)
-    return np.array(builtins, dtype=object)
+        return np.array(python_numbers, dtype=np.uint64)
+    return np.array(python_numbers, dtype=object)
 
 
 def with_fixed_unit(times: np.ndarray) -> np.ndarray:

@@ -14,19 +14,19 @@ _SINGLE_EPSILON = float(np.finfo(np.float32).eps)
 _ERROR_OF_OPERATIONS = 4 * _DOUBLE_EPSILON
 # The error of a running sum, such as repeated t += 0.1, relative to the length of the axis.
 _ERROR_OF_RUNNING_SUM = 1024 * _DOUBLE_EPSILON
-# The relative error that a passage through single precision leaves.
+# The relative error left by a round trip through float32.
 _ERROR_OF_SINGLE = 2 * _SINGLE_EPSILON
 # In double precision, labels further apart than this share of their size are never the same. That
 # keeps tiny labels apart on an axis that spans many orders of magnitude.
 _MAX_RELATIVE_DIFFERENCE = 1e-9
 # Nor are labels further apart than this share of the distance to the next label.
 _MAX_SHARE_OF_SPACING = 0.01
-# From this size on, single precision cannot hold two decimals, so it is not allowed for.
+# From this magnitude up, float32 cannot hold two decimals, so its wider tolerance is not applied.
 _LARGEST_SINGLE = 2**17
 
 
 def match_rounded(labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """For each wanted number, its position among the sorted `labels` but for rounding, or -1."""
+    """The position of each wanted number among the sorted `labels`, up to rounding error, or -1."""
     labels = labels.astype(np.float64)
     wanted = wanted.astype(np.float64)
     above = np.minimum(labels.searchsorted(wanted), len(labels) - 1)
@@ -48,13 +48,14 @@ def merge_labels(labels: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.
     if labels.dtype.kind != "f" or len(labels) < 2:
         return labels, codes
     doubles = labels.astype(np.float64)
-    # These are only candidates: until the groups are known, there is no spacing to hold them to.
+    # Find candidates for merging. The test against the spacing has to wait, because the spacing is
+    # known only once the labels are grouped.
     with np.errstate(over="ignore"):
         span = doubles[-1] - doubles[0]
         is_like_next = _are_same(doubles[:-1], doubles[1:], spacing=np.inf, span=span)
     is_kept = _shortest_of_each_run(labels, is_like_next)
-    # A label is dropped only if a search for it would find the one that stands for it. Keeping one
-    # more narrows the spacing, so the others are then checked again.
+    # Drop a label only if `match_rounded` maps it to a kept label. Each label that has to be kept
+    # after all narrows the spacing, so the rest are then checked again.
     while not is_kept.all():
         new_codes = np.cumsum(is_kept) - 1
         new_codes[~is_kept] = match_rounded(doubles[is_kept], doubles[~is_kept])
@@ -66,7 +67,7 @@ def merge_labels(labels: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _shortest_of_each_run(labels: np.ndarray, is_like_next: np.ndarray) -> np.ndarray:
-    """Marks the label that is shortest to write in each run of like ones, and all lone labels."""
+    """Mark the labels to keep: in each run of near-equal labels, the one that prints shortest."""
     is_kept = np.ones(len(labels), bool)
     run_ends = np.flatnonzero(np.diff(is_like_next, prepend=False, append=False))
     for first, last in run_ends.reshape(-1, 2).tolist():
@@ -85,16 +86,16 @@ def _are_same(
     known. `span` is the length of the whole axis.
     """
     distance = np.abs(first - second)
-    size = np.maximum(np.abs(first), np.abs(second))
-    is_same = distance <= _ERROR_OF_OPERATIONS * size + _ERROR_OF_RUNNING_SUM * span
+    magnitude = np.maximum(np.abs(first), np.abs(second))
+    is_same = distance <= _ERROR_OF_OPERATIONS * magnitude + _ERROR_OF_RUNNING_SUM * span
 
-    # A label that should be 0 has no size to measure its error by, so the spacing stands in.
+    # Relative error is undefined for a label that should be 0, so the spacing is used as the scale.
     may_be_zero = (first == 0) | (second == 0) | np.isinf(spacing)
-    scale = np.where(may_be_zero, np.maximum(size, np.minimum(spacing, 1)), size)
+    scale = np.where(may_be_zero, np.maximum(magnitude, np.minimum(spacing, 1)), magnitude)
     is_same &= distance <= _MAX_RELATIVE_DIFFERENCE * scale
 
     # A wider difference is allowed if one of the two has been through single precision.
-    is_close = ~is_same & (distance <= _ERROR_OF_SINGLE * size) & (size < _LARGEST_SINGLE)
+    is_close = ~is_same & (distance <= _ERROR_OF_SINGLE * magnitude) & (magnitude < _LARGEST_SINGLE)
     is_same[is_close] = _was_single(first[is_close]) | _was_single(second[is_close])
 
     are_both_whole = (first == np.rint(first)) & (second == np.rint(second))
@@ -102,7 +103,7 @@ def _are_same(
 
 
 def _was_single(numbers: np.ndarray) -> np.ndarray:
-    """Which were rounded to single precision, as 0.10000000149011612 was, but 0.5 need not be."""
+    """Which numbers show signs of float32 rounding: 0.10000000149011612 does, but 0.5 does not."""
     singles = numbers.astype(np.float32)
     fits_single = singles == numbers
     # Single precision prints 0.10000000149011612 as "0.1", which reads back as another double.

@@ -57,10 +57,10 @@ class LabelIndex:
 
 def _find_in_sorted(labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The position of each wanted label among the sorted `labels`, or -1."""
-    common_labels, common_wanted, is_faithful = _in_common_dtype(labels, wanted)
+    common_labels, common_wanted, survives_cast = _in_common_dtype(labels, wanted)
     positions = _binary_search(common_labels, common_wanted)
-    if is_faithful is not None:
-        positions[~is_faithful] = -1
+    if survives_cast is not None:
+        positions[~survives_cast] = -1
 
     dtype_kinds = {labels.dtype.kind, wanted.dtype.kind}
     if dtype_kinds == {"f"} and labels.itemsize > wanted.itemsize:
@@ -82,7 +82,7 @@ def _binary_search(labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 def _in_common_dtype(
     labels: np.ndarray, wanted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """Both arrays in one dtype, and which wanted labels it holds faithfully. None means all."""
+    """Both arrays in one dtype, and which wanted labels survive the cast. None means all."""
     if labels.dtype == wanted.dtype:
         return labels, wanted, None
     if labels.dtype.kind in "mM":

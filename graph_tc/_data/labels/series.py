@@ -81,7 +81,8 @@ def _read_objects(items: list[Any], subject: str) -> Column:
         raise unsupported_label_error(unhashable, subject) from None
     categories, kind = pack_objects(distinct, subject)
     if kind.name == "instant" and any(getattr(item, "fold", 0) for item in items):
-        # When clocks go back, one hour passes twice, and Python calls its two passes equal.
+        # When daylight saving ends, one local hour occurs twice, and Python compares the two as
+        # equal. Converting to UTC keeps them apart.
         distinct, codes = factorize_objects([item.astimezone(datetime.UTC) for item in items])
         categories, _ = pack_objects(distinct, subject)
     return Column(subject, kind, codes, categories)

@@ -1,4 +1,4 @@
-"""Split a table into columns, each read by itself: a common type would merge large ids."""
+"""Split a table into columns, each with its own dtype: a common dtype could round large ids."""
 
 import numbers
 from typing import Any

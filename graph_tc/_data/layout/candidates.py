@@ -15,14 +15,17 @@ from .names import has_id_name, has_time_name, split_number
 from .split_times import is_part_of_time, joined_times, with_time_of_day
 from .time_keys import column_as_time
 
-# The search looks at so many columns of numbers, and keeps so many times and so many units. That
-# makes it cost little beside a fit.
+# Limits on the number of numeric columns examined, and on the numbers of time candidates and of
+# unit candidates kept. They keep the search cheap compared with a fit.
 _MAX_COLUMNS_EXAMINED = 40
 _MAX_CANDIDATES = 10
 
 
 def possible_key_columns(frame: FrameColumns, values: np.ndarray) -> list[FrameColumn]:
-    """The levels of the index, the text and dates, and some columns of numbers without gaps."""
+    """The columns that may be keys: index levels, non-numeric labels, and complete numeric columns.
+
+    `values` holds the frame's numeric columns. In a wide table, only some of them are considered.
+    """
     has_gaps = np.isnan(values).any(axis=0)
     # If "score2" has gaps, it holds values, and then so does "score1".
     value_prefixes = {_prefix(frame.numbers[position]) for position in np.flatnonzero(has_gaps)}
@@ -51,7 +54,7 @@ def time_candidates(columns: Sequence[FrameColumn]) -> Iterator[Key]:
         times.append(time)
 
     def precedence(time: Key) -> tuple[bool, bool, bool]:
-        """Dates go before numbers, readable before doubtful, and true dates before text."""
+        """Prefer dates to numbers, then times with no warning, then those needing no parsing."""
         return not time.is_date, time.doubt is not None, time.as_written is not None
 
     times = sorted(times, key=precedence)[:_MAX_CANDIDATES]
@@ -81,7 +84,7 @@ def unit_candidates(columns: Sequence[FrameColumn]) -> list[Key]:
 
 
 def unread_times(columns: Sequence[FrameColumn], times: list[Key]) -> list[Key]:
-    """The keys of columns such as "month" or "week" whose labels gave none of the `times`."""
+    """Keys for the columns such as "month" or "week" that are not part of any of the `times`."""
     read_columns = {column for time in times for column in time.columns}
     return [
         Key.of_column(column)
@@ -97,7 +100,7 @@ def is_name_or_id(key: Key) -> bool:
 
 
 def units_apart_from(time: Key, units: list[Key]) -> list[Key]:
-    """The `units` whose columns are no part of `time`."""
+    """The `units` whose column is not one of those that `time` is made of."""
     return [unit for unit in units if unit.columns[0] not in time.columns]
 
 
@@ -108,7 +111,7 @@ def _prefix(column: FrameColumn) -> str | None:
 
 
 def _worth_examining(numbers: list[FrameColumn]) -> list[FrameColumn]:
-    """All the columns of a narrow table. In a wide one, the first, and any named like keys."""
+    """The first `_MAX_COLUMNS_EXAMINED` columns, and a few later ones named like a time or id."""
     named_like_keys = [
         column
         for column in numbers[_MAX_COLUMNS_EXAMINED:]

@@ -17,7 +17,8 @@ from .repeats import MAX_ROWS_PER_LABEL, has_many_repeats
 # Independent columns must be expected to give at least this many clashes, so that having none by
 # luck has a probability of e⁻¹².
 _MIN_EXPECTED_CLASHES = 12
-# Keys may have this share of the expected clashes, which allows for rows that were entered twice.
+# True keys may still have this share of the clashes expected by chance, which allows for rows that
+# were entered twice.
 _MAX_SHARE_OF_EXPECTED_CLASHES = 0.05
 # A table that is too small for that test must have a row for this share of its units × times.
 _MIN_DENSITY = 0.5
@@ -36,11 +37,12 @@ def beat_chance(time: Key, units: Sequence[Key]) -> bool:
     n_cells = time.size * math.prod(unit.size for unit in units)
     if n_rows > MAX_ROWS_PER_LABEL * n_cells:
         return False
-    # Only rows of the same time can clash, so a sample of whole times will do.
+    # Only rows with the same time can clash, so subsample the times and keep all their rows.
     stride = math.ceil(n_rows / _MAX_ROWS_COMPARED)
     rows = np.flatnonzero(time.codes % stride == 0)
     keys = [dataclasses.replace(key, codes=key.codes[rows]) for key in (time, *units)]
-    # If the keys were independent, the shares of the pairs that agree in each would multiply.
+    # Under independence, the probability that two rows agree in all keys is the product of the
+    # probabilities that they agree in each.
     n_pairs = max(len(rows) * (len(rows) - 1) // 2, 1)
     expected = n_pairs * math.prod(_count_clashes(key.codes) / n_pairs for key in keys)
     if expected < _MIN_EXPECTED_CLASHES:
@@ -49,12 +51,12 @@ def beat_chance(time: Key, units: Sequence[Key]) -> bool:
 
 
 def is_dense(first: Key, second: Key) -> bool:
-    """Whether there are rows enough for most combinations of the two keys' labels."""
+    """Whether the number of rows is at least `_MIN_DENSITY` of the two keys' label combinations."""
     return len(first.codes) >= _MIN_DENSITY * first.size * second.size
 
 
 def _is_small_panel(time: Key, unit: Key) -> bool:
-    """Whether a name and a time identify the rows, and most names have a row at most times."""
+    """Whether a name or id and a time identify the rows exactly, and most such pairs have a row."""
     if not (is_name_or_id(unit) and is_dense(time, unit) and has_many_repeats(time.codes)):
         return False
     return _count_clashes(joint_codes([time, unit])) == 0

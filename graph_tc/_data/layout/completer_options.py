@@ -1,4 +1,4 @@
-"""Turn the options of `impute` into a completer's, which knows each mode by one name only."""
+"""Translate the options of `impute`, which accept aliases for a mode, into a completer's."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -34,7 +34,7 @@ def find_column_mode(
     candidates = []
     for mode in levels:
         array = mode.axis.labels()
-        # NumPy's dates would turn into integers as builtins.
+        # `tolist` can turn datetime64 and timedelta64 values into integers, so avoid it for them.
         labels = list(array) if array.dtype.kind in "mM" else array.tolist()
         names = value_names if len(levels) == 1 else [labels[code] for code in mode.codes]
         labels_by_name: dict[Any, list[Any]] = {}
@@ -84,7 +84,10 @@ def completer_options(
     modes: list[GridMode],
     column_mode: ColumnMode | None,
 ) -> dict[str, Any]:
-    """Those of the user's options that concern one grid, with a chain for its time if need be."""
+    """The user's options that apply to one grid, keyed by mode name or by column label.
+
+    The time mode gets the graph "chain" if it has no graph and a completer might not detect it.
+    """
     options = dict(user_options)
     for parameter, items in mode_options.by_parameter.items():
         options[parameter] = _by_mode_name(items, parameter, modes)
@@ -127,7 +130,7 @@ def _by_mode_name(
         matches = [mode.name for mode in modes if alias in mode.aliases]
         if not matches:
             continue
-        # A mode's own name goes before another's number or default name.
+        # If the alias is one mode's name and another mode's alias, the name wins.
         name = alias if alias in matches else matches[0]
         if name in by_name:
             raise ValueError(f"{parameter} names mode {name!r} twice.")

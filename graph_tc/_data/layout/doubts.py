@@ -1,4 +1,4 @@
-"""Notice when a table's rows could well be meant in another way than they are read."""
+"""Detect that a table's keys may be misidentified, and return a deferred warning (`Doubt`)."""
 
 import dataclasses
 import functools
@@ -14,7 +14,8 @@ from .names import has_time_name
 from .repeats import has_many_repeats
 from .smoothness import SMOOTH, are_smoother_apart, roughness
 
-# A column of numbers with values in a smaller share of the rows is not suspected of being the time.
+# A numeric column is suspected of being the time only if it has a value in at least this share of
+# the rows.
 _MIN_SHARE_WITH_TIME = 0.9
 
 
@@ -65,7 +66,7 @@ def doubt_of_incomplete_time(numbers: list[FrameColumn], units: list[Key]) -> Do
 
 
 def _follows_the_week(unit: Key, time: Key) -> bool:
-    """Whether the day of the week settles `unit`, which then marks a cycle and not a series."""
+    """Whether `unit` is a function of the weekday, like a weekend flag, and so names no series."""
     dates = time.axis.labels()
     if dates.dtype.kind != "M":
         return False

@@ -19,13 +19,13 @@ def warn_of_guesses(
 ) -> None:
     """Warn of slices and series that have cells to be filled, but none that is known."""
     shape = is_known.shape
-    # The second axis of an array counts as its columns unless it is the longer one.
+    # A 2-D array is treated as a table of rows by columns unless it is wider than it is tall.
     is_table = len(shape) == 2 and (is_frame or shape[1] <= shape[0])
 
-    is_unreported = is_filled
+    is_left_to_check = is_filled
     for mode in modes:
         is_empty = _labels_with_any(mode, is_filled) & ~_labels_with_any(mode, is_known)
-        if mode.is_time or not is_empty.any():  # An empty time lies between others.
+        if mode.is_time or not is_empty.any():  # An empty time can be interpolated.
             continue
         graph = options.graph_of(mode.aliases)
         has_graph = is_given_graph(graph) or graph in ("chain", "cycle")
@@ -35,12 +35,13 @@ def warn_of_guesses(
             labels = mode.axis.to_column()
             warn_of_empty_slices(show(labels.to_array()[is_empty], labels.kind), mode.name)
         other_dims = tuple(dim for dim in range(len(shape)) if dim != mode.dim)
-        is_unreported = is_unreported & ~np.expand_dims(is_empty[mode.codes], other_dims)
+        is_left_to_check = is_left_to_check & ~np.expand_dims(is_empty[mode.codes], other_dims)
 
     time = mode_of_series(modes, options)
     if time is not None and len(shape) > 2:
-        # These are series, such as those of a map's cells, in slices that do have values.
-        n_empty = int(np.count_nonzero(is_unreported.all(axis=time.dim)))
+        # Count the wholly empty series, such as single cells of a map, that are not in an empty
+        # slice dealt with above.
+        n_empty = int(np.count_nonzero(is_left_to_check.all(axis=time.dim)))
         warn_of_empty_series(n_empty, is_known, time.dim, time.name)
 
 

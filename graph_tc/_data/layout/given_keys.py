@@ -27,7 +27,8 @@ def grids_with_index(grids: list[Grid], index: Any) -> list[Grid]:
         names = [column.name for column in frame.all_columns()]
         if all(name in names for name in _names_in(index)):
             matches.append(grid)
-    # Without a match, reading the keys of any table gives the error that lists its columns.
+    # If no table matches, return them all: `read_given_keys` then raises the error that lists the
+    # available columns.
     return matches or list(tables)
 
 

@@ -1,6 +1,6 @@
-"""A key tells the positions along an axis apart, as a country or a year does the rows of a panel.
+"""Keys: the variables that identify positions along an axis, like a panel's country and year.
 
-Each key becomes a mode.
+Each key becomes a mode of the tensor.
 """
 
 import dataclasses
@@ -14,13 +14,14 @@ from ..containers.columns import CodedLabels, FrameColumn
 from ..labels.cells import Axis
 from ..labels.column import Column
 
-# Gives a warning about how a table was read. It is called only if there is something to fit.
+# A deferred warning that a table may have been misread. Calling it emits the warning, which is done
+# only if there is something to fit.
 Doubt = Callable[[], None]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Key:
-    """`axis` has the key's distinct labels, and `codes` the place among them of each position.
+    """`axis` has the key's distinct labels, and ``codes[i]`` is the index of position i's label.
 
     - `is_time`: the labels are times, or numbers that count time.
     - `is_date`: the user's labels were dates or durations, so it is certain that they are times.
@@ -45,7 +46,7 @@ class Key:
 
     @classmethod
     def numbered(cls, name: str | int, codes: np.ndarray) -> "Key":
-        """The key that tells the same positions apart as `codes` do, but has no labels."""
+        """A key without labels that groups the positions as `codes` do, renumbered from 0."""
         distinct, codes = factorize(codes)
         return cls(Axis(name, len(distinct)), codes)
 
@@ -84,9 +85,10 @@ def joint_codes(keys: Sequence[Key]) -> np.ndarray:
 
 
 class FoundKeys(NamedTuple):
-    """The units, if any, and then the time. Records have no keys.
+    """The keys of a table's rows. The search puts the units first and the time last.
 
-    `doubt` gives a warning, if the table could well be meant in another way.
+    `keys` is empty if the rows are independent records. `doubt` is a deferred warning, set if the
+    table has another plausible reading.
     """
 
     keys: list[Key]
@@ -94,5 +96,5 @@ class FoundKeys(NamedTuple):
 
 
 def column_names(keys: Sequence[Key]) -> list[Any]:
-    """The `index` that would name these keys."""
+    """The names of the columns behind these keys, as the user would pass them in `index`."""
     return [column.name for key in keys for column in key.columns]

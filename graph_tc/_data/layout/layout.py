@@ -1,4 +1,4 @@
-"""How the cells of a grid are put to a completer, and its estimates put back."""
+"""Convert a grid's cells into a completer's X, and its estimates back into the grid's shape."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -71,15 +71,15 @@ class Layout:
 
     def spread(self, estimates: np.ndarray, is_chosen: np.ndarray) -> np.ndarray:
         """An array like the grid's, with `estimates` in the chosen cells and NaN elsewhere."""
-        # A frame is filled column by column.
+        # A frame is filled column by column, so column-major order is faster for it.
         order: Literal["C", "F"] = "C" if self._grid.frame is None else "F"
         spread = np.full(self.values.shape, np.nan, order=order)
         spread[is_chosen] = estimates
         if self.values is self._grid.values:
             return spread
-        with_keys = np.full(self._grid.values.shape, np.nan, order=order)
-        with_keys[:, self._value_positions] = spread
-        return with_keys
+        all_columns = np.full(self._grid.values.shape, np.nan, order=order)
+        all_columns[:, self._value_positions] = spread
+        return all_columns
 
     def completer_options(self) -> dict[str, Any]:
         """The user's options, under the names of the modes and the labels of the columns."""

@@ -11,7 +11,8 @@ from ..labels.kinds import DATE
 from ..labels.lattice import are_whole_steps, seconds_per_unit, usual_step
 from ..labels.spacing import gaps_between
 
-# A run may be this share longer than a timedelta allows, so that 30 days hold a month.
+# A run of gaps may exceed a timedelta `max_gap` by this fraction of a step (or of `max_gap`, if
+# that is shorter), so that 30 days admit one monthly step of 30.4 days.
 _TOLERANCE = 0.02
 # Daily dates count in working days if there are this many, and none is on a weekend.
 _MIN_WORKING_DAYS = 10
@@ -54,14 +55,14 @@ def measure_in_steps(time: Axis, max_gap: Any) -> tuple[np.ndarray, float]:
     if not is_duration:
         return steps, float(max_gap)
 
-    unit = seconds_per_unit(labels, column.kind)
-    if unit is None:
+    seconds_per_label_unit = seconds_per_unit(labels, column.kind)
+    if seconds_per_label_unit is None:
         raise ValueError(
             f"max_gap is a timedelta, but the labels along {time.name!r} are not dates or "
             "durations. Give it as a number of steps."
         )
     max_seconds = np.timedelta64(max_gap) / np.timedelta64(1, "s")
-    max_steps = float(max_seconds) / (step * unit)
+    max_steps = float(max_seconds) / (step * seconds_per_label_unit)
     return steps, max_steps + _TOLERANCE * min(max_steps, 1)
 
 
@@ -96,7 +97,8 @@ def find_long_gaps(
     known_below = np.minimum.accumulate(np.where(sorted_gaps, n_rows, rows)[::-1])[::-1]
     known_below = known_below[gap_rows, gap_columns]
 
-    # A run that reaches an end of its unit's rows stops one step beyond that end.
+    # If a run reaches the start or the end of its series, measure it as if there were a known value
+    # one step beyond that end.
     first_row = unit_codes.searchsorted(unit_codes[gap_rows], side="left")
     last_row = unit_codes.searchsorted(unit_codes[gap_rows], side="right") - 1
     is_at_start = known_above < first_row

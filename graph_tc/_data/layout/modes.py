@@ -22,7 +22,7 @@ from .value_columns import find_value_columns
 class GridMode:
     """A mode that lies along dimension `dim` of a grid. Several may share a dimension.
 
-    `axis` has its distinct labels, and `codes` the place among them of each position along `dim`.
+    `axis` has its distinct labels, and `codes` the label index of each position along `dim`.
     `aliases` are all the names by which the user's options may call it. `key` is the key that it
     was made from, or None if it is the grid's axis as it stands.
     """
@@ -74,8 +74,8 @@ def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
     modes = []
     for dim, (axis, keys) in enumerate(zip(axes, keys_by_dim, strict=True)):
         aliases = {axis.name, *grid.aliases[dim]}
-        are_given = dim == 0 and index is not None
-        if keys and not _stays_whole(axis, aliases, keys, options, are_given):
+        keys_are_given = dim == 0 and index is not None
+        if keys and not _stays_whole(axis, aliases, keys, options, keys_are_given):
             modes += _modes_of_keys(keys, dim, aliases, options, grid.values)
         else:
             is_row_axis = grid.frame is not None and dim == 0
@@ -96,7 +96,10 @@ def time_mode(modes: list[GridMode]) -> GridMode | None:
 
 
 def mode_of_series(modes: list[GridMode], options: ModeOptions) -> GridMode | None:
-    """The mode along which series run: the time, or else a chain, or else the first axis."""
+    """The mode along which series run: the time, or else a chain, or else the first axis.
+
+    It is None if there is no time or chain, and the first axis is split into several modes.
+    """
     time = time_mode(modes)
     if time is not None:
         return time
@@ -136,18 +139,18 @@ def _main_key(keys: list[Key]) -> Key | None:
 
 
 def _stays_whole(
-    axis: Axis, aliases: set[Any], keys: list[Key], options: ModeOptions, are_given: bool
+    axis: Axis, aliases: set[Any], keys: list[Key], options: ModeOptions, keys_are_given: bool
 ) -> bool:
-    """Whether the user's options treat the axis as one mode with its own labels, keys or no keys.
+    """Whether the user's options require the axis to stay one mode, and not be split by its `keys`.
 
-    `are_given` says that the keys are from `index`.
+    `keys_are_given` says that the user named the keys in `index`.
     """
     if not options.names_any(aliases):
         return False
     graph = options.graph_of(aliases)
     if options.n_bare_nodes(aliases) == axis.size:
         return True
-    if are_given:
+    if keys_are_given:
         return False
     if is_from("pandas", axis.index, "MultiIndex"):
         return True
@@ -160,12 +163,13 @@ def _stays_whole(
 def _mode_of_whole_axis(
     axis: Axis, dim: int, aliases: set[Any], options: ModeOptions, is_row_axis: bool
 ) -> GridMode:
-    """An axis as one mode. It goes by position if its labels would not serve."""
+    """An axis as one mode. Labels that are unusable are replaced by the positions 0, 1, 2, …."""
     graph = options.graph_of(aliases)
     if axis.column is None:
         goes_by_position = not is_given_graph(graph)
     else:
-        # Text has no order, but the rows of a table have one that may be worth a chain.
+        # Text labels have no order, but the row order may matter. Numbering the rows lets a
+        # completer try a chain graph along them.
         goes_by_position = is_row_axis and axis.column.is_unordered_text and graph is None
     if goes_by_position:
         axis = Axis(axis.name, axis.size)
@@ -175,7 +179,10 @@ def _mode_of_whole_axis(
 def _modes_of_keys(
     keys: list[Key], dim: int, axis_aliases: set[Any], options: ModeOptions, values: np.ndarray
 ) -> list[GridMode]:
-    """A mode for each key, and one more if the keys leave many positions alike."""
+    """A mode for each key, plus a "repeat" mode if many positions agree in all the keys.
+
+    If the only key is a time and the rows that share it are unrelated, each row gets its own label.
+    """
     main_key = _main_key(keys)
     other_names = {key.name for key in keys if key is not main_key}
     modes = []
@@ -198,8 +205,8 @@ def _modes_of_keys(
     if not has_many_repeats(cell_codes):
         return modes
     occurrences = count_earlier_occurrences(cell_codes)
-    repeats = Axis("repeat", int(occurrences.max()) + 1)
-    return [GridMode(repeats, dim, occurrences, {"repeat"}), *modes]
+    repeat_axis = Axis("repeat", int(occurrences.max()) + 1)
+    return [GridMode(repeat_axis, dim, occurrences, {"repeat"}), *modes]
 
 
 def _mode_of_records(time: GridMode) -> GridMode:

@@ -9,7 +9,8 @@ _TIME_WORDS = {
     *("year", "yr", "quarter", "month", "week", "wk", "day", "doy", "hour", "minute", "second"),
 }
 
-# These name a time only in a panel. Elsewhere, an age is a measurement.
+# These name a time only in a panel (repeated observations of the same units). Elsewhere, an age is
+# a measurement.
 _OCCASION_WORDS = {"age", "visit", "occasion", "session", "round", "term", "episode", "decade"}
 # Numbers are labels, and not measurements, in a column whose name has one of these words.
 # Those of the second set may also count something in order, as a "visit number" does.

@@ -1,4 +1,4 @@
-"""The options of `impute` that name modes or columns, in the user's own words for them."""
+"""The options of `impute` that refer to modes or columns, keyed by the names that the user gave."""
 
 import datetime
 from collections.abc import Mapping
@@ -43,7 +43,7 @@ class ModeOptions:
         return any(not aliases.isdisjoint(items) for items in self.by_parameter.values())
 
     def graph_of(self, aliases: set[Any]) -> Any:
-        """The graph or recipe that is given under one of these `aliases`, or None."""
+        """The graph, or a recipe such as "chain", given under one of these `aliases`, or None."""
         graphs = self.by_parameter["graphs"]
         return next((graph for name, graph in graphs.items() if name in aliases), None)
 
@@ -57,7 +57,7 @@ class ModeOptions:
 
 
 def _as_dict(items: Any, parameter: str, grid: Grid) -> Mapping[Any, Any]:
-    """`graphs` or `shape` as a dict. A list is by axis number, so a Dataset takes none."""
+    """`graphs` or `shape` as a dict. A list needs numbered axes, which a Dataset does not have."""
     if items is None:
         return {}
     if isinstance(items, Mapping):

@@ -12,7 +12,10 @@ from .modes import GridMode
 
 
 class OtherColumns(NamedTuple):
-    """The `predictors` help to fill the values. All these columns come back as they were."""
+    """The columns that are neither keys nor values. All of them are returned unchanged.
+
+    The `predictors` serve as categorical covariates for filling the values.
+    """
 
     predictors: list[FrameColumn]
     unused: list[FrameColumn]
@@ -43,7 +46,7 @@ def as_covariates(predictors: list[FrameColumn], rows: GridMode) -> Covariates |
     if not predictors:
         return None
     codes = np.empty((rows.axis.size, len(predictors)), np.int32)
-    # Where a few rows share a time, the last of them describes it.
+    # If several rows have the same label, such as a repeated time, the last row's codes are kept.
     codes[rows.codes] = np.column_stack([column.coded.codes for column in predictors])
     return Covariates(mode=0, names=[column.name for column in predictors], codes=codes)
 

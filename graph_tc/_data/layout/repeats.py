@@ -6,10 +6,10 @@ from .keys import Key
 from .smoothness import SMOOTH, are_smoother_apart, columns_with_gaps, roughness
 from .time_keys import is_evenly_spaced
 
-# With up to this many rows for each label, the repeats are strays, such as rows entered twice.
+# Up to this mean number of rows per label, repeats are accidents, such as rows entered twice.
 MAX_ROWS_PER_LABEL = 1.25
-# Where rows share their times and no column names their series, the first row of each time is one
-# series, the second another, and so on, if at least this share of those series × times have a row.
+# If rows share times and no column names their series, the k-th row of each time is assigned to
+# series k. That requires at least this share of the (series, time) pairs to have a row.
 _MIN_DENSITY_OF_UNNAMED_SERIES = 0.8
 # A shorter table cannot show whether its values are smooth.
 _MIN_ROWS_TO_JUDGE = 30

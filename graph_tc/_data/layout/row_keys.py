@@ -39,32 +39,34 @@ _MAX_UNIT_COLUMNS = 3
 def find_keys(frame: FrameColumns, values: np.ndarray) -> FoundKeys:
     """Search a frame for its keys. `values` are those of its columns of numbers."""
     columns = possible_key_columns(frame, values)
-    gappy_values = columns_with_gaps(values)
+    incomplete_columns = columns_with_gaps(values)
     units = unit_candidates(columns)
 
     times = list(time_candidates(columns))
     dates = [time for time in times if time.is_date]
-    numbers = [time for time in times if not time.is_date]
-    for candidates in (dates, numbers):
-        series_keys = _find_series(candidates, units, gappy_values)
+    numeric_times = [time for time in times if not time.is_date]
+    for candidates in (dates, numeric_times):
+        series_keys = _find_series(candidates, units, incomplete_columns)
         if series_keys is not None:
             return series_keys._replace(keys=_with_longer_parts(series_keys.keys, times))
 
     if not dates:
-        panel = _find_panel_by_smoothness([*units, *unread_times(columns, times)], gappy_values)
+        panel = _find_panel_by_smoothness(
+            [*units, *unread_times(columns, times)], incomplete_columns
+        )
         if panel is not None:
             return panel
     if not times:
         return FoundKeys([], doubt_of_incomplete_time(frame.numbers, units))
-    # Rows share their times, and no column tells them apart. Dates still put the rows in order,
-    # but a number such as a year is then one more measurement.
+    # No combination of columns identifies the rows. A date is still kept as a key, to order them,
+    # but a numeric time such as a year is treated as an ordinary measurement.
     time = times[0]
     if time.is_date:
         time = with_time_of_day(time, columns) or time
-    else:  # A year may go on with a month and a day.
+    else:  # Use the finest time that includes this column, such as year + month + day.
         refinements = [other for other in times if time.columns[0] in other.columns]
         time = max(refinements, key=lambda other: other.size)
-    doubt = doubt_of_mixed_series(time, units, gappy_values)
+    doubt = doubt_of_mixed_series(time, units, incomplete_columns)
     return FoundKeys([time] if time.is_date else [], doubt)
 
 
@@ -90,7 +92,7 @@ def _is_one_series(time: Key, values: np.ndarray) -> bool:
 
 
 def _find_series(times: list[Key], units: list[Key], values: np.ndarray) -> FoundKeys | None:
-    """One of the `times`, and as few of the `units` as identify the rows with it, if any do."""
+    """One of the `times`, plus the fewest `units` that identify the rows with it, or else None."""
     for time in times:
         if _is_one_series(time, values):
             return FoundKeys([time], doubt_of_mixed_series(time, units, values))
@@ -103,9 +105,10 @@ def _find_series(times: list[Key], units: list[Key], values: np.ndarray) -> Foun
 
 
 def _with_longer_parts(keys: list[Key], times: list[Key]) -> list[Key]:
-    """The keys, but with a time of several columns in place of one part of it that wraps round.
+    """The keys, with a time that wraps round replaced by a multi-column time that ends with it.
 
-    The day of the month can identify a few weeks of rows, and yet put them in the wrong order.
+    For example, the day of the month can identify a few weeks of rows, but misorders them across
+    the end of a month. It is then replaced by month + day.
     """
     *units, time = keys
     unit_codes = joint_codes(units) if units else np.zeros_like(time.codes)
@@ -119,7 +122,7 @@ def _with_longer_parts(keys: list[Key], times: list[Key]) -> list[Key]:
 
 
 def _find_panel(time: Key, candidates: list[Key], n_unit_columns: int) -> FoundKeys | None:
-    """`time` and so many of the unit `candidates`, if any such keys identify the rows."""
+    """`time` plus `n_unit_columns` of the `candidates` that identify the rows with it, or None."""
     if n_unit_columns > 1:
         for units in itertools.combinations(candidates, n_unit_columns):
             if beat_chance(time, units) and has_many_repeats(joint_codes(units)):
@@ -133,10 +136,10 @@ def _find_panel(time: Key, candidates: list[Key], n_unit_columns: int) -> FoundK
 
 
 def _find_panel_by_smoothness(candidates: list[Key], values: np.ndarray) -> FoundKeys | None:
-    """Two of the `candidates` that identify the rows, of which one may be a time, if any do.
+    """Find two `candidates` that identify the rows, and use smoothness to tell which is the time.
 
-    They are keys if the values are smooth along it. If not, but the rows fill most of their
-    combinations, there is a doubt.
+    If the values are smooth along neither, but most of their combinations have a row, the result
+    has no keys and a warning. It is None if no pair qualifies.
     """
     for first, second in itertools.combinations(candidates, 2):
         if not (may_be_time(first) or may_be_time(second)) or not beat_chance(first, [second]):

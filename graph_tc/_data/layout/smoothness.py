@@ -10,8 +10,8 @@ from ..labels.kinds import NUMBER
 from .keys import Key, joint_codes
 from .names import has_occasion_name, has_time_name, has_unordered_id_name
 
-# Values are smooth along an order if their mean squared step is below this share of that in a
-# random order. For a first-order autoregression, that is a correlation above 0.5.
+# Values are smooth along an order if their mean squared successive difference is below this share
+# of that in a random order. For a first-order autoregression, that is a correlation above 0.5.
 SMOOTH = 0.5
 _MAX_COLUMNS_JUDGED = 10
 
@@ -23,7 +23,10 @@ def columns_with_gaps(values: np.ndarray) -> np.ndarray:
 
 
 def roughness(values: np.ndarray, time: Key, units: Sequence[Key] = ()) -> float:
-    """The values' mean squared step along `time` within units, over that in a random order."""
+    """The mean squared successive difference along `time` within units, relative to a random order.
+
+    It is the median over the columns: near 0 for smooth series, and near 1 for white noise.
+    """
     unit_codes = joint_codes(units) if units else np.zeros_like(time.codes)
     steps_in_time = _mean_squared_steps(values, time.codes, unit_codes)
     # Two independent values differ by twice their variance in mean square.
@@ -39,7 +42,10 @@ def are_smoother_apart(values: np.ndarray, time: Key, unit_codes: np.ndarray) ->
 
 
 def mark_smoothest_as_time(keys: list[Key], values: np.ndarray) -> list[Key]:
-    """The keys, of which the one along which the values are smoothest, if any, is now the time."""
+    """The keys, with the one along which the values are smoothest marked as the time.
+
+    They are unchanged if no possible time has a roughness below `SMOOTH`.
+    """
     marked_keys = keys
     least_roughness = SMOOTH
     for key in keys:
@@ -64,7 +70,8 @@ def may_be_time(key: Key) -> bool:
 
 def _as_possible_time(key: Key) -> Key | None:
     """The key as a time, if it could be one. Text goes in the order of its first use."""
-    # A table that is sorted by its values is smooth along its ids too.
+    # Exclude ids: if they were assigned after sorting by value, the values are smooth along them
+    # too.
     if not may_be_time(key) or has_unordered_id_name(key.name):
         return None
     if key.axis.to_column().is_unordered_text:

@@ -47,7 +47,7 @@ def is_part_of_time(column: FrameColumn) -> bool:
 
 
 def joined_times(columns: Sequence[FrameColumn]) -> Iterator[Key]:
-    """The time made of the two longest parts among `columns`, then of three, and so on."""
+    """Yield the time made of the two coarsest parts (say year and month), then three, and so on."""
     parts = _find_parts(columns)
     units = list(parts)
     for n_units in range(2, len(units) + 1):
@@ -62,7 +62,7 @@ def with_time_of_day(date: Key, columns: Sequence[FrameColumn]) -> Key | None:
     clocks = _find_clocks([column for column in columns if column not in date.columns])
     dates = date.axis.take(date.codes)
     moments = dates.to_array()
-    if date.doubt is not None:  # The dates could not be read, and were numbered.
+    if date.doubt is not None:  # Unreadable dates were numbered 0, 1, …. Treat those as days.
         moments = moments.astype("timedelta64[D]") + np.datetime64(0, "D")
         dates = Column(date.name, DATE, moments)
     if not clocks or moments.dtype.kind != "M":
@@ -111,7 +111,7 @@ def _find_parts(columns: Sequence[FrameColumn]) -> dict[str, _Part]:
         if numbers is not None:
             parts[unit] = _Part(column, numbers[codes])
     if "month" in parts:
-        # The month settles the quarter, and with it a week would count the days twice.
+        # The month determines the quarter, and adding a week to a month would count days twice.
         parts.pop("quarter", None)
         parts.pop("week", None)
     if "quarter" in parts and ("week" in parts or "day" in parts):
@@ -156,7 +156,10 @@ def _as_dates(parts: dict[str, _Part]) -> Column:
 
 
 def _as_count(parts: dict[str, _Part]) -> Column:
-    """A count of the shortest part, in which each part runs over the range that it has here."""
+    """Combine the parts into one mixed-radix integer, such as 24 × day + hour.
+
+    Each part's radix is the number of steps in its observed range.
+    """
     longest, *shorter = parts.values()
     count = longest.values
     for part in shorter:

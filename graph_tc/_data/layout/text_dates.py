@@ -28,7 +28,7 @@ _CLOCK = (
     r"\s*(?P<half_day>[ap]m)?"
 )
 _COMPACT_CLOCK = r"(?P<hour>[01]\d|2[0-4])(?:(?P<minute>[0-5]\d)(?P<second>[0-5]\d)?)?"
-# Names such as "CST" stand for several zones, so they are skipped, and the wall clock is read.
+# Abbreviations such as "CST" are ambiguous, so they are ignored and the local time is kept.
 _ZONE = r"(?:(?P<zone>z|utc|[+-]\d{2}(?::?\d{2})?)|[a-z]{2,3}t)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _AND_TIME = rf"(?:(?:t|,?\s+){_CLOCK}\s*{_ZONE}?)?"
@@ -96,7 +96,7 @@ def parse_years(texts: Sequence[str], *, with_words: bool) -> list[int] | None:
     `with_words` admits words around the years, which must be the same for all.
     """
     years = []
-    surroundings = set()
+    affixes = set()
     for text in texts:
         match = _YEAR_FORMAT.fullmatch(text.strip())
         if match is None or int(match["year"]) not in YEARS:
@@ -105,8 +105,8 @@ def parse_years(texts: Sequence[str], *, with_words: bool) -> list[int] | None:
         if match["end"] is not None and not str(year + 1).endswith(match["end"]):
             return None
         years.append(year)
-        surroundings.add((match["prefix"], match["suffix"].replace(match["year"], "")))
-    if len(surroundings) != 1 or not (with_words or surroundings == {("", "")}):
+        affixes.add((match["prefix"], match["suffix"].replace(match["year"], "")))
+    if len(affixes) != 1 or not (with_words or affixes == {("", "")}):
         return None
     return years
 

@@ -19,7 +19,8 @@ from .keys import Doubt, Key
 from .names import has_time_name, numbers_of_times
 from .text_dates import YEARS, parse_dates, parse_years
 
-# A column is one of dates, with some faults, if at least this share of its rows hold one.
+# A column counts as dates, despite missing or unreadable cells, if at least this share of its rows
+# hold a date.
 _MIN_SHARE_OF_DATES = 0.8
 
 
@@ -49,12 +50,12 @@ def column_as_time(column: FrameColumn) -> Key | None:
     key = Key.of_column(column)
     if not column.coded.has_gaps:
         return _as_time(key)
-    # A few rows may lack a date. What the others hold is judged without them.
+    # A few rows may lack a date. Decide from the remaining rows whether the column holds dates.
     labels, codes = column.coded
     if np.mean(codes >= 0) < _MIN_SHARE_OF_DATES:
         return None
-    time_of_others = _as_time(Key(Axis(key.name, len(labels), labels), codes[codes >= 0]))
-    if time_of_others is None or not time_of_others.is_date:
+    time_without_gaps = _as_time(Key(Axis(key.name, len(labels), labels), codes[codes >= 0]))
+    if time_without_gaps is None or not time_without_gaps.is_date:
         return None
     n_missing = int(np.count_nonzero(codes < 0))
     doubt = functools.partial(warn_of_missing_times, key.name, n_missing)
@@ -156,7 +157,11 @@ def _numbers_as_time(key: Key, numbers: np.ndarray) -> Key | None:
 
 
 def _text_as_dates(key: Key, texts: list[str]) -> Key | None:
-    """Read a key's distinct `texts` as dates. If that takes a guess, keep to the table's order."""
+    """Parse a key's distinct `texts` as dates, or return None if too few rows hold one.
+
+    If some are unreadable or the format is ambiguous, the times are numbered in order of first
+    appearance, with a deferred warning.
+    """
     parsed = parse_dates(texts)
     if parsed is None:
         return None
@@ -177,6 +182,6 @@ def _text_as_dates(key: Key, texts: list[str]) -> Key | None:
 
 
 def _as_doubtful_dates(key: Key, doubt: Doubt) -> Key:
-    """A time key in which the labels of `key` are even steps, in the order of their first use."""
+    """A time key that numbers the labels in order of first appearance, and carries a warning."""
     steps = key.in_order_of_appearance()
     return dataclasses.replace(steps, is_time=True, is_date=True, doubt=doubt)

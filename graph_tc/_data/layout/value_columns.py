@@ -27,7 +27,7 @@ class ValueColumns(NamedTuple):
 
 
 def find_value_columns(grid: Grid, row_keys: list[Key], options: ModeOptions) -> ValueColumns:
-    """All the columns of numbers but the `row_keys`, the numbers of the rows, and blank ones."""
+    """The numeric columns, except the `row_keys`, row counters, and unnamed empty columns."""
     assert grid.frame is not None
     key_columns = {column for key in row_keys for column in key.columns}
     positions = []
@@ -53,11 +53,14 @@ def find_value_columns(grid: Grid, row_keys: list[Key], options: ModeOptions) ->
 def _find_keys_in_names(
     grid: Grid, positions: np.ndarray, row_keys: list[Key]
 ) -> tuple[np.ndarray, list[Key]]:
-    """The keys in the names of the columns at `positions`, after the positions that they cover."""
+    """Look for keys, such as years, in the names of the columns at `positions`.
+
+    It returns the positions of the columns to keep as values, and the keys.
+    """
     axis = _take(grid.axes[1], positions)
     if is_from("pandas", axis.index, "MultiIndex"):
         return positions, keys_of_axis(axis)
-    # Beside times down the rows, columns with names like "sensor 2001" are not years.
+    # If the row keys include a time and identify the rows, names like "sensor 2001" are not years.
     has_time = any(key.is_time for key in row_keys)
     if has_time and not has_many_repeats(joint_codes(row_keys)):
         return positions, []
@@ -65,7 +68,8 @@ def _find_keys_in_names(
     dated_columns = column_names_as_time(axis)
     if dated_columns is not None:
         time, dated = dated_columns
-        # A complete column beside the years, such as a region's number, is passed over.
+        # Drop the undated columns, such as a region's number, provided that they have no gaps to
+        # fill.
         undated_positions = np.delete(positions, dated)
         if not np.isnan(grid.values[:, undated_positions]).any():
             return positions[dated], [time]
@@ -73,7 +77,7 @@ def _find_keys_in_names(
 
 
 def _only_numbers_rows(column: FrameColumn, values: np.ndarray) -> bool:
-    """Whether a column is named and filled like the numbers of the rows."""
+    """Whether a column is a row counter: named like "Unnamed: 0", and rising by 1 in each row."""
     return has_row_number_name(column.name) and bool((np.diff(values) == 1).all())
 
 
