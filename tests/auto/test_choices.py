@@ -187,3 +187,18 @@ def test_a_graph_that_ignores_the_order_of_the_labels_overrules_it():
     two_lags = chain_graph(100).toarray() + 0.5 * (np.eye(100, k=2) + np.eye(100, k=-2))
     _, read = problem_and_table(table, graphs={0: two_lags})
     assert read.timeline.is_chain
+
+
+def test_biases_are_dropped_where_they_only_add_noise():
+    rng = np.random.default_rng(0)
+    factors = [rng.lognormal(size=size) for size in SHAPE]
+    tensor = -np.einsum("i,j,k->ijk", *factors) + rng.normal(0, 0.05, SHAPE)
+    assert not fit_cp(tensor, 0.03, rng, rank=1, loss="squared_error").choices_["bias"]
+
+
+def test_a_graph_is_learned_where_sparse_rows_fall_into_groups():
+    rng = np.random.default_rng(0)
+    tastes = rng.choice([-1.0, 1.0], (6, 300))
+    ratings = tastes[rng.integers(6, size=600)] + rng.normal(0, 0.3, (600, 300))
+    model = fit_cp(ratings, 0.035, rng, rank=6)
+    assert "similarity" in model.choices_["graphs"].values()

@@ -31,6 +31,7 @@ _UNITS = {
     "hour": _Unit(("hour", "hr"), range(25)),
     "minute": _Unit(("minute",), range(60)),
 }
+_LONGEST_MONTH = 31
 _MINUTES_PER_UNIT = {"day": 24 * 60, "hour": 60, "minute": 1}
 
 
@@ -110,6 +111,10 @@ def _find_parts(columns: Sequence[FrameColumn]) -> dict[str, _Part]:
         numbers = _part_numbers(labels, unit)
         if numbers is not None:
             parts[unit] = _Part(column, numbers[codes])
+    if "day" in parts and parts["day"].values.max() > _LONGEST_MONTH:
+        # These are days of the year, which already hold the month and the week.
+        parts.pop("month", None)
+        parts.pop("week", None)
     if "month" in parts:
         # The month determines the quarter, and adding a week to a month would count days twice.
         parts.pop("quarter", None)

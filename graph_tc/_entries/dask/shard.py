@@ -108,18 +108,19 @@ class Shard:
     def sum(self, function: Callable[[Batch], Any], ranks: list[int], *matrices: Matrix) -> Any:
         """`matrices` has the factors of one model after another, and `ranks` the rank of each."""
         with self._threaded_entries() as entries:
-            return entries.sum(function, self._models(ranks, matrices))
+            return entries.sum(self._with_key_of_shard(function), self._models(ranks, matrices))
 
     def map(self, function: Callable[[Batch], Any], ranks: list[int], *matrices: Matrix) -> "Shard":
         """A shard of new values and weights. The models are as in `sum`."""
-
-        def with_key_of_shard(batch: Batch) -> Any:
-            # Batch keys seed random numbers and repeat across shards, so add the shard's checksum.
-            return function(batch._replace(key=(*batch.key, self.stamp.checksum_of_cells)))
-
         with self._threaded_entries() as entries:
-            mapped = entries.map(with_key_of_shard, self._models(ranks, matrices))
+            mapped = entries.map(self._with_key_of_shard(function), self._models(ranks, matrices))
         return dataclasses.replace(self, entries=mapped.on(Threads()))
+
+    def _with_key_of_shard(self, function: Callable[[Batch], Any]) -> Callable[[Batch], Any]:
+        """Batch keys seed random numbers and repeat across shards, so add the shard's checksum."""
+        return lambda batch: function(
+            batch._replace(key=(*batch.key, self.stamp.checksum_of_cells))
+        )
 
     def select(self, holdout: Holdout, held: bool) -> "Shard":
         """`holdout` has the keys of only this shard's rows."""

@@ -206,3 +206,10 @@ def test_a_real_fit_gives_text_dates_the_filling_of_parsed_ones():
     as_text = parsed.assign(time=HOURS.astype(str))
     expected = impute(parsed, random_state=0)["level"]
     assert_array_equal(impute(as_text, random_state=0)["level"], expected)
+
+
+def test_a_day_of_the_year_is_not_added_to_the_month(fits):
+    days = pd.date_range("2023-12-20", periods=80)
+    parts = {"year": days.year, "month": days.month, "doy": days.day_of_year}
+    impute(pd.DataFrame(parts | {"level": with_gaps(wave(80))}))
+    assert_array_equal(np.diff(fits[0].modes[0].labels), 1)
