@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from graph_tc._auto.blend import fit_weights
+from graph_tc._auto.examples import Cells, Examples
+from graph_tc._auto.gaps import GAP_KINDS, GapKind
 from graph_tc._auto.stacking import Stacker
 from graph_tc.graphs import chain_graph
 from tests.auto.common import autoregression, error_in_gaps, fit, with_gaps
@@ -65,3 +68,17 @@ def test_the_fields_nugget_follows_the_noise(noise, nugget, monkeypatch):
     is_gap = np.repeat(rng.random((30, 12)) < 0.3, 10, axis=0)
     fit(with_gaps(truth, is_gap), rank=1, period=None)
     assert chosen == [nugget]
+
+
+def test_a_blackout_borrows_no_weight_for_an_estimate_that_needs_the_other_columns():
+    rng = np.random.default_rng(0)
+    error_sizes = {"profile": 1.0, "smoother": 0.3, "regression": 0.01}
+    estimates = {name: rng.normal(0, size, 200) for name, size in error_sizes.items()}
+    with_others = GapKind("inside", "others known", "near")
+    zeros = np.zeros(200, int)
+    ones = np.ones(200)
+    cells = Cells(estimates, {"regression": ones}, {}, zeros + GAP_KINDS.index(with_others), zeros)
+    examples = Examples(cells, zeros, ones, np.arange(200), ones, offsets=zeros, units=ones)
+    weights = fit_weights(examples, list(estimates), n_columns=1).blend.weights
+    assert weights[with_others.name][0, 2] > 0.9
+    assert weights[with_others._replace(company="blackout").name][0, 1] > 0.8

@@ -68,13 +68,12 @@ def test_spikes_get_the_huber_loss():
     assert rmse(truth, model.to_tensor()) < 0.2
 
 
-def test_large_values_that_can_be_predicted_are_not_taken_for_spikes():
+def test_large_values_whose_rate_can_be_predicted_are_not_taken_for_spikes():
     rng = np.random.default_rng(0)
-    bursts = 20 * (rng.random((600, 4)) < 0.03) * rng.normal(size=(600, 4))
-    truth = bursts.repeat(4, axis=1) + rng.normal(size=(600, 16))
-    is_gap = rng.random(truth.shape) < 0.1
-    model = fit(with_gaps(truth, is_gap))
-    assert error_in_gaps(model, truth, is_gap) < 0.5 * truth.std()
+    rates = np.where(np.arange(15) < 2, 0.3, 0.0) * np.ones(SHAPE)
+    bursts = 20 * (rng.random(SHAPE) < rates) + rng.normal(0, 0.5, SHAPE)
+    model = fit_cp(bursts, 0.5, rng, rank=1, standardize=None)
+    assert rmse(20 * rates, model.to_tensor()) < 1
 
 
 @pytest.mark.parametrize("ratio", [30, 1000])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from graph_tc._auto.holdout import make_holdouts
+from graph_tc._auto.holdout.edges import missing_ends
 from graph_tc._auto.table import make_grid
 from graph_tc._auto.values import Real
 from graph_tc.graphs import chain_graph
@@ -88,11 +89,12 @@ def test_a_probes_track_is_held_out_whole(shape):
     assert set(cells_per_track) == {60}
 
 
-def test_ends_that_are_missing_by_chance_are_not_cut_further():
-    is_gap = np.random.default_rng(0).random((60, 200)) > 0.15
-    is_hidden = first_hidden(is_gap)
-    first_known = (~is_gap).argmax(axis=0)
-    assert is_hidden[first_known, np.arange(200)].mean() < 0.3
+def test_ends_that_are_missing_by_chance_are_told_from_a_late_start():
+    is_known = np.random.default_rng(0).random((200, 100)) < 0.15
+    is_known[:80, 0] = False
+    has_missing_end = missing_ends(is_known).any(axis=0)
+    assert has_missing_end[0]
+    assert has_missing_end.mean() < 0.1
 
 
 def test_empty_series_are_copied_in_several_holdouts_though_each_has_many_cells():
