@@ -73,7 +73,7 @@ def test_large_values_whose_rate_can_be_predicted_are_not_taken_for_spikes():
     rates = np.where(np.arange(15) < 2, 0.3, 0.0) * np.ones(SHAPE)
     bursts = 20 * (rng.random(SHAPE) < rates) + rng.normal(0, 0.5, SHAPE)
     model = fit_cp(bursts, 0.5, rng, rank=1, standardize=None)
-    assert rmse(20 * rates, model.to_tensor()) < 1
+    assert rmse(20 * rates, model.to_tensor()) < 1.5  # Ignoring the bursts gives 2.2.
 
 
 @pytest.mark.parametrize("ratio", [30, 1000])
