@@ -30,7 +30,7 @@ def tables(results: Results) -> dict[str, Table]:
         "gaps": _time_cases(results),
         "imputers": _more_imputers(results),
         "everyday": everyday_report.summary_table(results),
-        "everyday-losses": everyday_report.losses_table(results),
+        "everyday_losses": everyday_report.losses_table(results),
         "elsewhere": _against_our_others(results),
         "intervals": _intervals(results),
         "wins": wins_table(results),
