@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from graph_tc import TensorCompleter, TensorImputer, impute, to_entries
+from graph_tc._auto.values.cumulative import Cumulative
 from tests.auto.common import autoregression, fit, with_gaps
 
 pd = pytest.importorskip("pandas")
@@ -171,3 +172,11 @@ def test_a_meter_does_not_fall_beyond_the_fitted_times():
     later, earlier = model.predict([[400, 0], [-50, 0]])
     assert later >= readings[-1]
     assert earlier <= readings[0]
+
+
+def test_a_few_of_many_sparse_series_that_rise_by_chance_are_no_meters():
+    peaks = np.tile(np.sin(np.linspace(0, 2.5, 100))[:, None], 500)
+    known = with_gaps(peaks, np.random.default_rng(0).random(peaks.shape) > 0.06)
+    known[::5, 0] = np.arange(20)
+    known[np.arange(100) % 5 > 0, 0] = np.nan
+    assert_array_equal(np.flatnonzero(Cumulative.is_evident(known)), [0])

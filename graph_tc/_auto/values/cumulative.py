@@ -8,6 +8,9 @@ from .series_kind import Estimated, SeriesKind
 
 # Independent values rise this many times in a row once in 720 series.
 _FEWEST_RISES = 5
+# Among many series, some rise that often by chance. So unless this share of them do, it takes more.
+_COMMON = 0.25
+_FEWEST_RISES_IF_RARE = 12
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,7 +28,10 @@ class Cumulative(SeriesKind):
         highest_before = np.fmax.accumulate(known, axis=0)[:-1]
         n_falls = np.count_nonzero(known[1:] < highest_before, axis=0)
         n_rises = np.count_nonzero(known[1:] > highest_before, axis=0)
-        return (n_falls == 0) & (n_rises >= _FEWEST_RISES)
+        only_rises = (n_falls == 0) & (n_rises >= _FEWEST_RISES)
+        if only_rises.mean() >= _COMMON:
+            return only_rises
+        return only_rises & (n_rises >= _FEWEST_RISES_IF_RARE)
 
     def constrain(self, known: np.ndarray, estimated: Estimated) -> Estimated:
         floors = _latest_known(known, before_any=-np.inf)
