@@ -70,10 +70,12 @@ def _best_published(case: str, decimals: int) -> str:
 def _speed_text(speed: Results) -> str:
     """A paragraph on the time of a large fit, and on a sweep against SPLATT's."""
     millions = speed["entries"] // 10**6
-    text = (
-        f"A default fit of {10 * millions} million entries takes "
-        f"{speed['large fit']['fit']:.0f} seconds on one thread."
-    )
+    sentences = []
+    if "large fit" in speed:
+        sentences.append(
+            f"A default fit of {10 * millions} million entries takes "
+            f"{speed['large fit']['fit']:.0f} seconds on one thread."
+        )
     leads = [
         times["SPLATT"] / times["no graph"]
         for key, by_setting in speed.items()
@@ -82,8 +84,8 @@ def _speed_text(speed: Results) -> str:
         if "SPLATT" in times
     ]
     if leads:
-        text += (
-            f" With no graphs, a sweep over {millions} million is {min(leads):.1f} to "
+        sentences.append(
+            f"With no graphs, a sweep over {millions} million entries is {min(leads):.1f} to "
             f"{max(leads):.1f} times as fast as that of SPLATT's ALS."
         )
-    return textwrap.fill(text, _LINE_LENGTH) + "\n"
+    return textwrap.fill(" ".join(sentences), _LINE_LENGTH) + "\n"
