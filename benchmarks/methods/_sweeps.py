@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from scipy.stats import loguniform
 from sklearn.utils import check_random_state
 
-from graph_tc._cp.objective.cg import ConjugateGradient
+from graph_tc._cp.priors import ConjugateGradient
 from graph_tc._data.graphs.graph import Graph
 from graph_tc._entries import Factors
 from graph_tc._kernels.layout import padded

@@ -46,7 +46,7 @@ def read_options(parameters: Mapping[str, Any], problem: Problem) -> Options:
     loss = parameters["loss"]
     bounds = read_bounds(parameters["bounds"], problem)
     if loss != AUTO:
-        check_values(problem, LOSSES[loss](), None if standardize == AUTO else standardize)
+        check_values(problem.tally, LOSSES[loss](), None if standardize == AUTO else standardize)
         bounds = bounds.within(*LOSSES[loss].domain)
         if (bounds.lows > bounds.highs).any():
             raise ValueError(

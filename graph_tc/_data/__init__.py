@@ -1,15 +1,18 @@
 """Users' tables, arrays, labels and graphs to coded entries and sparse matrices, and back."""
 
+from .additions import ExtendedMode, NewEntries, extend_modes, read_new_entries
 from .containers.container import read_container
 from .containers.filling import Filling
 from .containers.grid import Grid
 from .containers.samples import Samples, check_same_labels, read_samples, store_labels
 from .containers.to_entries import to_entries
+from .features.matrix import Features
 from .floats import as_floats
 from .graphs.adjacency import as_weights, chain, check_weights, from_pairs, permute, strongest_edges
 from .graphs.graph import Graph
 from .graphs.read_graph import index_of_labels, read_graph, read_nodes
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
+from .graphs.strip import lower_bands
 from .labels.cells import Covariates, GridCells
 from .labels.column import Column, concat_columns
 from .labels.encode import fit_modes
@@ -24,8 +27,9 @@ from .labels.tables import read_columns, split_frame, split_table
 from .layout.layout import Layout, read_layouts
 from .layout.long_gaps import check_max_gap
 from .libraries import is_from, is_lazy
-from .parameters import graph_for_each_mode, position_of
-from .problem import Problem, read_problem, restrict_modes
+from .parameters import graph_for_each_mode, item_for_each_mode, position_of
+from .problem import Knowledge, Problem, add_features, read_problem, restrict_modes
+from .symmetry import in_both_orders, share
 from .values import Tally, check_length, read_rows, require_target, warn_of_values
 
 __all__ = [
@@ -35,19 +39,24 @@ __all__ = [
     "TIME",
     "Column",
     "Covariates",
+    "ExtendedMode",
+    "Features",
     "Filling",
     "Graph",
     "GraphSource",
     "Grid",
     "GridCells",
     "Kind",
+    "Knowledge",
     "LabelIndex",
     "Lattice",
     "Layout",
     "Mode",
+    "NewEntries",
     "Problem",
     "Samples",
     "Tally",
+    "add_features",
     "as_floats",
     "as_weights",
     "build_adjacencies",
@@ -59,14 +68,18 @@ __all__ = [
     "concat_columns",
     "conversion_advice",
     "display",
+    "extend_modes",
     "fit_modes",
     "from_pairs",
     "gaps_between",
     "graph_for_each_mode",
     "has_order",
+    "in_both_orders",
     "index_of_labels",
     "is_from",
     "is_lazy",
+    "item_for_each_mode",
+    "lower_bands",
     "merge_labels",
     "needs_entries",
     "permute",
@@ -76,12 +89,14 @@ __all__ = [
     "read_graph",
     "read_labels",
     "read_layouts",
+    "read_new_entries",
     "read_nodes",
     "read_problem",
     "read_rows",
     "read_samples",
     "require_target",
     "restrict_modes",
+    "share",
     "show",
     "split_frame",
     "split_table",

@@ -30,7 +30,7 @@ def graph_for_each_mode(graphs: Any, names: list[str | int]) -> list[Any]:
             "graphs must be a list with one item for each mode, but it looks like a single "
             f"matrix. {advice}"
         )
-    return _item_for_each_mode(graphs, names, "graphs")
+    return item_for_each_mode(graphs, names, "graphs")
 
 
 def size_for_each_mode(shape: Any, names: list[str | int]) -> list[int | None]:
@@ -39,7 +39,7 @@ def size_for_each_mode(shape: Any, names: list[str | int]) -> list[int | None]:
         shape = shape.tolist()
     if isinstance(shape, str) or not isinstance(shape, Mapping | Sequence | None):
         raise ValueError(f"shape must hold one size, or None, for each mode, but it is {shape!r}.")
-    items = _item_for_each_mode(shape, names, "shape")
+    items = item_for_each_mode(shape, names, "shape")
     sizes = [_read_size(item, name) for item, name in zip(items, names, strict=True)]
 
     given_sizes = [size for size in sizes if size is not None]
@@ -76,7 +76,7 @@ def position_of(key: Any, names: list[str | int], parameter_name: str) -> int:
     raise ValueError(f"{parameter_name} has the key {key!r}, which is not a column of X. {advice}")
 
 
-def _item_for_each_mode(parameter: Any, names: list[str | int], parameter_name: str) -> list[Any]:
+def item_for_each_mode(parameter: Any, names: list[str | int], parameter_name: str) -> list[Any]:
     """A list from a list, a dict or None. A mode that a dict leaves out gets None."""
     if parameter is None:
         return [None] * len(names)

@@ -2,23 +2,28 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._checks.inputs import Histogram
-from .._entries import Entries, LocalEntries, factorize
+from .._entries import Entries, LocalEntries, factorize, renumber
 from .._kernels import padded
 from .._memory import require_memory
 from .._threads import Threads
+from .features.align import features_of, mode_with_features
+from .features.matrix import Features
+from .features.table import FeatureTable, read_feature_table
 from .graphs.graph import Graph
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
-from .labels.cells import Covariates, GridCells
-from .labels.encode import fit_modes, is_given_graph
+from .labels.cells import Axis, Covariates, GridCells
+from .labels.encode import Encoding, fit_modes, is_given_graph
 from .labels.encode_grid import covariates_by_label, fit_grid_modes
 from .labels.mode import Mode
+from .parameters import item_for_each_mode
+from .symmetry import in_both_orders, share, share_labels, symmetric_modes
 from .values import Tally, has_ones_beside_gaps, read_rows, warn_of_values
 
 # The copies of the factors that a fit holds: the iterate, its history, the vectors of conjugate
@@ -31,6 +36,15 @@ _BYTES_PER_FLOAT = 8
 _ENTRIES_TO_SEE_EACH_INDEX = 20
 
 
+class Knowledge(NamedTuple):
+    """What the user knows about the modes: a completer's parameters, as they were given."""
+
+    graphs: Any = None
+    shape: Any = None
+    features: Any = None
+    symmetric: Any = None
+
+
 @dataclasses.dataclass
 class Problem:
     """The modes, entries and graphs of a fit.
@@ -39,8 +53,11 @@ class Problem:
     entries and the `adjacencies` number only those, so that a vast shape costs little. `sources`
     say where each graph came from. `tally` counts the rows of X, before repeated cells were merged.
 
-    Only a grid gives the last two fields. `column_mode` is the position of the mode that holds a
-    frame's columns or a Dataset's variables, and `covariates` describe a frame's rows.
+    Only a grid gives `column_mode`, the position of the mode that holds a frame's columns or a
+    Dataset's variables, and `covariates`, which describe a frame's rows.
+
+    `features` has those of each mode that has any, with a row for every index. If two modes are
+    `symmetric`, the entries hold each cell in both orders.
     """
 
     modes: list[Mode]
@@ -51,6 +68,8 @@ class Problem:
     tally: Tally
     covariates: Covariates | None = None
     column_mode: int | None = None
+    features: dict[int, Features] = dataclasses.field(default_factory=dict)
+    symmetric: tuple[int, int] | None = None
 
     @functools.cached_property
     def graphs(self) -> list[Graph]:
@@ -59,6 +78,10 @@ class Problem:
             Graph.empty(size) if adjacency is None else Graph(adjacency)
             for size, adjacency in zip(self.entries.shape, self.adjacencies, strict=True)
         ]
+
+    @property
+    def names(self) -> list[str | int]:
+        return [mode.name for mode in self.modes]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -70,12 +93,21 @@ class Problem:
         """The mean weight of a row of X."""
         return self.tally.row_weight
 
+    def features_of(self, mode: int) -> Features | None:
+        """A mode's features for every index, centred on the active ones."""
+        features = self.features.get(mode)
+        return None if features is None else features.centred_on(self.active[mode])
+
     def require_memory(self, rank: int, n_kept: int = 0) -> None:
         """Refuse a rank whose factors cannot fit in memory, beside `n_kept` draws of them."""
         n_active_rows = sum(self.entries.shape)
+        # The model keeps a row for every label that has features.
+        n_kept_rows = n_active_rows + sum(
+            self.shape[mode] - len(self.active[mode]) for mode in self.features
+        )
         n_floats = (
             _WORKING_COPIES * padded(rank) * n_active_rows
-            + n_kept * rank * n_active_rows
+            + n_kept * rank * n_kept_rows
             + rank * sum(self.shape)  # the public factors, which have a row for every index
             + _WORKING_BLOCKS * rank**2
         )
@@ -87,57 +119,135 @@ class Problem:
 
 
 def read_problem(
-    X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any, threads: Threads
+    X: Any, y: Any, sample_weight: Any, knowledge: Knowledge, threads: Threads
 ) -> Problem:
     """Check, encode, merge and sort entries that are in memory. X may be `GridCells`."""
     columns, values, weights, tally = read_rows(X, y, sample_weight)
     tally.check()
-    covariates = None
-    column_mode = None
+    symmetric = symmetric_modes(knowledge.symmetric, [column.name for column in columns])
     is_grid = isinstance(X, GridCells)
     if is_grid:
         assert weights is None, "The cells of a grid have no weights."
-        modes, codes, sources = fit_grid_modes(X, graphs, shape)
-        covariates = covariates_by_label(X, modes)
-        column_mode = X.column_mode
+        encoding = fit_grid_modes(X, knowledge.graphs, knowledge.shape)
     else:
-        modes, codes, sources = fit_modes(columns, graphs, shape, threads)
+        encoding = fit_modes(columns, knowledge.graphs, knowledge.shape, threads)
     del columns  # Sorting the entries needs the memory.
+    if symmetric is not None:
+        share_labels(encoding, symmetric)
+    features = add_features(encoding, knowledge.features, symmetric, X.axes if is_grid else None)
+    modes, codes, sources = encoding
+    covariates = covariates_by_label(X, modes) if is_grid else None
+    column_mode = X.column_mode if is_grid else None
+
     may_lack_zeros = tally.are_positive_integers
     if may_lack_zeros and column_mode is not None:
         may_lack_zeros = has_ones_beside_gaps(values, codes[column_mode])
     warn_of_values(tally, Histogram.of(values), modes, may_lack_zeros=may_lack_zeros)
 
-    active_modes, active = restrict_modes(modes, codes, sources, from_grid=is_grid)
+    may_have_empty = is_grid or bool(features)
+    active_modes, active = restrict_modes(modes, codes, sources, may_have_empty, symmetric)
     active_shape = [len(indices) for indices in active]
     entries = LocalEntries.from_codes(codes, values, weights, active_shape, threads)
+    if symmetric is not None:
+        entries = in_both_orders(entries, symmetric)
     merged_entries = entries.to_codes() if needs_entries(sources) else (None, None, None)
     adjacencies = build_adjacencies(sources, active_modes, *merged_entries)
-    return Problem(modes, active, entries, sources, adjacencies, tally, covariates, column_mode)
+    return Problem(
+        modes,
+        active,
+        entries,
+        sources,
+        adjacencies,
+        tally,
+        covariates,
+        column_mode,
+        features,
+        symmetric,
+    )
+
+
+def tables_by_mode(
+    features: Any, names: list[str | int], symmetric: tuple[int, int] | None
+) -> list[FeatureTable | None]:
+    """The table or None that the parameter `features` gives each of the modes called `names`."""
+    if not isinstance(features, Mapping | list | tuple | None):
+        raise ValueError(
+            "features must be a list with one item for each mode, or a dict, but it is a single "
+            f"{type(features).__name__}. Say which mode it belongs to, as in "
+            f"features={{{names[0]!r}: table}}."
+        )
+    items = item_for_each_mode(features, names, "features")
+    tables = [
+        None if item is None else read_feature_table(item, name)
+        for item, name in zip(items, names, strict=True)
+    ]
+    share(tables, symmetric)
+    return tables
+
+
+def add_features(
+    encoding: Encoding,
+    features: Any,
+    symmetric: tuple[int, int] | None = None,
+    axes: Sequence[Axis] | None = None,
+) -> dict[int, Features]:
+    """Each mode's features, by its position. `axes` are those of a grid.
+
+    Labels that occur only in a table of features join their mode in `encoding`, in place.
+    """
+    tables = tables_by_mode(features, [mode.name for mode in encoding.modes], symmetric)
+    labelled_tables = {}
+    for number, table in enumerate(tables):
+        if table is None:
+            continue
+        observed = encoding.modes[number]
+        axis = None if axes is None else axes[number]
+        mode, labelled_tables[number] = mode_with_features(observed, table, axis)
+        if mode is not observed:
+            renumber(encoding.codes[number], mode.find(observed.labels))
+            encoding.modes[number] = mode
+    if symmetric is not None and labelled_tables:
+        share_labels(encoding, symmetric)
+    encoded = {
+        number: features_of(encoding.modes[number], table)
+        for number, table in labelled_tables.items()
+    }
+    return {number: matrix for number, matrix in encoded.items() if matrix is not None}
 
 
 def restrict_modes(
     modes: Sequence[Mode],
     codes: list[np.ndarray],
     sources: Sequence[GraphSource],
-    *,
-    from_grid: bool = False,
+    may_have_empty: bool = False,
+    symmetric: tuple[int, int] | None = None,
 ) -> tuple[list[Mode], list[np.ndarray]]:
     """The modes cut down to their active indices, and those indices.
 
     The arrays in `codes` are replaced by ones that number the active indices. An index is active if
-    it has entries, or if its mode has a chain, a cycle or a given graph.
+    it has entries, or if its mode has a chain, a cycle or a given graph. Only a declared mode is
+    taken to have indices without entries, unless all `may_have_empty` ones.
     """
     active_modes = list(modes)
+    given_codes = {mode: codes[mode] for mode in symmetric or ()}
     active = [np.arange(mode.size) for mode in modes]
-    for number, (mode, source) in enumerate(zip(modes, sources, strict=True)):
-        may_have_empty_indices = mode.declared or from_grid
-        graph_reaches_all = is_given_graph(source) or mode.layout is not None
+    for number, mode in enumerate(modes):
+        may_have_empty_indices = mode.declared or may_have_empty
+        with_same_labels = symmetric if symmetric and number in symmetric else [number]
+        graph_reaches_all = any(
+            is_given_graph(sources[twin]) or modes[twin].layout is not None
+            for twin in with_same_labels
+        )
         if graph_reaches_all or not may_have_empty_indices:
             continue
         is_used = np.zeros(mode.size, bool)
         is_used[codes[number][: _ENTRIES_TO_SEE_EACH_INDEX * mode.size]] = True
-        if not is_used.all():
+        if is_used.all():
+            continue
+        if len(with_same_labels) > 1:
+            active[number] = np.union1d(*(given_codes[twin] for twin in with_same_labels))
+            codes[number] = active[number].searchsorted(codes[number]).astype(np.int32)
+        else:
             active[number], codes[number] = factorize(codes[number])
-            active_modes[number] = dataclasses.replace(mode, labels=mode.labels[active[number]])
+        active_modes[number] = dataclasses.replace(mode, labels=mode.labels[active[number]])
     return active_modes, active

@@ -65,6 +65,8 @@ class Entries(ABC):
         The thread pool that computes the sums. Solvers may use it too.
     is_single : bool
         Whether `normal_equations` and `squared_error` compute in single precision.
+    symmetric : (int, int) or None
+        Two modes in whose both orders each cell is held. `select` keeps the two together.
     """
 
     shape: tuple[int, ...]
@@ -73,6 +75,7 @@ class Entries(ABC):
     sum_of_squares: float
     threads: Threads
     is_single = False
+    symmetric: tuple[int, int] | None = None
 
     @property
     def total_weight(self) -> float:

@@ -99,11 +99,13 @@ class LocalEntries(Entries):
         threads: Threads,
         cache: _CellCache | None = None,
         is_single: bool = False,
+        symmetric: tuple[int, int] | None = None,
     ) -> None:
         self._orderings = orderings
         self._cache = cache or _CellCache()
         self.threads = threads
         self.is_single = is_single
+        self.symmetric = symmetric
         self.shape = tuple(ordering.n_rows for ordering in orderings)
         self.count = len(orderings[0].values)
 
@@ -115,12 +117,15 @@ class LocalEntries(Entries):
         weights: np.ndarray | None,
         shape: Sequence[int],
         threads: Threads,
+        symmetric: tuple[int, int] | None = None,
     ) -> "LocalEntries":
         """Sort entries, given each one's code in every mode. The weights must be positive.
 
         The list `codes` is emptied, to free its memory, but no array is changed.
         """
-        return cls(sort_entries(codes, values, weights, shape, threads), threads)
+        return cls(
+            sort_entries(codes, values, weights, shape, threads), threads, symmetric=symmetric
+        )
 
     def to_codes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:
         """The merged entries, as `from_codes` takes them."""
@@ -188,16 +193,24 @@ class LocalEntries(Entries):
 
     def _with_same_cells(self, orderings: list[Ordering]) -> "LocalEntries":
         """Entries whose `orderings` differ from these only in their values and weights."""
-        return LocalEntries(orderings, self.threads, self._cache, self.is_single)
+        return LocalEntries(orderings, self.threads, self._cache, self.is_single, self.symmetric)
 
     def select(self, holdout: Holdout, held: bool) -> "LocalEntries":
         offsets = stack_offsets(self.shape)
+        if self.symmetric is not None:
+            # A hash adds up its rows' keys, so with equal keys both orders have the same one.
+            keys = holdout.keys.copy()
+            first, second = (keys[offsets[mode] : offsets[mode + 1]] for mode in self.symmetric)
+            first += second
+            second[:] = first
+            holdout = holdout._replace(keys=keys)
 
         def select_in(mode: int) -> Ordering:
             ordering = self._orderings[mode]
             return ordering.select(ordering.is_held_out(holdout, offsets[mode]) == held)
 
-        return LocalEntries(self.threads.map(select_in, range(len(self.shape))), self.threads)
+        orderings = self.threads.map(select_in, range(len(self.shape)))
+        return LocalEntries(orderings, self.threads, symmetric=self.symmetric)
 
     # The sums of a sweep, which kernels compute.
 

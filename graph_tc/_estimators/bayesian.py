@@ -11,7 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks.fits import diagnose, warn_of_average_rows
 from .._cp.fitting import PosteriorFit, SamplerSettings, fit_posterior
-from .._cp.model import Model, compress
+from .._cp.folding_in import Folded
+from .._cp.model import Model, components_in_both_orders, compress, nearest_rows
 from .._cp.sampling import LIKELIHOODS, half_width, normal_half_width
 from .._data import Column, Problem
 from .._sklearn import Interval
@@ -110,9 +111,12 @@ class BayesianCPCompleter(CPCompleter):
         rank: int | str = 10,
         *,
         graphs: Any = None,
+        graph_order: Any = "auto",
+        features: Any = None,
         loss: str = "squared_error",
         bias: bool = False,
         standardize: Any = None,
+        symmetric: Any = None,
         shape: Any = None,
         n_chains: int = 3,
         max_iter: int = 300,
@@ -124,9 +128,12 @@ class BayesianCPCompleter(CPCompleter):
     ) -> None:
         self.rank = rank
         self.graphs = graphs
+        self.graph_order = graph_order
+        self.features = features
         self.loss = loss
         self.bias = bias
         self.standardize = standardize
+        self.symmetric = symmetric
         self.shape = shape
         self.n_chains = n_chains
         self.max_iter = max_iter
@@ -170,6 +177,7 @@ class BayesianCPCompleter(CPCompleter):
             n_chains=n_chains,
             max_iter=max_iter,
             n_draws=n_draws,
+            graph_order=self.graph_order,
         )
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -225,6 +233,20 @@ class BayesianCPCompleter(CPCompleter):
         bounds = functools.partial(_bounds, self._model, self._noise, self._error_counts, coverage)
         return self._apply(X, bounds, 2)
 
+    def _public_rows(self, folded: Folded, mode: int, components: list[np.ndarray]) -> np.ndarray:
+        """The rows that, with the other modes' `factors_`, are nearest the posterior mean."""
+        other_draws = []
+        other_factors = []
+        for other, layout in enumerate(folded.layouts):
+            if other != mode:
+                warm_labels = folded.model.modes[other].labels[layout.active[layout.is_warm]]
+                other_draws.append(components[other][:, :-1][:, layout.is_warm])
+                other_factors.append(
+                    self.factors_[other][self._model.modes[other].find(warm_labels)]
+                )
+        open_rows = components[mode][:, :-1][:, folded.layouts[mode].is_open]
+        return nearest_rows(open_rows, other_draws, other_factors)
+
     def _cp_factors(self) -> list[np.ndarray]:
         """The summary `factors_`, followed by the posterior means of the other terms."""
         model = self._model
@@ -233,6 +255,8 @@ class BayesianCPCompleter(CPCompleter):
             mode, scales, _ = model.standardized
             rows = model.rows(mode, np.arange(len(components[mode])))
             components[mode] = components[mode] * scales[rows, None]
+        if model.symmetric is not None:
+            components = components_in_both_orders(components, model.symmetric)
         # Unlike a component, a term such as a mode's biases varies between draws in only one of its
         # factors. So the product of its factors' means is exactly its posterior mean.
         terms = model.expand([draws[..., model.rank :].mean(axis=0) for draws in model.draws])
@@ -252,10 +276,12 @@ def fitted_attributes(
         "biases_": fit.biases,
         "rank_": fit.rank_in_use,
         "noise_std_": fit.noise_std,
+        "graph_order_": fit.graph_order,
         "graph_strength_": fit.graph_strength,
         "n_draws_": len(fit.model.draws[0]),
         "converged_": fit.has_settled,
         "_noise": fit.noise,
+        "_noise_variance": fit.noise_variance,
         "_error_counts": fit.error_counts,
     }
 

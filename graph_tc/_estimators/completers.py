@@ -121,15 +121,18 @@ class GraphRegCPCompleter(PenalizedCompleter):
         rank: int | str = 10,
         *,
         graphs: Any = None,
+        graph_order: Any = 1,
+        features: Any = None,
         lambda_reg: Any = "auto",
         lambda_graph: Any = "auto",
         solver: Any = "altmin-cg",
         loss: str = "squared_error",
         bias: bool = False,
         standardize: Any = None,
+        symmetric: Any = None,
         shape: Any = None,
         scale: bool = True,
-        nonnegative: bool = False,
+        nonnegative: Any = False,
         init: Any = "auto",
         max_iter: int = 1000,
         tol: float = 1e-3,
@@ -141,12 +144,15 @@ class GraphRegCPCompleter(PenalizedCompleter):
     ) -> None:
         self.rank = rank
         self.graphs = graphs
+        self.graph_order = graph_order
+        self.features = features
         self.lambda_reg = lambda_reg
         self.lambda_graph = lambda_graph
         self.solver = solver
         self.loss = loss
         self.bias = bias
         self.standardize = standardize
+        self.symmetric = symmetric
         self.shape = shape
         self.scale = scale
         self.nonnegative = nonnegative
@@ -187,14 +193,16 @@ class FrobRegCPCompleter(PenalizedCompleter):
         self,
         rank: int | str = 10,
         *,
+        features: Any = None,
         lambda_reg: Any = "auto",
         solver: Any = "altmin-cg",
         loss: str = "squared_error",
         bias: bool = False,
         standardize: Any = None,
+        symmetric: Any = None,
         shape: Any = None,
         scale: bool = True,
-        nonnegative: bool = False,
+        nonnegative: Any = False,
         init: Any = "auto",
         max_iter: int = 1000,
         tol: float = 1e-3,
@@ -205,11 +213,13 @@ class FrobRegCPCompleter(PenalizedCompleter):
         verbose: int = 0,
     ) -> None:
         self.rank = rank
+        self.features = features
         self.lambda_reg = lambda_reg
         self.solver = solver
         self.loss = loss
         self.bias = bias
         self.standardize = standardize
+        self.symmetric = symmetric
         self.shape = shape
         self.scale = scale
         self.nonnegative = nonnegative

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._cp.model import Model, Units
+from .._cp.model import HALVING, Model, Units
 from .._cp.objective import Objective
 from .._data import Problem
 from .._entries import Factors
@@ -57,7 +57,9 @@ def _resumed_factor(last: LastFit, problem: Problem, mode: int) -> np.ndarray:
     model = last.model
     new_mode = problem.modes[mode]
     (only_draw,) = model.draws[mode]
-    predicting_factor = only_draw[:, : model.rank]
+    predicting_factor = only_draw[:, : model.n_components]
+    if mode in (model.symmetric or ()):
+        predicting_factor = predicting_factor / HALVING
     if model.standardized:
         standardized_mode, slice_scales, _ = model.standardized
         if mode == standardized_mode:
@@ -99,9 +101,7 @@ def _as_solver_factors(
 ) -> Factors:
     """Keep only the rows that the solver works on, and drop the signs if it allows no negatives."""
     matrices = [matrix[active] for matrix, active in zip(matrices, problem.active, strict=True)]
-    if objective.nonnegative:
-        matrices = [np.abs(matrix) for matrix in matrices]
-    return Factors.from_matrices(matrices)
+    return Factors.from_matrices(objective.without_forbidden_signs(matrices))
 
 
 def _check_can_resume(
@@ -114,7 +114,7 @@ def _check_can_resume(
         last_standardized_mode, _, _ = model.standardized
     new_standardized_mode = units.slices.mode if units.slices else None
     last_and_new = {
-        "rank": (model.rank, model.rank if rank is None else rank),
+        "rank": (model.n_components, model.n_components if rank is None else rank),
         "loss": (model.loss.name, objective.loss.name),
         "bias": (last.has_biases, bool(objective.terms)),
         "standardized mode": (last_standardized_mode, new_standardized_mode),

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._checks.fits import diagnose
-from .._cp.fitting import build_objective
-from .._cp.model import Assembler, Units, components_in_use
-from .._cp.objective import Lambdas, Objective, Penalties, Penalty
+from .._cp.fitting import build_objective, read_nonnegative, read_orders
+from .._cp.model import Assembler, Units, column_groups, components_in_use
+from .._cp.objective import Lambdas, Objective, Penalties
 from .._cp.tuning import Validator, find_start, loses_to_constant, tune
 from .._data import Problem
 from .._entries import Entries, Factors
@@ -34,6 +34,9 @@ _CONVEX_SWEEPS = 20
 _MAGNITUDE_LIMIT = 1e60
 # With at least this many entries, the first sweeps are in single precision.
 _LARGE = 100_000
+# A penalized model may have more parameters than entries, and still leave this share of them free.
+_LEAST_SHARE_OF_FREEDOM = 0.1
+_LEAST_NOISE = 1e-10  # relative to the mean square of y, so that a new row's solve is well posed
 _LAMBDA_CONSTRAINTS = [Interval(Real, 0, None, closed="left"), StrOptions({"auto"}), "array-like"]
 
 
@@ -46,7 +49,7 @@ class PenalizedCompleter(CPCompleter):
         "lambda_graph": _LAMBDA_CONSTRAINTS,
         "solver": [StrOptions(set(_SOLVERS)), AltMinCG, ADMM],
         "scale": ["boolean"],
-        "nonnegative": ["boolean"],
+        "nonnegative": ["boolean", list, tuple],
         "init": [StrOptions({"auto", "random"}), list, tuple],
         "tol": [Interval(Real, 0, None, closed="left")],
         "warm_start": ["boolean"],
@@ -54,18 +57,20 @@ class PenalizedCompleter(CPCompleter):
     lambda_reg: Any
     solver: Any
     scale: bool
-    nonnegative: bool
+    nonnegative: Any
     init: Any
     max_iter: int
     tol: float
     warm_start: bool
     lambda_reg_: np.ndarray
     lambda_graph_: np.ndarray
+    graph_order_: np.ndarray
     scale_: float
     # `lambda_reg` and `lambda_graph` as the last fit was given them: see `_requested_lambdas`.
     _requested_penalties: list[Any]
     # The λs of the biases, of shape (1, 2, n_modes). Without biases its length is 0.
     _term_lambdas: np.ndarray
+    _feature_ridges: np.ndarray  # as in `Objective`
 
     def _fit(
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
@@ -82,6 +87,9 @@ class PenalizedCompleter(CPCompleter):
         # In an objective, NaN marks a λ that is yet to be tuned.
         to_be_tuned = [np.nan] * len(problem.modes)
         lambdas = np.array([to_be_tuned if values is None else values for values in requested])
+        possible_orders = read_orders(
+            getattr(self, "graph_order", 1), problem.names, problem.graphs, problem.symmetric
+        )
         objective, units = build_objective(
             problem,
             lambdas,
@@ -89,12 +97,13 @@ class PenalizedCompleter(CPCompleter):
             bias=self.bias,
             standardize=self.standardize,
             scale=self.scale,
-            nonnegative=self.nonnegative,
+            nonnegative=read_nonnegative(self.nonnegative, problem.names),
+            orders=[min(orders) for orders in possible_orders],
         )
         # The start and the tuning leave time for the sweeps that follow them.
         start_deadline = began + (deadline - began) * 2 / 3
         objective, start = self._choose_lambdas_and_start(
-            problem, objective, units, rank, requested, start_deadline
+            problem, objective, units, rank, requested, possible_orders, start_deadline
         )
         convex_loss = objective.loss.relaxed()
         if convex_loss != objective.loss and self._has_start_from_user():
@@ -102,11 +111,12 @@ class PenalizedCompleter(CPCompleter):
             start = minimize(
                 AltMinCG(), convex_objective, start, _CONVEX_SWEEPS, self.tol, start_deadline
             ).factors
-        assembler = Assembler(problem, units, self.bias)
+        assembler = Assembler(problem, objective, units)
         common = common | {"_requested_penalties": requested}
 
         def attributes(factors: Factors, history: list[Sweep], converged: bool) -> dict[str, Any]:
-            fitted = _attributes(assembler, objective, factors, rank)
+            fitted = _attributes(assembler, objective, factors, rank, possible_orders)
+            fitted["_noise_variance"] = _noise_variance(objective, history, fitted["rank_"])
             return common | fitted | to_history(history, began) | {"converged_": converged}
 
         def observe(factors: Factors, history: list[Sweep]) -> bool:
@@ -133,6 +143,7 @@ class PenalizedCompleter(CPCompleter):
         units: Units,
         rank: int | None,
         requested: list[Any],
+        possible_orders: list[tuple[int, ...]],
         deadline: float,
     ) -> tuple[Objective, Factors]:
         """The objective with every λ chosen, and the factors to start from."""
@@ -140,17 +151,22 @@ class PenalizedCompleter(CPCompleter):
         start = None
         if self._is_resuming():
             start = from_last_fit(self._last_fit(), problem, objective, units, rank)
-            if requested == self._requested_penalties:
-                lambdas = self._last_penalties().to_array()
+            pairs = zip(self.graph_order_, possible_orders, strict=True)
+            keeps_orders = all(order in orders for order, orders in pairs)
+            if requested == self._requested_penalties and keeps_orders:
                 loss = objective.loss.for_noise_like(self._model.loss)
-                return objective.replace(lambdas=lambdas, loss=loss), start
+                return self._last_penalties().applied_to(objective).replace(loss=loss), start
         elif not isinstance(self.init, str) or (self.init == "random" and rank):
             start = from_init(self.init, problem, objective, rank, rng)
         if start is not None and rank is None:
             rank = max(objective.n_components(start), 1)
-        # The biases' λs and a robust loss's threshold are always chosen on held-out entries.
-        if rank is None or None in requested or self.bias or objective.loss.is_robust:
-            objective, tuned_factors = tune(objective, rank, rng, deadline)
+        highest_orders = tuple(map(max, possible_orders))
+        has_choices = None in requested or highest_orders != objective.orders
+        # The biases' λs, the features' ridges and a robust loss's threshold are always chosen on
+        # held-out entries.
+        has_further_choices = self.bias or problem.features or objective.loss.is_robust
+        if rank is None or has_choices or has_further_choices:
+            objective, tuned_factors = tune(objective, rank, rng, deadline, highest_orders)
             if start is None and self.init == "random":
                 tuned_rank = objective.n_components(tuned_factors)
                 start = from_init(self.init, problem, objective, tuned_rank, rng)
@@ -174,7 +190,7 @@ class PenalizedCompleter(CPCompleter):
         """The λs that the last fit used, for its components and for any biases."""
         components = Lambdas(self.lambda_reg_, self.lambda_graph_)
         terms = tuple(Lambdas(reg, graph) for reg, graph in self._term_lambdas)
-        return Penalties(components, terms)
+        return Penalties(components, terms, tuple(self.graph_order_.tolist()), self._feature_ridges)
 
     def _make_solver(self) -> Solver:
         """The solver that the parameter `solver` is or names, with its own parameters checked."""
@@ -247,7 +263,11 @@ class PenalizedCompleter(CPCompleter):
 
 
 def _attributes(
-    assembler: Assembler, objective: Objective, factors: Factors, rank: int | None
+    assembler: Assembler,
+    objective: Objective,
+    factors: Factors,
+    rank: int | None,
+    possible_orders: list[tuple[int, ...]],
 ) -> dict[str, Any]:
     """The fitted attributes that describe the solver's `factors` and the λs.
 
@@ -257,32 +277,55 @@ def _attributes(
     n_components = objective.n_components(factors)
     matrices = factors.matrices()
     is_in_use = components_in_use([matrix[:, :n_components] for matrix in matrices])
-    is_smoothed = Penalty(objective, factors).graph_weight[:, : factors.rank] > 0
     if rank is None:
         # If none is in use, all are kept, so that the factors have a column.
         kept_components = np.flatnonzero(is_in_use | ~is_in_use.any())
         term_columns = np.arange(n_components, factors.rank)
         kept = np.concatenate([kept_components, term_columns])
         matrices = [matrix[:, kept] for matrix in matrices]
-        is_smoothed = is_smoothed[:, kept]
         n_components = len(kept_components)
-    # A row without entries takes its neighbours' mean in any column that the graph has smoothed.
-    # The assembler does that for an infinite `lambda_graph`.
-    lambda_graph = np.where(is_smoothed, math.inf, 0)
-    fitted, _ = assembler.assemble([matrices], [lambda_graph], objective.loss, rank)
 
-    # `expand` gives the last row to each label that the solver left out, so add a row of zeros.
-    n_missing_columns = fitted["_model"].rank - n_components
-    padding = (0, 1), (0, n_missing_columns)
-    padded = [np.pad(matrix[:, :n_components], padding) for matrix in matrices]
+    borrowings = []
+    for mode, cold_rows in enumerate(assembler.cold):
+        # Rows with many entries are fitted alike at any order, so the choice is made again here.
+        fitted_order = objective.orders[mode]
+        orders = sorted(possible_orders[mode], key=lambda order: order != fitted_order)
+        if not objective.graphs[mode].has_edges:
+            orders = []
+        groups = column_groups(n_components, bool(objective.terms), mode, orders)
+        borrowings.append(cold_rows.learn(matrices, groups))
+    cold_orders = [borrowing.orders.max() for borrowing in borrowings]
+    fitted, predicting = assembler.assemble(
+        [matrices], [borrowings], cold_orders, objective.loss, rank
+    )
+
+    # A label that the solver left out has a row of zeros, unless its features give it one.
+    public_factors = []
+    for cold_rows, matrix, (factor,) in zip(assembler.cold, matrices, predicting, strict=True):
+        public_factor = factor.copy()
+        public_factor[cold_rows.solver_rows, :n_components] = matrix[:, :n_components]
+        public_factor[-1] = 0
+        public_factors.append(public_factor)
     lambdas = Penalties.of(objective).components
     return fitted | {
-        "factors_": fitted["_model"].expand(padded),
+        "factors_": fitted["_model"].expand(public_factors),
         "rank_": int(np.count_nonzero(is_in_use)),
         "lambda_reg_": lambdas.reg,
         "lambda_graph_": lambdas.graph,
+        "graph_order_": np.array(objective.orders),
         "_term_lambdas": objective.lambdas[1:].copy(),
+        "_feature_ridges": objective.feature_ridges.copy(),
     }
+
+
+def _noise_variance(objective: Objective, history: list[Sweep], rank: int) -> float:
+    """That of an entry of unit weight: the deviance for each degree of freedom that is left."""
+    entries = objective.entries
+    deviance = history[-1].training_error ** 2 * objective.energy
+    n_rows = sum(np.count_nonzero(weights) for weights in entries.row_weights)
+    n_parameters = (rank + len(objective.terms)) * (n_rows - len(entries.shape) + 1)
+    freedom = max(entries.count - n_parameters, _LEAST_SHARE_OF_FREEDOM * entries.count)
+    return max(deviance / freedom, _LEAST_NOISE * objective.energy / entries.count)
 
 
 def _has_collapsed(result: Result, objective: Objective) -> bool:

@@ -112,6 +112,7 @@ class TensorCompleter(BaseCompleter):
         self,
         *,
         graphs: Any = None,
+        features: Any = None,
         rank: int | str = "auto",
         loss: str = "auto",
         standardize: Any = "auto",
@@ -119,6 +120,7 @@ class TensorCompleter(BaseCompleter):
         local: bool | str = "auto",
         bounds: Any = "auto",
         kinds: Any = None,
+        symmetric: Any = None,
         shape: Any = None,
         max_time: float | None = None,
         n_jobs: int | None = None,
@@ -126,6 +128,7 @@ class TensorCompleter(BaseCompleter):
         verbose: int = 0,
     ) -> None:
         self.graphs = graphs
+        self.features = features
         self.rank = rank
         self.loss = loss
         self.standardize = standardize
@@ -133,6 +136,7 @@ class TensorCompleter(BaseCompleter):
         self.local = local
         self.bounds = bounds
         self.kinds = kinds
+        self.symmetric = symmetric
         self.shape = shape
         self.max_time = max_time
         self.n_jobs = n_jobs

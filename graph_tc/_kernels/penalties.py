@@ -173,8 +173,8 @@ def rebalance(
     Multiplying one mode's squared norm by s, and dividing another's by s, makes the penalty a
     constant plus ``growing · s + shrinking / s``. That is least at ``s = √(shrinking / growing)``.
 
-    All of `stacks` are rescaled alike, and `norms` and `roughness` are kept up to date. `scales` is
-    scratch of their shape.
+    All of `stacks` are rescaled alike, and `norms` and `roughness` are kept up to date. `scales`,
+    which has their shape, receives what each column was multiplied by.
     """
     n_modes, width = norms.shape
     for offset in range(n_modes * width):

@@ -11,6 +11,7 @@ from .._cp.model import components_in_use
 from .format_2_filler import filler_from_format_2
 
 State = dict[str, Any]
+_LEAST_RELATIVE_VARIANCE = 1e-10  # of the noise, so that an exact fit can fold in new rows
 
 
 def _from_format_1(state: State) -> State:
@@ -50,6 +51,40 @@ def _from_format_2(state: State) -> State:
     return state | {"_model": filler_from_format_2(_with_names({"Filler": stored})["Filler"])}
 
 
+def _from_format_3(state: State) -> State:
+    """Upgrade to format 4. Format 3 implied first-order graphs, no features and no symmetry."""
+    is_completer = "rank" in state
+    if not is_completer:
+        return state
+    state = state | {"features": None, "symmetric": None}
+    is_tensor_completer = "local" in state
+    if is_tensor_completer:
+        if "choices_" in state:
+            modes = state["choices_"]["graphs"]
+            state["choices_"] = state["choices_"] | {"graph_order": dict.fromkeys(modes, 1)}
+        return state
+    if "graphs" in state:
+        state["graph_order"] = 1
+    if "_model" not in state:
+        return state
+
+    factors = state["factors_"]
+    state["graph_order_"] = np.ones(len(factors), int)
+    is_bayesian = "noise_std_" in state
+    if is_bayesian:
+        return state | {"_noise_variance": (state["_noise"] / state["scale_"]) ** 2}
+    # The training error is relative to the size of y, for which that of the model stands in.
+    mean_square = 1.0
+    if not state["scale"]:
+        grams = [factor.T @ factor / len(factor) for factor in factors]
+        mean_square = float(np.prod(grams, axis=0).sum()) or 1.0
+    relative_variance = max(state["history_"]["training_error"][-1] ** 2, _LEAST_RELATIVE_VARIANCE)
+    return state | {
+        "_noise_variance": relative_variance * mean_square,
+        "_feature_ridges": np.ones((1 + len(state["_term_lambdas"]), len(factors))),
+    }
+
+
 def _named_model(model: State) -> State:
     loss_name, loss_fields = model["loss"]
     modes = [_named_mode(mode) for mode in model["modes"]]
@@ -76,4 +111,4 @@ def _with_names(item: Any) -> Any:
 
 
 # The step from each format to the next.
-MIGRATIONS = {1: _from_format_1, 2: _from_format_2}
+MIGRATIONS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}

@@ -52,7 +52,9 @@ RECORDS = {
     "Lattice": _record(Lattice, "mode places length step is_regular"),
     "Mode": _record(Mode, "name kind labels declared categories layout"),
     # The CP estimators' model
-    "Model": _record(Model, "modes active scale draws cold wander loss rank standardized"),
+    "Model": _record(
+        Model, "modes active scale draws cold wander loss rank standardized splines symmetric"
+    ),
     **{f"loss {name}": _with_all_fields(loss) for name, loss in LOSSES.items()},
     # TensorCompleter's model
     "Basis": _record(Basis, "vectors chains"),

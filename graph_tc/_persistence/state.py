@@ -10,7 +10,7 @@ from .callbacks import open_callbacks, seal_callbacks
 from .codec import from_plain, to_plain
 from .migrations import MIGRATIONS
 
-FORMAT = 3
+FORMAT = 4
 _FORMAT_KEY = "_format_version"
 # scikit-learn keeps these during a fit, and a checkpoint that a callback saves must not hold them.
 _RUNNING_FIT_KEYS = "_callback_fit_ctx", "_skl_callbacks_to_teardown"

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._cp.objective import ConjugateGradient, Objective, Penalty, RowPrior, SeparateRows
+from .._cp.objective import Objective, Penalty, SeparateRows
+from .._cp.priors import ConjugateGradient, RowPrior
 from .._entries import Entries, Factors
 from .._sklearn import Interval, StrOptions
 from ._descent import Iterate, Solver, begin_iterate
@@ -81,7 +82,8 @@ class _ADMMIterate(Iterate):
     """The state is the factors U, their smooth copies B, and the multipliers Y.
 
     U carries the loss and the Khatri–Rao penalty. B carries the rest of the penalty, whose matrix
-    is λ L, where ``L = I + λ_L 𝓛`` is the shifted Laplacian. Each column of each mode has an η.
+    is λ L, where ``L = I + λ_L 𝓛`` is the shifted Laplacian, or for the second order its square.
+    Each column of each mode has an η.
     """
 
     n_variables = 3
@@ -104,15 +106,15 @@ class _ADMMIterate(Iterate):
                     graph, start.rank, threads, solver.cg_tol, solver.cg_max_iter
                 )
             # With Y = −λ L B, B is already optimal, so a start that is a solution stays one.
-            ridge = penalty.identity * penalty.ridge[mode]
-            smooth_prior = RowPrior(graph, ridge, penalty.couplings[mode], penalty.free[mode])
-            self._multipliers[mode][:] = -smooth_prior.apply(start[mode])
+            _, smooth_prior = penalty.split_prior(mode)
+            self._multipliers[mode][:] = -smooth_prior.gradient(start[mode])
 
     def sweep(self, entries: Entries) -> None:
         """The inner loop of the paper's Algorithm 3.5."""
         for mode, eta in enumerate(self._eta):
-            self._update_factor(entries, mode, eta)
-            self._update_smooth_copy(mode, eta)
+            khatri_rao_prior, smooth_prior = self.penalty.split_prior(mode)
+            self._update_factor(entries, mode, khatri_rao_prior, eta)
+            self._update_smooth_copy(mode, smooth_prior, eta)
             self._multipliers[mode][:] += eta * (self._smooth[mode] - self.factors[mode])
             self.penalty.refresh(mode)
         self._eta = np.minimum(self._gamma * self._eta, self._eta_max)
@@ -132,24 +134,25 @@ class _ADMMIterate(Iterate):
             # The shift is the same in every row, so the Laplacian makes nothing of it.
             self._multipliers[mode][:] -= ridge * (self._smooth[mode] - before[mode])
 
-    def _update_factor(self, entries: Entries, mode: int, eta: np.ndarray) -> None:
+    def _update_factor(self, entries: Entries, mode: int, prior: RowPrior, eta: np.ndarray) -> None:
         """Solve ``(A_s + η I + C) u_s = (Q + η B + Y)_s`` for each row s of U.
 
-        A and Q are the entries' normal equations, and C is from the Khatri–Rao penalty.
+        A and Q are the entries' normal equations, and C is the Khatri–Rao penalty, `prior`.
         """
 
         def shift(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             rhs += eta * self._smooth[mode][rows] + self._multipliers[mode][rows]
 
-        prior = self.penalty.prior(mode, ridge=eta)
-        SeparateRows(mode).solve(entries, self.factors, prior, shift)
+        tied_prior = prior._replace(shared=prior.shared + self.penalty.identity * eta)
+        SeparateRows(mode).solve(entries, self.factors, tied_prior, shift)
 
-    def _update_smooth_copy(self, mode: int, eta: np.ndarray) -> None:
-        """Solve ``(η I + λ L) B = η U − Y``."""
+    def _update_smooth_copy(self, mode: int, prior: RowPrior, eta: np.ndarray) -> None:
+        """Solve ``(η I + λ L) B = η U − Y``, where λ L is the `prior`."""
         smooth = self._smooth[mode]
         factor = self.factors[mode]
         penalty = self.penalty
         rhs = eta * factor - self._multipliers[mode]
+        prior.add_pull(slice(None), rhs)
         ridge = eta + penalty.ridge[mode]
 
         # In a column with neither a penalty nor an η, the equation is 0 = 0. Make it B = U.
@@ -162,10 +165,12 @@ class _ADMMIterate(Iterate):
         if cg is None:
             smooth[:] = rhs / ridge
             return
-        degrees = self.objective.graphs[mode].degrees
-        diagonal = ridge + penalty.graph_weight[mode] * degrees[:, None]
+        diagonal = prior.diagonal() + (ridge - penalty.ridge[mode])
         np.subtract(rhs, diagonal * smooth, out=cg.residual)
-        cg.solve(smooth, penalty.couplings[mode], reciprocals=1 / diagonal)
+        remainder = prior.remainder()
+        if remainder is not None:
+            cg.residual -= remainder(smooth)
+        cg.solve(smooth, prior.coupling, reciprocals=1 / diagonal, remainder=remainder)
 
 
 def _first_and_largest_eta(solver: ADMM, penalty: Penalty) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,7 @@ from numbers import Integral, Real
 from typing import Any, ClassVar
 
 from .._cp.objective import (
+    BandedBlocks,
     BoundedBlocks,
     MatrixFree,
     Objective,
@@ -12,6 +13,7 @@ from .._cp.objective import (
     Subproblem,
     blocks_fit,
 )
+from .._cp.priors import Band
 from .._entries import Entries, Factors
 from .._sklearn import Interval, StrOptions
 from ._descent import Iterate, Solver, begin_iterate
@@ -85,8 +87,10 @@ def _choose_subproblem(solver: AltMinCG, objective: Objective, mode: int, rank: 
         return MatrixFree(*arguments)
     if not objective.is_coupled(mode):
         return SeparateRows(mode)
-    if objective.nonnegative:
+    if objective.nonnegative[mode]:
         return BoundedBlocks(*arguments)
+    if objective.orders[mode] == 2 and Band.suits_second_order(graph, rank):
+        return BandedBlocks(mode, graph, objective.free_columns(mode, rank))
     if solver.product == "blocks" or blocks_fit(entries.shape[mode], rank):
         return StoredBlocks(*arguments)
     return MatrixFree(*arguments)

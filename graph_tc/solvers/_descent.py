@@ -79,8 +79,9 @@ class Iterate(ABC):
         """Extrapolate by `momentum`, approximate the loss there by least squares, and sweep."""
         penalties.extrapolate(self.state, self.previous, momentum)
         if momentum:
-            if self.penalty.lower is not None:
-                np.maximum(self.factors.stack, self.penalty.lower, out=self.factors.stack)
+            for mode, lower in enumerate(self.penalty.lower):
+                if lower is not None:
+                    np.maximum(self.factors[mode], lower, out=self.factors[mode])
             self.penalty.refresh_all()
         working_entries = self.objective.loss.linearize(self.objective.entries, self.factors)
         self.sweep(working_entries)

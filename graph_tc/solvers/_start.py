@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._cp.objective import Objective, Penalties, Penalty, RowPrior, SquaredError
+from .._cp.objective import Objective, Penalties, Penalty, SquaredError
+from .._cp.priors import RowPrior
 from .._entries import Entries, Factors
 from .._kernels import penalties as penalty_kernels
 from ._altmin import AltMinCG
@@ -68,7 +69,7 @@ class _DampingPenalty(Penalty):
         # The terms keep the ridges of the objective. `prior` overwrites those of the components.
         self._ridges = self.identity * self.ridge[:, None]
 
-    def prior(self, mode: int, ridge: np.ndarray | None = None) -> RowPrior:
+    def prior(self, mode: int) -> RowPrior:
         """The damping as a quadratic in one factor, at the components' present sizes."""
         settings = (
             self._n_wanted,
@@ -90,7 +91,9 @@ class _DampingPenalty(Penalty):
             shared,
             coupling,
         )
-        return RowPrior(self.objective.graphs[mode], shared, coupling, self.free[mode], self.lower)
+        graph = self.objective.graphs[mode]
+        prior = RowPrior(graph, shared, coupling, self.free[mode], self.lower[mode])
+        return prior.centred_on(self.means[mode])
 
 
 def damped_start(
@@ -104,7 +107,8 @@ def damped_start(
     """`rank` components, fitted on top of the terms in `base`.
 
     It ignores the components' λs in `objective`, and estimates each graph's weight from the
-    factors' smoothness. With `is_quick`, it takes only `_FEWEST_SWEEPS`.
+    factors' smoothness, which is always of the first order. With `is_quick`, it takes only
+    `_FEWEST_SWEEPS`.
     """
     n_spares = min(_SPARES_PER_COMPONENT * rank, _MOST_SPARES)
     rank_with_spares = max(rank + n_spares, _LEAST_RANK_WITH_SPARES)
@@ -142,7 +146,7 @@ class _DampedFit:
         deadline: float,
     ) -> None:
         # The damping is far larger than the rounding of single precision.
-        self._given_objective = objective.in_precision(single=True)
+        self._given_objective = objective.in_precision(single=True).replace(orders=1)
         self._objective = _as_least_squares(self._given_objective, base)
         self._deadline = deadline
         self._graph_levels = np.array(
@@ -261,9 +265,7 @@ def _random_components(
     # A product of many centred rows is nearly orthogonal to a constant, and would miss the mean.
     mean = 0.0 if objective.terms else _ROW_MEAN
     matrices = [deviation * rng.normal(mean, 1, (n_rows, rank)) for n_rows in shape]
-    if objective.nonnegative:
-        matrices = [np.abs(matrix) for matrix in matrices]
-    return Factors.from_matrices(matrices)
+    return Factors.from_matrices(objective.without_forbidden_signs(matrices))
 
 
 def _dampings_by_stage(n_sweeps: int) -> list[list[_Damping]]:

@@ -42,7 +42,7 @@ def test_cg_in_parts_matches_cg_in_one(monkeypatch):
     case = make_case(3)
     _, start = random_point(case.shape, 3)
     whole = minimize(AltMinCG(), case.objective(), start, 3, 0).factors
-    monkeypatch.setattr("graph_tc._cp.objective.cg._ELEMENTS_PER_PART", 8)
+    monkeypatch.setattr("graph_tc._cp.priors.cg._ELEMENTS_PER_PART", 8)
     assert_same_factors(
         minimize(AltMinCG(), case.objective(), start, 3, 0).factors, whole.matrices()
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._cp.model import harmonic_weights
+from ..._cp.priors import harmonic_weights
 from .base import Estimate, Filling, Learned, Structure, Task
 from .field import first_guess
 

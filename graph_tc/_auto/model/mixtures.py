@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._cp.model import harmonic_weights
+from ..._cp.priors import harmonic_weights
 from ..._data import Column, Mode
 
 _MOST_MEMBERS = 12

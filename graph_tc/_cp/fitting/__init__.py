@@ -1,6 +1,12 @@
 """Whole fits of a CP model to a `Problem`, as plain functions."""
 
-from .objective import build_objective, check_values, standardized_mode
+from .objective import (
+    build_objective,
+    check_values,
+    read_nonnegative,
+    read_orders,
+    standardized_mode,
+)
 from .posterior import PosteriorFit, SamplerSettings, fit_posterior
 
 __all__ = [
@@ -9,5 +15,7 @@ __all__ = [
     "build_objective",
     "check_values",
     "fit_posterior",
+    "read_nonnegative",
+    "read_orders",
     "standardized_mode",
 ]

@@ -14,13 +14,13 @@ from ..model import Assembler, Model, Units
 from ..objective import Objective
 from ..sampling import Beginning, Budget, ChainInputs, Posterior, Rows, sample, warm_up
 from ..tuning import begin_chains, make_folds
-from .objective import build_objective
+from .objective import build_objective, read_orders
 
 _TIME_TO_BEGIN = 1 / 3  # the share of the time for choosing the rank and finding the starts
 
 
 class SamplerSettings(NamedTuple):
-    """The fields up to `n_draws` are `BayesianCPCompleter`'s parameters.
+    """The fields up to `graph_order` are `BayesianCPCompleter`'s parameters.
 
     A `rank` of None is chosen from the data.
 
@@ -37,6 +37,7 @@ class SamplerSettings(NamedTuple):
     n_chains: int
     max_iter: int
     n_draws: int
+    graph_order: Any = 1
     trusts_rank: bool = False
     starts_quickly: bool = False
     is_brief: bool = False
@@ -53,10 +54,12 @@ class PosteriorFit(NamedTuple):
         The root of the likelihood's dispersion, for one new row of average weight.
     noise_std : float
         Equal to `noise`, unless the loss has a link. Then it is a draw's root mean square error.
+    noise_variance : float
+        Without a link, that of an entry of unit weight, for y at unit size.
     rank_in_use : int
         The number of components that were drawn. Any others in the model are zero.
-    graph_strength : ndarray
-        The posterior median of β, the strength of each mode's graph.
+    graph_order, graph_strength : ndarray
+        The most probable order of each mode's graph, and the median of its strength β.
     error_counts : ndarray
         The histogram of held-out errors that calibrates the intervals.
     has_settled : bool
@@ -74,7 +77,9 @@ class PosteriorFit(NamedTuple):
     model: Model
     noise: float
     noise_std: float
+    noise_variance: float
     rank_in_use: int
+    graph_order: np.ndarray
     graph_strength: np.ndarray
     error_counts: np.ndarray
     has_settled: bool
@@ -109,17 +114,18 @@ def fit_posterior(
         standardize=settings.standardize,
     )
     rows = Rows(problem.row_weight, are_whole_numbers=not problem.tally.n_fractional)
-    inputs = ChainInputs.of(objective, rows, settings.is_brief)
+    orders = read_orders(settings.graph_order, problem.names, problem.graphs, problem.symmetric)
+    inputs = ChainInputs.of(objective, rows, settings.is_brief, orders)
 
     now = time.perf_counter()
     deadline_for_starts = now + _TIME_TO_BEGIN * (deadline - now)
     beginning = _begin(objective, inputs, settings, rng, deadline_for_starts)
     # A robust loss has had its threshold fitted to the starts' errors.
     objective = objective.replace(loss=beginning.objective.loss)
-    assembler = Assembler(problem, units, settings.bias)
+    assembler = Assembler(problem, objective, units)
 
     def summarize(posterior: Posterior) -> PosteriorFit:
-        return _summarize(posterior, objective, units, assembler, settings.rank)
+        return _summarize(posterior, objective, units, assembler, settings.rank, rows.mean_weight)
 
     def observe(posterior: Posterior) -> bool:
         if observer is None:
@@ -170,16 +176,19 @@ def _summarize(
     units: Units,
     assembler: Assembler,
     given_rank: int | None,
+    row_weight: float,
 ) -> PosteriorFit:
     """Bring the draws so far to the user's units and labels."""
     loss = objective.loss
     factors = [draw.factors for draw in posterior.draws]
-    strengths = [draw.strengths for draw in posterior.draws]
+    borrowings = [draw.borrowings for draw in posterior.draws]
+    orders, strengths = posterior.typical_priors()
     assembled, components = assembler.assemble(
-        factors, strengths, loss, given_rank, is_posterior=True
+        factors, borrowings, orders, loss, given_rank, is_posterior=True
     )
 
-    noise = units.scale * math.sqrt(np.mean([draw.dispersion for draw in posterior.draws]))
+    dispersion = float(np.mean([draw.dispersion for draw in posterior.draws]))
+    noise = units.scale * math.sqrt(dispersion)
     noise_std = noise
     if loss.has_link:
         noise_std = posterior.root_mean_square_error(objective.entries, loss)
@@ -188,8 +197,10 @@ def _summarize(
         model=assembled["_model"],
         noise=noise,
         noise_std=noise_std,
+        noise_variance=dispersion * row_weight,
         rank_in_use=objective.n_components(posterior.last_factors()),
-        graph_strength=posterior.median_strengths(),
+        graph_order=orders,
+        graph_strength=strengths,
         error_counts=posterior.error_counts,
         has_settled=posterior.has_settled(),
         history=posterior.history,

@@ -1,23 +1,29 @@
 """The fitted CP model: prediction, rows without entries, new samples and export."""
 
 from .assembly import Assembler
-from .export import components_in_use, compress, normalized
-from .harmonic import harmonic_weights
+from .cold import column_groups
+from .export import components_in_use, compress, nearest_rows, normalized
 from .model import Model, add_model
 from .new_samples import fill_samples, reconstruct, sample_blocks
-from .units import Units, to_unit_size
+from .symmetric import HALVING, components_in_both_orders, twin_columns
+from .units import SliceUnits, Units, to_unit_size
 
 __all__ = [
+    "HALVING",
     "Assembler",
     "Model",
+    "SliceUnits",
     "Units",
     "add_model",
+    "column_groups",
+    "components_in_both_orders",
     "components_in_use",
     "compress",
     "fill_samples",
-    "harmonic_weights",
+    "nearest_rows",
     "normalized",
     "reconstruct",
     "sample_blocks",
     "to_unit_size",
+    "twin_columns",
 ]

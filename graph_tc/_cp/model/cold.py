@@ -1,61 +1,142 @@
 """Fill the *cold* rows of a factor: those whose slices of the tensor have no entries."""
 
+import functools
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..._data import Problem, show
+from ..._data import Graph, Problem, show
 from ..._warnings import warn
-from .harmonic import HarmonicSystem
+from ..priors import (
+    Borrowing,
+    BorrowingLearner,
+    ColumnGroup,
+    Conditional,
+    Regression,
+    gram_of_others,
+)
+
+
+def column_groups(
+    rank: int, has_biases: bool, mode: int, orders: Sequence[int]
+) -> list[ColumnGroup]:
+    """The `rank` components, if there are any, and the column of any biases in this `mode`."""
+    groups = [ColumnGroup(slice(0, rank), orders)] if rank else []
+    if has_biases:
+        groups.append(ColumnGroup(slice(rank + mode, rank + mode + 1), orders))
+    return groups
 
 
 class ColdRows:
     """Extends one mode's factor to its `rows` without entries, and to labels never seen.
 
     The objective pulls such rows towards zero, which would predict zero for a new sensor. Here each
-    is the weighted mean of its neighbours instead or, with no path to an entry, the average row.
+    is the prior's mean for it, given the other rows, and the prior is centred on the average row.
+
+    `active` lists the labels that have a row in the extended factor. They are the solver's or, in a
+    mode with features, all of them. `solver_rows` says where the solver's rows lie among them.
     """
 
-    def __init__(self, problem: Problem, mode: int) -> None:
+    def __init__(self, problem: Problem, mode: int, regression: Regression | None) -> None:
         self._problem = problem
         self._mode = mode
+        self._features = problem.features_of(mode)
+        self._graph: Graph = problem.graphs[mode]
         self._is_warm = problem.entries.row_weights[mode] > 0
-        self.rows = np.flatnonzero(~self._is_warm)
-        self._linked_rows = np.empty(0, int)
-        graph = problem.graphs[mode]
-        if len(self.rows) and graph.has_edges:
-            self._system = HarmonicSystem(graph.adjacency, self._is_warm)
-            self._linked_rows = self._system.nodes
+        self._regression = regression
+
+        self.active = problem.active[mode]
+        self.solver_rows = np.arange(len(self.active))
+        if self._features is not None:
+            self.solver_rows = self.active
+            self.active = np.arange(problem.modes[mode].size)
+        is_cold = np.ones(len(self.active), bool)
+        is_cold[self.solver_rows[self._is_warm]] = False
+        self.rows = np.flatnonzero(is_cold)
+
+        self._conditional = None
+        if self._graph.has_edges and not self._is_warm.all():
+            self._conditional = Conditional(self._graph, self._is_warm, problem.entries.threads)
 
     def rows_and_last(self) -> np.ndarray:
         """The rows that `extend` fills: the cold ones, and -1 for the average row."""
         return np.append(self.rows, -1)
 
-    def extend(self, factor: np.ndarray, lambda_graph: np.ndarray) -> np.ndarray:
-        """`factor` with its cold rows filled, and the average row below it.
+    def learn(self, factors: Sequence[np.ndarray], groups: Sequence[ColumnGroup]) -> Borrowing:
+        """The borrowing that best predicts this mode's warm rows in the solver's `factors`."""
+        factor = factors[self._mode]
+        # A chain or a cycle may be asked for labels between its own, at the order learned here.
+        has_layout = self._problem.modes[self._mode].layout is not None
+        has_choice = any(len(group.orders) > 1 for group in groups)
+        if len(self.rows) == 0 and not (has_layout and has_choice):
+            orders = np.ones(factor.shape[1], int)
+            for group in groups:
+                orders[group.columns] = max(group.orders, default=1)
+            return Borrowing(np.zeros(len(orders)), orders)
+        are_warm = [weights > 0 for weights in self._problem.entries.row_weights]
+        gram = gram_of_others(factors, are_warm, self._mode)
+        borrowing, _ = self._learner.learn(factor, gram, groups)
+        return borrowing
 
-        A cold row is a weighted mean of the average row, with weight 1, and of its neighbours, each
-        with its edge's weight times the column's `lambda_graph`. So with an infinite `lambda_graph`
-        it is exactly the weighted mean of its neighbours.
+    @functools.cached_property
+    def _learner(self) -> BorrowingLearner:
+        threads = self._problem.entries.threads
+        return BorrowingLearner(self._graph, self._regression, self._is_warm, threads)
+
+    def in_units_of_neighbours(self, units: np.ndarray) -> np.ndarray:
+        """`extend` for the slices' centres and scales, which must stay among the warm slices'.
+
+        The centres are the first column. They decide how far all the columns follow the graph.
         """
-        average_row = factor[self._is_warm].mean(axis=0)
-        extended = np.vstack([factor, average_row])
-        extended[self.rows] = average_row
-        if len(self._linked_rows) and lambda_graph.any():
-            # Solve for the departures from the average row, which are 0 so far in the cold rows.
-            neighbour_sums = self._system.edges @ (extended[:-1] - average_row)
-            with np.errstate(divide="ignore"):
-                shrinkage = 1 / lambda_graph
+        strength = 0.0
+        if self._conditional is not None:
+            centres = units[:, :1] / (np.abs(units[:, 0]).max() or 1.0)
             threads = self._problem.entries.threads
-            extended[self._linked_rows] += self._system.solve(neighbour_sums, shrinkage, threads)
+            learner = BorrowingLearner(self._graph, None, self._is_warm, threads)
+            borrowing, _ = learner.learn(centres, np.ones((1, 1)), [ColumnGroup(slice(0, 1), [1])])
+            (strength,) = borrowing.strengths
+        n_columns = units.shape[1]
+        return self.extend(units, Borrowing(np.full(n_columns, strength), np.ones(n_columns, int)))
+
+    def extend(self, factor: np.ndarray, borrowing: Borrowing) -> np.ndarray:
+        """The solver's `factor` with a row for each of the `active` labels, and the average row."""
+        means, departures = self.split(factor, borrowing)
+        average_row = departures[self._is_warm].mean(axis=0)
+        extended = np.empty((len(self.active) + 1, factor.shape[1]))
+        extended[self.solver_rows] = factor
+        extended[self.rows_and_last()] = average_row
+        if means is not None:
+            extended[self.rows] += means[self.rows]
+        if self._conditional is not None and borrowing.strengths.any():
+            from_neighbours = self._conditional.mean(
+                departures - average_row, borrowing.strengths, borrowing.orders
+            )
+            extended[self.solver_rows[self._conditional.nodes]] += from_neighbours
         return extended
+
+    def split(
+        self, factor: np.ndarray, borrowing: Borrowing
+    ) -> tuple[np.ndarray | None, np.ndarray]:
+        """What any features predict for each active label, and the solver's rows less that."""
+        if self._features is None or borrowing.coefficients is None:
+            return None, factor
+        means = self._features.times(borrowing.coefficients)
+        return means, factor - means[self.solver_rows]
 
     def warn_if_cut_off(self) -> None:
         """Warn of the nodes of a user's own graph that no path joins to a row with entries."""
         source = self._problem.sources[self._mode]
         is_given_by_user = source is not None and not isinstance(source, str)
-        if not is_given_by_user or len(self._linked_rows) == len(self.rows):
+        if not is_given_by_user:
+            return
+        cut_off = self.rows
+        if self._conditional is not None:
+            cut_off = np.setdiff1d(cut_off, self._conditional.nodes)
+        if self._features is not None:
+            cut_off = cut_off[~self._features.is_described[cut_off]]
+        if len(cut_off) == 0:
             return
         mode = self._problem.modes[self._mode]
-        cut_off = np.setdiff1d(self.rows, self._linked_rows)
         warn(
             f"Mode {mode.name!r} has {len(cut_off)} node(s) in graph components with no entries: "
             f"{show(mode.labels[cut_off], mode.kind)}. They are predicted from the mode's average "

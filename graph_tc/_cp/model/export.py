@@ -80,3 +80,17 @@ def compress(draws: list[np.ndarray], deadline: float = math.inf) -> list[np.nda
         if has_settled or time.perf_counter() >= deadline:
             break
     return factors
+
+
+def nearest_rows(
+    rows: np.ndarray, other_draws: list[np.ndarray], other_factors: list[np.ndarray]
+) -> np.ndarray:
+    """Rows that `compress` would have given, for labels whose `rows` were drawn later.
+
+    `rows` has the shape ``(n_draws, n_labels, rank)``. `other_draws` are the draws of the other
+    modes, and `other_factors` what `compress` made of them.
+    """
+    gram = np.prod([factor.T @ factor for factor in other_factors], axis=0)
+    pairs = zip(other_draws, other_factors, strict=True)
+    overlaps = np.prod([stack.mT @ factor for stack, factor in pairs], axis=0)
+    return (rows @ overlaps).mean(axis=0) @ np.linalg.pinv(gram, hermitian=True)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from ..._data import Column, Mode
 from ..._entries import factorize
@@ -30,13 +31,29 @@ class _Lookup(NamedTuple):
     left: np.ndarray
     right: np.ndarray
     fraction: np.ndarray
+    spline_mode: Mode | None = None  # the mode, if such a label lies on a spline and not a line
 
     def distinct_rows(self, factor: np.ndarray) -> np.ndarray:
         """A row for each distinct label."""
         rows = factor[self.left]
         if self.fraction.any():
             rows += self.fraction[:, None] * (factor[self.right] - rows)
+            if self.spline_mode is not None:
+                self._bend(rows, factor, self.spline_mode)
         return rows
+
+    def _bend(self, rows: np.ndarray, factor: np.ndarray, mode: Mode) -> None:
+        """Move the `rows` between two labels onto the cubic spline through the whole factor."""
+        knots = mode.offsets
+        values = factor[:-1]
+        if mode.closing_gap is not None:
+            knots = np.append(knots, knots[-1] + mode.closing_gap)
+            values = np.vstack([values, values[:1]])
+        ends = "natural" if mode.closing_gap is None else "periodic"
+        is_between = (self.fraction > 0) & (self.left != self.right)
+        left = self.left[is_between]
+        offsets = knots[left] + self.fraction[is_between] * (knots[left + 1] - knots[left])
+        rows[is_between] = CubicSpline(knots, values, bc_type=ends)(offsets)
 
     def rows(self, factor: np.ndarray) -> np.ndarray:
         """A row for each cell."""
@@ -70,6 +87,11 @@ class Model:
     standardized
         If the slices of a mode were standardized: that mode, the scale by which each of its rows
         has been multiplied, and the scale of each row's noise.
+    splines
+        The modes whose unseen labels, on a chain or a cycle, lie on a spline and not a line.
+    symmetric
+        Two modes whose order does not matter. The draws then hold each component in both orders,
+        and `rank` counts both.
     """
 
     modes: list[Mode]
@@ -81,11 +103,22 @@ class Model:
     loss: Loss = dataclasses.field(default_factory=SquaredError)
     rank: int = 0
     standardized: tuple[int, np.ndarray, np.ndarray] | None = None
+    splines: list[int] = dataclasses.field(default_factory=list)
+    symmetric: tuple[int, int] | None = None
 
     @property
     def n_draws(self) -> int:
         """The number of CP models that are averaged."""
         return len(self.draws[0])
+
+    @property
+    def n_components(self) -> int:
+        """The number of components that were fitted, and so of the columns of `factors_`."""
+        return self.rank if self.symmetric is None else self.rank // 2
+
+    @property
+    def has_biases(self) -> bool:
+        return self.draws[0].shape[2] > self.rank + (self.standardized is not None)
 
     def predict(self, columns: Sequence[Column], threads: Threads, spread: bool) -> np.ndarray:
         """An array with a column for each cell, whose first row holds the means.
@@ -188,6 +221,8 @@ class Model:
     def _moments(self, columns: Sequence[Column], spread: bool) -> list[np.ndarray]:
         """The rows of `predict`, for few enough cells to hold several copies of them."""
         lookups = [self._look_up(mode, column) for mode, column in enumerate(columns)]
+        for mode in self.splines:
+            lookups[mode] = lookups[mode]._replace(spline_mode=self.modes[mode])
         cells = _stacked_codes(lookups)
         draws = (self._evaluate(rows, cells) for rows in self._expected_rows(lookups))
         mean = sum(draws, start=np.zeros(cells.shape[1])) / self.n_draws

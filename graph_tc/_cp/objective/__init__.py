@@ -1,16 +1,16 @@
 """Losses, penalties, and one mode's linear system."""
 
-from .cg import ConjugateGradient
 from .lambdas import Lambdas, Penalties
 from .losses import LOSSES, Loss, SquaredError, mean_value
 from .objective import COMPONENTS, LAMBDA_GRAPH, LAMBDA_REG, Objective, Penalty
-from .prior import RowPrior
 from .subproblem import (
+    BandedBlocks,
     BoundedBlocks,
     MatrixFree,
     SeparateRows,
     StoredBlocks,
     Subproblem,
+    all_equations,
     blocks_fit,
 )
 from .terms import Biases
@@ -20,20 +20,20 @@ __all__ = [
     "LAMBDA_GRAPH",
     "LAMBDA_REG",
     "LOSSES",
+    "BandedBlocks",
     "Biases",
     "BoundedBlocks",
-    "ConjugateGradient",
     "Lambdas",
     "Loss",
     "MatrixFree",
     "Objective",
     "Penalties",
     "Penalty",
-    "RowPrior",
     "SeparateRows",
     "SquaredError",
     "StoredBlocks",
     "Subproblem",
+    "all_equations",
     "blocks_fit",
     "mean_value",
 ]

@@ -3,8 +3,12 @@
 With the factors U⁽ⁱ⁾, and the Laplacian 𝓛⁽ⁱ⁾ of each mode's graph, it is half the sum of
 
 - the deviance of the revealed entries, which for the default loss is ``Σ w (y − ⟦U⟧)²``;
-- ``λᵢ tr(U⁽ⁱ⁾ᵀ (I + λ_L 𝓛⁽ⁱ⁾) U⁽ⁱ⁾)`` for each mode i;
+- ``λᵢ tr(U⁽ⁱ⁾ᵀ (I + λ_L 𝓛⁽ⁱ⁾)^order U⁽ⁱ⁾)`` for each mode i;
 - λᵢ times the squared norm of the Khatri–Rao product of all the other factors, for each mode i.
+
+In a mode with the features F, a column is ``u = F b + v``. The penalty then sees v in place of u,
+with ``ρ ‖b‖²`` added to its squared norm, and b is whatever makes the penalty least. ρ is the
+*feature ridge*.
 """
 
 import dataclasses
@@ -18,8 +22,8 @@ import numpy as np
 from ..._data import Graph
 from ..._entries import Entries, Factors
 from ..._kernels import pad_rows, penalties
+from ..priors import RowPrior
 from .losses import Loss, SquaredError
-from .prior import RowPrior
 from .terms import Term
 
 # The positions along the first two axes of `Objective.lambdas`.
@@ -33,6 +37,8 @@ _NEGLIGIBLE_SHARE = 1e-8
 # Above this share of the energy, a deviance is far larger than the rounding of single precision.
 _NOISY_SHARE = 1e-5
 _LEAST_CURVATURE = 1e-300  # for an element that has neither entries nor a penalty
+# At this ridge, the prior expects the features to explain half of a factor's variance.
+_FIRST_FEATURE_RIDGE = 1.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,14 +48,32 @@ class Objective:
     `lambdas` has the shape ``(1 + len(terms), 2, n_modes)``. Its first item is for the
     `COMPONENTS`, and one follows for each of the `terms`. An item has a row for `LAMBDA_REG` (the
     paper's λᵢ), and a row for `LAMBDA_GRAPH` (its λ_L).
+
+    `nonnegative`, `orders` and `regressions` have an item for each mode: whether its components
+    are bounded, the order of its graph's penalty, and the regression on its features or None.
+    `feature_ridges` has the shape ``(1 + len(terms), n_modes)``. One value may stand for all.
     """
 
     entries: Entries
     graphs: Sequence[Graph]
     lambdas: np.ndarray
-    nonnegative: bool = False
+    nonnegative: Any = False
     loss: Loss = dataclasses.field(default_factory=SquaredError)
     terms: Sequence[Term] = ()
+    orders: Any = 1
+    regressions: Any = None
+    feature_ridges: Any = _FIRST_FEATURE_RIDGE
+
+    def __post_init__(self) -> None:
+        n_modes = len(self.graphs)
+        for name in ("nonnegative", "orders", "regressions"):
+            value = getattr(self, name)
+            if not isinstance(value, tuple):
+                values = value if isinstance(value, list) else [value] * n_modes
+                object.__setattr__(self, name, tuple(values))
+        if not isinstance(self.feature_ridges, np.ndarray):
+            ridges = np.full((len(self.lambdas), n_modes), self.feature_ridges)
+            object.__setattr__(self, "feature_ridges", ridges)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other values in some fields."""
@@ -71,6 +95,16 @@ class Objective:
     def n_components(self, factors: Factors) -> int:
         """How many columns of `factors` come before those of the terms."""
         return factors.rank - sum(mask.shape[1] for mask in self.term_masks)
+
+    def free_columns(self, mode: int, n_columns: int) -> np.ndarray:
+        """Whether each column of a model that has `n_columns` is solved for in this mode."""
+        of_terms = [is_free for mask in self.term_masks for is_free in mask[mode]]
+        return np.array([True] * (n_columns - len(of_terms)) + of_terms)
+
+    def without_forbidden_signs(self, matrices: list[np.ndarray]) -> list[np.ndarray]:
+        """A matrix of components for each mode, with absolute values in the nonnegative modes."""
+        pairs = zip(matrices, self.nonnegative, strict=True)
+        return [np.abs(matrix) if is_bounded else matrix for matrix, is_bounded in pairs]
 
     def term_start(self) -> Factors:
         """The initial model of only the terms, such as the biases, at the best constant fit."""
@@ -113,7 +147,7 @@ class Objective:
             factor = factors[mode]
             prior = penalty.prior(mode)
             gradient, curvature = working_entries.residual_product(mode, factors, factor, 1.0)
-            gradient = gradient + prior.apply(factor)
+            gradient = gradient + prior.gradient(factor)
             curvature = curvature + prior.diagonal()
             if prior.lower is not None:
                 # A Newton step, gradient / curvature, may lower an element only as far as 0.
@@ -149,10 +183,13 @@ class Penalty:
         The identity matrix, with padded rows.
     couplings : ndarray of shape (n_modes, n_columns, width)
         Each mode's `graph_weight` as a diagonal matrix.
-    lower : ndarray of shape (width,) or None
-        Each column's lower bound, if the components are nonnegative.
+    lower : list of ndarray of shape (width,) or None
+        For each mode, each column's lower bound, if its components are nonnegative.
+    means : list of ndarray or None
+        For each mode with features, the prior's mean ``F b``, in the shape of the factor.
     norms, roughness : ndarray of shape (n_modes, width)
-        ``‖u‖²`` and ``uᵀ𝓛u`` for each column u. The penalty depends on nothing else.
+        For each column u, ``‖u‖²`` and what the graph adds to it, divided by λ_L. For the first
+        order that is ``uᵀ𝓛u``. The penalty depends on nothing else.
     """
 
     def __init__(self, objective: Objective, factors: Factors) -> None:
@@ -170,7 +207,8 @@ class Penalty:
 
         column_lambdas = objective.lambdas.repeat(column_counts, axis=0)
         self.ridge = pad_rows(column_lambdas[:, LAMBDA_REG].T) * self.free
-        self.graph_weight = pad_rows(column_lambdas[:, LAMBDA_GRAPH].T) * self.ridge
+        self._strengths = pad_rows(column_lambdas[:, LAMBDA_GRAPH].T)
+        self.graph_weight = self._strengths * self.ridge
         self.identity = np.eye(factors.rank, width)
         self.couplings = self.identity * self.graph_weight[:, None]
 
@@ -179,21 +217,67 @@ class Penalty:
         self._component_ridge = lambda_reg.copy()
         self._component_graph_weight = lambda_reg * lambda_graph
 
-        self.lower = None
-        if objective.nonnegative:
-            is_component = np.arange(width) < self.rank
-            self.lower = np.where(is_component, 0.0, -np.inf)
+        self.lower: list[np.ndarray | None] = [None] * len(factors)
+        if any(objective.nonnegative):
+            bounds = np.where(np.arange(width) < self.rank, 0.0, -np.inf)
+            self.lower = [bounds if is_bounded else None for is_bounded in objective.nonnegative]
 
-        self.norms = np.empty(self.free.shape)
+        self.means: list[np.ndarray | None] = [None] * len(factors)
+        self._coefficients: list[np.ndarray | None] = [None] * len(factors)
+        self._column_counts = column_counts
+
+        self.norms = np.zeros(self.free.shape)
         self.roughness = np.empty(self.free.shape)
-        self._scratch: np.ndarray = np.empty(self.free.shape)
+        self._scales: np.ndarray = np.empty(self.free.shape)
         self.refresh_all()
+        if any(objective.regressions):
+            # Beside a graph, the best coefficients depend on the other modes' norms.
+            self.refresh_all()
 
     def refresh(self, mode: int) -> None:
-        """Recompute `norms` and `roughness` for one factor that has changed."""
+        """Recompute `means`, `norms` and `roughness` for one factor that has changed."""
         graph = self.objective.graphs[mode]
-        factor = self.factors[mode]
-        penalties.measure_columns(factor, *graph.arrays, self.norms[mode], self.roughness[mode])
+        departures = self.factors[mode]
+        coefficient_norms = None
+        if self.objective.regressions[mode] is not None:
+            coefficient_norms = self._regress(mode)
+            departures = departures - self.means[mode]
+        norms = self.norms[mode]
+        roughness = self.roughness[mode]
+        penalties.measure_columns(departures, *graph.arrays, norms, roughness)
+        if coefficient_norms is not None:
+            norms += coefficient_norms
+        if self._is_second_order(mode):
+            # (I + λ_L 𝓛)² = I + λ_L (2 𝓛 + λ_L 𝓛²).
+            differences = graph.laplacian @ departures
+            roughness *= 2
+            roughness += self._strengths[mode] * np.einsum("ij,ij->j", differences, differences)
+
+    def _is_second_order(self, mode: int) -> bool:
+        return self.objective.orders[mode] == 2 and self.objective.graphs[mode].has_edges
+
+    def _regress(self, mode: int) -> np.ndarray:
+        """Set the mode's `means` to where the penalty is least, and return each ``ρ ‖b‖²``."""
+        regression = self.objective.regressions[mode]
+        ridges = np.ones(self.free.shape[1])
+        group_ridges = self.objective.feature_ridges[: len(self._column_counts), mode]
+        ridges[: self.factors.rank] = group_ridges.repeat(self._column_counts)
+
+        metric = None
+        if self.objective.is_coupled(mode):
+            prior = self._about_zero(mode, self._with_khatri_rao(mode, self.ridge[mode]))
+            # Dividing by each column's own ridge leaves the identity plus the graph's share.
+            column_ridges = prior.shared.sum(axis=0)
+            column_ridges[column_ridges == 0] = np.inf
+
+            def metric(columns: np.ndarray) -> np.ndarray:
+                return prior.apply(columns) / column_ridges
+
+        columns = self.factors[mode] * self.free[mode]
+        coefficients = regression.fit(columns, ridges, metric, self._coefficients[mode])
+        self._coefficients[mode] = coefficients
+        self.means[mode] = regression.features.times(coefficients)
+        return ridges * np.sum(coefficients**2, axis=0)
 
     def refresh_all(self) -> None:
         """Recompute `norms` and `roughness` for every factor."""
@@ -206,14 +290,36 @@ class Penalty:
         khatri_rao = penalties.khatri_rao_penalty(self.norms, self._component_ridge, self.rank)
         return quadratic / 2 + khatri_rao
 
-    def prior(self, mode: int, ridge: np.ndarray | None = None) -> RowPrior:
-        """The penalty as a quadratic in one factor. `ridge` replaces ``self.ridge[mode]``."""
-        if ridge is None:
-            ridge = self.ridge[mode]
+    def prior(self, mode: int) -> RowPrior:
+        """The penalty as a quadratic in one factor."""
+        shared = self._with_khatri_rao(mode, self.ridge[mode])
+        return self._about_zero(mode, shared).centred_on(self.means[mode])
+
+    def split_prior(self, mode: int) -> tuple[RowPrior, RowPrior]:
+        """`prior` in two parts: the Khatri–Rao penalty, which links no rows, and the rest."""
+        mean = self.means[mode]
+        rest = self._about_zero(mode, self.identity * self.ridge[mode])
+        shared = self._with_khatri_rao(mode, np.zeros(self.ridge.shape[1]))
+        pull = None if mean is None else mean[:, : len(shared)] @ shared
+        no_coupling = np.zeros(shared.shape)
+        khatri_rao = rest._replace(shared=shared, coupling=no_coupling, bending=None, pull=pull)
+        return khatri_rao, rest.centred_on(mean)
+
+    def _with_khatri_rao(self, mode: int, ridge: np.ndarray) -> np.ndarray:
+        """A diagonal matrix of `ridge`, plus the ridge that the other modes' penalties add."""
         shared = self.identity * ridge
         penalties.khatri_rao_ridge(self.norms, self._component_ridge, self.rank, mode, shared)
+        return shared
+
+    def _about_zero(self, mode: int, shared: np.ndarray) -> RowPrior:
+        """The quadratic with this `shared` block and the graph's terms, but no mean."""
+        coupling = self.couplings[mode]
+        bending = None
+        if self._is_second_order(mode):
+            bending = coupling * self._strengths[mode]
+            coupling = 2 * coupling
         graph = self.objective.graphs[mode]
-        return RowPrior(graph, shared, self.couplings[mode], self.free[mode], self.lower)
+        return RowPrior(graph, shared, coupling, self.free[mode], self.lower[mode], bending)
 
     def rebalance(self, stacks: np.ndarray) -> None:
         """Share each component's scale between the modes so that the penalty is least.
@@ -228,8 +334,14 @@ class Penalty:
             self._component_ridge,
             self._component_graph_weight,
             self.rank,
-            self._scratch,
+            self._scales,
         )
+        for means, coefficients, scales in zip(
+            self.means, self._coefficients, self._scales, strict=True
+        ):
+            if means is not None and coefficients is not None:
+                means *= scales
+                coefficients *= scales
 
     def normalize_terms(self, stacks: np.ndarray) -> None:
         """Let each term lower its penalty in the first of `stacks`, and change the rest alike."""

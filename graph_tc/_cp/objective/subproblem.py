@@ -4,17 +4,17 @@ Its matrix is A plus a row prior, and its right-hand side is Q. Both come from t
 has an R × R block for each row. Each class here is one way to solve it.
 """
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from ..._data import Graph
 from ..._entries import Entries, Factors
-from ..._kernels import LANES, aligned, blocks_shape, cholesky, groups, nonnegative, padded
+from ..._kernels import LANES, aligned, blocks_shape, cholesky, groups
 from ..._memory import memory_limit, require_memory
 from ..._threads import Threads
-from .cg import ConjugateGradient
-from .prior import NO_DEGREES, RowPrior, Shift
+from ..priors import Band, ConjugateGradient, RowPrior, Shift
 
 _BLOCK_MEMORY_SHARE = 1 / 8  # of the machine's memory, the most for one mode's blocks by default
 # Stopping rule of coordinate descent without a graph. It is loose, since the next sweep resumes.
@@ -46,6 +46,7 @@ class SeparateRows:
         def consume(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             if shift is not None:
                 shift(rows, blocks, rhs)
+            prior.add_pull(rows, rhs)
             solve_rows(blocks, rhs, factor[rows], prior)
 
         entries.normal_equations(self._mode, factors, consume)
@@ -70,15 +71,31 @@ class StoredBlocks:
         def consume(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             if shift is not None:
                 shift(rows, blocks, rhs)
-            penalty = (prior.shared, prior.coupling, prior.graph.degrees[rows], prior.free)
-            scratch = np.empty((2 * factors.rank, LANES))
+            prior.add_pull(rows, rhs)
             # This also turns `rhs` into the residual that CG starts from.
-            cholesky.factorize(blocks, rhs, factor[rows], *penalty, scratch)
+            prior.factorize(rows, blocks, rhs, factor[rows])
             self._blocks[groups(rows)] = blocks
             self._cg.residual[rows] = rhs
 
         entries.normal_equations(self._mode, factors, consume)
-        self._cg.solve(factor, prior.coupling, factorized=self._blocks)
+        remainder = prior.remainder()
+        if remainder is not None:
+            self._cg.residual -= remainder(factor)
+        self._cg.solve(factor, prior.coupling, factorized=self._blocks, remainder=remainder)
+
+
+class BandedBlocks:
+    """An exact solve on stored blocks, for a graph whose nodes lie along a narrow strip."""
+
+    def __init__(self, mode: int, graph: Graph, free: np.ndarray) -> None:
+        self._mode = mode
+        self._band = Band(graph, free)
+
+    def solve(self, entries: Entries, factors: Factors, prior: RowPrior) -> None:
+        """As `Subproblem.solve`."""
+        factor = factors[self._mode]
+        blocks, rhs = all_equations(entries, factors, self._mode)
+        factor += self._band.step(blocks, rhs, factor, prior)
 
 
 class MatrixFree:
@@ -97,10 +114,16 @@ class MatrixFree:
         prior_diagonal = prior.diagonal()
         gradient, entries_diagonal = entries.residual_product(mode, factors, factor, 1.0)
         self._cg.residual[:] = -gradient - prior_diagonal * factor
+        prior.add_pull(slice(None), self._cg.residual)
+        prior_remainder = prior.remainder()
+        if prior_remainder is not None:
+            self._cg.residual -= prior_remainder(factor)
 
         def off_diagonal(vector: np.ndarray) -> np.ndarray:
-            """The product with A, less that with its diagonal."""
+            """The product with A, less that with its diagonal, and with the prior's remainder."""
             product, _ = entries.residual_product(mode, factors, vector, 0.0)
+            if prior_remainder is not None:
+                product += prior_remainder(vector)
             return product - entries_diagonal * vector
 
         diagonal = entries_diagonal + prior_diagonal
@@ -122,20 +145,26 @@ class BoundedBlocks:
         self._mode = mode
         self._tol = tol
         self._max_iter = max_iter
-        self._blocks = _allocate_blocks(len(graph.degrees), rank)
-        self._rhs = aligned(len(graph.degrees), padded(rank))
 
     def solve(self, entries: Entries, factors: Factors, prior: RowPrior) -> None:
         """As `Subproblem.solve`."""
+        blocks, rhs = all_equations(entries, factors, self._mode)
+        prior.add_pull(slice(None), rhs)
+        one_pass = prior.descent_pass(blocks, rhs, factors[self._mode], prior.graph)
+        _repeat(one_pass, self._tol, self._max_iter)
 
-        def consume(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
-            self._blocks[groups(rows)] = blocks
-            self._rhs[rows] = rhs
 
-        entries.normal_equations(self._mode, factors, consume)
-        factor = factors[self._mode]
-        edges = prior.graph.arrays
-        _descend(self._blocks, self._rhs, factor, prior, edges, self._tol, self._max_iter)
+def all_equations(entries: Entries, factors: Factors, mode: int) -> tuple[np.ndarray, np.ndarray]:
+    """The entries' blocks and right-hand sides, for all the rows of a mode."""
+    all_blocks = _allocate_blocks(len(factors[mode]), factors.rank)
+    all_rhs = aligned(*factors[mode].shape)
+
+    def store(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
+        all_blocks[groups(rows)] = blocks
+        all_rhs[rows] = rhs
+
+    entries.normal_equations(mode, factors, store)
+    return all_blocks, all_rhs
 
 
 def blocks_fit(n_rows: int, rank: int) -> bool:
@@ -161,9 +190,8 @@ def _solve_unbounded_rows(
 ) -> None:
     """Move independent `rows` of a factor to their minimum. It overwrites `blocks` and `rhs`."""
     scratch = np.empty((2 * len(prior.shared), LANES))
-    penalty = (prior.shared, prior.coupling, NO_DEGREES, prior.free)
     # The one array is first the right-hand side, then the residual, and then the step.
-    cholesky.factorize(blocks, rhs, rows, *penalty, scratch)
+    prior.factorize(None, blocks, rhs, rows)
     cholesky.solve(blocks, rhs, rhs, scratch)
     rows += rhs
 
@@ -172,32 +200,14 @@ def _solve_bounded_rows(
     blocks: np.ndarray, rhs: np.ndarray, rows: np.ndarray, prior: RowPrior
 ) -> None:
     """Move independent `rows` of a factor towards their minimum within the prior's bounds."""
-    no_edges = (np.zeros(len(rows) + 1, np.int64), np.empty(0, np.int32), np.empty(0))
-    _descend(blocks, rhs, rows, prior, no_edges, _SEPARATE_TOL, _SEPARATE_MAX_ITER)
+    _repeat(prior.descent_pass(blocks, rhs, rows, None), _SEPARATE_TOL, _SEPARATE_MAX_ITER)
 
 
-def _descend(
-    blocks: np.ndarray,
-    rhs: np.ndarray,
-    rows: np.ndarray,
-    prior: RowPrior,
-    edges: tuple[np.ndarray, ...],
-    tol: float,
-    max_iter: int,
-) -> None:
-    """Pass over `rows` until a pass gains less than ``tol²`` of what the first one did.
-
-    `edges` are the CSR arrays of the graph on those rows.
-    """
-    rank, width = prior.shared.shape
-    # The sums of a diagonal matrix's columns are its diagonal, with the padding kept.
-    diagonal = prior.shared.sum(axis=0)
-    coupling = prior.coupling.sum(axis=0)
-    scratch = np.zeros((rank + 1, width))
-    arguments = (blocks, rhs, rows, diagonal, coupling, prior.free, prior.lower, *edges, scratch)
-    first_decrease = nonnegative.descend(*arguments)
+def _repeat(one_pass: Callable[[], float], tol: float, max_iter: int) -> None:
+    """Pass over the rows until a pass gains less than ``tol²`` of what the first one did."""
+    first_decrease = one_pass()
     decrease = first_decrease
     for _ in range(max_iter - 1):
         if decrease <= tol**2 * first_decrease:
             break
-        decrease = nonnegative.descend(*arguments)
+        decrease = one_pass()

@@ -9,6 +9,7 @@ import numpy as np
 from ..._entries import Entries, Factors
 from ...solvers._internal import Sweep
 from ..objective import Objective
+from ..priors import Borrowing
 from .gibbs import ChainInputs, MarkovChain
 from .likelihoods import LIKELIHOODS, VarianceBounds
 
@@ -99,18 +100,18 @@ class Ensemble:
 
 
 class Draw(NamedTuple):
-    """A copy of one chain's state. `strengths` holds β for each mode and column."""
+    """A copy of one chain's state. `borrowings` have what each mode's prior says of cold rows."""
 
     factors: list[np.ndarray]
-    strengths: np.ndarray
+    borrowings: list[Borrowing]
     dispersion: float
     has_components: bool
 
     @classmethod
     def of(cls, chain: MarkovChain) -> "Draw":
-        strengths = np.array([mode.strengths for mode in chain.modes])
+        borrowings = [mode.borrowing() for mode in chain.modes]
         dispersion = chain.likelihood.dispersion
-        return cls(chain.factors.matrices(), strengths, dispersion, chain.has_components)
+        return cls(chain.factors.matrices(), borrowings, dispersion, chain.has_components)
 
 
 class Thinning:

@@ -4,19 +4,27 @@ Given all else, a factor is normal. Its mean solves the linear system that alter
 squares solves, ``M u = rhs``, and its covariance is the noise variance times M⁻¹.
 """
 
+import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._entries import Consumer, Entries, Factors
-from ..._kernels import aligned, blocks_shape, groups, pad_rows
-from ..._memory import require_memory
-from ..objective import Objective, RowPrior, SeparateRows, StoredBlocks
-from .banded import Band
+from ..._entries import Entries, Factors
+from ..._kernels import pad_rows
+from ..objective import Objective, SeparateRows, StoredBlocks, all_equations
+from ..priors import Band, Borrowing, Regression, RowPrior, Shift
 from .likelihoods import Likelihood, Rows, VarianceBounds
-from .priors import LEAST_PRIOR_SCATTER, StrengthGrid, draw_prior, draw_prior_scatter
-from .tridiagonal import is_path, solve_with_noise
+from .priors import (
+    LEAST_PRIOR_SCATTER,
+    StrengthGrid,
+    draw_coefficients,
+    draw_feature_ridge,
+    draw_prior,
+    draw_prior_scatter,
+)
+from .tridiagonal import solve_with_noise
 
 # Adler's overrelaxation: measured from the conditional mean, a draw has this correlation with the
 # previous one. The posterior is unchanged, but its narrow valleys are crossed many times faster.
@@ -26,6 +34,7 @@ _OVERRELAXATION = -0.9
 # variance.
 _STEP_ERROR = 1e-2
 _MOST_CG_ITERATIONS = 1000
+_FIRST_FEATURE_RIDGE = 1.0  # at which the features are expected to explain half of the variance
 
 
 class ChainInputs(NamedTuple):
@@ -41,15 +50,24 @@ class ChainInputs(NamedTuple):
     is_brief: bool = False
 
     @classmethod
-    def of(cls, objective: Objective, rows: Rows, is_brief: bool = False) -> "ChainInputs":
-        return cls([StrengthGrid.for_graph(graph) for graph in objective.graphs], rows, is_brief)
+    def of(
+        cls,
+        objective: Objective,
+        rows: Rows,
+        is_brief: bool = False,
+        orders: Sequence[tuple[int, ...]] | None = None,
+    ) -> "ChainInputs":
+        """`orders` are those that each mode's graph may have: by default, only the first."""
+        orders = orders or [(1,)] * len(objective.graphs)
+        return cls(list(map(StrengthGrid.for_graph, objective.graphs, orders)), rows, is_brief)
 
 
 class ModeSampler:
     """Draws one mode's factor, and a prior for each group of its columns.
 
-    Columns in none of the `column_groups` are held fixed. `strengths`, `precision_root` and
-    `precision_times_mean` hold the groups' current `ColumnPrior`s, side by side.
+    Columns in none of the `column_groups` are held fixed. `strengths`, `orders`, `precision_root`
+    and `precision_times_mean` hold the groups' current `ColumnPrior`s, side by side, and
+    `coefficients` their regression on any features.
     """
 
     def __init__(
@@ -59,6 +77,7 @@ class ModeSampler:
         column_groups: list[slice],
         n_columns: int,
         prefers_lapack: bool = False,
+        regression: Regression | None = None,
     ) -> None:
         self._mode = mode
         self._grid = grid
@@ -67,13 +86,22 @@ class ModeSampler:
         self._free = np.zeros(n_columns)
         for group in column_groups:
             self._free[group] = 1
-        self._is_path = is_path(grid.graph)
-        self._band = None
-        if prefers_lapack and Band.is_cheap(grid.graph, int(self._free.sum())):
-            self._band = Band(grid.graph, self._free)
+        n_free = int(self._free.sum())
+        self._is_tiny = prefers_lapack and Band.is_tiny(grid.graph, n_free)
         self.strengths = np.zeros(n_columns)
+        self.orders = np.ones(n_columns, int)
         self.precision_root = np.zeros((n_columns, n_columns))
         self.precision_times_mean = np.zeros(n_columns)
+
+        self._regression = regression
+        self._feature_ridges = [_FIRST_FEATURE_RIDGE] * len(column_groups)
+        self.coefficients: np.ndarray | None = None
+        self._means: np.ndarray | None = None  # the features times the coefficients
+
+    def borrowing(self) -> Borrowing:
+        """A copy of what the present prior says of rows without entries."""
+        coefficients = None if self.coefficients is None else self.coefficients.copy()
+        return Borrowing(self.strengths.copy(), self.orders.copy(), coefficients)
 
     def assume_prior(self, deviations: np.ndarray) -> None:
         """Take independent columns with these `deviations`, and a graph of moderate strength."""
@@ -83,13 +111,34 @@ class ModeSampler:
 
     def draw_priors(self, factors: Factors, rng: np.random.Generator) -> None:
         """Draw each group's prior, given its columns."""
+        factor = factors[self._mode][:, : factors.rank]
+        regression = self._regression
+        if regression is not None and self.coefficients is None:
+            ridges = np.full(factors.rank, _FIRST_FEATURE_RIDGE)
+            self.coefficients = regression.fit(factor * self._free, ridges)
+            self._means = regression.features.times(self.coefficients)
+        departures = factor if self._means is None else factor - self._means
+
         for index, group in enumerate(self._column_groups):
-            columns = factors[self._mode][:, group]
-            prior = draw_prior(columns, self._grid, self._prior_scatters[index], rng)
+            ridge = self._feature_ridges[index]
+            scaled_coefficients = None
+            if self.coefficients is not None:
+                scaled_coefficients = math.sqrt(ridge) * self.coefficients[:, group]
+            scatter = self._prior_scatters[index]
+            prior = draw_prior(departures[:, group], self._grid, scatter, rng, scaled_coefficients)
             self._prior_scatters[index] = draw_prior_scatter(prior.precision_root, rng)
             self.strengths[group] = prior.strength
+            self.orders[group] = prior.order
             self.precision_root[group, group] = prior.precision_root
             self.precision_times_mean[group] = prior.precision_times_mean
+
+            if regression is not None and self.coefficients is not None:
+                graph = self._grid.graph
+                drawn = draw_coefficients(factor[:, group], regression, graph, prior, ridge, rng)
+                self.coefficients[:, group] = drawn
+                self._feature_ridges[index] = draw_feature_ridge(drawn, prior.precision_root, rng)
+        if regression is not None and self.coefficients is not None:
+            self._means = regression.features.times(self.coefficients)
 
     def draw_factor(
         self, entries: Entries, factors: Factors, variance: float, rng: np.random.Generator
@@ -118,64 +167,68 @@ class ModeSampler:
         rng: np.random.Generator,
     ) -> np.ndarray:
         """The step to the conditional mean, plus noise of covariance ``deviation² M⁻¹``."""
+        graph = self._grid.graph
         # The entries' sums are not divided by the variance, so the prior is multiplied by it.
         shared_root = math.sqrt(variance) * self.precision_root
-        coupling_root = np.sqrt(self.strengths) * shared_root
+        # A second-order column has ``(I + β𝓛)² = I + 2β𝓛 + β²𝓛²``.
+        coupling_root = np.sqrt(self.orders * self.strengths) * shared_root
+        is_second_order = self.orders == 2
+        bending_root = None
+        if is_second_order.any():
+            bending_root = is_second_order * self.strengths * shared_root
+        prior = self._row_prior(variance, shared_root, coupling_root, bending_root)
+
+        if bending_root is None:
+            uses_band = self._is_tiny
+        else:
+            uses_band = Band.suits_second_order(graph, factors.rank)
+        uses_path = graph.is_path and bending_root is None
+        if not (uses_band or uses_path):
+            add_noise = prior.draw(rng, deviation, coupling_root, bending_root)
+            return self._step_by_solver(entries, factors, prior, add_noise)
+
+        factor = factors[self._mode]
+        blocks, rhs = all_equations(entries, factors, self._mode)
+        noise = rng.normal(0, deviation, (len(rhs), factors.rank))
+        if uses_band:
+            return self._band.step(blocks, rhs, factor, prior, noise)
+        return solve_with_noise(blocks, rhs, factor, prior, noise, entries.threads)
+
+    def _row_prior(
+        self,
+        variance: float,
+        shared_root: np.ndarray,
+        coupling_root: np.ndarray,
+        bending_root: np.ndarray | None,
+    ) -> RowPrior:
+        """The present prior times the noise `variance`, from the roots of its matrices."""
+        graph = self._grid.graph
         shared = pad_rows(shared_root @ shared_root.T)
         coupling = pad_rows(coupling_root @ coupling_root.T)
-        prior = RowPrior(self._grid.graph, shared, coupling, self._free)
-        prior_rhs = variance * self.precision_times_mean
+        bending = None if bending_root is None else pad_rows(bending_root @ bending_root.T)
+        prior = RowPrior(graph, shared, coupling, self._free, bending=bending)
+        # The Laplacian makes nothing of the mean μ that all the rows share.
+        common_pull = pad_rows(variance * self.precision_times_mean[None])
+        pull = np.broadcast_to(common_pull, (len(graph.degrees), shared.shape[1]))
+        if self._means is not None:
+            pull = pull + prior.apply(self._means)
+        return prior._replace(pull=pull)
 
-        if self._band is None and not self._is_path:
-            add_noise = prior.draw(rng, deviation, coupling_root)
-            return self._step_by_solver(entries, factors, prior, prior_rhs, add_noise)
-
-        blocks, rhs = self._all_equations(entries, factors)
-        rhs[:, : factors.rank] += prior_rhs
-        noise = rng.normal(0, deviation, (len(rhs), factors.rank))
-        if self._band is not None:
-            return self._band.solve_with_noise(blocks, rhs, factors[self._mode], prior, noise)
-        return solve_with_noise(blocks, rhs, factors[self._mode], prior, noise, entries.threads)
-
-    def _all_equations(self, entries: Entries, factors: Factors) -> tuple[np.ndarray, np.ndarray]:
-        """The entries' blocks and right-hand sides, for all the rows."""
-        factor = factors[self._mode]
-        n_rows = len(factor)
-        rank = factors.rank
-        shape = blocks_shape(n_rows, rank)
-        purpose = f"Storing a {rank} × {rank} block for each of a graph's {n_rows:,} nodes"
-        require_memory(8 * math.prod(shape), purpose, "Lower the rank.")
-        all_blocks = aligned(*shape)
-        all_rhs = aligned(*factor.shape)
-
-        def store(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
-            all_blocks[groups(rows)] = blocks
-            all_rhs[rows] = rhs
-
-        entries.normal_equations(self._mode, factors, store)
-        return all_blocks, all_rhs
+    @functools.cached_property
+    def _band(self) -> Band:
+        return Band(self._grid.graph, self._free)
 
     def _step_by_solver(
-        self,
-        entries: Entries,
-        factors: Factors,
-        prior: RowPrior,
-        prior_rhs: np.ndarray,
-        add_noise: Consumer,
+        self, entries: Entries, factors: Factors, prior: RowPrior, add_noise: Shift
     ) -> np.ndarray:
         """`_step` for any graph, by solving for a right-hand side that has noise added.
 
         That noise has the covariance ``deviation² M``, so the solution's has ``deviation² M⁻¹``.
         """
-
-        def complete_rhs(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
-            add_noise(rows, blocks, rhs)
-            rhs[:, : factors.rank] += prior_rhs
-
         # The solver moves the factor itself, but the caller has yet to scale the step.
         factor = factors[self._mode]
         before = factor.copy()
-        self._solver(entries).solve(entries, factors, prior, complete_rhs)
+        self._solver(entries).solve(entries, factors, prior, add_noise)
         step = factor - before
         factor[:] = before
         return step
@@ -187,7 +240,7 @@ class ModeSampler:
             return SeparateRows(self._mode)
         # Conjugate gradients stop on the residual, which understates an error that is smooth on
         # the graph by up to the root of the condition number.
-        condition_number = 1 + self.strengths.max() * graph.mean_degree
+        condition_number = np.max((1 + self.strengths * graph.mean_degree) ** self.orders)
         tolerance = _STEP_ERROR / math.sqrt(condition_number)
         n_columns = len(self._free)
         return StoredBlocks(
@@ -247,7 +300,10 @@ def mode_samplers(
         # The components share one prior, and each free column of a term has its own.
         column_groups = [slice(0, rank)] if has_components else []
         column_groups += _free_term_columns(objective, mode, first_column=rank)
-        samplers.append(ModeSampler(mode, grid, column_groups, factors.rank, inputs.is_brief))
+        regression = objective.regressions[mode]
+        samplers.append(
+            ModeSampler(mode, grid, column_groups, factors.rank, inputs.is_brief, regression)
+        )
     return samplers
 
 

@@ -64,14 +64,22 @@ class Posterior:
         """The factors of the last draw."""
         return Factors.from_matrices(self.draws[-1].factors)
 
-    def median_strengths(self) -> np.ndarray:
-        """Each mode's median β: that of its components or, if there are none, of its biases."""
-        # The components are the first columns, and share one β.
-        strengths = [draw.strengths[:, 0] for draw in self.draws if draw.has_components]
-        if not strengths:
-            # A mode's only free column is then its biases, and the others have a β of 0.
-            strengths = [draw.strengths.max(axis=1) for draw in self.draws]
-        return np.median(strengths, axis=0)
+    def typical_priors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each mode's commonest order, and its median β at that order.
+
+        They are those of its components or, if there are none, of its biases.
+        """
+        draws = [draw for draw in self.draws if draw.has_components] or self.draws
+        orders = []
+        strengths = []
+        for borrowings in zip(*(draw.borrowings for draw in draws), strict=True):
+            # The components come first, and share one β. A column that is not drawn has a β of 0.
+            column = np.argmax(borrowings[0].strengths > 0)
+            drawn_orders = np.array([borrowing.orders[column] for borrowing in borrowings])
+            drawn_strengths = np.array([borrowing.strengths[column] for borrowing in borrowings])
+            orders.append(np.bincount(drawn_orders).argmax())
+            strengths.append(np.median(drawn_strengths[drawn_orders == orders[-1]]))
+        return np.array(orders), np.array(strengths)
 
     def root_mean_square_error(self, entries: Entries, loss: Loss) -> float:
         """The weighted root mean square error of the last draw's expected values on `entries`."""

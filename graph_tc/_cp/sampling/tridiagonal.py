@@ -9,7 +9,7 @@ iteration for each row of the longest run of rows without entries.
 A costly path is eliminated from both ends at once, towards a node in the middle, so that two
 threads can share the work. That only reorders the unknowns.
 
-`banded` does the same job through LAPACK, which takes several times as long on blocks this small.
+`Band` does the same job through LAPACK, which takes several times as long on blocks this small.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ import numpy as np
 from ..._data import Graph
 from ..._kernels import LANES, aligned, cholesky, compilation, padded, vector
 from ..._threads import Threads
-from ..objective import RowPrior
+from ..priors import RowPrior
 
 Array = np.ndarray
 _TINY = 1e-200  # added to each pivot, so that a block of zeros gives no division by zero
@@ -38,23 +38,18 @@ class _Stretch(NamedTuple):
     links: Array
 
 
-def is_path(graph: Graph) -> bool:
-    """Whether the graph has edges, and each joins two consecutive nodes. Some may be absent."""
-    return graph.has_edges and np.count_nonzero(graph.adjacency.diagonal(1)) == graph.n_edges
-
-
 def solve_with_noise(
     blocks: Array, rhs: Array, factor: Array, prior: RowPrior, noise: Array, threads: Threads
 ) -> Array:
-    """The step ``M⁻¹ (rhs − M · factor) + U⁻¹ noise``. It overwrites `blocks` and `rhs`.
+    """The step to the minimum, plus ``U⁻¹ noise``. It overwrites `blocks` and `rhs`.
 
-    M is the entries' `blocks` plus the `prior`, whose graph must be a path. With standard normal
-    `noise`, the second term has the covariance M⁻¹.
+    M is the entries' `blocks` plus the `prior`, which must be of the first order on a path. With
+    standard normal `noise`, the second term has the covariance M⁻¹.
     """
     rank = len(prior.shared)
     middle, sides = _split(prior.graph, rank)
     step = rhs  # The elimination and the substitution turn it into the step, in place.
-    step -= prior.apply(factor)
+    step -= prior.gradient(factor)
 
     def eliminate(stretch: _Stretch, carried: Array | float = 0.0) -> Array:
         """Eliminate a stretch, and return what that adds to the following node's equations.

@@ -28,18 +28,19 @@ def with_new_seeds(objective: Objective, model: Factors, rng: np.random.Generato
     seeded = model.copy()
     for mode, n_rows in enumerate(objective.entries.shape):
         seeds = rng.normal(0, deviation, (n_rows, len(dead)))
-        seeded[mode][:, dead] = np.abs(seeds) if objective.nonnegative else seeds
+        seeded[mode][:, dead] = np.abs(seeds) if objective.nonnegative[mode] else seeds
     return seeded
 
 
-def unit_penalty(objective: Objective, model: Factors, lambda_graph: np.ndarray) -> float:
-    """The penalty on the components of `model` at ``lambda_reg=1``, or 1 if they are zero.
+def unit_penalty(objective: Objective, model: Factors, penalties: Penalties) -> float:
+    """The penalty on the components of `model` under `penalties`, but at ``lambda_reg=1``.
 
     Each component's columns are first rescaled to minimize the penalty, which keeps their product.
+    If they are zero, the result is 1.
     """
     components = model.select(np.arange(objective.n_components(model)))
-    unit_lambdas = Penalties.of(objective).with_reg(1).with_graph(lambda_graph).components
-    without_terms = Penalties(unit_lambdas).applied_to(objective.replace(terms=()))
+    unit_penalties = penalties.with_reg(1)._replace(terms=())
+    without_terms = unit_penalties.applied_to(objective.replace(terms=()))
     penalty = Penalty(without_terms, components)
     penalty.rebalance(components.stack[None])
     return float(penalty.value()) or 1.0

@@ -27,13 +27,13 @@ _RIDGE = 1e-9  # relative to the diagonal: keeps a system solvable if two compon
 class _Constraints(NamedTuple):
     """What the sweeps may do to the smaller model's mixtures.
 
-    `is_free` says, for each mode and column, whether it is solved for. If the model is
-    `nonnegative`, the columns of its `rank` components must be nonnegative combinations of the
+    `is_free` says, for each mode and column, whether it is solved for. In a mode that is
+    `nonnegative`, the columns of the `rank` components must be nonnegative combinations of the
     columns of the larger model's `large_rank` components.
     """
 
     is_free: np.ndarray
-    nonnegative: bool
+    nonnegative: tuple[bool, ...]
     rank: int
     large_rank: int
 
@@ -109,7 +109,7 @@ def _sweep(
         ridge = np.diag(_RIDGE * system.diagonal() + np.finfo(float).tiny)
         mixture[:, is_free] = np.linalg.solve(system + ridge, right_sides.T).T
 
-        if constraints.nonnegative:
+        if constraints.nonnegative[mode]:
             component_weights = mixture[:, : constraints.rank]
             component_weights[component_weights < 0] = 0
             # Mix in none of the biases' columns, since they may be negative.

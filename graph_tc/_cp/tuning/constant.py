@@ -39,8 +39,8 @@ def constant_start(objective: Objective, rank: int = 1) -> Factors:
     row = np.zeros(rank)
     row[0] = size ** (1 / len(entries.shape))
     matrices = [np.tile(row, (n_rows, 1)) for n_rows in entries.shape]
-    if loss.best_constant(entries) < 0 and not objective.nonnegative:
-        matrices[0] *= -1
+    if loss.best_constant(entries) < 0 and not all(objective.nonnegative):
+        matrices[objective.nonnegative.index(False)] *= -1
     return Factors.from_matrices(matrices)
 
 

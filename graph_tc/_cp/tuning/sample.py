@@ -55,8 +55,12 @@ def subtensors(
     entries = objective.entries
     # Only under squared error does one solve fit the rows that were left out.
     may_cut = may_cut and isinstance(objective.loss, SquaredError)
-    # A graph would lose its edges along with its rows.
-    may_cut_mode = [may_cut and not graph.has_edges for graph in objective.graphs]
+    # A graph would lose its edges along with its rows. Features and mirror images go by row too.
+    tied_modes = entries.symmetric or ()
+    may_cut_mode = [
+        may_cut and not (graph.has_edges or objective.regressions[mode] or mode in tied_modes)
+        for mode, graph in enumerate(objective.graphs)
+    ]
     small_density = min(_SMALL_DENSITY, _KEPT_DENSITY * entries.per_root_of_cells)
     small = _choose_shares(entries, rank, may_cut_mode, small_density)
     ample = _choose_shares(entries, rank, may_cut_mode, _AMPLE_DENSITY)
@@ -185,10 +189,13 @@ def _without_empty_rows(
         codes[mode] = new_codes[codes[mode]]
         shape[mode] = int(is_kept.sum())
         kept_rows[mode] = is_kept
-    return LocalEntries.from_codes(codes, values, weights, shape, entries.threads), kept_rows
+    local = LocalEntries.from_codes(
+        codes, values, weights, shape, entries.threads, entries.symmetric
+    )
+    return local, kept_rows
 
 
 def _penalty_per_row(objective: Objective, model: Factors) -> float:
     """The components' penalty divided by the number of rows, at λ = 1 and without the graphs."""
-    no_graphs = np.zeros(len(model))
+    no_graphs = Penalties.of(objective).with_graph(np.zeros(len(model)))
     return unit_penalty(objective, model, no_graphs) / len(model.stack)

@@ -17,10 +17,10 @@ import numpy as np
 
 from ..._entries import Factors
 from ...solvers._internal import component_norms, mean_squares
-from ..objective import Lambdas, Penalties
+from ..objective import COMPONENTS, Lambdas, Penalties
 from .components import unit_penalty, with_new_seeds
 from .validation import Trial, Validator
-from .walk import walk
+from .walk import scale_feature_ridge, walk
 
 _PATH_STEP = 10.0  # the factor between the λs of a path
 _PATH_LENGTH = 10  # the most steps each way: 10¹⁰ is more than single precision can resolve
@@ -37,6 +37,7 @@ _REG_STEP = 3.0
 _FINE_REG_STEP = 1.7
 _GRAPH_STEP = 6.0
 _TERM_STEP = 10.0
+_FEATURE_STEP = 10.0
 _SLACK = 0.005  # the relative rise in held-out error that `confirm` accepts for a larger λ
 
 # A trial reads about this many entries, within these numbers of sweeps. Fits to few entries
@@ -114,7 +115,7 @@ class PenaltySearch:
         The path begins at `strength` or, if that is None, at an estimate.
         """
         if self.tunes_graph:
-            penalties = penalties.with_graph(self._lambda_graph_at(level, starts[0]))
+            penalties = penalties.with_graph(self._lambda_graph_at(level, starts[0], penalties))
         if self.tunes_reg:
             strength = strength or self._guess_strength(starts)
             penalties = self.at_strength(strength, penalties, starts[0])
@@ -129,6 +130,14 @@ class PenaltySearch:
         if not self.tunes_reg:
             return best
         return walk(self.validator, best, _scale_reg, _REG_STEP, self.n_sweeps)
+
+    def refine_features(self, best: Trial) -> Trial:
+        """Tune the ridge on the components' regression, in each mode that has features."""
+        for mode, regression in enumerate(self._objective.regressions):
+            if regression is not None:
+                move = functools.partial(scale_feature_ridge, COMPONENTS, mode)
+                best = walk(self.validator, best, move, _FEATURE_STEP, self.n_sweeps)
+        return best
 
     def refine_graphs_and_terms(self, best: Trial) -> Trial:
         """Tune each graph's weight separately, and retune the terms' λs beside the components."""
@@ -159,7 +168,7 @@ class PenaltySearch:
 
     def at_strength(self, strength: float, penalties: Penalties, start: Factors) -> Penalties:
         """`penalties` with the `lambda_reg` that has this `strength` for `start`."""
-        penalty = unit_penalty(self._objective, start, penalties.components.graph)
+        penalty = unit_penalty(self._objective, start, penalties)
         return penalties.with_reg(strength * self._removable_loss / penalty)
 
     def _guess_strength(self, starts: list[Factors]) -> float:
@@ -175,11 +184,10 @@ class PenaltySearch:
 
     def _strength_of(self, penalties: Penalties, start: Factors) -> float:
         """The strength that `penalties` have for `start`."""
-        reg, graph = penalties.components
-        penalty = reg.mean() * unit_penalty(self._objective, start, graph)
+        penalty = penalties.components.reg.mean() * unit_penalty(self._objective, start, penalties)
         return float(penalty / (self._removable_loss or 1.0))
 
-    def _lambda_graph_at(self, level: float, model: Factors) -> np.ndarray:
+    def _lambda_graph_at(self, level: float, model: Factors, penalties: Penalties) -> np.ndarray:
         """Each mode's `lambda_graph` that puts its graph at `level`, for a model like `model`."""
         order = len(model)
         norms = component_norms(model, self._objective.n_components(model))
@@ -187,9 +195,12 @@ class PenaltySearch:
         # For each unit of λ, a row has a ridge of 1 from its own mode. Each other mode's Khatri–Rao
         # term adds the product of order − 2 squared norms, each of them size ** (2 / order).
         ridge = 1 + (order - 1) * typical_size ** (2 - 4 / order)
+        orders = penalties.orders or self._objective.orders
         lambda_graph = np.zeros(order)
         for mode in self._tuned_graph_modes:
-            lambda_graph[mode] = level * ridge / self._objective.graphs[mode].mean_degree
+            # A second-order penalty weighs the ridge against the square of λ_L.
+            unit = ridge ** (1 / orders[mode])
+            lambda_graph[mode] = level * unit / self._objective.graphs[mode].mean_degree
         return lambda_graph
 
     def _follow_path(self, penalties: Penalties, starts: list[Factors]) -> Trial:
@@ -251,7 +262,10 @@ class PenaltySearch:
         best = validator.resume(origin, self.n_sweeps)
         present_weight = origin.penalties.components.graph[mode]
         for level in _GRAPH_LEVELS:
-            factor = self._lambda_graph_at(level, origin.models[0])[mode] / present_weight
+            factor = (
+                self._lambda_graph_at(level, origin.models[0], origin.penalties)[mode]
+                / present_weight
+            )
             is_present_level = 1 / _GRAPH_STEP < factor < _GRAPH_STEP
             if is_present_level or validator.is_late():
                 continue
@@ -272,8 +286,8 @@ class PenaltySearch:
         penalties = origin.penalties.with_graph(scaled_graph)
         if not self.tunes_reg:
             return penalties
-        penalty_before = unit_penalty(self._objective, origin.models[0], graph)
-        penalty_after = unit_penalty(self._objective, origin.models[0], scaled_graph)
+        penalty_before = unit_penalty(self._objective, origin.models[0], origin.penalties)
+        penalty_after = unit_penalty(self._objective, origin.models[0], penalties)
         return penalties.with_reg(reg * penalty_before / penalty_after)
 
     def _with_new_seeds(self, starts: list[Factors]) -> list[Factors]:

@@ -8,7 +8,7 @@ from ..._data import Graph
 from ..._entries import Entries, Factors
 from ..objective import Lambdas, Objective, Penalties
 from .validation import Trial, Validator, descend
-from .walk import Move, walk
+from .walk import Move, scale_feature_ridge, walk
 
 # The initial λ, in mean entry weights: a bias shrinks as if it had two more observations of 0.
 _FIRST_LAMBDA = 2.0
@@ -50,7 +50,7 @@ def tune_terms(validator: Validator) -> Trial:
 
 
 def _moves(objective: Objective) -> list[Move]:
-    """The directions to search: for each term and mode, its ridge and any graph's weight."""
+    """The directions to search: for each term and mode, its ridge, graph and features."""
     entries = objective.entries
     ample_row_weight = _PLENTY * entries.total_weight / entries.count
     moves: list[Move] = []
@@ -58,6 +58,8 @@ def _moves(objective: Objective) -> list[Move]:
         for mode, graph in enumerate(objective.graphs):
             if entries.row_weights[mode].min() >= ample_row_weight:
                 continue
+            if objective.regressions[mode] is not None:
+                moves.append(functools.partial(scale_feature_ridge, 1 + term, mode))
             if graph.has_edges:
                 moves.append(functools.partial(_scale_graph, term, mode))
             moves.append(functools.partial(_scale_ridge, term, mode))

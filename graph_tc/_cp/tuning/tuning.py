@@ -44,12 +44,17 @@ class _Groundwork(NamedTuple):
 
 
 def tune(
-    objective: Objective, rank: int | None, rng: np.random.Generator, deadline: float
+    objective: Objective,
+    rank: int | None,
+    rng: np.random.Generator,
+    deadline: float,
+    other_orders: tuple[int, ...] | None = None,
 ) -> tuple[Objective, Factors]:
     """The objective to minimize and a start, with at most `rank` components if that is given.
 
     It chooses the components' λs that are NaN in `objective`, and all the λs of the terms, which
-    are the parts of a model beside its components, such as the biases.
+    are the parts of a model beside its components, such as the biases. It also chooses the
+    features' ridges, and between the graphs' orders in `objective` and any `other_orders`.
     """
     requested = Penalties.of(objective).components
     tunes_reg = bool(np.isnan(requested.reg).any())
@@ -64,12 +69,21 @@ def tune(
         validator, base.models[0], rng, tunes_reg=tunes_reg, tunes_graph=tunes_graph
     )
 
-    if rank is not None and not tunes_reg and not tunes_graph:
-        # The components' rank and λs are given, so only the terms and the loss are left to tune.
-        trial = search.scan_near(base.penalties, groundwork.first_starts)
-        best = search.refine_graphs_and_terms(trial)
-    else:
-        best = _choose_components(groundwork, search, rank, rng)
+    is_all_given = rank is not None and not tunes_reg and not tunes_graph
+
+    def best_at(orders: tuple[int, ...]) -> Trial:
+        penalties = base.penalties._replace(orders=orders)
+        if not is_all_given:
+            at_orders = groundwork._replace(base=base._replace(penalties=penalties))
+            return _choose_components(at_orders, search, rank, rng)
+        # The components' rank and λs are given, so only the rest of the model is left to tune.
+        trial = search.scan_near(penalties, groundwork.first_starts)
+        return search.refine_graphs_and_terms(search.refine_features(trial))
+
+    best = best_at(objective.orders)
+    if other_orders and other_orders != objective.orders and not validator.is_late():
+        best = best_of([best, best_at(other_orders)])
+    if not is_all_given:
         if objective.terms:
             best = _or_terms_alone(validator, best, base)
         else:
@@ -148,7 +162,7 @@ def _choose_components(
             latest = best_of(
                 [search.scan_near(latest.penalties, starts) for starts in candidate_starts]
             )
-        latest = search.refine_reg(latest)
+        latest = search.refine_reg(search.refine_features(latest))
         latest = _or_pruned(search, latest, damped_starts, prefers_fewer=given_rank is None)
         latest = search.refine_graphs_and_terms(latest)
         rank_in_use = max(map(count_live_components, validator.objectives, latest.models))
@@ -208,7 +222,7 @@ def _or_terms_alone(validator: Validator, best: Trial, terms_alone: Trial) -> Tr
     if validator.clearly_beats(best.models, terms_alone.models):
         return best
     # The components' λs have no effect now, but the estimator reports them.
-    penalties = Penalties(best.penalties.components, terms_alone.penalties.terms)
+    penalties = terms_alone.penalties._replace(components=best.penalties.components)
     return terms_alone._replace(penalties=penalties)
 
 

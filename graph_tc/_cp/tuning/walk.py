@@ -54,6 +54,14 @@ def walk(
     return best
 
 
+def scale_feature_ridge(group: int, mode: int, origin: Trial, factor: float) -> Penalties:
+    """The move of one mode's feature ridge. `group` is 0 for the components, and then the terms."""
+    assert origin.penalties.feature_ridges is not None
+    ridges = origin.penalties.feature_ridges.copy()
+    ridges[group, mode] *= factor
+    return origin.penalties._replace(feature_ridges=ridges)
+
+
 def _has_same_component_lambdas(trial: Trial, other: Trial) -> bool:
-    """Whether the two trials differ only in the λs of the terms, such as the biases."""
+    """Whether the two trials differ only in the terms' λs, or in the features' ridges."""
     return np.array_equal(trial.penalties.components, other.penalties.components)

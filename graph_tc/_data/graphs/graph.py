@@ -4,6 +4,9 @@ import functools
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .strip import Strip
 
 
 class Graph:
@@ -34,6 +37,27 @@ class Graph:
     def laplacian(self) -> sparse.csr_array:
         """The matrix 𝓛: the degrees on the diagonal, minus the adjacency matrix."""
         return sparse.csr_array(sparse.diags_array(self.degrees) - self.adjacency)
+
+    @functools.cached_property
+    def diagonal_of_square(self) -> np.ndarray:
+        """The diagonal of 𝓛²."""
+        return self.degrees**2 + self.adjacency.power(2).sum(axis=1)
+
+    @functools.cached_property
+    def is_path(self) -> bool:
+        """Whether it has edges, and each joins two consecutive nodes. Some may be absent."""
+        return self.has_edges and np.count_nonzero(self.adjacency.diagonal(1)) == self.n_edges
+
+    @functools.cached_property
+    def components(self) -> np.ndarray:
+        """The number of each node's connected component."""
+        _, numbers = connected_components(self.adjacency, directed=False)
+        return numbers
+
+    @functools.cached_property
+    def strip(self) -> Strip:
+        """The nodes in an order that keeps 𝓛 near its diagonal."""
+        return Strip(self.laplacian)
 
     @functools.cached_property
     def incidence(self) -> sparse.csr_array:

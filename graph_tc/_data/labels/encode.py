@@ -13,7 +13,7 @@ from ..graphs.adjacency import permute
 from ..graphs.read_graph import read_graph
 from ..graphs.sources import GraphSource, check_recipe
 from ..parameters import graph_for_each_mode, size_for_each_mode
-from .column import Column
+from .column import Column, concat_columns
 from .kinds import NUMBER, TEXT, conversion_advice, show
 from .mode import Mode
 from .rounding import merge_labels
@@ -67,6 +67,24 @@ def is_given_graph(graph: Any) -> bool:
     return graph is not None and not isinstance(graph, str)
 
 
+def with_labels(mode: Mode, columns: Sequence[Column]) -> Mode:
+    """The mode with those labels of the `columns` that it lacks, each in its place in the order.
+
+    The columns must be of the mode's kind. A label outside the mode's ordered categories has no
+    place on a chain or a cycle, and is left out there.
+    """
+    unseen = [Column(mode.name, mode.kind, mode.unseen_labels(column)) for column in columns]
+    new_labels, codes = concat_columns(unseen).sorted_labels()
+    new_labels, _ = merge_labels(new_labels, codes)
+    if mode.layout is not None:
+        new_labels = new_labels[~mode.is_unplaced(new_labels)]
+    if len(new_labels) == 0:
+        return mode
+    old_and_new = [Column(mode.name, mode.kind, labels) for labels in (mode.labels, new_labels)]
+    labels, _ = _sort_nodes(concat_columns(old_and_new), mode.categories)
+    return replace(mode, labels=labels)
+
+
 def _fit_mode(
     column: Column, labels: np.ndarray, codes: np.ndarray, graph: Any, size: int | None
 ) -> tuple[Mode, np.ndarray, GraphSource]:
@@ -101,7 +119,7 @@ def _mode_of_recipe(observed: Mode, recipe: str | None, size: int | None) -> Mod
     has_layout = recipe in ("chain", "cycle")
     mode = observed
     if size is not None:
-        mode = _mode_of_indices(observed, size, f"shape gives it {size} indices", _LEAVE_SHAPE_OUT)
+        mode = mode_of_indices(observed, size, f"shape gives it {size} indices", _LEAVE_SHAPE_OUT)
         if has_layout:
             _check_categories_rise(observed)
     if recipe is not None:
@@ -122,7 +140,7 @@ def _mode_of_graph(observed: Mode, graph: Any, size: int | None) -> tuple[Mode, 
         )
     if nodes is None:
         reason = f"its graph is a bare {n_nodes} x {n_nodes} matrix"
-        return _mode_of_indices(observed, n_nodes, reason, _LABEL_THE_GRAPH), adjacency
+        return mode_of_indices(observed, n_nodes, reason, _LABEL_THE_GRAPH), adjacency
     if not nodes.kind.compares_with(observed.kind):
         label = show(observed.labels[:1], observed.kind)
         node = show(nodes[:1].to_array(), nodes.kind)
@@ -147,7 +165,7 @@ def _sort_nodes(nodes: Column, categories: np.ndarray | None) -> tuple[np.ndarra
     return labels[order], new_positions[codes]
 
 
-def _mode_of_indices(observed: Mode, size: int, reason: str, advice: str) -> Mode:
+def mode_of_indices(observed: Mode, size: int, reason: str, advice: str) -> Mode:
     """The mode with the indices 0 to ``size - 1``, if the observed labels are among them.
 
     If not, the error gives the `reason` that they must be, and the `advice`.
@@ -158,7 +176,7 @@ def _mode_of_indices(observed: Mode, size: int, reason: str, advice: str) -> Mod
             f"Mode {observed.name!r} must hold indices from 0 to {size - 1}, because {reason}, but "
             f"{fault}. If these are labels rather than indices: {advice}"
         )
-    return Mode(observed.name, NUMBER, np.arange(size), declared=True)
+    return Mode(observed.name, NUMBER, np.arange(size), declared=True, layout=observed.layout)
 
 
 def _why_not_indices(observed: Mode, size: int) -> str | None:

@@ -33,7 +33,7 @@ def pack_objects(items: list[Any], subject: str) -> tuple[np.ndarray, Kind]:
         return np.array(items, dtype=object), TEXT
     if item_types == {int}:
         return pack_numbers(items), NUMBER
-    if any(map(_is_missing, items)):
+    if any(map(is_missing, items)):
         raise missing_label_error(subject)
     kind = _common_kind(items, subject)
     return _pack(items, kind), kind
@@ -86,7 +86,7 @@ def unsupported_label_error(item: Any, subject: str) -> TypeError:
     )
 
 
-def _is_missing(item: Any) -> bool:
+def is_missing(item: Any) -> bool:
     """Whether `item` is None, NaN, infinite, NaT or pandas' NA."""
     if isinstance(item, float | np.floating | decimal.Decimal):
         return not math.isfinite(item)

@@ -14,9 +14,11 @@ import numpy as np
 from ..._checks.inputs import Histogram
 from ..._data import (
     Column,
+    Knowledge,
     Mode,
     Problem,
     Tally,
+    add_features,
     build_adjacencies,
     concat_columns,
     fit_modes,
@@ -33,29 +35,36 @@ from .shard import Piece, build_shard, changed_input_error
 
 @contextlib.contextmanager
 def read_dask_problem(
-    X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any, threads: Threads
+    X: Any, y: Any, sample_weight: Any, knowledge: Knowledge, threads: Threads
 ) -> Iterator[Problem]:
     """The `Problem` of Dask collections. Its entries stay on the workers until the context ends."""
+    if knowledge.symmetric is not None:
+        raise ValueError(
+            "symmetric needs both orders of each cell in one process, so it cannot be used with "
+            "Dask input. Call compute() on X and y first."
+        )
     with start_runner(X, threads) as runner:
-        yield _read_problem(runner, X, y, sample_weight, graphs, shape)
+        yield _read_problem(runner, X, y, sample_weight, knowledge)
 
 
 def _read_problem(
-    runner: Runner, X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any
+    runner: Runner, X: Any, y: Any, sample_weight: Any, knowledge: Knowledge
 ) -> Problem:
     """The steps of `read_problem`, with the distinct labels in place of the columns of X."""
     partitions = read_partitions(runner, X, y, sample_weight)
     census = _take_census(runner, partitions)
     tally = Tally.from_array(census.tally)
     tally.check()
-    modes, label_codes, sources = fit_modes(census.labels, graphs, shape)
+    encoding = fit_modes(census.labels, knowledge.graphs, knowledge.shape)
+    features = add_features(encoding, knowledge.features)
+    modes, label_codes, sources = encoding
     warn_of_values(tally, census.histogram, modes)
     if needs_entries(sources):
         raise ValueError(
             "The 'similarity' recipe needs all the entries in one process, so it cannot be used "
             "with Dask input. Pass a graph, such as graph_tc.graphs.knn_graph of some features."
         )
-    restricted_modes, active = restrict_modes(modes, label_codes, sources)
+    restricted_modes, active = restrict_modes(modes, label_codes, sources, bool(features))
 
     row_counts = [
         np.bincount(codes, weights=counts)
@@ -70,7 +79,7 @@ def _read_problem(
     sizes = tuple(mode.size for mode in restricted_modes)
     entries = DaskEntries(runner, shards, sizes, sharded_mode)
     adjacencies = build_adjacencies(sources, modes, None, None, None)
-    return Problem(modes, active, entries, sources, adjacencies, tally)
+    return Problem(modes, active, entries, sources, adjacencies, tally, features=features)
 
 
 class _Census(NamedTuple):

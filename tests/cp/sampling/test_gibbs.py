@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, special, stats
 
+from graph_tc._cp.priors.spectrum import log_determinants
 from graph_tc._cp.sampling.gibbs import ModeSampler
 from graph_tc._cp.sampling.priors import StrengthGrid, draw_prior, draw_prior_scatter
-from graph_tc._cp.sampling.spectrum import log_determinants
 from graph_tc._data import Graph
 from graph_tc._entries import Factors, LocalEntries
 from graph_tc._threads import Threads
@@ -163,7 +163,7 @@ def test_prior_draws_follow_the_normal_wishart_posterior():
     precision = np.tensordot(shares, mean_precisions, 1)
 
     draws = [draw_prior(factor, grid, prior_scatter, rng) for _ in range(4000)]
-    strengths, roots, weighted_means = map(np.array, zip(*draws, strict=True))
+    strengths, roots, weighted_means, _ = map(np.array, zip(*draws, strict=True))
     assert_allclose(np.log(strengths).mean(), shares @ np.log(grid.strengths), atol=0.2)
     assert_allclose((roots @ roots.mT).mean(axis=0), precision, atol=0.06 * precision.max())
     expected = precision @ factor.sum(axis=0) / (size + 1)
@@ -208,11 +208,11 @@ def test_log_determinants_match_dense_ones(kind, tolerance):
 
 
 def test_a_spectrum_is_reused_only_for_an_equal_graph(monkeypatch):
-    monkeypatch.setattr("graph_tc._cp.sampling.spectrum._KNOWN_SPECTRA", {})
+    monkeypatch.setattr("graph_tc._cp.priors.spectrum._KNOWN_SPECTRA", {})
     adjacency = knn_graph(np.random.default_rng(1).random((600, 2)), 5)
     strengths = np.array([0.1, 10])
     first = log_determinants(Graph(adjacency), strengths)
     assert_allclose(log_determinants(Graph(2 * adjacency), strengths / 2), first)
 
-    monkeypatch.delattr("graph_tc._cp.sampling.spectrum._lanczos")
+    monkeypatch.delattr("graph_tc._cp.priors.spectrum._lanczos")
     assert_allclose(log_determinants(Graph(adjacency.copy()), strengths), first)

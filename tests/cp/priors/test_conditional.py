@@ -1,11 +1,11 @@
 """The weights by which a node without entries follows those that have some."""
 
 import numpy as np
+from graph_tc._cp.model.harmonic import HarmonicSystem
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from graph_tc._cp.model import harmonic_weights
-from graph_tc._cp.model.harmonic import HarmonicSystem
 from graph_tc._threads import Threads
 from graph_tc.graphs import chain_graph, epsilon_graph, laplacian
 

@@ -1,9 +1,9 @@
-"""Draw the factor of a small mode, by LAPACK's Cholesky factorization of a band matrix.
+"""Solve for a whole factor at once, by LAPACK's Cholesky factorization of a band matrix.
 
-M is the matrix of the factor's linear system, as in `gibbs`. With the unknowns taken node by node,
-it is a band of blocks, as wide as the largest difference between the numbers of two linked nodes.
-The Numba kernels solve the same system faster, but take seconds to compile, which a short run on a
-small table would never win back.
+M is the matrix of the factor's linear system: the entries' blocks plus the prior. With the unknowns
+taken node by node, it is a band of blocks, as wide as the graph's `Strip` times the prior's order.
+The factorization is exact and has a fixed cost, whereas conjugate gradients take ever more steps
+as the prior grows stiffer and the runs of cold rows longer.
 """
 
 import numpy as np
@@ -11,11 +11,13 @@ from scipy import linalg
 
 from ..._data import Graph
 from ..._kernels import LANES, cholesky
-from ..objective import RowPrior
+from ..._memory import memory_limit
+from .quadratic import RowPrior
 
-# A factorization with more multiplications than this would outlast the rest of the mode's update.
+# A factorization with more multiplications than this would outlast the rest of a mode's update.
 _MOST_WORK = 3e6
 _WORK_PER_UNKNOWN = 400  # LAPACK's fixed cost, as a number of multiplications
+_MEMORY_SHARE = 1 / 32  # of the machine's memory, the most for a band, which has several copies
 _DAMPINGS = (cholesky.DAMPING, 1e-7, 1e-5, 1e-3)  # shares of the diagonal that are added, in turn
 
 
@@ -24,11 +26,7 @@ class Band:
 
     def __init__(self, graph: Graph, free: np.ndarray) -> None:
         self._free = np.flatnonzero(free)
-        self._degrees = graph.degrees
-        # weights[s, k] is the weight of the edge between nodes s and s + k.
-        nodes, distances, weights = _edges(graph)
-        self._weights = np.zeros((len(graph.degrees), distances.max(initial=0) + 1))
-        self._weights[nodes, distances] = weights
+        self._strip = graph.strip
         # places[i, j] is where a block's element (i, j) lies in its packed lower triangle.
         rows, columns = np.indices((len(free), len(free)))
         lower_rows = np.maximum(rows, columns)
@@ -36,59 +34,74 @@ class Band:
         self._places = lower_rows * (lower_rows + 1) // 2 + lower_columns
 
     @staticmethod
-    def is_cheap(graph: Graph, n_free: int) -> bool:
-        """Whether M is small enough, with `n_free` unknowns for each node of the `graph`."""
+    def is_tiny(graph: Graph, n_free: int) -> bool:
+        """Whether a first-order M, with `n_free` unknowns a node, costs next to nothing to solve.
+
+        The Numba kernels solve it faster still, but take seconds to compile.
+        """
         n_unknowns = len(graph.degrees) * n_free
         if not 0 < n_unknowns * _WORK_PER_UNKNOWN <= _MOST_WORK:
             return False
-        _, distances, _ = _edges(graph)
-        width = (int(distances.max(initial=0)) + 1) * n_free
+        width = (graph.strip.reach + 1) * n_free
         return n_unknowns * (width**2 / 2 + _WORK_PER_UNKNOWN) <= _MOST_WORK
 
-    def solve_with_noise(
+    @staticmethod
+    def suits_second_order(graph: Graph, n_free: int) -> bool:
+        """Whether a second-order M is narrow enough to beat conjugate gradients, and fits."""
+        if not graph.strip.is_narrow:
+            return False
+        width = (2 * graph.strip.reach + 1) * n_free
+        return 8 * len(graph.degrees) * n_free * width <= _MEMORY_SHARE * memory_limit()
+
+    def step(
         self,
         blocks: np.ndarray,
         rhs: np.ndarray,
         factor: np.ndarray,
         prior: RowPrior,
-        noise: np.ndarray,
+        noise: np.ndarray | None = None,
     ) -> np.ndarray:
-        """The step ``M⁻¹ (rhs − M · factor) + L⁻ᵀ noise``, where ``M = L Lᵀ``.
+        """The step to the minimum, plus ``L⁻ᵀ noise``, where ``M = L Lᵀ``.
 
-        M is the entries' `blocks` plus the `prior`. With standard normal `noise`, the second term
-        has the covariance M⁻¹.
+        `blocks` and `rhs` are the entries' normal equations. With standard normal `noise`, the
+        second term has the covariance M⁻¹.
         """
         free = self._free
-        n_nodes = len(factor)
+        nodes = self._strip.nodes
         rank = len(self._places)  # `factor` has further columns, as padding
         # `blocks` interleaves the triangles of `LANES` nodes. Give each node a row to itself.
-        triangles = blocks.transpose(0, 2, 1).reshape(len(blocks) * LANES, -1)[:n_nodes]
+        triangles = blocks.transpose(0, 2, 1).reshape(len(blocks) * LANES, -1)[nodes]
         free_rows = triangles[:, self._places[free]]
-        residual = (rhs - prior.apply(factor))[:, free]
-        residual -= np.einsum("sij,sj->si", free_rows, factor[:, :rank])
+        residual = (rhs - prior.gradient(factor))[nodes][:, free]
+        residual -= np.einsum("sij,sj->si", free_rows, factor[nodes, :rank])
 
         lapack = linalg.lapack
-        band = self._lower_band(free_rows[:, :, free], prior)
+        root = factorize(self._lower_band(free_rows[:, :, free], prior))
         # The root is L. The noise joins between the solve with L and the solve with Lᵀ.
-        root = _factorize(band)
         halfway, _ = lapack.dtbtrs(root, residual.ravel(), uplo="L")
-        solution, _ = lapack.dtbtrs(root, halfway + noise[:, free].ravel(), uplo="L", trans="T")
+        if noise is not None:
+            halfway += noise[:, free].ravel()
+        solution, _ = lapack.dtbtrs(root, halfway, uplo="L", trans="T")
         step = np.zeros(factor.shape)
-        step[:, free] = solution.reshape(n_nodes, -1)
+        step[nodes[:, None], free] = solution.reshape(len(nodes), -1)
         return step
 
     def _lower_band(self, blocks: np.ndarray, prior: RowPrior) -> np.ndarray:
         """M as LAPACK stores it: column j holds M's column j, from the diagonal down."""
         free = self._free
-        n_nodes, n_blocks_across = self._weights.shape
         n_free = len(free)
+        matrices = [prior.shared, prior.coupling]
+        if prior.bending is not None:
+            matrices.append(prior.bending)
+        powers = self._strip.powers(len(matrices) - 1)
+        _, n_nodes, n_blocks_across = powers.shape
         width = n_blocks_across * n_free
-        coupling = prior.coupling[free][:, free]
+
         # rows[s, i, k] is row i of M's block (s, s + k). A last block of zeros lies past the band.
         rows = np.zeros((n_nodes, n_free, n_blocks_across + 1, n_free))
-        rows[:, :, 0] = blocks + prior.shared[free][:, free]
-        rows[:, :, 0] += self._degrees[:, None, None] * coupling
-        rows[:, :, 1:-1] = -self._weights[:, None, 1:, None] * coupling[:, None]
+        free_matrices = np.array([matrix[free][:, free] for matrix in matrices])
+        rows[:, :, :-1] = np.tensordot(powers, free_matrices, axes=(0, 0)).swapaxes(1, 2)
+        rows[:, :, 0] += blocks
 
         # M is symmetric, so a row from its diagonal on is also a column from its diagonal down.
         rows = rows.reshape(n_nodes, n_free, -1)
@@ -98,7 +111,7 @@ class Band:
         return band.reshape(-1, width).T
 
 
-def _factorize(band: np.ndarray) -> np.ndarray:
+def factorize(band: np.ndarray) -> np.ndarray:
     """The Cholesky factor of a band matrix, with the least damping under which there is one.
 
     Blocks that were summed in single precision can leave a nearly singular M slightly indefinite.
@@ -110,13 +123,5 @@ def _factorize(band: np.ndarray) -> np.ndarray:
         if not failed_at:
             return root
     raise FloatingPointError(
-        "The sampler met a singular system. Bring y and the weights nearer to 1, or lower the rank."
+        "The fit met a singular system. Bring y and the weights nearer to 1, or lower the rank."
     )
-
-
-def _edges(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each edge's earlier node, how many nodes later its other end is, and its weight."""
-    starts, neighbours, weights = graph.arrays
-    nodes = np.repeat(np.arange(len(graph.degrees)), np.diff(starts))
-    is_forward = neighbours > nodes
-    return nodes[is_forward], (neighbours - nodes)[is_forward], weights[is_forward]

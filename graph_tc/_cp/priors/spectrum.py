@@ -6,7 +6,6 @@ import numpy as np
 from scipy import linalg
 
 from ..._data import Graph
-from .tridiagonal import is_path
 
 _MOST_DENSE_NODES = 500  # Up to here, all the eigenvalues cost no more than an estimate does.
 # Random vectors, and Lanczos steps from each, that give a log-determinant within a few percent.
@@ -21,7 +20,7 @@ _MOST_KNOWN_SPECTRA = 32
 
 def log_determinants(graph: Graph, strengths: np.ndarray) -> np.ndarray:
     """Exact for a path or a small graph, and by stochastic Lanczos quadrature for any other."""
-    if is_path(graph):
+    if graph.is_path:
         return _path_log_determinants(graph, strengths)
     eigenvalues, multiplicities = _spectrum(graph)
     return np.log1p(np.outer(strengths, np.maximum(eigenvalues, 0))) @ multiplicities

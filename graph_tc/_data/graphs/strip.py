@@ -1,0 +1,61 @@
+"""A graph's nodes in an order that makes its Laplacian 𝓛 a band matrix."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+# Up to this reach, a banded factorization costs less than the steps of conjugate gradients. A path
+# has a reach of 1, and a cycle of 2.
+_NARROW_REACH = 3
+
+
+class Strip:
+    """The `nodes` in that order, and each node's place in it.
+
+    `reach` is the greatest distance between the places of two linked nodes.
+    """
+
+    def __init__(self, laplacian: sparse.csr_array) -> None:
+        self._laplacian = laplacian
+        self._powers_by_order: dict[int, np.ndarray] = {}
+        edges = laplacian.tocoo()
+        self.nodes = np.arange(laplacian.shape[0])
+        self.places = self.nodes
+        self.reach = _reach(edges, self.places)
+        if self.reach > 1:
+            nodes = reverse_cuthill_mckee(laplacian, symmetric_mode=True)
+            places = np.argsort(nodes)
+            reach = _reach(edges, places)
+            if reach < self.reach:
+                self.nodes = nodes
+                self.places = places
+                self.reach = reach
+        self.is_narrow = self.reach <= _NARROW_REACH
+
+    def powers(self, order: int) -> np.ndarray:
+        """The `lower_bands` of all the nodes."""
+        if order not in self._powers_by_order:
+            self._powers_by_order[order] = lower_bands(self._laplacian, self.nodes, order)
+        return self._powers_by_order[order]
+
+
+def lower_bands(laplacian: sparse.csr_array, nodes: np.ndarray, order: int) -> np.ndarray:
+    """The powers of 𝓛 from 0 up to `order`, on the given `nodes` alone and in their order.
+
+    Element ``[power, s, k]`` lies between ``nodes[s]`` and ``nodes[s + k]``.
+    """
+    rows = laplacian[nodes]
+    powers = [sparse.eye_array(len(nodes)), rows[:, nodes]]
+    if order == 2:
+        powers.append(rows @ rows.T)
+    triangles = [sparse.triu(power, format="coo") for power in powers]
+    reach = max(int((part.col - part.row).max(initial=0)) for part in triangles)
+    bands = np.zeros((order + 1, len(nodes), reach + 1))
+    for band, triangle in zip(bands, triangles, strict=True):
+        band[triangle.row, triangle.col - triangle.row] = triangle.data
+    return bands
+
+
+def _reach(edges: sparse.coo_array, places: np.ndarray) -> int:
+    """The greatest distance between the `places` of an edge's two ends."""
+    return int(np.abs(places[edges.row] - places[edges.col]).max(initial=0))

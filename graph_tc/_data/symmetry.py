@@ -1,0 +1,102 @@
+"""Two modes with the same labels, whose order does not matter: (i, j) and (j, i) are one cell."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._entries import LocalEntries, renumber
+from .labels.column import Column
+from .labels.encode import Encoding, with_labels
+from .labels.kinds import conversion_advice, show
+from .labels.mode import Mode
+from .parameters import position_of
+
+
+def symmetric_modes(symmetric: Any, names: list[str | int]) -> tuple[int, int] | None:
+    """The positions, in order, of the two modes that the parameter `symmetric` names."""
+    if symmetric is None:
+        return None
+    if not isinstance(symmetric, list | tuple) or len(symmetric) != 2:
+        raise ValueError(
+            f"symmetric must name two modes, as in symmetric={tuple(names[:2])!r}, but it is "
+            f"{symmetric!r}."
+        )
+    first, second = sorted(position_of(key, names, "symmetric") for key in symmetric)
+    if first == second:
+        raise ValueError(f"symmetric must name two modes, but it names {names[first]!r} twice.")
+    return first, second
+
+
+def share(items: list[Any], pair: tuple[int, int] | None) -> None:
+    """If only one mode of the `pair` has an item, such as a graph, give it to the other too."""
+    if pair is None:
+        return
+    for mode, twin in (pair, pair[::-1]):
+        if items[mode] is None:
+            items[mode] = items[twin]
+
+
+def share_labels(encoding: Encoding, pair: tuple[int, int]) -> None:
+    """Give the two modes one set of labels, and one graph unless each has its own, in place."""
+    first, second = (encoding.modes[mode] for mode in pair)
+    if not first.kind.compares_with(second.kind):
+        raise ValueError(
+            f"The symmetric modes must have the same labels, but {first.name!r} holds {first.kind} "
+            f"and {second.name!r} holds {second.kind}. {conversion_advice(first.kind, second.kind)}"
+        )
+    leader, follower = (second, first) if second.declared else (first, second)
+    if leader.declared:
+        common = leader
+    else:
+        common = with_labels(leader, [Column(follower.name, follower.kind, follower.labels)])
+    _check_has_all(common, follower)
+    if follower.declared:
+        _check_has_all(follower, common)
+
+    layout = first.layout or second.layout
+    for mode in pair:
+        own = encoding.modes[mode]
+        has_own_graph = encoding.sources[mode] is not None
+        shared = dataclasses.replace(
+            common, name=own.name, layout=own.layout if has_own_graph else layout
+        )
+        renumber(encoding.codes[mode], shared.find(own.labels))
+        encoding.modes[mode] = shared
+    share(encoding.sources, pair)
+
+
+def in_both_orders(entries: LocalEntries, pair: tuple[int, int]) -> LocalEntries:
+    """Each entry and its mirror image, with one value and one weight between them.
+
+    A cell that was given in both orders counts once: it has the mean of the two orders' weights.
+    """
+    codes, values, weights = entries.to_codes()
+    mirrored_codes = list(codes)
+    first, second = pair
+    mirrored_codes[first], mirrored_codes[second] = codes[second], codes[first]
+
+    def merged(given_weights: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
+        """The cells of both orders, with the weighted mean and the total weight in each."""
+        both = [np.concatenate(parts) for parts in zip(codes, mirrored_codes, strict=True)]
+        doubled = (np.tile(values, 2), np.tile(given_weights, 2))
+        union = LocalEntries.from_codes(both, *doubled, entries.shape, entries.threads)
+        cells, means, totals = union.to_codes()
+        return cells, means, np.ones(len(means)) if totals is None else totals
+
+    cells, means, n_orders = merged(np.ones(len(values)))
+    cell_weights = None
+    if weights is not None:
+        cells, means, totals = merged(weights)
+        cell_weights = totals / n_orders
+    return LocalEntries.from_codes(cells, means, cell_weights, entries.shape, entries.threads, pair)
+
+
+def _check_has_all(mode: Mode, other: Mode) -> None:
+    absent = other.labels[mode.find(other.labels) < 0]
+    if len(absent):
+        raise ValueError(
+            f"The symmetric modes must have the same labels, but the graph, the shape or the "
+            f"categories of {mode.name!r} leave out {show(absent, other.kind)}, which "
+            f"{other.name!r} has."
+        )
