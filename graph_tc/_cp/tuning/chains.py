@@ -29,10 +29,6 @@ from .validation import Validator
 # With fewer entries, none is held out: too few would be left to fit, and too few to calibrate on.
 _FEWEST_TO_SPLIT = 20
 _TIME_FOR_RANK = 0.5  # the share of the time left for initialization that the pilots may take
-# A start fits the noise if its held-out error is this many times that of the terms alone.
-_OVERFITTED = 1.25
-# An overfitted start's components are scaled by this factor. From exactly 0 they could not grow.
-_TRACE = 0.03
 # A fall in the total held-out deviance of at most this many times the mean deviance of one entry
 # is not significant: χ²(1) exceeds 4 about 5% of the time.
 _CHANCE_GAIN = 4.0
@@ -107,9 +103,10 @@ def _find_starts(
     loss = objective.loss.for_noise(objective.entries if held is None else held, starts[0])
     objective = objective.replace(loss=loss)
 
-    if terms is not None and held is not None:
-        starts = [_unless_overfitted(start, terms, objective, held) for start in starts]
-        starts += [_shrink(starts[0], terms, 0.0) for _ in range(plan.n_without_components)]
+    if terms is not None:
+        starts += [
+            _with_zero_components(terms, plan.rank) for _ in range(plan.n_without_components)
+        ]
     return Beginning(objective, held, starts, plan.n_without_components)
 
 
@@ -131,27 +128,10 @@ def _without_link(
     return objective.replace(entries=entries, loss=SquaredError()), held
 
 
-def _unless_overfitted(
-    start: Factors, terms: Factors, objective: Objective, held: Entries
-) -> Factors:
-    """`start` or, if it predicts far worse than `terms`, those plus its components scaled down.
-
-    A chain that starts overfitted draws too small a noise variance, and recovers only slowly. A
-    loss with a link function keeps its start: it has no noise variance to draw, and its chains
-    shrink large components faster than they grow small ones.
-    """
-    loss = objective.loss
-    if loss.has_link or loss.deviance(held, start) <= _OVERFITTED * loss.deviance(held, terms):
-        return start
-    return _shrink(start, terms, _TRACE)
-
-
-def _shrink(start: Factors, terms: Factors, share: float) -> Factors:
-    """The components of `start` at this `share` of their size, followed by the `terms`."""
-    components = start.select(np.arange(start.rank - terms.rank))
-    n_modes = len(start)
-    components.stack[:] *= share ** (1 / n_modes)
-    return components.join(terms)
+def _with_zero_components(terms: Factors, rank: int) -> Factors:
+    """`rank` components of zero, followed by the `terms`."""
+    zeros = [np.zeros((len(matrix), rank)) for matrix in terms.matrices()]
+    return Factors.from_matrices(zeros).join(terms)
 
 
 class _Pilots:

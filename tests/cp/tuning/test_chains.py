@@ -32,11 +32,22 @@ def test_the_chains_draw_components_only_where_they_beat_the_biases(signal, rank
     assert beginning.objective.n_components(beginning.starts[0]) == rank
 
 
-def test_a_start_that_fits_the_noise_is_shrunk():
-    beginning = begin(np.zeros((40, 40)), noise=1.0, trusts_rank=True)
-    for start in beginning.starts:
-        components = full(start.matrices(slice(5)))
-        assert 0 < components.std() < 0.2
+def error_with_biases(tensor, share, seed, **options):
+    """The root mean square error of a fit to a share of the cells, under noise of size 1."""
+    model = BayesianCPCompleter(bias=True, shape=tensor.shape, random_state=0, **options)
+    model.fit(*noisy_cells(tensor, share, noise=1.0, seed=seed))
+    predicted = model.predict(np.argwhere(np.isfinite(tensor)))
+    return np.sqrt(np.mean((predicted - tensor.ravel()) ** 2))
+
+
+def test_a_start_that_fits_the_noise_does_not_spoil_the_posterior():
+    assert error_with_biases(np.zeros((40, 40)), 1 / 3, seed=1, rank=5) < 0.2
+
+
+def test_weak_components_are_found_beside_the_biases():
+    tensor = 0.6 * full(normal_factors((200, 200), rank=2, seed=5))
+    error = error_with_biases(tensor, 0.15, seed=1, n_chains=1, max_iter=100)
+    assert error < 0.85 * tensor.std()
 
 
 def test_the_chains_are_shared_between_two_models_that_err_in_opposite_ways():
