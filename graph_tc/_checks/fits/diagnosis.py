@@ -27,6 +27,13 @@ _MAX_SHARE_OF_CODES_AS_SPIKES = 0.1
 # second is always reported, because it costs even a good fit some digits of precision.
 _LARGE_CONSTANT = 300.0
 _HUGE_CONSTANT = 1e5
+# y is centred, or worse, if its negative values add up to this share of its positive ones.
+_CENTRED_BALANCE = 0.9
+# Negative values also matter if their sum of squares reaches both of these shares: of that of y,
+# and of the squared error. Noise about zero stays below half of the error, however large it is,
+# since it leaves as much error above zero as below.
+_NEGATIVES_SHARE_OF_SQUARES = 0.05
+_NEGATIVES_SHARE_OF_ERROR = 0.6
 
 
 def diagnose(problem: Problem, objective: Objective, units: Units, factors: Factors) -> None:
@@ -44,6 +51,7 @@ def diagnose(problem: Problem, objective: Objective, units: Units, factors: Fact
     # Spikes come before slices: a fit that they have spoilt is poor in every small slice too.
     message = (
         diagnosis.frequent_code()
+        or diagnosis.negative_values()
         or diagnosis.large_constant()
         or diagnosis.spikes()
         or diagnosis.wild_slices()
@@ -65,6 +73,8 @@ class _Diagnosis:
         self._sample = sample
         self._is_robust = objective.loss.is_robust
         self._is_centred = bool(objective.terms or units.slices)
+        # Biases are free of the constraint, so a model that has them can go below zero.
+        self._is_never_negative = objective.nonnegative and not objective.terms
         self._are_counts = not (problem.tally.n_negative or problem.tally.n_fractional)
         self._median = weighted_median(sample.values, sample.multiplicities)
         self._is_code = find_codes(sample.values)
@@ -84,6 +94,39 @@ class _Diagnosis:
             f"{share:.0%} of the entries hold one value that is far from all the others, as does "
             f'{example}. If it is a code for "missing", drop those rows of X and y, or in an '
             "array replace it by NaN."
+        )
+
+    def negative_values(self) -> str | None:
+        """More negative values than noise explains, for a model that cannot go below zero."""
+        if not self._is_never_negative:
+            return None
+        ordinary = self._ordinary
+        weights = ordinary.weights * ordinary.multiplicities
+        negative_parts = np.maximum(-ordinary.values, 0)
+        positive_parts = np.maximum(ordinary.values, 0)
+        # No nonnegative model has a smaller squared error than this.
+        least_error = weights @ negative_parts**2
+        error = weights @ ordinary.errors**2
+        sum_of_squares = weights @ ordinary.values**2
+
+        is_centred = weights @ negative_parts > _CENTRED_BALANCE * (weights @ positive_parts)
+        decide_the_error = least_error > max(
+            _NEGATIVES_SHARE_OF_SQUARES * sum_of_squares, _NEGATIVES_SHARE_OF_ERROR * error
+        )
+        if not (is_centred or decide_the_error):
+            return None
+
+        share = np.average(ordinary.values < 0, weights=ordinary.multiplicities)
+        if self._units.slices:
+            cause = f"standardize centres each slice, which makes {share:.0%} of y negative"
+            cure = "Divide each slice by its scale yourself in place of standardize"
+        else:
+            cause = f"{share:.0%} of y is negative"
+            cure = "Fit y as it was before any centring"
+        return (
+            f"A nonnegative model cannot go below zero, but {cause}. That puts "
+            f"{least_error / sum_of_squares:.0%} of the sum of squares out of its reach. {cure}, "
+            "set bias=True, or set nonnegative=False."
         )
 
     def large_constant(self) -> str | None:
