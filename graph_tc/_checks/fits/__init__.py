@@ -1,7 +1,8 @@
-"""Advisory warnings that need a fitted model."""
+"""Advisory warnings that need a whole `Problem`, or a model that was fitted to one."""
 
 from .cold_start import cold_shares, warn_of_average_rows, warn_of_cold_score
 from .diagnosis import diagnose
+from .patterns import warn_of_patterns
 from .wrapping import warn_of_wrapping
 
 __all__ = [
@@ -9,5 +10,6 @@ __all__ = [
     "diagnose",
     "warn_of_average_rows",
     "warn_of_cold_score",
+    "warn_of_patterns",
     "warn_of_wrapping",
 ]
