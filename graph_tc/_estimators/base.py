@@ -16,7 +16,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._checks.fits import cold_shares, warn_of_average_rows, warn_of_cold_score
+from .._checks.fits import cold_shares, warn_of_average_rows, warn_of_cold_score, warn_of_patterns
 from .._checks.inputs import explain_missing_target
 from .._data import Column, GridCells, Problem, is_lazy, read_columns, read_problem
 from .._entries.dask import header, predict_lazily, read_dask_problem, score_lazily, uses_dask
@@ -90,6 +90,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             self._read(X, y, sample_weight, threads) as problem,
         ):
             common = _input_attributes(X, problem)
+            warn_of_patterns(problem, finds_chains=hasattr(self, "period"))
             fitted, convergence_message = self._fit(problem, common, progress, began)
         if convergence_message:
             warn(convergence_message, ConvergenceWarning)
