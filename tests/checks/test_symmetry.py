@@ -12,7 +12,7 @@ from tests.checks.common import COMPLETERS, messages_with, quick
 RNG = np.random.default_rng(0)
 DIRECTED = RNG.normal(size=(40, 40, 6))
 UNIFORM = RNG.random(DIRECTED.shape)
-ROWS, COLUMNS, _ = np.indices(DIRECTED.shape)
+ROWS, COLUMNS, SLICES = np.indices(DIRECTED.shape)
 NAMES = RNG.permutation([f"drug {number}" for number in range(40)])
 
 
@@ -99,6 +99,7 @@ def test_one_triangle_is_reported(is_known, label):
         pytest.param((UNIFORM < 0.995).astype(float), id="rare gaps"),
         pytest.param(np.floor(-0.3 * np.log(UNIFORM)), id="sparse counts"),
         pytest.param(np.full(DIRECTED.shape, 0.1), id="constant"),
+        pytest.param(only(UNIFORM < 0.5, SLICES % 2), id="decided by the third mode"),
         pytest.param(only(ROWS == COLUMNS, DIRECTED), id="diagonal"),
         pytest.param(only(ROWS + 1 == COLUMNS, DIRECTED), id="each with the next"),
         pytest.param(only((ROWS < 20) & (COLUMNS >= 20), DIRECTED), id="other labels"),

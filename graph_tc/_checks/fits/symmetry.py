@@ -23,6 +23,8 @@ _MIN_ENTRIES = 30
 _MIN_SHARED_LABELS = 0.5
 # Of the entries whose mirrors are known, this share must agree with them. It allows a few typos.
 _MIN_AGREEMENT = 0.98
+# That shows nothing if more than this share agree with a cell that is picked at random.
+_MAX_CHANCE_AGREEMENT = 0.8
 # Two values agree to within this share of their distance from the median, which allows for a
 # computation in single precision.
 _TOLERANCE = 1e-4
@@ -51,10 +53,15 @@ def warn_of_symmetry(problem: Problem, entries: CodedEntries) -> None:
     sample, median = _sample_off_median(entries)
     for pair in pairs:
         mirror_values = _mirror_values(entries, sample, pair)
-        has_mirror = ~np.isnan(mirror_values)
+        n_mirrors = np.count_nonzero(~np.isnan(mirror_values))
+        are_mirrored = (
+            n_mirrors >= _MIN_ENTRIES
+            and _agreement(sample.values, mirror_values, median) >= _MIN_AGREEMENT
+            and _chance_agreement(entries, sample, pair, median) <= _MAX_CHANCE_AGREEMENT
+        )
         names = (problem.modes[pair.first].name, problem.modes[pair.second].name)
         subject = f"Modes {names[0]!r} and {names[1]!r} have the same labels"
-        if _agree(sample.values[has_mirror], mirror_values[has_mirror], median):
+        if are_mirrored:
             warn(
                 f"{subject}, and where both (i, j) and (j, i) are known they have the same value. "
                 "Such a pair counts twice, and a held-out entry can have its twin in training, so "
@@ -62,7 +69,7 @@ def warn_of_symmetry(problem: Problem, entries: CodedEntries) -> None:
                 f"symmetric={names!r}."
             )
             return
-        if not has_mirror.any() and _fill_one_triangle(entries, pair):
+        if n_mirrors == 0 and _fill_one_triangle(entries, pair):
             warn(
                 f"{subject}, and the entries fill only one triangle: where (i, j) is known, (j, i) "
                 f"never is. If those are the same cell, set symmetric={names!r}. If the order "
@@ -107,12 +114,26 @@ def _mirror_values(entries: CodedEntries, sample: CodedEntries, pair: _ModePair)
     return np.where(is_on_diagonal, np.nan, entries.values_at(mirrors))
 
 
-def _agree(values: np.ndarray, mirror_values: np.ndarray, median: float) -> bool:
-    """Whether there are enough values to tell, and nearly all are equal to those of the mirrors."""
-    if len(values) < _MIN_ENTRIES:
-        return False
-    is_equal = np.abs(values - mirror_values) <= _TOLERANCE * np.abs(values - median)
-    return bool(is_equal.mean() >= _MIN_AGREEMENT)
+def _agreement(values: np.ndarray, other_values: np.ndarray, median: float) -> float:
+    """The share of the `other_values` that are equal to `values`, of those that are not NaN."""
+    is_equal = np.abs(values - other_values) <= _TOLERANCE * np.abs(values - median)
+    n_known = np.count_nonzero(~np.isnan(other_values))
+    return float(is_equal.sum() / max(n_known, 1))
+
+
+def _chance_agreement(
+    entries: CodedEntries, sample: CodedEntries, pair: _ModePair, median: float
+) -> float:
+    """The agreement of `sample` with cells that have a random label in one mode of the pair.
+
+    It is high if the other modes alone decide the values, which then equal their mirrors too.
+    """
+    n_labels = len(pair.first_to_second)
+    cells = list(sample.codes)
+    cells[pair.first] = np.random.default_rng(0).integers(n_labels, size=len(sample.values))
+    is_same_cell = cells[pair.first] == sample.codes[pair.first]
+    other_values = np.where(is_same_cell, np.nan, entries.values_at(cells))
+    return _agreement(sample.values, other_values, median)
 
 
 def _sample_off_median(entries: CodedEntries) -> tuple[CodedEntries, float]:
