@@ -78,6 +78,8 @@ def read_bounds(bounds: Any, problem: Problem) -> Bounds:
     if not bounds:
         return read_bounds("auto", problem)
     mode, codes = codes_of_labels(list(bounds), problem, "bounds")
+    if mode in (problem.symmetric or ()):
+        raise ValueError("bounds cannot go by the labels of a symmetric mode. Give one pair.")
     result = _bounds_of_known_values(problem, mode)
     for code, pair in zip(codes, bounds.values(), strict=True):
         result.lows[code], result.highs[code] = _read_pair(pair)
@@ -100,6 +102,8 @@ def _read_pair(pair: Any) -> tuple[float, float]:
 
 def _mode_of_columns(problem: Problem) -> int | None:
     """The mode of a frame's columns or, failing that, the shorter mode of a matrix."""
+    if problem.symmetric is not None and problem.column_mode in (None, *problem.symmetric):
+        return None  # A cell lies in the columns of both its labels.
     if problem.column_mode is not None or len(problem.modes) > 2:
         return problem.column_mode
     return int(problem.shape[1] <= problem.shape[0])

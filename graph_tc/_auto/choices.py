@@ -38,6 +38,7 @@ def describe_choices(
         "local": model.grid is not None,
         "blend": {name: weight for name, weight in heaviest_first if weight > _LEAST_SHOWN},
         "graphs": {name: _graph(problem, table, plan, cp, axis) for axis, name in enumerate(names)},
+        "graph_order": dict(zip(names, cp.posterior.graph_order.tolist(), strict=False)),
         "bounds": model.bounds.describe(problem.modes),
     }
     if not isinstance(problem.entries, LocalEntries):

@@ -77,7 +77,9 @@ def encode_channel(problem: Problem, kinds: ColumnKinds, channel: int) -> Proble
         numbers = kinds.numbers[problem.active[kinds.mode][codes[kinds.mode]]]
     for number, kind in enumerate(kinds.kinds):
         values[numbers == number] = kind.encode(values[numbers == number], channel)
-    encoded = LocalEntries.from_codes(codes, values, weights, entries.shape, entries.threads)
+    encoded = LocalEntries.from_codes(
+        codes, values, weights, entries.shape, entries.threads, entries.symmetric
+    )
     # A channel is a real number of either sign, even if the values were whole or positive.
     tally = problem.tally._replace(n_negative=1, n_fractional=1, n_zeros=0, n_ones=0)
     return dataclasses.replace(problem, entries=encoded, tally=tally)

@@ -24,7 +24,7 @@ def read_structure(problem: Problem, table: Table, setting: Setting) -> Structur
         graphs=_graphs_on_slices(problem, table, setting),
         similarities=_graphs_on_slices(problem, table, setting._replace(thins_graphs=False)),
         cycles=table.cycles,
-        indicators=_indicators(problem, table),
+        indicators=np.hstack([_indicators(problem, table), _row_features(problem, table)]),
         persistence=measure_persistence(table) if table.timeline.is_chain else 0.0,
     )
 
@@ -118,3 +118,16 @@ def _indicators(problem: Problem, table: Table) -> np.ndarray:
     for column, is_in_category in enumerate(categories):
         indicators[lattice.places, column] = is_in_category
     return indicators
+
+
+def _row_features(problem: Problem, table: Table) -> np.ndarray:
+    """The features of the rows, at each step, unless they are too many for a regression."""
+    lattice = table.timeline.lattice
+    features = problem.features_of(table.timeline.axis)
+    if features is None or features.n_columns > min(_MOST_INDICATORS, lattice.length // 10):
+        return np.empty((lattice.length, 0))
+    columns = features.times(np.eye(features.n_columns))
+    deviations = columns.std(axis=0)
+    by_step = np.zeros((lattice.length, features.n_columns))
+    by_step[lattice.places] = columns / np.where(deviations > 0, deviations, 1)
+    return by_step

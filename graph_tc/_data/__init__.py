@@ -29,7 +29,7 @@ from .layout.long_gaps import check_max_gap
 from .libraries import is_from, is_lazy
 from .parameters import graph_for_each_mode, item_for_each_mode, position_of
 from .problem import Knowledge, Problem, add_features, read_problem, restrict_modes
-from .symmetry import in_both_orders, share
+from .symmetry import in_both_orders, share, symmetric_modes, values_of_mirror_images
 from .values import Tally, check_length, read_rows, require_target, warn_of_values
 
 __all__ = [
@@ -102,6 +102,8 @@ __all__ = [
     "split_table",
     "store_labels",
     "strongest_edges",
+    "symmetric_modes",
     "to_entries",
+    "values_of_mirror_images",
     "warn_of_values",
 ]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._entries import LocalEntries, renumber
+from .._entries import LocalEntries, factorize, renumber
 from .labels.column import Column
 from .labels.encode import Encoding, with_labels
 from .labels.kinds import conversion_advice, show
@@ -100,3 +100,25 @@ def _check_has_all(mode: Mode, other: Mode) -> None:
             f"categories of {mode.name!r} leave out {show(absent, other.kind)}, which "
             f"{other.name!r} has."
         )
+
+
+def values_of_mirror_images(
+    modes: list[Mode],
+    pair: tuple[int, int],
+    known: list[Column],
+    values: np.ndarray,
+    asked: list[Column],
+) -> np.ndarray:
+    """For each of the `asked` cells, the value that is `known` in the other order, or else NaN."""
+    mirrored = list(asked)
+    first, second = pair
+    mirrored[first], mirrored[second] = asked[second], asked[first]
+    # Number the distinct cells, by taking in one mode at a time.
+    cells = np.zeros(len(values) + len(asked[0]), np.int64)
+    for mode, *columns in zip(modes, known, mirrored, strict=True):
+        codes = np.concatenate([mode.locate(column).codes for column in columns])
+        _, cells = factorize(cells.astype(np.int64) * mode.size + codes)
+    known_cells, asked_cells = np.split(cells, [len(values)])
+    counts = np.bincount(known_cells, minlength=len(cells))
+    totals = np.bincount(known_cells, values, minlength=len(cells))
+    return totals[asked_cells] / np.where(counts > 0, counts, np.nan)[asked_cells]

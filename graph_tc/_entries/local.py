@@ -131,7 +131,7 @@ class LocalEntries(Entries):
         """The merged entries, as `from_codes` takes them."""
         ordering = self._orderings[0]
         other_offsets = stack_offsets(self.shape)[1:-1].astype(np.int32)
-        other_codes = (ordering.others - other_offsets).T.copy()
+        other_codes = map(np.subtract, ordering.others.T, other_offsets)
         codes = [ordering.rows(), *other_codes]
         if len(ordering.roots):
             return codes, ordering.values / ordering.roots, ordering.roots**2

@@ -54,6 +54,8 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
     }
     # How many times a fit without sweeps expects to call `Progress.step`, if that is known.
     _n_steps: ClassVar[int | None] = None
+    # Whether it follows the order of a mode's labels without being given a chain.
+    _finds_chains: ClassVar[bool] = False
 
     features: Any
     symmetric: Any
@@ -94,7 +96,7 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
             self._read(X, y, sample_weight, threads) as problem,
         ):
             common = _input_attributes(X, problem)
-            warn_of_patterns(problem, finds_chains=hasattr(self, "period"))
+            warn_of_patterns(problem, finds_chains=self._finds_chains)
             fitted, convergence_message = self._fit(problem, common, progress, began)
         if convergence_message:
             warn(convergence_message, ConvergenceWarning)

@@ -7,8 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks.inputs import Histogram, warn_of_missing_codes
-from .._data import Filling, Layout, check_max_gap, is_from, read_container, read_layouts
+from .._data import (
+    Filling,
+    GridCells,
+    Layout,
+    check_max_gap,
+    is_from,
+    read_container,
+    read_layouts,
+    symmetric_modes,
+    values_of_mirror_images,
+)
 from .._sklearn import validate_parameters
+from .base import fitted_model
 from .tensor_completer import TensorCompleter
 
 # How each result is rounded in a column of integers. The bounds move outwards.
@@ -58,10 +69,12 @@ def impute(
     return_model : bool, default=False
         Whether to return the fitted completer too.
     **options
-        Parameters of :class:`TensorCompleter`. In `graphs`, `period` and `standardize`, the modes
-        of a frame are ``"index"`` and ``"columns"`` or the names of its keys, those of an xarray
-        object are its dimensions, and those of an array are its axis numbers. A bare matrix follows
-        the order of the data. The keys of `kinds` and `bounds` are names of columns or variables.
+        Parameters of :class:`TensorCompleter`. In `graphs`, `features`, `symmetric`, `period` and
+        `standardize`, the modes of a frame are ``"index"`` and ``"columns"`` or the names of its
+        keys, those of an xarray object are its dimensions, and those of an array are its axis
+        numbers. A bare matrix follows the order of the data. The keys of `kinds` and `bounds` are
+        names of columns or variables. With `symmetric`, a gap whose mirror image is known gets that
+        value.
 
     Returns
     -------
@@ -169,4 +182,19 @@ def _estimate(
         # The mean of a very skewed distribution can lie outside its central interval.
         by_result["lower"] = np.minimum(lower, means)
         by_result["upper"] = np.maximum(upper, means)
+    if layout.completer_options().get("symmetric") is not None:
+        mirrored = _known_in_other_order(layout, is_known, gaps, completer)
+        for estimates in by_result.values():
+            np.copyto(estimates, mirrored, where=~np.isnan(mirrored))
     return _Estimates(is_filled, by_result, completer)
+
+
+def _known_in_other_order(
+    layout: Layout, is_known: np.ndarray, gaps: GridCells, completer: TensorCompleter
+) -> np.ndarray:
+    """For each of the `gaps` of symmetric data, the value of its mirror image, or else NaN."""
+    modes = fitted_model(completer).modes
+    pair = symmetric_modes(completer.symmetric, [mode.name for mode in modes])
+    assert pair is not None
+    known = layout.cells(is_known).to_columns()
+    return values_of_mirror_images(modes, pair, known, layout.values[is_known], gaps.to_columns())

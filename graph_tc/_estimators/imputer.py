@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks.inputs import Histogram, warn_of_missing_codes, warn_of_unnamed_dimensions
+from .._cp.fitting import read_nonnegative
 from .._cp.model import fill_samples, reconstruct, sample_blocks
 from .._data import (
     Column,
@@ -16,8 +17,10 @@ from .._data import (
     Samples,
     check_same_labels,
     graph_for_each_mode,
+    item_for_each_mode,
     read_samples,
     store_labels,
+    symmetric_modes,
 )
 from .._entries import Batch
 from .._persistence import load_state, save_state
@@ -69,11 +72,11 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Notes
     -----
-    ``fit(X).transform(X)`` always equals ``fit_transform(X)``. A graph on the samples links the
-    training samples only, so with one they get the completer's own predictions. `transform` knows
-    a training sample by its label and a checksum of its values. Where the labels only count 0, 1,
-    2, …, or there are none, give it the whole training array. Every other sample is filled from
-    its own values alone.
+    ``fit(X).transform(X)`` always equals ``fit_transform(X)``. A graph, features or a symmetry on
+    the samples are about the training samples only, which then get the completer's own predictions.
+    `transform` knows a training sample by its label and a checksum of its values. Where the labels
+    only count 0, 1, 2, …, or there are none, give it the whole training array. Every other sample
+    is filled from its own values alone.
 
     With a :class:`TensorCompleter`, the training samples always get its own predictions. If it
     takes the samples for times, new ones are filled together, in their order.
@@ -116,7 +119,7 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     _is_seen: list[np.ndarray]
     # The position of each training sample by its checksum, if those are filled unlike new ones.
     _checksums: dict[bytes, int] | None
-    _nonnegative: bool
+    _nonnegative: bool  # whether the samples' components are bounded
     # With a TensorCompleter only: the labels along each axis.
     _labels: list[np.ndarray]
 
@@ -160,6 +163,7 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         modes = fitted_model(completer).modes
         rows = [mode.find(axis.labels()) for mode, axis in zip(modes, samples.axes, strict=True)]
         is_seen = _positions_with_values(is_known)
+        bounded_modes = _bounded_modes(completer)
         fitted: dict[str, Any] = vars(recorder) | {
             "completer_": completer,
             "sample_shape_": is_known.shape[1:],
@@ -169,12 +173,12 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             "_rows": rows,
             "_is_seen": is_seen,
             "_checksums": None,
-            "_nonnegative": bool(getattr(completer, "nonnegative", False)),
+            "_nonnegative": bounded_modes[0],
         }
         is_tensor_completer = isinstance(completer, TensorCompleter)
         if is_tensor_completer:
             fitted["_labels"] = [axis.labels().copy() for axis in samples.axes]
-        if is_tensor_completer or _has_graph_on_samples(completer, samples):
+        if is_tensor_completer or _knows_more_of_samples(completer, samples):
             checksums = _checksums(samples, rows[0])
             fitted["_checksums"] = {checksum: number for number, checksum in enumerate(checksums)}
 
@@ -223,9 +227,11 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         # Regroup ``model.draws[mode][draw]`` as ``draws[draw][mode]``.
         draws = list(zip(*model.draws, strict=True))
 
+        is_never_negative = all(_bounded_modes(self.completer_)) and model.rank == n_columns
+
         def fill(block: np.ndarray, estimates: np.ndarray) -> None:
             # Rows without entries come from an iterative solve, and may be just below 0.
-            if self._nonnegative and model.rank == n_columns:
+            if is_never_negative:
                 estimates = np.maximum(estimates, 0)
             flat[block] = np.where(np.isnan(flat[block]), estimates, flat[block])
 
@@ -348,9 +354,19 @@ def _positions_with_values(is_known: np.ndarray) -> list[np.ndarray]:
     return [np.asarray(is_known.any(axis=tuple(all_dims - {dim}))) for dim in range(is_known.ndim)]
 
 
-def _has_graph_on_samples(completer: BaseCompleter, samples: Samples) -> bool:
+def _knows_more_of_samples(completer: BaseCompleter, samples: Samples) -> bool:
+    """Whether the training samples have a graph, features or mirror images, as new ones do not."""
     names = [axis.name for axis in samples.axes]
-    return graph_for_each_mode(getattr(completer, "graphs", None), names)[0] is not None
+    graph, *_ = graph_for_each_mode(getattr(completer, "graphs", None), names)
+    features, *_ = item_for_each_mode(completer.features, names, "features")
+    is_symmetric = 0 in (symmetric_modes(completer.symmetric, names) or ())
+    return graph is not None or features is not None or is_symmetric
+
+
+def _bounded_modes(completer: BaseCompleter) -> list[bool]:
+    """For each mode, whether its components are nonnegative."""
+    names = [mode.name for mode in fitted_model(completer).modes]
+    return read_nonnegative(getattr(completer, "nonnegative", False), names)
 
 
 def _checksums(samples: Samples, rows: np.ndarray) -> list[bytes]:

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._auto import STEPS, Budget, CPFit, Filler, KindedFiller, fit_automatically
 from .._cp.objective import LOSSES
-from .._data import NUMBER, GraphSource, Mode, Problem, as_floats
+from .._data import NUMBER, GraphSource, Mode, Problem, as_floats, item_for_each_mode
 from .._sklearn import StrOptions
 from ..graphs import LabelledGraph
 from .base import BaseCompleter, check_coverage
@@ -32,6 +32,11 @@ class TensorCompleter(BaseCompleter):
     graphs : list or dict, default=None
         As in :class:`GraphRegCPCompleter`. A mode with none gets a chain if its labels have an
         order along which the values are smooth, and otherwise neighbours learned from the data.
+    features : list or dict, default=None
+        As in :class:`GraphRegCPCompleter`. They serve the CP model. Those of a table's rows serve
+        the regression and the trees too, if they are few.
+    symmetric : pair of int or str, default=None
+        As in :class:`GraphRegCPCompleter`. Only the CP model is then used.
     rank : int or "auto", default="auto"
         The number of CP components.
     loss : {"auto", "squared_error", "huber", "poisson", "log_loss"}, default="auto"
@@ -70,8 +75,8 @@ class TensorCompleter(BaseCompleter):
         hold any out.
     choices_ : dict
         The ``"rank"``, ``"loss"``, ``"transform"``, ``"standardize"``, ``"bias"``, ``"period"``,
-        ``"cycles"``, ``"local"``, ``"graphs"``, ``"bounds"`` and ``"kinds"`` that were used.
-        ``"blend"`` has each estimate's overall weight, by its name.
+        ``"cycles"``, ``"local"``, ``"graphs"``, ``"graph_order"``, ``"bounds"`` and ``"kinds"``
+        that were used. ``"blend"`` has each estimate's overall weight, by its name.
     estimator_ : BayesianCPCompleter
         The CP part, for its factors and plots. It is a model of the transformed `y`, with a label
         for every step of time or, if folded, a mode of cycles there and one of phases last.
@@ -106,6 +111,7 @@ class TensorCompleter(BaseCompleter):
         "kinds": [str, Mapping, None],
     }
     _n_steps = len(STEPS)
+    _finds_chains = True
     _model: Filler | KindedFiller
 
     def __init__(
@@ -156,7 +162,7 @@ class TensorCompleter(BaseCompleter):
         fitted = {
             "validation_error_": errors["model"],
             "choices_": choices,
-            "estimator_": _as_estimator(cp, began, self._deadline(began)),
+            "estimator_": _as_estimator(cp, problem, self.features, began, self._deadline(began)),
             "_model": model,
         }
         convergence_message = None
@@ -209,7 +215,9 @@ class TensorCompleter(BaseCompleter):
         return self.predict_quantiles(X, [(1 - coverage) / 2, (1 + coverage) / 2])
 
 
-def _as_estimator(cp: CPFit, began: float, deadline: float) -> BayesianCPCompleter:
+def _as_estimator(
+    cp: CPFit, problem: Problem, features: Any, began: float, deadline: float
+) -> BayesianCPCompleter:
     """The CP part as a fitted estimator, with parameters from which a clone fits it again."""
     settings = cp.settings
     modes = cp.part.model.modes
@@ -217,9 +225,15 @@ def _as_estimator(cp: CPFit, began: float, deadline: float) -> BayesianCPComplet
     sizes = tuple(mode.size if _is_index_range(mode) else None for mode in modes)
     # A model of biases alone has a rank of 0, which the estimator does not take as a parameter.
     rank = max(settings.rank or 0, 1)
+    tables = dict(enumerate(item_for_each_mode(features, problem.names, "features")))
+    if cp.part.timeline is not None and cp.part.is_folded:
+        del tables[cp.part.timeline.axis]
     estimator = BayesianCPCompleter(
         rank,
         graphs=graphs if any(graph is not None for graph in graphs) else None,
+        graph_order=settings.graph_order,
+        features={mode: table for mode, table in tables.items() if table is not None} or None,
+        symmetric=problem.symmetric,
         loss=settings.loss,
         bias=settings.bias,
         standardize=settings.standardize,

@@ -107,6 +107,8 @@ class CPFitter:
             n_chains=n_chains,
             max_iter=n_sweeps,
             n_draws=n_draws,
+            # Rows with many entries are fitted alike at either order, and the first is faster.
+            graph_order=1 if self.is_rich else "auto",
             trusts_rank=True,
             starts_quickly=self.is_rich,
             is_brief=self._is_matrix and setting.loss == "squared_error",

@@ -72,12 +72,18 @@ def _with_steps(problem: Problem, timeline: Timeline, entries: Entries) -> Probl
     if lattice.length > problem.entries.shape[axis] or adjacency is None:
         gaps = np.diff(lattice.offsets_at(steps) if lattice.step else steps.astype(float))
         adjacency = chain(gaps) if timeline.is_chain else None
+    features = dict(problem.features)
+    if axis in features:
+        label_of_step = np.full(lattice.length, -1)
+        label_of_step[lattice.places] = np.arange(len(lattice.places))
+        features[axis] = features[axis].take(label_of_step)
     return dataclasses.replace(
         problem,
         modes=_replaced(problem.modes, axis, lattice.as_mode()),
         active=_replaced(problem.active, axis, steps),
         adjacencies=_replaced(problem.adjacencies, axis, adjacency),
         entries=entries,
+        features=features,
     )
 
 
@@ -116,6 +122,8 @@ def _folded(problem: Problem, timeline: Timeline) -> Problem:
             timeline.graph_of_phases(),
         ],
         entries=entries,
+        # The features of a time belong to neither its cycle nor its phase.
+        features={mode: matrix for mode, matrix in problem.features.items() if mode != axis},
     )
 
 

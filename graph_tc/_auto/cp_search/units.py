@@ -51,7 +51,8 @@ def find_slice_units(
         is_columns = mode == problem.column_mode
         is_thin = entries.count < _FEWEST_IN_SLICE * np.count_nonzero(row_weights)
         n_slices = len(row_weights)
-        if is_time or n_slices == 1 or (is_thin and not is_columns):
+        is_symmetric = mode in (problem.symmetric or ())
+        if is_time or is_symmetric or n_slices == 1 or (is_thin and not is_columns):
             continue
         if not is_columns and budget.afford(n_slices, _SLICES_PER_SECOND) < n_slices:
             continue

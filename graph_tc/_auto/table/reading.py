@@ -27,7 +27,7 @@ _SERIES_FOR_CYCLES = 200
 
 
 def read_table(problem: Problem, options: Options, budget: Budget) -> Table | None:
-    """None for sparse entries or Dask input.
+    """None for sparse entries, symmetric ones or Dask input.
 
     On sparse entries, ``local=True`` forces a grid, and a given period alone gives only a timeline.
     """
@@ -38,6 +38,13 @@ def read_table(problem: Problem, options: Options, budget: Budget) -> Table | No
             raise ValueError(
                 "local=True and a given period need the entries in one process, so they cannot be "
                 'used with Dask input. Leave them at "auto", or call compute() first.'
+            )
+        return None
+    if problem.symmetric is not None:
+        if is_asked_for:
+            raise ValueError(
+                "Only the CP model knows that two modes are symmetric, so symmetric cannot be used "
+                'with local=True or a given period. Leave those at "auto".'
             )
         return None
 
@@ -93,7 +100,9 @@ def _lay_out(problem: Problem, options: Options, warm: list[np.ndarray], is_dens
 
 
 def _labels_with_slices(problem: Problem, mode: int, warm: np.ndarray) -> np.ndarray:
-    """Labels without entries get a slice too if the user's graph links them, and they are few."""
+    """Labels without entries get a slice too if they have features, or are few and in a graph."""
+    if mode in problem.features:
+        return np.union1d(warm, np.flatnonzero(problem.features[mode].is_described))
     has_matrix = not isinstance(problem.sources[mode], str | None)
     nodes = problem.active[mode]
     return nodes if has_matrix and len(nodes) <= 3 * len(warm) else warm

@@ -74,7 +74,7 @@ class _Diagnosis:
         self._is_robust = objective.loss.is_robust
         self._is_centred = bool(objective.terms or units.slices)
         # Biases are free of the constraint, so a model that has them can go below zero.
-        self._is_never_negative = objective.nonnegative and not objective.terms
+        self._is_never_negative = all(objective.nonnegative) and not objective.terms
         self._are_counts = not (problem.tally.n_negative or problem.tally.n_fractional)
         self._median = weighted_median(sample.values, sample.multiplicities)
         self._is_code = find_codes(sample.values)

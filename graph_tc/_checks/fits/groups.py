@@ -60,7 +60,7 @@ def _is_connected_by_sample(problem: Problem, entries: CodedEntries, pair: tuple
 def _group_labels(
     problem: Problem, entries: CodedEntries, pair: tuple[int, int]
 ) -> dict[int, np.ndarray]:
-    """For each of the two modes, the group of each label. Entries and graphs join the labels."""
+    """For each of the two modes, the group of each label. Entries, graphs and features join them."""
     first, second = pair
     n_first = problem.entries.shape[first]
     n_labels = n_first + problem.entries.shape[second]
@@ -73,6 +73,11 @@ def _group_labels(
             rows, columns = adjacency.nonzero()
             tails.append(rows + offset)
             heads.append(columns + offset)
+        if mode in problem.features:
+            # One regression relates all the labels that have features.
+            described = np.flatnonzero(problem.features[mode].is_described[problem.active[mode]])
+            tails.append(described[:-1] + offset)
+            heads.append(described[1:] + offset)
     ends = (np.concatenate(tails), np.concatenate(heads))
     edges = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(n_labels, n_labels))
     _, group_of_node = connected_components(edges, directed=False)

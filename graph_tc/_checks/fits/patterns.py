@@ -18,5 +18,6 @@ def warn_of_patterns(problem: Problem, *, finds_chains: bool = False) -> None:
         return
     codes, values, _ = problem.entries.to_codes()
     entries = CodedEntries(codes, values)
-    warn_of_symmetry(problem, entries)
+    if problem.symmetric is None:
+        warn_of_symmetry(problem, entries)
     warn_of_unconnected_groups(problem, entries, finds_chains)

@@ -39,6 +39,10 @@ def build_objective(
         entries, units = to_unit_size(
             entries, mode, scale=scale, centre=bias, robust=loss.is_robust
         )
+    if problem.symmetric is not None and not isinstance(nonnegative, bool):
+        first, second = problem.symmetric
+        if nonnegative[first] != nonnegative[second]:
+            raise ValueError("nonnegative must name both of the symmetric modes, or neither.")
     graph_weights = lambdas.prod(axis=0)
     graphs = [
         Graph.empty(size) if weight == 0 else graph

@@ -161,11 +161,13 @@ def _solve_draws(
         first, second = model.symmetric
         twins[first] = (second, twin_columns(model))
         copying_modes.append(second)
-    open_modes = [
-        OpenMode(number, cells, are_open, threads, twins.get(number))
-        for number, is_open in enumerate(are_open)
-        if is_open.any() and number not in copying_modes
-    ]
+    open_modes = []
+    for number, is_open in enumerate(are_open):
+        if is_open.any() and number not in copying_modes:
+            # A row of any other mode has each cell in both orders.
+            n_copies = 2 if twins and number not in twins else 1
+            twin = twins.get(number)
+            open_modes.append(OpenMode(number, cells, are_open, threads, twin, n_copies))
     # The last draw is one that has components.
     last_draw = [stack[-1, :-1] for stack in draws]
     are_warm = [layout.is_warm for layout in layouts]
@@ -202,8 +204,8 @@ def _solve_draws(
             deviations[open_mode.mode][draw] = drawn - expected
             has_entries = layouts[open_mode.mode].has_new_entries[open_mode.open_rows]
             open_mode.set_rows(factors, np.where(has_entries[:, None], drawn, expected))
-    for number, (twin, columns) in twins.items():
-        deviations[twin] = deviations[number][..., columns]
+    for number, (twin_mode, columns) in twins.items():
+        deviations[twin_mode] = deviations[number][..., columns]
     return deviations
 
 

@@ -26,7 +26,8 @@ class CodedEntries(NamedTuple):
 class OpenMode:
     """The new entries in the `open_rows` of one mode, numbered so that they are all that is read.
 
-    If another mode is its symmetric twin, `twin` has that mode and the order of its columns.
+    If another mode is its symmetric twin, `twin` has that mode and the order of its columns. Each
+    cell comes `n_copies` times in a row of this mode, and counts once.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class OpenMode:
         are_open: Sequence[np.ndarray],
         threads: Threads,
         twin: tuple[int, np.ndarray] | None,
+        n_copies: int,
     ) -> None:
         self.mode = mode
         self.open_rows = np.flatnonzero(are_open[mode])
@@ -55,7 +57,7 @@ class OpenMode:
             codes = [kept.searchsorted(rows[is_used]).astype(np.int32) for kept, rows in pairs]
             shape = [len(rows) for rows in self._rows_by_mode]
             values = entries.values[is_used]
-            weights = entries.weights[is_used]
+            weights = entries.weights[is_used] / n_copies
             self._entries = LocalEntries.from_codes(codes, values, weights, shape, threads)
         self._threads = threads
 

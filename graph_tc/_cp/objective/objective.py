@@ -37,8 +37,9 @@ _NEGLIGIBLE_SHARE = 1e-8
 # Above this share of the energy, a deviance is far larger than the rounding of single precision.
 _NOISY_SHARE = 1e-5
 _LEAST_CURVATURE = 1e-300  # for an element that has neither entries nor a penalty
-# At this ridge, the prior expects the features to explain half of a factor's variance.
-_FIRST_FEATURE_RIDGE = 1.0
+# The search for a feature ridge begins on the heavy side. A column that the features explain has a
+# small norm under a light ridge, which lets the other modes' columns escape their penalty.
+_FIRST_FEATURE_RIDGE = 30.0
 
 
 @dataclasses.dataclass(frozen=True)

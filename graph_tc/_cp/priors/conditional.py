@@ -2,6 +2,9 @@
 
 For the first order and an infinite strength, that is the *harmonic extension*: each unknown row is
 the weighted mean of its neighbours. For the second order on a chain, it is a cubic spline.
+
+At the end of a chain, 𝓛 measures a slope and not a curvature, so 𝓛² would flatten the curve there.
+The known ends are therefore left out of 𝓛², which makes the spline a natural one.
 """
 
 import functools
@@ -40,6 +43,8 @@ class Conditional:
         self._is_known = is_known
         self._threads = threads
         self._laplacian_rows = graph.laplacian[nodes]
+        is_known_end = is_known & (np.diff(graph.adjacency.indptr) == 1)
+        self._bends = np.where(is_known_end, 0.0, 1.0)  # whether each node's curvature counts
         self._bands_by_order: dict[int, np.ndarray] = {}
 
     def mean(
@@ -64,7 +69,8 @@ class Conditional:
             shrinkages = 1 / strengths[columns]
             values = known[:, columns]
             if order == 2:
-                values = self._graph.laplacian @ values + 2 * shrinkages * values
+                curvatures = self._bends[:, None] * (self._graph.laplacian @ values)
+                values = curvatures + 2 * shrinkages * values
             pulls = -(self._laplacian_rows @ values)
             means[:, columns] = self.solve(pulls, shrinkages, order, is_rough)
         return means
@@ -95,7 +101,11 @@ class Conditional:
         along_strip = self._along_strip
         if order not in self._bands_by_order:
             nodes = self.nodes[along_strip]
-            self._bands_by_order[order] = lower_bands(self._graph.laplacian, nodes, order)
+            rows = self._laplacian_rows[along_strip]
+            matrices = [sparse.eye_array(len(nodes)), rows[:, nodes]]
+            if order == 2:
+                matrices.append(rows.multiply(self._bends) @ rows.T)
+            self._bands_by_order[order] = lower_bands(matrices)
         powers = self._bands_by_order[order]
 
         solution = np.empty(pulls.shape)
@@ -118,11 +128,11 @@ class Conditional:
         edge_weights = np.ones(n_columns)
         remainder = None
         if order == 2:
-            own_share = self._graph.diagonal_of_square[self.nodes, None]
+            rows = self._laplacian_rows
+            columns = sparse.csr_array(rows.multiply(self._bends).T)
+            own_share = (rows.power(2) @ self._bends)[:, None]
             diagonal = shrinkages**2 + 2 * shrinkages * degrees + own_share
             edge_weights = 2 * shrinkages
-            rows = self._laplacian_rows
-            columns = rows.T.tocsr()
 
             def remainder(vector: np.ndarray) -> np.ndarray:
                 """The product with what 𝓛² has between different nodes."""

@@ -284,9 +284,12 @@ class MarkovChain:
             entries = entries.in_precision(single=False)
         # Given the likelihood's unknowns, any loss acts as weighted entries with normal noise.
         normal = self.likelihood.draw(entries, self.factors, self.deviance, bounds, rng)
-        for mode in self.modes:
+        for number, mode in enumerate(self.modes):
+            # Symmetric entries hold each cell in both orders. A row of either symmetric mode has
+            # one of the two, but a row of any other mode has both, and must count them as one.
+            n_copies = 2 if entries.symmetric and number not in entries.symmetric else 1
             mode.draw_priors(self.factors, rng)
-            mode.draw_factor(normal.entries, self.factors, normal.variance, rng)
+            mode.draw_factor(normal.entries, self.factors, n_copies * normal.variance, rng)
         self.deviance = self.objective.loss.deviance(entries, self.factors)
 
 

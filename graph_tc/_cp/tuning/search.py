@@ -37,7 +37,7 @@ _REG_STEP = 3.0
 _FINE_REG_STEP = 1.7
 _GRAPH_STEP = 6.0
 _TERM_STEP = 10.0
-_FEATURE_STEP = 10.0
+_FEATURE_STEP = 6.0
 _SLACK = 0.005  # the relative rise in held-out error that `confirm` accepts for a larger λ
 
 # A trial reads about this many entries, within these numbers of sweeps. Fits to few entries
@@ -133,11 +133,13 @@ class PenaltySearch:
 
     def refine_features(self, best: Trial) -> Trial:
         """Tune the ridge on the components' regression, in each mode that has features."""
+        if not any(self._objective.regressions):
+            return best
         for mode, regression in enumerate(self._objective.regressions):
             if regression is not None:
                 move = functools.partial(scale_feature_ridge, COMPONENTS, mode)
                 best = walk(self.validator, best, move, _FEATURE_STEP, self.n_sweeps)
-        return best
+        return self.refine_reg(best)
 
     def refine_graphs_and_terms(self, best: Trial) -> Trial:
         """Tune each graph's weight separately, and retune the terms' λs beside the components."""

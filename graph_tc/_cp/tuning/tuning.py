@@ -162,7 +162,7 @@ def _choose_components(
             latest = best_of(
                 [search.scan_near(latest.penalties, starts) for starts in candidate_starts]
             )
-        latest = search.refine_reg(search.refine_features(latest))
+        latest = search.refine_features(search.refine_reg(latest))
         latest = _or_pruned(search, latest, damped_starts, prefers_fewer=given_rank is None)
         latest = search.refine_graphs_and_terms(latest)
         rank_in_use = max(map(count_live_components, validator.objectives, latest.models))

@@ -1,5 +1,7 @@
 """A graph's nodes in an order that makes its Laplacian 𝓛 a band matrix."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
@@ -33,24 +35,21 @@ class Strip:
         self.is_narrow = self.reach <= _NARROW_REACH
 
     def powers(self, order: int) -> np.ndarray:
-        """The `lower_bands` of all the nodes."""
+        """The `lower_bands` of the powers of 𝓛 from 0 up to `order`, with the nodes in order."""
         if order not in self._powers_by_order:
-            self._powers_by_order[order] = lower_bands(self._laplacian, self.nodes, order)
+            laplacian = self._laplacian[self.nodes][:, self.nodes]
+            powers = [sparse.eye_array(len(self.nodes)), laplacian]
+            if order == 2:
+                powers.append(laplacian @ laplacian)
+            self._powers_by_order[order] = lower_bands(powers)
         return self._powers_by_order[order]
 
 
-def lower_bands(laplacian: sparse.csr_array, nodes: np.ndarray, order: int) -> np.ndarray:
-    """The powers of 𝓛 from 0 up to `order`, on the given `nodes` alone and in their order.
-
-    Element ``[power, s, k]`` lies between ``nodes[s]`` and ``nodes[s + k]``.
-    """
-    rows = laplacian[nodes]
-    powers = [sparse.eye_array(len(nodes)), rows[:, nodes]]
-    if order == 2:
-        powers.append(rows @ rows.T)
-    triangles = [sparse.triu(power, format="coo") for power in powers]
+def lower_bands(matrices: Sequence[sparse.sparray]) -> np.ndarray:
+    """Symmetric matrices of one size as bands: ``bands[m, s, k]`` is ``matrices[m][s + k, s]``."""
+    triangles = [sparse.triu(matrix, format="coo") for matrix in matrices]
     reach = max(int((part.col - part.row).max(initial=0)) for part in triangles)
-    bands = np.zeros((order + 1, len(nodes), reach + 1))
+    bands = np.zeros((len(matrices), matrices[0].shape[0], reach + 1))
     for band, triangle in zip(bands, triangles, strict=True):
         band[triangle.row, triangle.col - triangle.row] = triangle.data
     return bands

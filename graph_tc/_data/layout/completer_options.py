@@ -93,6 +93,11 @@ def completer_options(
         options[parameter] = _by_mode_name(items, parameter, modes)
     if "standardize" in mode_options.by_parameter:
         options["standardize"] = next(iter(options["standardize"]), None)
+    if "symmetric" in mode_options.by_parameter:
+        # One of a Dataset's grids may have only one of the two axes.
+        options["symmetric"] = (
+            tuple(options["symmetric"]) if len(options["symmetric"]) == 2 else None
+        )
     time = time_mode(modes)
     if time is not None and _needs_chain(time, modes):
         options["graphs"].setdefault(time.name, "chain")

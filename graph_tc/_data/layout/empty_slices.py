@@ -29,7 +29,7 @@ def warn_of_guesses(
             continue
         graph = options.graph_of(mode.aliases)
         has_graph = is_given_graph(graph) or graph in ("chain", "cycle")
-        if not has_graph:
+        if not has_graph and not options.goes_by_label(mode.aliases):
             if not _has_no_order(mode, is_table):
                 continue
             labels = mode.axis.to_column()

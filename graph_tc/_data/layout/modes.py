@@ -170,7 +170,8 @@ def _mode_of_whole_axis(
     else:
         # Text labels have no order, but the row order may matter. Numbering the rows lets a
         # completer try a chain graph along them.
-        goes_by_position = is_row_axis and axis.column.is_unordered_text and graph is None
+        needs_labels = graph is not None or options.goes_by_label(aliases)
+        goes_by_position = is_row_axis and axis.column.is_unordered_text and not needs_labels
     if goes_by_position:
         axis = Axis(axis.name, axis.size)
     return GridMode(axis, dim, np.arange(axis.size), aliases)
@@ -190,8 +191,9 @@ def _modes_of_keys(
         aliases = {key.name}
         if key is main_key:
             aliases |= axis_aliases - other_names
-        # The nodes of a labelled graph are the labels as the user wrote them.
-        if key.as_written is not None and is_given_graph(options.graph_of(aliases)):
+        # A labelled graph or table has the labels as the user wrote them.
+        needs_labels = is_given_graph(options.graph_of(aliases)) or options.goes_by_label(aliases)
+        if key.as_written is not None and needs_labels:
             key = key.as_written
         modes.append(GridMode(key.axis, dim, key.codes, aliases, key))
 

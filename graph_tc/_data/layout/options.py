@@ -17,10 +17,10 @@ COLUMN_PARAMETERS = ("kinds", "bounds")
 
 
 class ModeOptions:
-    """The `graphs`, `shape`, `period` and `standardize` that the user gave, for one grid.
+    """The user's options that name modes, such as `graphs` and `period`, for one grid.
 
     `by_parameter` has each of them that names modes, as a dict by the user's name for the mode.
-    `standardize` is a dict of its one mode to True.
+    `standardize` and `symmetric` are dicts of their modes to True.
     """
 
     def __init__(self, grid: Grid, options: Mapping[str, Any]) -> None:
@@ -28,6 +28,13 @@ class ModeOptions:
             "graphs": _as_dict(options.get("graphs"), "graphs", grid),
             "shape": _as_dict(options.get("shape"), "shape", grid),
         }
+        if options.get("features") is not None:
+            by_parameter["features"] = _as_dict(options["features"], "features", grid)
+        symmetric = options.get("symmetric")
+        if symmetric is not None:
+            if not isinstance(symmetric, list | tuple) or len(set(symmetric)) != 2:
+                raise ValueError(f"symmetric must name two axes, but it is {symmetric!r}.")
+            by_parameter["symmetric"] = dict.fromkeys(symmetric, True)
         if isinstance(options.get("period"), Mapping):
             by_parameter["period"] = options["period"]
         standardize = options.get("standardize")
@@ -41,6 +48,15 @@ class ModeOptions:
     def names_any(self, aliases: set[Any]) -> bool:
         """Whether any option names a mode by one of these `aliases`."""
         return any(not aliases.isdisjoint(items) for items in self.by_parameter.values())
+
+    def has_features(self, aliases: set[Any]) -> bool:
+        """Whether features are given under one of these `aliases`."""
+        return not aliases.isdisjoint(self.by_parameter.get("features", {}))
+
+    def goes_by_label(self, aliases: set[Any]) -> bool:
+        """Whether a table of features, or a symmetric twin, is matched to this mode's labels."""
+        is_symmetric = not aliases.isdisjoint(self.by_parameter.get("symmetric", {}))
+        return is_symmetric or self.has_features(aliases)
 
     def graph_of(self, aliases: set[Any]) -> Any:
         """The graph, or a recipe such as "chain", given under one of these `aliases`, or None."""
@@ -57,7 +73,7 @@ class ModeOptions:
 
 
 def _as_dict(items: Any, parameter: str, grid: Grid) -> Mapping[Any, Any]:
-    """`graphs` or `shape` as a dict. A list needs numbered axes, which a Dataset does not have."""
+    """An option by mode as a dict. A list needs numbered axes, which a Dataset does not have."""
     if items is None:
         return {}
     if isinstance(items, Mapping):
