@@ -40,13 +40,15 @@ class Case(NamedTuple):
     graphs: list
     lambda_reg: np.ndarray
     lambda_graph: np.ndarray
+    orders: tuple | None = None
 
     def laplacian(self, mode):
         graph = self.graphs[mode]
         return np.zeros((self.shape[mode],) * 2) if graph is None else laplacian(graph)
 
     def shifted_laplacian(self, mode):
-        return self.lambda_graph[mode] * self.laplacian(mode) + np.eye(self.shape[mode])
+        shifted = self.lambda_graph[mode] * self.laplacian(mode) + np.eye(self.shape[mode])
+        return np.linalg.matrix_power(shifted, self.orders[mode] if self.orders else 1)
 
     def value(self, factors):
         value = self.weights @ (self.y - full(factors)[tuple(self.X.T)]) ** 2

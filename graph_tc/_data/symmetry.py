@@ -1,6 +1,7 @@
 """Two modes with the same labels, whose order does not matter: (i, j) and (j, i) are one cell."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -76,19 +77,16 @@ def in_both_orders(entries: LocalEntries, pair: tuple[int, int]) -> LocalEntries
     first, second = pair
     mirrored_codes[first], mirrored_codes[second] = codes[second], codes[first]
 
-    def merged(given_weights: np.ndarray) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
-        """The cells of both orders, with the weighted mean and the total weight in each."""
-        both = [np.concatenate(parts) for parts in zip(codes, mirrored_codes, strict=True)]
-        doubled = (np.tile(values, 2), np.tile(given_weights, 2))
-        union = LocalEntries.from_codes(both, *doubled, entries.shape, entries.threads)
-        cells, means, totals = union.to_codes()
-        return cells, means, np.ones(len(means)) if totals is None else totals
+    both = [np.concatenate(parts) for parts in zip(codes, mirrored_codes, strict=True)]
+    cell_numbers = _number_cells(both, entries.shape)
+    both_weights = np.ones(2 * len(values)) if weights is None else np.tile(weights, 2)
+    total_weights = np.bincount(cell_numbers, both_weights)
+    means = np.bincount(cell_numbers, both_weights * np.tile(values, 2)) / total_weights
+    cell_weights = None if weights is None else total_weights / np.bincount(cell_numbers)
 
-    cells, means, n_orders = merged(np.ones(len(values)))
-    cell_weights = None
-    if weights is not None:
-        cells, means, totals = merged(weights)
-        cell_weights = totals / n_orders
+    entry_of_cell = np.empty(len(means), int)
+    entry_of_cell[cell_numbers] = np.arange(len(cell_numbers))
+    cells = [mode_codes[entry_of_cell] for mode_codes in both]
     return LocalEntries.from_codes(cells, means, cell_weights, entries.shape, entries.threads, pair)
 
 
@@ -113,12 +111,20 @@ def values_of_mirror_images(
     mirrored = list(asked)
     first, second = pair
     mirrored[first], mirrored[second] = asked[second], asked[first]
-    # Number the distinct cells, by taking in one mode at a time.
-    cells = np.zeros(len(values) + len(asked[0]), np.int64)
-    for mode, *columns in zip(modes, known, mirrored, strict=True):
-        codes = np.concatenate([mode.locate(column).codes for column in columns])
-        _, cells = factorize(cells.astype(np.int64) * mode.size + codes)
+    codes = [
+        np.concatenate([mode.locate(column).codes for column in columns])
+        for mode, *columns in zip(modes, known, mirrored, strict=True)
+    ]
+    cells = _number_cells(codes, [mode.size for mode in modes])
     known_cells, asked_cells = np.split(cells, [len(values)])
     counts = np.bincount(known_cells, minlength=len(cells))
     totals = np.bincount(known_cells, values, minlength=len(cells))
     return totals[asked_cells] / np.where(counts > 0, counts, np.nan)[asked_cells]
+
+
+def _number_cells(codes: list[np.ndarray], shape: Sequence[int]) -> np.ndarray:
+    """The rank of each cell among the distinct ones. A flat index could overflow."""
+    numbers = np.zeros(len(codes[0]), np.int64)
+    for mode_codes, size in zip(codes, shape, strict=True):
+        _, numbers = factorize(numbers.astype(np.int64) * size + mode_codes)
+    return numbers

@@ -60,7 +60,7 @@ def _is_connected_by_sample(problem: Problem, entries: CodedEntries, pair: tuple
 def _group_labels(
     problem: Problem, entries: CodedEntries, pair: tuple[int, int]
 ) -> dict[int, np.ndarray]:
-    """For each of the two modes, the group of each label. Entries, graphs and features join them."""
+    """For each of the two modes, each label's group. Entries, graphs and features join labels."""
     first, second = pair
     n_first = problem.entries.shape[first]
     n_labels = n_first + problem.entries.shape[second]

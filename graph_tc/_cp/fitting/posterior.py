@@ -10,7 +10,7 @@ import numpy as np
 from ..._data import Problem
 from ..._entries import Factors
 from ...solvers._internal import Sweep
-from ..model import Assembler, Model, Units
+from ..model import Assembler, Model, Units, column_groups
 from ..objective import Objective
 from ..sampling import Beginning, Budget, ChainInputs, Posterior, Rows, sample, warm_up
 from ..tuning import begin_chains, make_folds
@@ -123,6 +123,7 @@ def fit_posterior(
     # A robust loss has had its threshold fitted to the starts' errors.
     objective = objective.replace(loss=beginning.objective.loss)
     assembler = Assembler(problem, objective, units)
+    inputs = _with_checked_orders(inputs, assembler, objective, beginning.starts[0])
 
     def summarize(posterior: Posterior) -> PosteriorFit:
         return _summarize(posterior, objective, units, assembler, settings.rank, rows.mean_weight)
@@ -168,6 +169,25 @@ def _begin(
         trusts_rank=settings.trusts_rank,
         starts_quickly=settings.starts_quickly,
     )
+
+
+def _with_checked_orders(
+    inputs: ChainInputs, assembler: Assembler, objective: Objective, start: Factors
+) -> ChainInputs:
+    """The `inputs`, with one order for each mode that has cold rows.
+
+    Those rows are drawn from the prior, so they would confirm whichever order a chain began with.
+    The order is instead the one that best predicts held-out rows of the `start`.
+    """
+    rank = objective.n_components(start)
+    grids = []
+    for mode, (grid, cold_rows) in enumerate(zip(inputs.grids, assembler.cold, strict=True)):
+        if len(grid.orders) > 1 and not objective.entries.row_weights[mode].all():
+            first_group, *_ = column_groups(rank, bool(objective.terms), mode, grid.orders)
+            borrowing = cold_rows.learn(start.matrices(), [first_group])
+            grid = grid._replace(orders=(int(borrowing.orders.max()),))
+        grids.append(grid)
+    return inputs._replace(grids=grids)
 
 
 def _summarize(

@@ -205,7 +205,7 @@ def _solve_draws(
             has_entries = layouts[open_mode.mode].has_new_entries[open_mode.open_rows]
             open_mode.set_rows(factors, np.where(has_entries[:, None], drawn, expected))
     for number, (twin_mode, columns) in twins.items():
-        deviations[twin_mode] = deviations[number][..., columns]
+        deviations[twin_mode][..., : len(columns)] = deviations[number][..., columns]
     return deviations
 
 

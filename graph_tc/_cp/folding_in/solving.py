@@ -66,7 +66,8 @@ class OpenMode:
         factors[self.mode][self.open_rows] = rows
         if self._twin is not None:
             twin_mode, columns = self._twin
-            factors[twin_mode][self.open_rows] = rows[:, columns]
+            twin_factor = factors[twin_mode]
+            twin_factor[self.open_rows, : len(columns)] = rows[:, columns]
 
     def solve(
         self,

@@ -42,9 +42,12 @@ def components_in_both_orders(
 
 
 def twin_columns(model: Model) -> np.ndarray:
-    """The order of columns that turns a label's row in one symmetric mode into its other row."""
+    """The order of columns that turns a label's row in one symmetric mode into its other row.
+
+    It covers the components and the biases. The columns after those are constants of their mode.
+    """
     assert model.symmetric is not None
-    columns = np.arange(model.draws[0].shape[2])
+    columns = np.arange(model.rank + (len(model.modes) if model.has_biases else 0))
     columns[: model.rank] = np.roll(columns[: model.rank], model.rank // 2)
     if model.has_biases:
         bias_columns = model.rank + np.array(model.symmetric)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._entries import Entries, Factors
-from ..._kernels import pad_rows
+from ..._kernels import padded
 from ..objective import Objective, SeparateRows, StoredBlocks, all_equations
 from ..priors import Band, Borrowing, Regression, RowPrior, Shift
 from .likelihoods import Likelihood, Rows, VarianceBounds
@@ -203,20 +203,24 @@ class ModeSampler:
     ) -> RowPrior:
         """The present prior times the noise `variance`, from the roots of its matrices."""
         graph = self._grid.graph
-        shared = pad_rows(shared_root @ shared_root.T)
-        coupling = pad_rows(coupling_root @ coupling_root.T)
-        bending = None if bending_root is None else pad_rows(bending_root @ bending_root.T)
-        prior = RowPrior(graph, shared, coupling, self._free, bending=bending)
+        n_columns = len(shared_root)
+        shared, coupling, bending = np.zeros((3, n_columns, padded(n_columns)))
+        shared[:, :n_columns] = shared_root @ shared_root.T
+        coupling[:, :n_columns] = coupling_root @ coupling_root.T
+        if bending_root is not None:
+            bending[:, :n_columns] = bending_root @ bending_root.T
         # The Laplacian makes nothing of the mean μ that all the rows share.
-        common_pull = pad_rows(variance * self.precision_times_mean[None])
-        pull = np.broadcast_to(common_pull, (len(graph.degrees), shared.shape[1]))
+        pull = np.zeros((len(graph.degrees), padded(n_columns)))
+        pull[:, :n_columns] = variance * self.precision_times_mean
+        any_bending = None if bending_root is None else bending
+        prior = RowPrior(graph, shared, coupling, self._free, bending=any_bending, pull=pull)
         if self._means is not None:
-            pull = pull + prior.apply(self._means)
-        return prior._replace(pull=pull)
+            pull += prior.apply(self._means)
+        return prior
 
     @functools.cached_property
     def _band(self) -> Band:
-        return Band(self._grid.graph, self._free)
+        return Band(self._grid.graph, self._free, uses_lapack=self._is_tiny)
 
     def _step_by_solver(
         self, entries: Entries, factors: Factors, prior: RowPrior, add_noise: Shift

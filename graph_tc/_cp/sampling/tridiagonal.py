@@ -9,7 +9,7 @@ iteration for each row of the longest run of rows without entries.
 A costly path is eliminated from both ends at once, towards a node in the middle, so that two
 threads can share the work. That only reorders the unknowns.
 
-`Band` does the same job through LAPACK, which takes several times as long on blocks this small.
+`Band` does the same job for wider bands, but stores the blocks beside the diagonal too.
 """
 
 from typing import NamedTuple

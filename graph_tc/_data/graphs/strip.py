@@ -25,7 +25,7 @@ class Strip:
         self.places = self.nodes
         self.reach = _reach(edges, self.places)
         if self.reach > 1:
-            nodes = reverse_cuthill_mckee(laplacian, symmetric_mode=True)
+            nodes = reverse_cuthill_mckee(laplacian, symmetric_mode=True).astype(int)
             places = np.argsort(nodes)
             reach = _reach(edges, places)
             if reach < self.reach:

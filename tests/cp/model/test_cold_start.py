@@ -60,7 +60,9 @@ def test_empty_nodes_are_the_weighted_means_of_their_neighbours(kind):
 
 def test_a_bayesian_empty_node_lies_between_its_neighbours_and_the_average():
     known = X[:, 0] != 4
-    model = make("bayesian", graphs={0: chain_graph(12)}, n_draws=1).fit(X[known], y[known])
+    model = make("bayesian", graphs={0: chain_graph(12)}, graph_order=1, n_draws=1).fit(
+        X[known], y[known]
+    )
     tensor, strength = model.to_tensor(), model.graph_strength_[0]
     pulls = strength * (tensor[3] + tensor[5]) + np.delete(tensor, 4, 0).mean(axis=0)
     assert_allclose(tensor[4], pulls / (2 * strength + 1), atol=1e-8)
@@ -77,14 +79,14 @@ def test_a_component_without_entries_gets_the_average_row_and_a_warning(kind):
 
 @every_graph_kind
 def test_a_chain_interpolates_and_holds_its_ends(kind):
-    at = functools.partial(slice_at, fitted(kind))
+    at = functools.partial(slice_at, make(kind, graph_order=1).fit(X, y))
     assert_allclose(at(3.25), 0.75 * at(3) + 0.25 * at(4), atol=1e-12)
     assert_allclose([at(-50), at(11.5)], [at(0), at(11)], atol=1e-12)
 
 
 @kinds("numeric", "bayesian")
 def test_a_cycle_interpolates_across_its_closing_gap(kind):
-    at = functools.partial(slice_at, make(kind, graphs={0: "cycle"}).fit(X, y))
+    at = functools.partial(slice_at, make(kind, graphs={0: "cycle"}, graph_order=1).fit(X, y))
     assert_allclose(at(3.25), 0.75 * at(3) + 0.25 * at(4), atol=1e-12)
     assert_allclose([at(11.25), at(-0.75)], [0.75 * at(11) + 0.25 * at(0)] * 2, atol=1e-12)
     assert_allclose([at(40), at(-9)], [(at(11) + at(0)) / 2] * 2, atol=1e-12)
@@ -116,3 +118,18 @@ def test_a_long_run_of_empty_nodes_is_a_straight_line():
     model = make("numeric", graphs={0: chain_graph(3301)}, max_iter=20).fit(cells, y)
     tensor = model.to_tensor()
     assert_allclose(tensor[:301], np.linspace(tensor[0], tensor[300], 301), atol=1e-6)
+
+
+@kinds("auto", "numeric", "bayesian")
+def test_a_graph_that_does_not_predict_the_fitted_rows_does_not_decide_the_empty_ones(kind):
+    rng = np.random.default_rng(0)
+    tensor = rng.normal(size=(200, 2)) @ rng.normal(size=(2, 15)) + rng.normal(0, 0.1, (200, 15))
+    cells = cells_of(tensor.shape)
+    is_cold = cells[:, 0] % 4 == 1
+    model = make(kind, graphs={0: chain_graph(200)}).fit(cells[~is_cold], tensor.ravel()[~is_cold])
+
+    error = rmse(tensor.ravel()[is_cold], model.predict(cells[is_cold]))
+
+    # The mean of two unrelated neighbours would have 1.22 times the error of the average row.
+    average_row = np.delete(tensor, np.s_[1::4], axis=0).mean(axis=0)
+    assert error < 1.03 * rmse(tensor[1::4], average_row)

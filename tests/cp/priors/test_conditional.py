@@ -1,13 +1,15 @@
-"""The weights by which a node without entries follows those that have some."""
+"""The prior's mean for some rows given the others, against dense solves and SciPy's splines."""
 
 import numpy as np
-from graph_tc._cp.model.harmonic import HarmonicSystem
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.interpolate import CubicSpline
 
-from graph_tc._cp.model import harmonic_weights
+from graph_tc._cp.priors import Conditional, harmonic_weights
+from graph_tc._data import Graph
 from graph_tc._threads import Threads
-from graph_tc.graphs import chain_graph, epsilon_graph, laplacian
+from graph_tc.graphs import chain_graph, cycle_graph, epsilon_graph, laplacian
 
 
 def test_the_weights_solve_the_dense_laplacian_system():
@@ -24,20 +26,49 @@ def test_the_weights_solve_the_dense_laplacian_system():
 
 
 def test_gaps_in_an_uneven_chain_are_solved_exactly_without_iterations(monkeypatch):
-    monkeypatch.delattr("graph_tc._cp.model.harmonic.ConjugateGradient")
+    monkeypatch.delattr("graph_tc._cp.priors.conditional.ConjugateGradient")
     rng = np.random.default_rng(0)
     links = rng.lognormal(size=39)
     graph = sparse.diags_array([links, links], offsets=[-1, 1], format="csr")
     is_warm = rng.random(40) < 0.3
-    system = HarmonicSystem(graph, is_warm)
-    pulls = rng.normal(size=(len(system.nodes), 3))
+    system = Conditional(Graph(graph), is_warm, Threads())
+    pulls = rng.normal(size=(len(system.nodes), 2))
 
-    solution = system.solve(pulls, np.array([0, 0.5, np.inf]), Threads())
+    solution = system.solve(pulls, np.array([0, 0.5]), order=1)
 
     dense = laplacian(graph).toarray()[np.ix_(~is_warm, ~is_warm)]
     assert_allclose(dense @ solution[:, 0], pulls[:, 0])
     assert_allclose(dense @ solution[:, 1] + 0.5 * solution[:, 1], pulls[:, 1])
-    assert_array_equal(solution[:, 2], 0)
+
+
+@pytest.mark.parametrize("kind", ["cycle", "near pairs"])
+def test_each_column_has_the_dense_conditional_mean_of_its_own_strength_and_order(kind):
+    rng = np.random.default_rng(0)
+    graph = cycle_graph(50) if kind == "cycle" else epsilon_graph(rng.random((50, 2)), 0.4)
+    is_known = rng.random(50) < 0.5
+    departures = rng.normal(size=(50, 5))
+    strengths = np.array([0.3, 40, 0.3, 40, 0])
+    orders = np.array([1, 1, 2, 2, 2])
+
+    means = Conditional(Graph(graph), is_known, Threads()).mean(departures, strengths, orders)
+
+    for column, (strength, order) in enumerate(zip(strengths, orders, strict=True)):
+        smoothing = np.eye(50) + strength * laplacian(graph).toarray()
+        rows = np.linalg.matrix_power(smoothing, order)[~is_known]
+        pulls = -rows[:, is_known] @ departures[is_known, column]
+        assert_allclose(means[:, column], np.linalg.solve(rows[:, ~is_known], pulls), atol=1e-7)
+
+
+def test_the_second_order_on_a_chain_is_a_natural_cubic_spline():
+    knots = np.arange(0, 201, 40)
+    curve = np.exp(-np.arange(201) / 50)
+    is_known = np.isin(np.arange(201), knots)
+    conditional = Conditional(Graph(chain_graph(201)), is_known, Threads())
+
+    means = conditional.mean(curve[:, None], np.array([np.inf]), np.array([2]))
+
+    spline = CubicSpline(knots, curve[knots], bc_type="natural")
+    assert_allclose(means[:, 0], spline(conditional.nodes), atol=1e-4)
 
 
 def test_a_gap_in_a_chain_stores_only_the_weights_of_its_two_ends():

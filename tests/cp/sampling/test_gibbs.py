@@ -5,10 +5,17 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, special, stats
 
+from graph_tc._cp.priors import Regression
 from graph_tc._cp.priors.spectrum import log_determinants
 from graph_tc._cp.sampling.gibbs import ModeSampler
-from graph_tc._cp.sampling.priors import StrengthGrid, draw_prior, draw_prior_scatter
-from graph_tc._data import Graph
+from graph_tc._cp.sampling.priors import (
+    ColumnPrior,
+    StrengthGrid,
+    draw_coefficients,
+    draw_prior,
+    draw_prior_scatter,
+)
+from graph_tc._data import Features, Graph
 from graph_tc._entries import Factors, LocalEntries
 from graph_tc._threads import Threads
 from graph_tc.graphs import chain_graph, knn_graph
@@ -40,7 +47,7 @@ class GapProblem:
     n_rows = 60
     variance = 0.5
 
-    def __init__(self, adjacency, rank, strength, prefers_lapack=False):
+    def __init__(self, adjacency, rank, strength, prefers_lapack=False, order=1):
         rng = np.random.default_rng(0)
         cells = np.argwhere(rng.random((self.n_rows, 6)) < 0.8)
         cells = cells[(cells[:, 0] < 10) | (cells[:, 0] >= 50)]
@@ -57,6 +64,7 @@ class GapProblem:
         grid = StrengthGrid(Graph(sparse.csr_array(adjacency)), np.empty(0), np.empty(0))
         self.sampler = ModeSampler(0, grid, [slice(0, rank)], rank + 1, prefers_lapack)
         self.sampler.strengths[:rank] = strength
+        self.sampler.orders[:rank] = order
         self.sampler.precision_root[:rank, :rank] = root
         self.sampler.precision_times_mean[:rank] = root @ root.T @ prior_mean
 
@@ -64,7 +72,8 @@ class GapProblem:
         design = np.eye(self.n_rows)[rows][:, :, None] * self.other_factor[columns, None, :rank]
         design = design.reshape(len(cells), -1)
         residuals = values - self.fixed_column[rows] * self.other_factor[columns, rank]
-        prior = np.kron(np.eye(self.n_rows) + strength * laplacian(adjacency), root @ root.T)
+        smoothing = np.eye(self.n_rows) + strength * laplacian(adjacency)
+        prior = np.kron(np.linalg.matrix_power(smoothing, order), root @ root.T)
         self.precision = prior + design.T @ (weights[:, None] * design) / self.variance
         rhs = prior @ np.tile(prior_mean, self.n_rows)
         rhs += design.T @ (weights * residuals) / self.variance
@@ -86,6 +95,8 @@ def adjacency_of(kind):
     upper = np.diag(weights, 1)
     if kind == "cycle":
         upper[0, -1] = 1.0
+    if kind == "hub":
+        upper[0, 2::3] = 1.0
     return np.zeros_like(upper) if kind == "none" else upper + upper.T
 
 
@@ -110,6 +121,15 @@ def test_lapack_gives_exact_draws_without_the_solvers_kernels(kind, monkeypatch)
     monkeypatch.delattr("graph_tc._kernels.cholesky.factorize")
     problem = GapProblem(adjacency_of(kind), 2, strength=300.0, prefers_lapack=True)
     assert_draws_are_exact(problem, tolerance=1e-6)
+
+
+@pytest.mark.parametrize("prefers_lapack", [False, True])
+@pytest.mark.parametrize(
+    ("kind", "rank"), [("path", 1), ("path", 9), ("broken path", 2), ("cycle", 3), ("hub", 2)]
+)
+def test_a_second_order_draw_keeps_the_exact_conditional_distribution(kind, rank, prefers_lapack):
+    problem = GapProblem(adjacency_of(kind), rank, 30.0, prefers_lapack, order=2)
+    assert_draws_are_exact(problem, tolerance=0.01 if kind == "hub" else 1e-5)
 
 
 def assert_draws_are_exact(problem, tolerance):
@@ -168,6 +188,51 @@ def test_prior_draws_follow_the_normal_wishart_posterior():
     assert_allclose((roots @ roots.mT).mean(axis=0), precision, atol=0.06 * precision.max())
     expected = precision @ factor.sum(axis=0) / (size + 1)
     assert_allclose(weighted_means.mean(axis=0), expected, atol=0.06)
+
+
+def test_the_order_is_drawn_with_its_posterior_probability():
+    rng = np.random.default_rng(0)
+    adjacency = chain_graph(8)
+    factor = rng.normal(size=(8, 2)).cumsum(axis=0)
+    grid = StrengthGrid.for_graph(Graph(adjacency), orders=(1, 2))
+
+    log_densities = np.empty((2, len(grid.strengths)))
+    for order, index in np.ndindex(log_densities.shape):
+        smoothing = np.eye(8) + grid.strengths[index] * laplacian(adjacency.toarray())
+        covariance = np.linalg.matrix_power(np.linalg.inv(smoothing), order + 1)
+        rows = np.linalg.inv(covariance + 1)
+        log_scatter = np.linalg.slogdet(0.3 * np.eye(2) + factor.T @ rows @ factor).logabsdet
+        log_densities[order, index] = np.linalg.slogdet(rows).logabsdet - 5 * log_scatter
+    share_of_second = special.softmax(log_densities)[1].sum()
+
+    orders = [draw_prior(factor, grid, 0.3, rng).order for _ in range(2000)]
+    assert 0.1 < share_of_second < 0.9
+    assert_allclose(np.mean(orders) - 1, share_of_second, atol=0.035)
+
+
+@pytest.mark.parametrize(("kind", "order"), [("none", 1), ("hub", 1), ("hub", 2)])
+def test_the_features_coefficients_are_drawn_from_their_matrix_normal_conditional(kind, order):
+    rng = np.random.default_rng(0)
+    adjacency = adjacency_of(kind)
+    values = rng.normal(size=(60, 3))
+    values -= values.mean(axis=0)
+    regression = Regression(Features(values, np.zeros(3), np.ones(60, bool)))
+    columns = rng.normal(size=(60, 2))
+    root = np.array([[2.0, 0.7], [0, 0.5]])
+    prior = ColumnPrior(1.5, root, np.zeros(2), order)
+    graph = Graph(sparse.csr_array(adjacency))
+
+    def draw(noise):
+        return draw_coefficients(columns, regression, graph, prior, 4.0, noise).ravel()
+
+    smoothing = np.linalg.matrix_power(np.eye(60) + 1.5 * laplacian(adjacency), order)
+    system = values.T @ smoothing @ values + 4 * np.eye(3)
+    no_noise = ChosenNoise(np.zeros(1000))
+    mean = draw(no_noise)
+    assert_allclose(mean, np.linalg.solve(system, values.T @ smoothing @ columns).ravel(), 1e-3)
+    responses = np.array([draw(ChosenNoise(unit)) - mean for unit in np.eye(no_noise.n_used)])
+    covariance = np.linalg.inv(np.kron(system, root @ root.T))
+    assert_allclose(responses.T @ responses, covariance, atol=1e-3 * covariance.max())
 
 
 @pytest.mark.parametrize("size", [0.1, 1.0, 4.0], ids=["at the top", "inside", "at the bottom"])
