@@ -7,6 +7,7 @@ from .containers.samples import Samples, check_same_labels, read_samples, store_
 from .containers.to_entries import to_entries
 from .floats import as_floats
 from .graphs.adjacency import as_weights, chain, check_weights, from_pairs, permute, strongest_edges
+from .graphs.edges import read_edges
 from .graphs.graph import Graph
 from .graphs.read_graph import index_of_labels, read_graph, read_nodes
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
@@ -73,6 +74,7 @@ __all__ = [
     "position_of",
     "read_columns",
     "read_container",
+    "read_edges",
     "read_graph",
     "read_labels",
     "read_layouts",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._memory import require_memory
+from .graphs.edges import is_networkx_view
 from .labels.tables import plain_name
 
 # The least that an index of a mode costs: a label, a count of entries, and one row of a factor of
@@ -19,16 +20,16 @@ _MAX_MODE_SIZE = 2**31 - 1
 def graph_for_each_mode(graphs: Any, names: list[str | int]) -> list[Any]:
     """The graph, recipe or None that `graphs` gives each of the modes called `names`."""
     advice = f"Say which mode it belongs to, as in graphs={{{names[0]!r}: graph}}."
-    if not isinstance(graphs, Mapping | list | tuple | None):
+    if not isinstance(graphs, Mapping | list | tuple | None) or is_networkx_view(graphs):
         given = repr(graphs) if isinstance(graphs, str) else f"a single {type(graphs).__name__}"
         raise ValueError(
             f"graphs must be a list with one item for each mode, or a dict, but it is {given}. "
             + advice
         )
-    if isinstance(graphs, list | tuple) and graphs and all(map(_is_matrix_row, graphs)):
+    if isinstance(graphs, list | tuple) and graphs and all(map(_is_row_of_graph, graphs)):
         raise ValueError(
             "graphs must be a list with one item for each mode, but it looks like a single "
-            f"matrix. {advice}"
+            f"matrix or list of edges. {advice}"
         )
     return _item_for_each_mode(graphs, names, "graphs")
 
@@ -97,11 +98,13 @@ def _item_for_each_mode(parameter: Any, names: list[str | int], parameter_name: 
     return [items_by_position.get(position) for position in range(len(names))]
 
 
-def _is_matrix_row(item: Any) -> bool:
-    """Whether `item` is a flat sequence of numbers."""
-    is_vector = isinstance(item, np.ndarray) and item.ndim == 1
-    is_sequence = is_vector or isinstance(item, list | tuple)
-    return is_sequence and all(isinstance(weight, numbers.Real) for weight in item)
+def _is_row_of_graph(item: Any) -> bool:
+    """Whether `item` is a flat sequence, as a row of a matrix or one edge is, and no graph is."""
+    if isinstance(item, np.ndarray):
+        return item.ndim == 1 and item.dtype.names is None
+    if not isinstance(item, list | tuple):
+        return False
+    return not any(isinstance(part, list | tuple) or np.ndim(part) > 0 for part in item)
 
 
 def _read_size(size: Any, mode_name: str | int) -> int | None:

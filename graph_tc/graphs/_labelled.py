@@ -35,7 +35,7 @@ class LabelledGraph:
 
     def __init__(self, adjacency: Any, labels: Any) -> None:
         nodes = read_nodes(labels, "the graph")
-        self.adjacency = read_graph(adjacency, "the graph").adjacency
+        self.adjacency = read_graph(adjacency, "the graph", admit_edges=False).adjacency
         if len(nodes) != self.shape[0]:
             raise ValueError(f"The graph has {self.shape[0]} nodes, but {len(nodes)} labels.")
         self.labels = display(nodes.to_array().copy(), nodes.kind)

@@ -44,7 +44,7 @@ def from_similarity(similarities: Any, n_neighbors: int = 5) -> sparse.csr_array
     """
     check_scalar(n_neighbors, "n_neighbors", numbers.Integral, min_val=1)
     subject = "the similarities"
-    given = read_graph(similarities, subject, drop_negative=True)
+    given = read_graph(similarities, subject, drop_negative=True, admit_edges=False)
     # Check before thinning: distances are recognized by their triangles, and few would be left.
     warn_of_distances(given.adjacency, subject)
     adjacency = strongest_edges(given.adjacency, int(n_neighbors))
@@ -60,13 +60,14 @@ def laplacian(graph: Any) -> sparse.csr_array:
 
     Parameters
     ----------
-    graph : array-like, sparse matrix, DataFrame, networkx graph or LabelledGraph
+    graph : array-like, sparse matrix, DataFrame, list of edges, networkx graph or LabelledGraph
         The edge weights W. Of two directions the larger weight counts, and self-loops are dropped.
 
     Returns
     -------
     scipy.sparse.csr_array of shape (n_nodes, n_nodes)
-        In the graph's own order of nodes, which for a DataFrame is that of its rows.
+        In the graph's own order of nodes, which for a DataFrame is that of its rows. The nodes of
+        a list of edges are sorted.
 
     Examples
     --------

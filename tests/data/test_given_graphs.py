@@ -36,10 +36,18 @@ def as_networkx(weights, labels):
     return nx.from_numpy_array(weights, nodelist=list(labels))
 
 
-def as_edges(weights, labels):
+def as_edge_table(weights, labels):
     rows, columns = np.nonzero(weights)
     edges = {"from": labels[rows], "to": labels[columns], "weight": weights[rows, columns]}
-    return from_edges(pd.DataFrame(edges), nodes=labels)
+    return pd.DataFrame(edges)
+
+
+def as_edge_list(weights, labels):
+    return list(as_edge_table(weights, labels).itertuples(index=False, name=None))
+
+
+def as_edges(weights, labels):
+    return from_edges(as_edge_table(weights, labels), nodes=labels)
 
 
 def as_data_array(weights, labels):
@@ -50,7 +58,16 @@ def as_sparse_table(weights, labels):
     return as_table(weights, labels).astype(pd.SparseDtype(float, 0))
 
 
-FORMS = [as_table, as_sparse_table, as_networkx, as_edges, as_data_array, LabelledGraph]
+FORMS = [
+    as_table,
+    as_sparse_table,
+    as_networkx,
+    as_edge_table,
+    as_edge_list,
+    as_edges,
+    as_data_array,
+    LabelledGraph,
+]
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -189,12 +206,12 @@ def test_bad_weights_name_the_mode_and_the_cause(form, weights, cause):
 @pytest.mark.parametrize(
     ("labels", "graph", "error", "message"),
     [
-        ([0], np.ones((4, 2)), ValueError, r"square.*\(4, 2\).*from_edges"),
+        ([0], np.full((4, 2), 0.5), ValueError, r"square.*\(4, 2\).*from_edges"),
         ([0], np.ma.masked_equal(WEIGHTS, 0), ValueError, "NaN or inf"),
         ([0], {0: [1]}, TypeError, "got dict"),
         ([0], nx.Graph(), ValueError, "no nodes"),
         ([0], nx.grid_2d_graph(2, 2), TypeError, "type tuple"),
-        ([0], pd.DataFrame({"a": range(5), "b": range(5)}), ValueError, "from_edges"),
+        ([0], pd.DataFrame({"id": range(5), "age": range(5)}), ValueError, "from_edges"),
         (["a"], pd.DataFrame(np.eye(2), ["a", "b"], ["a", "c"]), ValueError, "no column for 'b'"),
         (["a"], pd.DataFrame(np.eye(2), ["a", "a"], ["a", "b"]), ValueError, "repeat: 'a'"),
         (["a", "z"], nx.path_graph("ab"), ValueError, "not nodes of its graph: 'z'"),

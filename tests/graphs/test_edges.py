@@ -61,7 +61,7 @@ def test_the_two_ends_may_differ_in_type():
         ([(0, 1, 2, 3)], {}, ValueError, "4 column"),
         ([(0, 1), (0, 1, 2)], {}, ValueError, "differ in length"),
         ([(0, None)], {}, ValueError, "missing label"),
-        ([(0, "1")], {}, ValueError, "numbers in one part and text"),
+        ([(0, "1")], {}, ValueError, "numbers at one end and text"),
         ([(0, 1, -1)], {}, ValueError, "negative"),
         ([(0, 1, None)], {}, ValueError, "NaN"),
         ([(0, 1, "road")], {}, ValueError, "real numbers"),

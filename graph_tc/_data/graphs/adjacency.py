@@ -1,5 +1,6 @@
 """The one form that every graph takes: symmetric float64 CSR, sorted, with no diagonal."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -117,10 +118,16 @@ def _read_entries(matrix: Any, subject: str) -> sparse.coo_array:
     if hasattr(matrix, "to_scipy_sparse"):  # an array of the package `sparse`
         matrix = matrix.to_scipy_sparse()
     if not sparse.issparse(matrix):
+        if isinstance(matrix, Iterator):
+            raise TypeError(
+                f"Got a {type(matrix).__name__} for {subject}, which can be read only once. Make a "
+                "list of it."
+            )
         if not isinstance(matrix, list | tuple) and not hasattr(matrix, "__array__"):
             raise TypeError(
                 f"Expected an adjacency matrix, a DataFrame, a networkx graph or a LabelledGraph "
-                f"for {subject}, got {type(matrix).__name__}."
+                f"for {subject}, got {type(matrix).__name__}. To make one of a list of edges, use "
+                "graph_tc.graphs.from_edges."
             )
         matrix = as_weights(matrix, subject)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:

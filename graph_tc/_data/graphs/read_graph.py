@@ -1,6 +1,6 @@
 """Read any kind of graph that a user may hold."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -8,49 +8,26 @@ from scipy import sparse
 from ..labels.column import Column
 from ..labels.kinds import TEXT, display, show
 from ..labels.search import LabelIndex
-from ..labels.series import read_labels
 from ..labels.tables import split_frame
 from ..libraries import is_from
 from .adjacency import as_weights, from_matrix
+from .edges import read_edges
+from .edges_or_matrix import is_edge_list
+from .nodes import GivenGraph, index_of_labels, read_nodes
 
 
-class GivenGraph(NamedTuple):
-    """A canonical adjacency matrix, and the label of each row unless it is a bare matrix."""
-
-    adjacency: sparse.csr_array
-    nodes: Column | None = None
-
-
-def read_graph(graph: Any, subject: str, *, drop_negative: bool = False) -> GivenGraph:
+def read_graph(
+    graph: Any, subject: str, *, drop_negative: bool = False, admit_edges: bool = True
+) -> GivenGraph:
     """Check a user's graph, and copy it into the canonical form.
 
     Errors call it `subject`. A negative weight is an error or, with `drop_negative`, no edge.
+    Without `admit_edges`, a list of edges is an error, and nothing is suspected of being one.
     """
+    if admit_edges and is_edge_list(graph, subject):
+        return read_edges(graph, subject)
     matrix, nodes = _matrix_and_nodes(graph, subject)
     return GivenGraph(from_matrix(matrix, subject, drop_negative=drop_negative), nodes)
-
-
-def read_nodes(labels: Any, subject: str) -> Column:
-    """The labels of a graph's nodes, which must be distinct."""
-    if isinstance(labels, set | frozenset):
-        raise TypeError(f"The nodes of {subject} are a set, which has no order. Pass a list.")
-    nodes = read_labels(labels, f"the nodes of {subject}")
-    if len(nodes) == 0:
-        raise ValueError(f"There are no nodes in {subject}.")
-    distinct, codes = nodes.sorted_labels()
-    if len(distinct) < len(nodes):
-        repeated = show(distinct[np.bincount(codes) > 1], nodes.kind)
-        raise ValueError(f"The nodes of {subject} must be distinct, but these repeat: {repeated}.")
-    return nodes
-
-
-def index_of_labels(table: Any) -> Any:
-    """The index of a pandas frame or series, or None if it only counts the rows."""
-    if not is_from("pandas", table, "DataFrame", "Series"):
-        return None
-    index = table.index
-    is_default = is_from("pandas", index, "RangeIndex") and index.start == 0 and index.step == 1
-    return None if is_default else index
 
 
 def _matrix_and_nodes(graph: Any, subject: str) -> tuple[Any, Column | None]:
