@@ -1,15 +1,12 @@
-"""The relative error, and its scorer. RMSE and the rest come from :mod:`sklearn.metrics`."""
+"""The relative error."""
 
 import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import UndefinedMetricWarning
-from sklearn.metrics import make_scorer
 
-from ._data import as_floats
-
-__all__ = ["relative_error", "relative_error_scorer"]
+from .._data import as_floats
 
 
 def relative_error(
@@ -65,10 +62,6 @@ def relative_error(
         truth = np.ldexp(truth, -exponent)
         prediction = np.ldexp(prediction, -exponent)
         return float(_norm(root_weights * (prediction - truth)) / _norm(root_weights * truth))
-
-
-#: Minus :func:`relative_error`, for ``scoring=``: scikit-learn takes greater to be better.
-relative_error_scorer = make_scorer(relative_error, greater_is_better=False)
 
 
 def _as_real(values: ArrayLike, name: str) -> NDArray[np.float64]:
