@@ -2,7 +2,10 @@
 
 import re
 import sys
+import warnings
 from pathlib import Path
+
+from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
 import graph_tc
 
@@ -30,6 +33,10 @@ sphinx_gallery_conf = {
     "write_computation_times": False,
     "abort_on_example_error": True,
 }
+# An example whose fit does not converge stops the build. A search would catch that error, and only
+# warn that the fit had failed.
+warnings.simplefilter("error", ConvergenceWarning)
+warnings.simplefilter("error", FitFailedWarning)
 
 
 def write_results(app):

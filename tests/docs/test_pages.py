@@ -1,15 +1,20 @@
 import matplotlib.pyplot as plt
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.exceptions import FitFailedWarning
 
 from tests.docs.given import NOISE, true_speeds
 from tests.docs.pages import ROOT, run_page, runnable_blocks
 
-pytestmark = pytest.mark.filterwarnings("ignore:The solver stopped")
+# Every fit must converge. A search would catch that error, and only warn that the fit had failed.
+pytestmark = pytest.mark.filterwarnings(
+    "error::sklearn.exceptions.ConvergenceWarning", "error::sklearn.exceptions.FitFailedWarning"
+)
 
 PAGES = sorted((ROOT / "doc").glob("*.rst"))
-# The guide has a test of its own, which checks its answers too.
-OTHER_PAGES = [page for page in PAGES if page.stem != "guide" and runnable_blocks(page)]
+# These have tests of their own, which check their answers too.
+CHECKED_PAGES = "guide", "chemistry", "recommending"
+OTHER_PAGES = [page for page in PAGES if page.stem not in CHECKED_PAGES and runnable_blocks(page)]
 
 
 @pytest.fixture(autouse=True)
@@ -44,6 +49,33 @@ def test_the_readme_completes_its_tensor_and_fills_its_table():
     truth, filled, lower, upper = (variables[name].to_numpy()[is_gap] for name in names)
     assert abs(filled - truth).mean() < 0.4
     assert ((lower <= truth) & (truth <= upper)).mean() > 0.8
+
+
+def test_the_page_on_chemistry_counts_three_substances_and_finds_the_outlier():
+    variables = run_page(ROOT / "doc" / "chemistry.rst")
+    assert variables["model"].rank_ == 3
+    assert variables["leverages"].idxmax() == 7
+
+
+def test_the_recipe_recommends_new_items_of_each_users_taste():
+    variables = run_page(ROOT / "doc" / "recommending.rst")
+    users, items = variables["top_five"].index.to_frame().to_numpy().T
+    assert len(users) == 5 * len(variables["is_seen"])
+    assert not variables["is_seen"].to_numpy()[users, items].any()
+    assert variables["shares_taste"][users, items].mean() > 0.9
+
+
+def test_a_fit_that_does_not_converge_fails_its_page_even_within_a_search(tmp_path):
+    page = tmp_path / "page.rst"
+    page.write_text(
+        ".. code-block:: python\n\n"
+        "    from sklearn.model_selection import GridSearchCV, ShuffleSplit\n"
+        "    from graph_tc import FrobRegCPCompleter\n"
+        "    model = FrobRegCPCompleter(1, lambda_reg=0.01)\n"
+        "    GridSearchCV(model, {'max_iter': [1, 1000]}, cv=ShuffleSplit(1)).fit(X, y)\n"
+    )
+    with pytest.raises(FitFailedWarning, match="ConvergenceWarning"):
+        run_page(page)
 
 
 def test_hidden_code_runs_and_excused_code_does_not(tmp_path):
