@@ -8,6 +8,7 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
 from graph_tc import TensorImputer
 from graph_tc._persistence import state as persistence
@@ -24,7 +25,7 @@ from tests.estimators.common import (
     run_python,
     y,
 )
-from tests.pickles import automatic, kinds, more, options
+from tests.pickles import automatic, kinds, knowledge, more, options
 from tests.pickles.record import FOLDER, answers, examples
 
 pytestmark = may_stop_early
@@ -164,3 +165,22 @@ def test_saved_angles_meters_and_bounds_answer_as_they_did(version):
     recorded = json.loads((folder / "kinds.json").read_text())["kinds"]
     assert_allclose(kinds.answers(model), recorded, rtol=1e-3, atol=1e-3)
     assert model.completer_.choices_["kinds"] == {0: "angle", 1: "cumulative"}
+
+
+@pytest.mark.parametrize("name", knowledge.NAMES)
+@pytest.mark.parametrize("version", range(4, persistence.FORMAT + 1))
+def test_saved_features_orders_and_symmetries_answer_as_they_did(version, name):
+    folder = FOLDER / f"format-{version}"
+    model = pickle.loads((folder / f"{name}.pkl").read_bytes())
+    recorded = json.loads((folder / "knowledge.json").read_text())[name]
+    assert_allclose(knowledge.answers(model), recorded, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["graph", "frob", "bayesian", "boosted"])
+def test_a_model_of_format_3_has_no_features_no_symmetry_and_first_order_graphs(name):
+    model = pickle.loads((FOLDER / f"format-3/{name}.pkl").read_bytes())
+    model = getattr(model, "completer_", model)
+    parameters = clone(model).get_params()
+    assert parameters["features"] is parameters["symmetric"] is None
+    assert parameters.get("graph_order", 1) == 1
+    assert set(getattr(model, "estimator_", model).graph_order_) == {1}

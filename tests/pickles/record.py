@@ -18,7 +18,7 @@ from graph_tc._auto.estimates import chained_trees
 from graph_tc._persistence.state import FORMAT
 from graph_tc.graphs import LabelledGraph, chain_graph
 from graph_tc.solvers import ADMM
-from tests.pickles import automatic, kinds, more, options
+from tests.pickles import automatic, kinds, knowledge, more, options
 from tests.reference import planted
 
 FOLDER = Path(__file__).parent
@@ -93,3 +93,8 @@ if __name__ == "__main__":
     ):
         save(automatic.examples(), automatic.answers, folder / "boosted.json")
         save(kinds.examples(), lambda _, model: kinds.answers(model), folder / "kinds.json")
+        save(
+            knowledge.examples(),
+            lambda _, model: knowledge.answers(model),
+            folder / "knowledge.json",
+        )
