@@ -1,4 +1,4 @@
-"""Saved models with what format 4 added: features, orders, symmetry and rows that were folded in."""
+"""Saved models with what format 4 added: features, orders, symmetry and folded-in rows."""
 
 import warnings
 
