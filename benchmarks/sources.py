@@ -32,6 +32,7 @@ _ORIGINS = {
     "kinship": "TimDettmers/ConvE/f3c0eb286025410fa5b4c04696c918264163d0ca",
     "modis": "finnlindgren/heatoncomparison/32a64d27fad5b3acf95c73b8ca9d9cc035219769/Data",
     "nyc-taxi": "xinychen/transdim/99a31275f12504f59b0c3d3debd50fea92b2e973/datasets/NYC-data-set",
+    "recbole": "RUCAIBox/RecBole/v1.2.1/recbole/dataset_example/ml-100k",
     "seattle": "MengyingLei/stBKLM/975951d58d3a38d89a03cd6cbe046ac0e5e77757/data/traffic/seattle",
     "yamanishi": "stephenliu0423/PyDTI/96b132d86f5f45e0520b9edbec4a8b87e31db107/datasets",
 }
@@ -68,6 +69,8 @@ _CHECKSUMS = {
         "876bb415454e39d164f7cedd066a73d9ee787267bf7f7b2a8caecf061f8f30c5"
     ),
     "nyc-taxi/tensor.mat": "3514ad3922083176215590c4a59563464833b2d889764199de3913f71fff47be",
+    "recbole/ml-100k.item": "51d7cdf777ce5c0f5b32c1d947a4a81fe07d75e78abbe761e0cd4d0756064532",
+    "recbole/ml-100k.user": "4f670007d9cfbeb9807e757209af1555b9bcc186bde25e767f67cb67c6dd5972",
     "seattle/seattle_adj.mat": "d4702df48ce99051a695b744c83552c155132f79d5405c28826c7402ff369189",
     "seattle/sedata_amonth_matrix.mat": (
         "e577f0ef90d6fc577928dd862fe76bd1692fd6e67b46a5468560dbc3b63f4a7a"
@@ -100,6 +103,23 @@ def gptd_fold(name: str) -> tuple[np.ndarray, np.ndarray]:
     """
     with np.load(_fetch(f"{name}/fold-0.npz")) as fold:
         return fold["train"], fold["test"]
+
+
+def movielens_features() -> list[pd.DataFrame]:
+    """The users' age, gender and occupation, and the movies' genres and year, by position.
+
+    GroupLens (Harper and Konstan, 2015), as RecBole has laid the tables out. They are for research,
+    and may not be redistributed.
+    """
+    users, movies = (
+        pd.read_csv(_fetch(f"recbole/ml-100k.{part}"), sep="\t", index_col=0)
+        .sort_index(ignore_index=True)
+        .rename(columns=lambda name: name.partition(":")[0])
+        for part in ("user", "item")
+    )
+    years = pd.to_numeric(movies["release_year"], errors="coerce")
+    genres = movies["class"].str.get_dummies(" ")
+    return [users[["age", "gender", "occupation"]], genres.assign(year=years)]
 
 
 def douban() -> tuple[np.ndarray, np.ndarray, scipy.sparse.csr_array]:

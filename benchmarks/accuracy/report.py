@@ -6,7 +6,7 @@ from scipy.stats import gmean
 from .. import cases
 from ..store import Results
 from ..tables import ABSENT, Table, mean_and_spread, percent_change, rounded
-from . import everyday_report, gaps, given_rank, loss_costs, losses, search
+from . import everyday_report, features, gaps, given_rank, loss_costs, losses, search
 from .lookup import figures_by_mask, label, mean_figure
 from .quoted import QUOTED, QUOTED_MAPE
 from .rivals import RIVALS
@@ -27,6 +27,7 @@ def tables(results: Results) -> dict[str, Table]:
         "ranks": _ranks(results),
         "spectra": _spectra(results),
         "sweeps": _loss_costs(results),
+        "features": _with_features(results),
         "gaps": _time_cases(results),
         "imputers": _more_imputers(results),
         "everyday": everyday_report.summary_table(results),
@@ -99,6 +100,21 @@ def _robustness(results: Results) -> Table:
     if errors := results.get("high rank"):
         rows.append([f"Rank 30 for a true 10, {given_rank.SEEDS_CASE}", mean_and_spread(errors)])
     return Table("Robustness of the defaults", ["Check", "Error"], rows)
+
+
+def _with_features(results: Results) -> Table:
+    name = cases.MOVIELENS
+    rows = []
+    for knowledge in features.KNOWLEDGE:
+        methods = [f"{method}, {knowledge}" for method in CP_ESTIMATORS]
+        on_all = [_error_and_time(results, name, method) for method in methods]
+        on_new = [
+            rounded(mean_figure(results, name, method, "new movies"), 4) for method in methods
+        ]
+        if set(on_all) != {ABSENT}:
+            rows.append([knowledge.capitalize(), *on_all, *on_new])
+    header = ["Given", *CP_ESTIMATORS, *(f"{method}, new movies" for method in CP_ESTIMATORS)]
+    return Table("Test RMSE on MovieLens, with features of its users and movies", header, rows)
 
 
 def _against_search(results: Results) -> Table:

@@ -1,12 +1,12 @@
 """All the jobs of the accuracy benchmark. Most keys are "case/method"."""
 
 from ..runner import Job, Runner
-from . import everyday, gaps, given_rank, losses, search
+from . import everyday, features, gaps, given_rank, losses, search
 
 
 def jobs(quick: bool) -> dict[str, Job]:
     """Every job, by key."""
-    modules = given_rank, losses, gaps, everyday, search
+    modules = given_rank, losses, features, gaps, everyday, search
     return {key: job for module in modules for key, job in module.jobs(quick).items()}
 
 

@@ -1,17 +1,18 @@
 """
-Predict for new rows from their features
-========================================
+Predict for new rows from a graph
+=================================
 
 A low-rank model knows nothing of a row that has no entries. A graph can place it: the row then
 follows its neighbours. We simulate a screen of compounds on cell lines, and predict the responses
-to compounds that were never tested, from their features or from a matrix of similarities.
+to compounds that were never tested, from a graph of their features or of their similarities.
 """
 
 # %%
 # Simulate the screen
 # -------------------
-# Each compound has three features, on which its effects depend smoothly but not linearly. Of 300
-# compounds, 240 were each tried on about half of the 30 cell lines, and 60 are new.
+# Each compound has three features, on which its effects depend smoothly but not linearly, so a
+# graph of neighbours suits them better than the parameter `features` would. Of 300 compounds,
+# 240 were each tried on about half of the 30 cell lines, and 60 are new.
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ is_known = ~is_new & (rng.random(len(y)) < 0.5)
 # %%
 # From features
 # -------------
-# The graph must hold the new compounds when the model is fitted, although they have no entries.
+# The graph holds the new compounds too, although they have no entries.
 # `features` has the compounds as its index, so the graph is lined up with `X` by their names.
 # Its columns are on one scale here. Standardize yours if they are not.
 def predict_new_compounds(graph):

@@ -42,7 +42,9 @@ class BayesianCPCompleter(CPCompleter):
     loss : {"squared_error", "huber", "poisson", "log_loss"}, default="squared_error"
         The likelihood: normal; Student's t, for spikes; negative binomial, for counts that may be
         overdispersed; or Bernoulli.
-    graphs, bias, standardize, shape, n_jobs, random_state, verbose
+    graph_order : {1, 2, "auto"}, or a list or dict of them by mode, default="auto"
+        The power of :math:`I + \beta L` in the precision. ``"auto"`` learns it for each mode.
+    graphs, features, bias, standardize, symmetric, shape, n_jobs, random_state, verbose
         As in :class:`GraphRegCPCompleter`.
     n_chains : int, default=3
         The number of chains, each from its own start. A CP posterior has many modes, so several
@@ -64,6 +66,8 @@ class BayesianCPCompleter(CPCompleter):
         The standard deviation of the noise, in the unit of `y`, for a row of average weight.
         Under ``"huber"`` it is the scale of the t distribution, and under a link the draws' root
         mean square error. With `standardize` it is in standard deviations of each slice.
+    graph_order_ : ndarray of shape (n_modes,)
+        Each mode's most probable order, and 1 for a mode without a graph.
     graph_strength_ : ndarray of shape (n_modes,)
         The median of each mode's :math:`\beta`, and 0 for a mode without a graph. The graph
         matters where this times its mean degree is well above 1.
@@ -80,10 +84,11 @@ class BayesianCPCompleter(CPCompleter):
 
     Notes
     -----
-    The draws depart from the posterior in three ways. The negative binomial's dispersion is a
+    The draws depart from the posterior in these ways. The negative binomial's dispersion is a
     moment estimate at each draw. Under a link, the Pólya–Gamma weights come from a truncated series
     with the exact mean and variance. And the log-uniform prior of the noise variance has bounds
     that follow the data: 2% of the held-out mean squared error, and twice the variance of `y`.
+    With `symmetric`, the draws imitate those of a model whose two factors are tied.
 
     Examples
     --------

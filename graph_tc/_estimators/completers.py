@@ -18,6 +18,7 @@ class GraphRegCPCompleter(PenalizedCompleter):
 
     `X` has a row for each revealed entry and a column for each mode, and `y` holds the values.
     Another `loss` replaces the first sum by half its deviance, and `bias` adds to the model.
+    :doc:`/model` says how `graph_order` and `features` change the penalty.
 
     Parameters
     ----------
@@ -26,9 +27,17 @@ class GraphRegCPCompleter(PenalizedCompleter):
         that predict held-out entries as well as any number up to 128.
     graphs : list or dict, default=None
         An item for each mode, or a dict by position or column name. An item is None, an adjacency
-        matrix (sparse, dense or a labelled DataFrame), a networkx graph, the result of a builder
-        in :mod:`graph_tc.graphs`, or one of the recipes ``"chain"``, ``"cycle"`` and
-        ``"similarity"``.
+        matrix (sparse, dense or a labelled DataFrame), a list of edges, a networkx graph, the
+        result of a builder in :mod:`graph_tc.graphs`, or one of the recipes ``"chain"``,
+        ``"cycle"`` and ``"similarity"``.
+    graph_order : {1, 2, "auto"}, or a list or dict of them by mode, default=1
+        The power of :math:`\lambda_L L_i + I`. On a chain, 2 gives splines where 1 gives broken
+        lines. ``"auto"`` chooses on held-out entries. A mode that a dict leaves out gets 1.
+    features : list or dict, default=None
+        By mode, like `graphs`: a table with a row for each label, or an array or a sparse matrix
+        by position. Its columns may be numbers in any unit, dates, text or categories, with gaps.
+        The mode's rows and biases are shrunk towards a linear function of them, under a ridge that
+        is chosen on held-out entries. A label with features and no entries can be predicted.
     lambda_reg : float, array-like of shape (n_modes,) or "auto", default="auto"
         The weight :math:`\lambda_i` of the whole penalty. ``"auto"`` chooses it on entries held
         out from `X`. 0 turns off the graphs too.
@@ -47,14 +56,17 @@ class GraphRegCPCompleter(PenalizedCompleter):
     standardize : int, str or None, default=None
         The position or name of a mode whose slices have different units. Each is centred and
         scaled for the fit, and predictions are in the units of `y`.
+    symmetric : pair of int or str, default=None
+        Two modes with the same labels, whose order does not matter. (i, j) and (j, i) are then one
+        cell: counted once, held out together, and predicted alike.
     shape : tuple or dict of int or None, default=None
         Declares that a mode's labels are the indices 0 to ``shape[i] - 1``. Otherwise they are the
         nodes of its graph or, without one, the labels in `X`.
     scale : bool, default=True
         Divide `y` by its weighted root mean square, so that a λ means the same in any unit. With
         `bias` that is its standard deviation. Under a link, `y` is never divided.
-    nonnegative : bool, default=False
-        Keep every factor at or above zero.
+    nonnegative : bool or list of int or str, default=False
+        Keep every factor at or above zero, or only those of the modes in a list.
     init : {"auto", "random"} or list of arrays, default="auto"
         ``"auto"`` searches for a good start, and ``"random"`` is the paper's standard normal one.
         A list is read like `factors_`. With `nonnegative`, absolute values are taken.
@@ -94,6 +106,8 @@ class GraphRegCPCompleter(PenalizedCompleter):
         The number of labels of each mode.
     lambda_reg_, lambda_graph_ : ndarray of shape (n_modes,)
         The λs that were used. `lambda_graph_` is 0 for a mode without a graph.
+    graph_order_ : ndarray of shape (n_modes,)
+        The order of each mode's penalty. It is 1 for a mode without a graph.
     n_iter_ : int
         The number of final sweeps.
     converged_ : bool
@@ -177,8 +191,9 @@ class FrobRegCPCompleter(PenalizedCompleter):
         + \sum_i \frac{\lambda_i}{2} \|U_i\|_F^2
         + \sum_i \frac{\lambda_i}{2} \Big\| \bigodot_{j \ne i} U_j \Big\|_F^2.
 
-    It is :class:`GraphRegCPCompleter` without `graphs` and `lambda_graph`: see there for the
-    other parameters and for the attributes. ``lambda_reg=0`` is the unregularized model.
+    It is :class:`GraphRegCPCompleter` without `graphs`, `graph_order` and `lambda_graph`: see there
+    for the other parameters and for the attributes.
+    ``lambda_reg=0`` is the unregularized model.
 
     Examples
     --------

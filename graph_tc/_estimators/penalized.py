@@ -130,7 +130,7 @@ class PenalizedCompleter(CPCompleter):
         # The diagnosis blames a poor fit on the data. So skip it where negative values explain a
         # nonnegative model's collapse, and where a search is trying λs, most of which fit poorly.
         is_trial_of_search = None not in requested and is_being_cross_validated()
-        if not (is_trial_of_search or (self.nonnegative and has_collapsed)):
+        if not (is_trial_of_search or (all(objective.nonnegative) and has_collapsed)):
             diagnose(problem, objective, units, result.factors)
         converged = result.reason == "tol" and not has_collapsed
         fitted = attributes(result.factors, result.history, converged)
@@ -238,7 +238,7 @@ class PenalizedCompleter(CPCompleter):
         advice = f"Lower {penalties}, or use another init."
         if self._is_resuming():
             advice += " A warm start never revives a component that is zero."
-        if self.nonnegative:
+        if all(objective.nonnegative):
             advice += " With nonnegative=True, negative values cannot be fitted."
         # A search must try λs that are too heavy, and their scores already show that they are.
         is_cross_validated = is_being_cross_validated()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, TensorCompleter
+from graph_tc import BayesianCPCompleter, FrobRegCPCompleter, GraphRegCPCompleter, TensorCompleter
 from graph_tc._cp.tuning import sample
 from tests.cp.tuning.test_sample import NOISE, problem
 from tests.estimators.common import HIDDEN, TRUTH, X, may_stop_early, rmse, y
@@ -32,6 +32,22 @@ def test_a_fit_matches_the_local_one(options, values):
     model = FrobRegCPCompleter(2, max_iter=5, random_state=0).set_params(**options)
     expected = model.fit(X, values).predict(HIDDEN)
     assert_allclose(model.fit(*lazy(X, values)).predict(HIDDEN), expected, rtol=1e-5)
+
+
+def test_features_and_the_second_order_match_the_local_fit():
+    features = {0: np.sin(np.arange(14)[:, None] / [4, 6])}
+    settings = {"graphs": {1: "chain"}, "graph_order": 2, "max_iter": 5, "random_state": 0}
+    model = GraphRegCPCompleter(2, features=features, **settings)
+    expected = model.fit(X, y).to_tensor()
+    assert len(expected) == 14
+    assert_allclose(model.fit(*lazy(X, y)).to_tensor(), expected, atol=1e-5)
+
+
+def test_symmetric_modes_and_folding_in_are_refused():
+    with pytest.raises(ValueError, match=r"symmetric.*Dask"):
+        FrobRegCPCompleter(symmetric=(0, 1)).fit(*lazy(X, y))
+    with pytest.raises(ValueError, match="in memory"):
+        FrobRegCPCompleter(2, random_state=0).fit(X, y).fold_in(*lazy(X, y))
 
 
 def test_the_sampler_draws_counts():
