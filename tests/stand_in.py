@@ -5,7 +5,7 @@ import importlib
 import numpy as np
 import pytest
 
-from graph_tc._data import Knowledge, read_columns, read_problem
+from graph_tc._data import read_columns, read_problem
 from graph_tc._threads import Threads
 
 
@@ -43,7 +43,7 @@ class SliceMeans:
         """`impute` calls this, and here any value will do."""
 
     def fit(self, X, y):
-        self.problem = read_problem(X, y, None, Knowledge(self.graphs, self.shape), Threads())
+        self.problem = read_problem(X, y, None, self.graphs, self.shape, Threads())
         self.modes = self.problem.modes
         self.columns = read_columns(X)
 

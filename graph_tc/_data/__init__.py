@@ -1,6 +1,6 @@
 """Users' tables, arrays, labels and graphs to coded entries and sparse matrices, and back."""
 
-from .additions import ExtendedMode, NewEntries, extend_modes, read_new_entries
+from .additions import ExtendedMode, Knowledge, NewEntries, extend_modes, read_new_entries
 from .containers.container import read_container
 from .containers.filling import Filling
 from .containers.grid import Grid
@@ -29,7 +29,7 @@ from .layout.layout import Layout, read_layouts
 from .layout.long_gaps import check_max_gap
 from .libraries import is_from, is_lazy
 from .parameters import graph_for_each_mode, item_for_each_mode, position_of
-from .problem import Knowledge, Problem, add_features, read_problem, restrict_modes
+from .problem import Problem, add_features, read_problem, restrict_modes
 from .symmetry import in_both_orders, share, symmetric_modes, values_of_mirror_images
 from .values import Tally, check_length, read_rows, require_target, warn_of_values
 

@@ -20,9 +20,16 @@ from .labels.encode import is_given_graph, with_labels
 from .labels.kinds import NUMBER, show
 from .labels.mode import Mode
 from .parameters import graph_for_each_mode
-from .problem import Knowledge, tables_by_mode
+from .problem import tables_by_mode
 from .symmetry import share
 from .values import Tally, read_rows
+
+
+class Knowledge(NamedTuple):
+    """The parameters `graphs` and `features`, as the user gave them."""
+
+    graphs: Any
+    features: Any
 
 
 class ExtendedMode(NamedTuple):

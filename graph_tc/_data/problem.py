@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -34,15 +34,6 @@ _WORKING_BLOCKS = 32
 _BYTES_PER_FLOAT = 8
 # Unless the entries are sorted, this many for each index are enough to show that all are in use.
 _ENTRIES_TO_SEE_EACH_INDEX = 20
-
-
-class Knowledge(NamedTuple):
-    """What the user knows about the modes: a completer's parameters, as they were given."""
-
-    graphs: Any = None
-    shape: Any = None
-    features: Any = None
-    symmetric: Any = None
 
 
 @dataclasses.dataclass
@@ -119,22 +110,29 @@ class Problem:
 
 
 def read_problem(
-    X: Any, y: Any, sample_weight: Any, knowledge: Knowledge, threads: Threads
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    graphs: Any,
+    shape: Any,
+    threads: Threads,
+    features: Any = None,
+    symmetric: Any = None,
 ) -> Problem:
     """Check, encode, merge and sort entries that are in memory. X may be `GridCells`."""
     columns, values, weights, tally = read_rows(X, y, sample_weight)
     tally.check()
-    symmetric = symmetric_modes(knowledge.symmetric, [column.name for column in columns])
+    pair = symmetric_modes(symmetric, [column.name for column in columns])
     is_grid = isinstance(X, GridCells)
     if is_grid:
         assert weights is None, "The cells of a grid have no weights."
-        encoding = fit_grid_modes(X, knowledge.graphs, knowledge.shape)
+        encoding = fit_grid_modes(X, graphs, shape)
     else:
-        encoding = fit_modes(columns, knowledge.graphs, knowledge.shape, threads)
+        encoding = fit_modes(columns, graphs, shape, threads)
     del columns  # Sorting the entries needs the memory.
-    if symmetric is not None:
-        share_labels(encoding, symmetric)
-    features = add_features(encoding, knowledge.features, symmetric, X.axes if is_grid else None)
+    if pair is not None:
+        share_labels(encoding, pair)
+    features = add_features(encoding, features, pair, X.axes if is_grid else None)
     modes, codes, sources = encoding
     covariates = covariates_by_label(X, modes) if is_grid else None
     column_mode = X.column_mode if is_grid else None
@@ -145,11 +143,11 @@ def read_problem(
     warn_of_values(tally, Histogram.of(values), modes, may_lack_zeros=may_lack_zeros)
 
     may_have_empty = is_grid or bool(features)
-    active_modes, active = restrict_modes(modes, codes, sources, may_have_empty, symmetric)
+    active_modes, active = restrict_modes(modes, codes, sources, may_have_empty, pair)
     active_shape = [len(indices) for indices in active]
     entries = LocalEntries.from_codes(codes, values, weights, active_shape, threads)
-    if symmetric is not None:
-        entries = in_both_orders(entries, symmetric)
+    if pair is not None:
+        entries = in_both_orders(entries, pair)
     merged_entries = entries.to_codes() if needs_entries(sources) else (None, None, None)
     adjacencies = build_adjacencies(sources, active_modes, *merged_entries)
     return Problem(
@@ -162,7 +160,7 @@ def read_problem(
         covariates,
         column_mode,
         features,
-        symmetric,
+        pair,
     )
 
 

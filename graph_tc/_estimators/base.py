@@ -18,7 +18,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks.fits import cold_shares, warn_of_average_rows, warn_of_cold_score, warn_of_patterns
 from .._checks.inputs import explain_missing_target
-from .._data import Column, GridCells, Knowledge, Problem, is_lazy, read_columns, read_problem
+from .._data import Column, GridCells, Problem, is_lazy, read_columns, read_problem
 from .._entries.dask import header, predict_lazily, read_dask_problem, score_lazily, uses_dask
 from .._persistence import load_state, save_state
 from .._sklearn import CallbackSupportMixin, Interval, StrOptions, with_callbacks
@@ -107,15 +107,11 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         self, X: Any, y: Any, sample_weight: Any, threads: Threads
     ) -> contextlib.AbstractContextManager[Problem]:
         """The problem, for as long as the context lasts. Dask's workers then free its entries."""
-        knowledge = self._knowledge()
+        graphs = getattr(self, "graphs", None)
+        arguments = (X, y, sample_weight, graphs, self.shape, threads)
         if uses_dask(X, y, sample_weight):
-            return read_dask_problem(X, y, sample_weight, knowledge, threads)
-        problem = read_problem(X, y, sample_weight, knowledge, threads)
-        return contextlib.nullcontext(problem)
-
-    def _knowledge(self) -> Knowledge:
-        """The parameters that describe the modes. `FrobRegCPCompleter` has no `graphs`."""
-        return Knowledge(getattr(self, "graphs", None), self.shape, self.features, self.symmetric)
+            return read_dask_problem(*arguments, self.features, self.symmetric)
+        return contextlib.nullcontext(read_problem(*arguments, self.features, self.symmetric))
 
     @abstractmethod
     def _fit(

@@ -96,8 +96,8 @@ class CPCompleter(BaseCompleter):
         modes = extend_modes(
             model.modes,
             None if entries is None else entries.columns,
-            fitted=self._knowledge(),
-            given=Knowledge(graphs=graphs, features=features),
+            fitted=Knowledge(getattr(self, "graphs", None), self.features),
+            given=Knowledge(graphs, features),
             symmetric=model.symmetric,
         )
         with start_threads(self.n_jobs) as threads:

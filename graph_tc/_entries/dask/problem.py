@@ -14,7 +14,6 @@ import numpy as np
 from ..._checks.inputs import Histogram
 from ..._data import (
     Column,
-    Knowledge,
     Mode,
     Problem,
     Tally,
@@ -35,28 +34,35 @@ from .shard import Piece, build_shard, changed_input_error
 
 @contextlib.contextmanager
 def read_dask_problem(
-    X: Any, y: Any, sample_weight: Any, knowledge: Knowledge, threads: Threads
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    graphs: Any,
+    shape: Any,
+    threads: Threads,
+    features: Any = None,
+    symmetric: Any = None,
 ) -> Iterator[Problem]:
     """The `Problem` of Dask collections. Its entries stay on the workers until the context ends."""
-    if knowledge.symmetric is not None:
+    if symmetric is not None:
         raise ValueError(
             "symmetric needs both orders of each cell in one process, so it cannot be used with "
             "Dask input. Call compute() on X and y first."
         )
     with start_runner(X, threads) as runner:
-        yield _read_problem(runner, X, y, sample_weight, knowledge)
+        yield _read_problem(runner, X, y, sample_weight, graphs, shape, features)
 
 
 def _read_problem(
-    runner: Runner, X: Any, y: Any, sample_weight: Any, knowledge: Knowledge
+    runner: Runner, X: Any, y: Any, sample_weight: Any, graphs: Any, shape: Any, features: Any
 ) -> Problem:
     """The steps of `read_problem`, with the distinct labels in place of the columns of X."""
     partitions = read_partitions(runner, X, y, sample_weight)
     census = _take_census(runner, partitions)
     tally = Tally.from_array(census.tally)
     tally.check()
-    encoding = fit_modes(census.labels, knowledge.graphs, knowledge.shape)
-    features = add_features(encoding, knowledge.features)
+    encoding = fit_modes(census.labels, graphs, shape)
+    features = add_features(encoding, features)
     modes, label_codes, sources = encoding
     warn_of_values(tally, census.histogram, modes)
     if needs_entries(sources):
