@@ -75,7 +75,8 @@ def in_both_orders(entries: LocalEntries, pair: tuple[int, int]) -> LocalEntries
     codes, values, weights = entries.to_codes()
     mirrored_codes = list(codes)
     first, second = pair
-    mirrored_codes[first], mirrored_codes[second] = codes[second], codes[first]
+    mirrored_codes[first] = codes[second]
+    mirrored_codes[second] = codes[first]
 
     both = [np.concatenate(parts) for parts in zip(codes, mirrored_codes, strict=True)]
     cell_numbers = _number_cells(both, entries.shape)
@@ -110,7 +111,8 @@ def values_of_mirror_images(
     """For each of the `asked` cells, the value that is `known` in the other order, or else NaN."""
     mirrored = list(asked)
     first, second = pair
-    mirrored[first], mirrored[second] = asked[second], asked[first]
+    mirrored[first] = asked[second]
+    mirrored[second] = asked[first]
     codes = [
         np.concatenate([mode.locate(column).codes for column in columns])
         for mode, *columns in zip(modes, known, mirrored, strict=True)

@@ -183,6 +183,9 @@ DISGUISES = {
     "numbered categories": lambda table: table.assign(
         family=pd.Categorical(table.family.map({"a": 7, "b": 1, "c": 3}))
     ),
+    "intervals": lambda table: table.assign(
+        family=pd.cut(table.family.map({"a": 7, "b": 1, "c": 3}), [0, 2, 4, 8])
+    ),
     "indicators": lambda table: pd.get_dummies(table),
     "spare columns": lambda table: table.assign(constant=4, name=NAMES, empty=np.nan),
     "labels in a column": lambda table: table.rename_axis("drug").reset_index(),
@@ -240,6 +243,7 @@ FAULTS = {
     "infinite": (np.full((120, 1), np.inf), None, r"infinite.*mode 0"),
     "three axes": (np.ones((120, 2, 2)), None, r"2D array.*mode 0"),
     "lists": (pd.DataFrame({"tags": [["a"]] * 120}), None, r"'tags'.*mode 0.*collections"),
+    "numbers and text": (pd.DataFrame({"age": [3, "n/a"] * 60}), None, r"'age'.*mode 0"),
     "empty": (pd.DataFrame(index=range(120)), None, r"no columns.*mode 0"),
 }
 

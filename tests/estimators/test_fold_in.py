@@ -262,7 +262,7 @@ def test_a_model_of_the_first_format_folds_in(name):
 
 
 def test_cells_of_fitted_labels_alone_get_a_warning():
-    with pytest.warns(UserWarning, match="80% of the cells.*not used"):
+    with pytest.warns(UserWarning, match="3024 of the 3780 cells.*not used"):
         model = early("graph").fold_in(CELLS, VALUES)
     assert error(model) < 0.04
 
@@ -299,3 +299,10 @@ def test_other_columns_than_in_the_fit_are_refused():
 def test_an_unfitted_model_is_refused():
     with pytest.raises(NotFittedError):
         GraphRegCPCompleter().fold_in(CELLS, VALUES)
+
+
+def test_a_column_that_was_empty_in_the_fit_may_hold_text():
+    table = pd.DataFrame({"age": SCORES[:, 0], "note": None})
+    new = pd.DataFrame({"age": [0.0, 2.0], "note": ["late", "late"]}, index=[70, 71])
+    young, old = fit("frob", features={0: table}).fold_in(features={0: new}).to_tensor()[-2:]
+    assert old.mean() > young.mean() + 0.5

@@ -17,7 +17,8 @@ from .layout import RowLayout
 from .prior import OpenRowsPrior
 from .solving import CodedEntries, OpenMode, move_to_most_probable
 
-# The relative change at which the rounds end. A posterior's draws differ by far more than theirs.
+# The relative change at which the rounds end. A posterior's draws vary so much that theirs can be
+# loose.
 _TOLERANCE = 1e-5
 _TOLERANCE_OF_DRAWS = 3e-2
 
@@ -65,7 +66,7 @@ def fold_in(
     slices = _slice_units(model, layouts, cells, threads)
     if slices is None:
         cells = cells._replace(values=cells.values / model.scale)
-        fit_draws = draws
+        fit_draws = draws  # the same arrays, so solving fills both
     else:
         cells = _standardized(cells, slices)
         fit_draws = _in_standard_units(model, layouts, draws)
@@ -131,9 +132,9 @@ def _in_open_rows(cells: CodedEntries, layouts: Sequence[RowLayout]) -> CodedEnt
     is_used = np.any([layout.is_open[mode_rows] for layout, mode_rows in pairs], axis=0)
     if not is_used.all():
         warn(
-            f"{np.mean(~is_used):.0%} of the cells given to fold_in have only labels that are "
-            "fitted already. Their rows stay fixed, so those cells are not used. To learn from "
-            "them, fit again, with warm_start=True where there is one."
+            f"{np.count_nonzero(~is_used)} of the {len(is_used)} cells in fold_in have only labels "
+            "that are fitted already. Their rows stay fixed, so those cells are not used. To learn "
+            "from them, fit again, with warm_start=True where there is one."
         )
     used_rows = [mode_rows[is_used] for mode_rows in rows]
     return CodedEntries(used_rows, cells.values[is_used], cells.weights[is_used])
@@ -164,11 +165,11 @@ def _solve_draws(
     open_modes = []
     for number, is_open in enumerate(are_open):
         if is_open.any() and number not in copying_modes:
-            # A row of any other mode has each cell in both orders.
+            # A row of any other mode has both (i, j) and (j, i), which must count as one.
             n_copies = 2 if twins and number not in twins else 1
             twin = twins.get(number)
             open_modes.append(OpenMode(number, cells, are_open, threads, twin, n_copies))
-    # The last draw is one that has components.
+    # Draws from chains of the biases alone come first, so the last has components if any does.
     last_draw = [stack[-1, :-1] for stack in draws]
     are_warm = [layout.is_warm for layout in layouts]
     priors = []
@@ -180,7 +181,7 @@ def _solve_draws(
 
     is_posterior = bool(model.wander)
     tol = _TOLERANCE_OF_DRAWS if is_posterior else _TOLERANCE
-    deviation = math.sqrt(summary.noise_variance)
+    noise_std = math.sqrt(summary.noise_variance)
     n_columns = draws[0].shape[2]
     deviations = [np.zeros((model.n_draws, marks.sum(), n_columns)) for marks in are_open]
     for draw in range(model.n_draws):
@@ -199,7 +200,7 @@ def _solve_draws(
         if not is_posterior:
             continue
         for open_mode, row_prior, root in zip(open_modes, row_priors, roots, strict=True):
-            drawn = open_mode.solve(factors, row_prior, model.loss, (rng, deviation, root))
+            drawn = open_mode.solve(factors, row_prior, model.loss, (rng, noise_std, root))
             expected = factors[open_mode.mode][open_mode.open_rows]
             deviations[open_mode.mode][draw] = drawn - expected
             has_entries = layouts[open_mode.mode].has_new_entries[open_mode.open_rows]
@@ -212,7 +213,10 @@ def _solve_draws(
 def _wander(
     model: Model, number: int, layout: RowLayout, cold: np.ndarray, deviations: np.ndarray
 ) -> np.ndarray:
-    """The `Model.wander` of the rows that are still `cold`, given the open rows' `deviations`."""
+    """How far each draw of the rows that are still `cold` lies from their expected values.
+
+    The open rows have their `deviations`, and the others keep those of `Model.wander`.
+    """
     fitted_rows = np.append(layout.fitted_rows, -1)[cold]
     fitted_cold = model.cold[number][:-1]
     places = np.where(fitted_rows < 0, -1, fitted_cold.searchsorted(fitted_rows))
@@ -241,10 +245,12 @@ def _slice_units(
         shape = [len(each.active) for each in layouts]
         entries = LocalEntries.from_codes(codes, cells.values, cells.weights, shape, threads)
         is_robust = model.loss.is_robust
+        # Given a mode, this centres and scales each of its slices, whatever the two flags say.
         _, own = to_unit_size(entries, number, scale=True, centre=False, robust=is_robust)
         assert own.slices is not None
-        for all_values, own_values in zip(units[1:], own.slices[1:], strict=True):
-            all_values[new_rows] = own_values[new_rows]
+        units.centres[new_rows] = own.slices.centres[new_rows]
+        units.scales[new_rows] = own.slices.scales[new_rows]
+        units.noise_scales[new_rows] = own.slices.noise_scales[new_rows]
     return units
 
 
@@ -267,7 +273,8 @@ def _in_standard_units(
     is_constant = scales == 0
     standard = draws[number] / np.where(is_constant, 1, scales)[:, None]
     standard[..., -1] = 0
-    # The scale of 0 has wiped out a constant slice's row, with the ones of the other modes' terms.
+    # A scale of 0 has erased a constant slice's row, and with it the 1s that multiply the other
+    # modes' biases. The mean row has them.
     if not is_constant.all():
         standard[:, is_constant] = standard[:, ~is_constant].mean(axis=1, keepdims=True)
     return [standard if mode == number else stack for mode, stack in enumerate(draws)]

@@ -22,7 +22,8 @@ class RowLayout(NamedTuple):
     has_new_entries
         Whether it is open, and has entries now.
     needs_mean
-        Whether it is open, and the fitted model did not know all that is now known about it.
+        Whether its prior mean must be worked out, since it is new or has new edges or features.
+        Any other open row keeps the fitted model's prediction as its prior mean.
     is_open
         Whether it is solved for.
     """
@@ -52,9 +53,10 @@ class RowLayout(NamedTuple):
             is_informed |= extended.features.is_described
         needs_mean &= is_informed
         is_open = has_new_entries | needs_mean
-        if is_open.any():
-            # News of one node is news of the cold nodes around it.
-            is_open |= ~is_warm & (extended.graph.degrees > 0)
+        if extended.graph.has_edges:
+            # What is learned of one node changes the cold nodes that a path joins to it.
+            components = extended.graph.components
+            is_open |= ~is_warm & np.isin(components, components[is_open])
 
         active = np.flatnonzero((fitted_rows >= 0) | is_open)
         by_label = (fitted_rows, is_warm, has_new_entries, needs_mean, is_open)

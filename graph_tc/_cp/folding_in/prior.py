@@ -12,13 +12,12 @@ from ..._threads import Threads
 from ..priors import BorrowingLearner, ColumnGroup, Conditional, Regression, RowPrior
 from .layout import RowLayout
 
-_ROUNDING = 1e-10  # A column is constant if it varies by less than this share of its size.
 _LEAST_VARIANCE = 1e-9  # of a column in the prior, relative to its mean square
-# An infinite strength counts as this many times the mean degree's reciprocal in the precision.
+# In the precision, β is capped at this value divided by the mean degree.
 _HIGHEST_RELATIVE_STRENGTH = 1e4
 
 
-class _RestrictedGraph(Graph):
+class _PrecisionAsGraph(Graph):
     """Stands for a graph whose Laplacian is ``root @ root.T``, so that the solvers can take it."""
 
     def __init__(self, root: sparse.csr_array) -> None:
@@ -64,6 +63,10 @@ class OpenRowsPrior:
         self._learner = BorrowingLearner(self._graph, regression, layout.is_warm, threads)
         self._borrowing, self._ridges = self._learner.learn(factor, gram, groups)
 
+        self._is_in_group = np.zeros(factor.shape[1], bool)
+        for group in groups:
+            self._is_in_group[group.columns] = True
+
         # The precision follows the graph as the first group of columns does.
         first_column = groups[0].columns.start
         highest_strength = _HIGHEST_RELATIVE_STRENGTH / (self._graph.mean_degree or math.inf)
@@ -88,17 +91,16 @@ class OpenRowsPrior:
 
         warm_rows = factor[self._layout.is_warm]
         n_warm, n_columns = warm_rows.shape
-        is_component = np.arange(n_columns) < n_components
-        # A column of a term is held fixed if it is the same in all the rows, as an intercept is.
         units = np.sqrt(np.mean(warm_rows**2, axis=0))
-        is_free = (units > 0) & (is_component | (np.ptp(warm_rows, axis=0) > _ROUNDING * units))
+        # The groups are the components and the biases. Any other column is constant.
+        is_free = self._is_in_group & (units > 0)
         units[~is_free] = 1
 
-        smoothed = departures
+        weighted = departures
         if self._strength > 0:
             for _ in range(self._order):
-                smoothed = smoothed + self._strength * (self._graph.laplacian @ smoothed)
-        covariance = (departures.T @ smoothed + coefficient_scatter) / n_warm
+                weighted = weighted + self._strength * (self._graph.laplacian @ weighted)
+        covariance = (departures.T @ weighted + coefficient_scatter) / n_warm
         covariance /= np.outer(units, units)
         if is_nonnegative:
             # The solver that keeps to bounds takes independent columns.
@@ -117,7 +119,7 @@ class OpenRowsPrior:
             lower = np.where(np.arange(len(free)) < n_components, 0.0, -np.inf)
             means[:, :n_components] = np.maximum(means[:, :n_components], 0)
         if self._strength > 0:
-            graph = self._graph_of_open_rows(departures, smoothed, units)
+            graph = self._graph_of_open_rows(departures, weighted, units)
             prior = RowPrior(graph, zeros, precision, free, lower)
         else:
             self._open_graph = self._open_graph or Graph.empty(len(means))
@@ -129,7 +131,8 @@ class OpenRowsPrior:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every row's expected value if it were cold, its expected departure, and ``ρ BᵀB``.
 
-        A departure is from what the average row and the features predict.
+        A departure is from what the average row and the features predict. B holds the coefficients
+        on the features, and ρ is their ridge.
         """
         is_warm = self._layout.is_warm
         means = np.tile(factor[is_warm].mean(axis=0), (len(factor), 1))
@@ -148,9 +151,9 @@ class OpenRowsPrior:
         return means, departures, coefficient_scatter
 
     def _graph_of_open_rows(
-        self, departures: np.ndarray, smoothed: np.ndarray, units: np.ndarray
+        self, departures: np.ndarray, weighted: np.ndarray, units: np.ndarray
     ) -> Graph:
-        """Q as a graph. The first draw settles it, with its `departures` and their `smoothed` form.
+        """Q as a graph. The first draw settles it, with its `departures` and their `weighted` form.
 
         That form is their product with ``(I + β𝓛)^order``.
         """
@@ -168,9 +171,10 @@ class OpenRowsPrior:
         # Under a strong graph, the prior says next to nothing of a row that no path joins to a warm
         # one. Such a row is given the variance that the warm rows have among themselves.
         plain_square = np.sum((departures / units) ** 2)
-        precision = np.sum(departures * smoothed / units**2) / plain_square if plain_square else 1
+        precision = np.sum(departures * weighted / units**2) / plain_square if plain_square else 1
         is_linked = np.isin(self._open_rows, self._conditional.nodes)
+        # The identity in `root` already gives each row a precision of 1.
         own_roots = sparse.diags_array(np.where(is_linked, 0, math.sqrt(max(precision - 1, 0))))
         open_root = sparse.hstack([root[self._open_rows], own_roots], format="csc")
-        self._open_graph = _RestrictedGraph(open_root[:, np.diff(open_root.indptr) > 0].tocsr())
+        self._open_graph = _PrecisionAsGraph(open_root[:, np.diff(open_root.indptr) > 0].tocsr())
         return self._open_graph

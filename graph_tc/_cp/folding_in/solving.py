@@ -24,7 +24,7 @@ class CodedEntries(NamedTuple):
 
 
 class OpenMode:
-    """The new entries in the `open_rows` of one mode, numbered so that they are all that is read.
+    """The new entries in the `open_rows` of one mode, and the few other rows that they touch.
 
     If another mode is its symmetric twin, `twin` has that mode and the order of its columns. Each
     cell comes `n_copies` times in a row of this mode, and counts once.

@@ -1,7 +1,8 @@
 """Solve for a whole factor at once, by the Cholesky factorization of a band matrix.
 
 M is the matrix of the factor's linear system: the entries' blocks plus the prior. With the unknowns
-taken node by node, it is a band of blocks, as wide as the graph's `Strip` times the prior's order.
+taken node by node, it is a band of blocks, as wide as the graph's bandwidth times the prior's
+order. The graph's `strip` numbers the nodes so that the bandwidth, its `reach`, is small.
 The factorization is exact and has a fixed cost, whereas conjugate gradients take ever more steps
 as the prior grows stiffer and the runs of cold rows longer.
 """
@@ -18,7 +19,7 @@ from .quadratic import RowPrior
 # A factorization with more multiplications than this would outlast the rest of a mode's update.
 _MOST_WORK = 3e6
 _WORK_PER_UNKNOWN = 400  # LAPACK's fixed cost, as a number of multiplications
-_MEMORY_SHARE = 1 / 32  # of the machine's memory, the most for a band, which has several copies
+_MEMORY_SHARE = 1 / 32  # of the machine's memory: the most that one band may take
 _DAMPINGS = (cholesky.DAMPING, 1e-7, 1e-5, 1e-3)  # shares of the diagonal that are added, in turn
 _SINGULAR = "The fit met a singular system. Bring y and the weights nearer to 1, or lower the rank."
 
@@ -32,6 +33,7 @@ class Band:
     def __init__(self, graph: Graph, free: np.ndarray, uses_lapack: bool = False) -> None:
         self._uses_lapack = uses_lapack
         self._free = np.flatnonzero(free)
+        self._rank = len(free)  # A factor has further columns, as padding.
         self._strip = graph.strip
         # places[i, j] is where a block's element (i, j) lies in its packed lower triangle.
         rows, columns = np.indices((len(free), len(free)))
@@ -50,7 +52,7 @@ class Band:
 
     @staticmethod
     def suits_second_order(graph: Graph, n_free: int) -> bool:
-        """Whether a second-order M is narrow enough to beat conjugate gradients, and fits."""
+        """Whether a second-order M is narrow enough to beat CG, and fits in memory."""
         if not graph.strip.is_narrow:
             return False
         width = (2 * graph.strip.reach + 1) * n_free
@@ -101,7 +103,7 @@ class Band:
         band = aligned(n_unknowns, stride)
         padded_matrices = np.zeros((n_powers, n_free, n_free + LANES))
         padded_matrices[..., :n_free] = matrices
-        system = (self._strip.nodes, blocks, powers, padded_matrices, self._free, len(self._places))
+        system = (self._strip.nodes, blocks, powers, padded_matrices, self._free, self._rank)
 
         for damping in _DAMPINGS:
             solution = np.zeros(n_unknowns + stride)
@@ -123,12 +125,11 @@ class Band:
         """As `_solve_by_kernels`."""
         free = self._free
         nodes = self._strip.nodes
-        rank = len(self._places)  # `factor` has further columns, as padding
         # `blocks` interleaves the triangles of `LANES` nodes. Give each node a row to itself.
         triangles = blocks.transpose(0, 2, 1).reshape(len(blocks) * LANES, -1)[nodes]
         free_rows = triangles[:, self._places[free]]
         residual = rhs[nodes][:, free]
-        residual -= np.einsum("sij,sj->si", free_rows, factor[nodes, :rank])
+        residual -= np.einsum("sij,sj->si", free_rows, factor[nodes, : self._rank])
 
         lapack = linalg.lapack
         root = factorize(self._lower_band(free_rows[:, :, free], matrices))

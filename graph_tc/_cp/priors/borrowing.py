@@ -1,8 +1,8 @@
 """How far cold rows follow their neighbours and their features, as learned from the warm rows.
 
-Held-out entries cannot tell. Rows with many entries need neither a graph nor features, however well
-those would predict a row with none. So whole warm rows are held out here, and predicted as if they
-were cold.
+Holding out single entries does not test this: rows with many entries need neither a graph nor
+features, however well those would predict a row with none. So whole warm rows are held out here,
+and predicted as if they were cold.
 """
 
 import math
@@ -16,7 +16,8 @@ from ..._threads import Threads
 from .conditional import Conditional
 from .regression import Regression
 
-# The candidates for β times the mean degree, from the neighbours' mean to the average row.
+# The candidates for β times the mean degree. Infinity gives the neighbours' mean, and 0 the average
+# row.
 _RELATIVE_STRENGTHS = np.array([math.inf, 30, 10, 3, 1, 0.3, 0])
 # Those for the features' ridge. An infinite one, which ignores the features, is a candidate too.
 _RIDGES = np.geomspace(1e-3, 1e4, 11)
@@ -29,7 +30,7 @@ _SIGNIFICANCE = 1.3
 
 
 class Borrowing(NamedTuple):
-    """What predicts a mode's cold rows.
+    """The settings by which a mode's cold rows borrow from their neighbours and their features.
 
     For each column it has the graph's strength β, which may be 0 or infinite, and its order. If the
     mode has features, it also has a column of `coefficients` on them.
@@ -148,7 +149,7 @@ class BorrowingLearner:
     def _choose_strength_and_order(
         self, directions: np.ndarray, ridge: float, orders: Sequence[int]
     ) -> tuple[float, int]:
-        """Those under which the graph best predicts what the features leave of held-out rows.
+        """The strength and the order that best predict the regression's residuals in held-out rows.
 
         The first of the `orders` is kept, at an infinite strength, unless it is clearly beaten.
         """
@@ -162,7 +163,7 @@ class BorrowingLearner:
         candidate_orders = np.repeat(orders, len(_RELATIVE_STRENGTHS))
         errors = self._errors_on_graph(directions, strengths, candidate_orders)
         best = errors.sum(axis=0).argmin()
-        # Without the root, a few large rows would inflate the variance and fail the test.
+        # Square roots are compared, or a few large errors would inflate the variance.
         gains = np.sqrt(errors[:, 0]) - np.sqrt(errors[:, best])
         if not gains.mean() > _SIGNIFICANCE * gains.std(ddof=1) / math.sqrt(len(gains)):
             best = 0

@@ -83,7 +83,7 @@ class ConjugateGradient:
         graph: tuple[np.ndarray, ...],
         remainder: Product | None,
     ) -> None:
-        """The paper's Algorithm 3.3, as `kernels.solve` runs it, but with each step on threads."""
+        """Guan et al.'s Algorithm 3.3, as `kernels.solve` runs it, with each step on threads."""
         vectors = self._vectors
         self._run(kernels.add_graph_product, point, self.residual, graph)
         # The residual is measured in the preconditioned norm: ⟨r, D⁻¹ r⟩.
@@ -91,6 +91,7 @@ class ConjugateGradient:
         goal = self._tol**2 * squared_norm
         beta = 0.0
         for _ in range(self._max_iter):
+            # The residual is D times its preconditioned form, so `source` is D + E times that form.
             source = self.residual
             if remainder is not None:
                 source = source + remainder(vectors[kernels.PRECONDITIONED])

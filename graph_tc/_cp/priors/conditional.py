@@ -44,7 +44,7 @@ class Conditional:
         self._threads = threads
         self._laplacian_rows = graph.laplacian[nodes]
         is_known_end = is_known & (np.diff(graph.adjacency.indptr) == 1)
-        self._bends = np.where(is_known_end, 0.0, 1.0)  # whether each node's curvature counts
+        self._counts_curvature = np.where(is_known_end, 0.0, 1.0)
         self._bands_by_order: dict[int, np.ndarray] = {}
 
     def mean(
@@ -69,26 +69,26 @@ class Conditional:
             shrinkages = 1 / strengths[columns]
             values = known[:, columns]
             if order == 2:
-                curvatures = self._bends[:, None] * (self._graph.laplacian @ values)
+                curvatures = self._counts_curvature[:, None] * (self._graph.laplacian @ values)
                 values = curvatures + 2 * shrinkages * values
-            pulls = -(self._laplacian_rows @ values)
-            means[:, columns] = self.solve(pulls, shrinkages, order, is_rough)
+            rhs = -(self._laplacian_rows @ values)
+            means[:, columns] = self.solve(rhs, shrinkages, order, is_rough)
         return means
 
     def solve(
-        self, pulls: np.ndarray, shrinkages: np.ndarray, order: int, is_rough: bool = False
+        self, rhs: np.ndarray, shrinkages: np.ndarray, order: int, is_rough: bool = False
     ) -> np.ndarray:
-        """Divide each column of `pulls` by the `nodes`' part of ``(shrinkage · I + 𝓛)^order``."""
+        """Solve ``A x = rhs`` by column. A is ``(shrinkage · I + 𝓛)^order`` on the `nodes`."""
         if self._graph.strip.is_narrow:
             try:
-                return self._solve_in_bands(pulls, shrinkages, order)
+                return self._solve_in_bands(rhs, shrinkages, order)
             except linalg.LinAlgError:
                 pass  # Rounding has made the system singular, as it can behind a very weak edge.
         tol = _ROUGH_TOLERANCE if is_rough else _TOLERANCE
-        solution = np.empty(pulls.shape)
+        solution = np.empty(rhs.shape)
         for first in range(0, len(shrinkages), _COLUMNS_PER_SOLVE):
             columns = slice(first, first + _COLUMNS_PER_SOLVE)
-            solution[:, columns] = self._iterate(pulls[:, columns], shrinkages[columns], order, tol)
+            solution[:, columns] = self._iterate(rhs[:, columns], shrinkages[columns], order, tol)
         return solution
 
     @functools.cached_property
@@ -96,7 +96,7 @@ class Conditional:
         """The permutation that puts the `nodes` in the order of the graph's strip."""
         return np.argsort(self._graph.strip.places[self.nodes])
 
-    def _solve_in_bands(self, pulls: np.ndarray, shrinkages: np.ndarray, order: int) -> np.ndarray:
+    def _solve_in_bands(self, rhs: np.ndarray, shrinkages: np.ndarray, order: int) -> np.ndarray:
         """`solve`, exactly, by one banded factorization for each distinct shrinkage."""
         along_strip = self._along_strip
         if order not in self._bands_by_order:
@@ -104,43 +104,43 @@ class Conditional:
             rows = self._laplacian_rows[along_strip]
             matrices = [sparse.eye_array(len(nodes)), rows[:, nodes]]
             if order == 2:
-                matrices.append(rows.multiply(self._bends) @ rows.T)
+                matrices.append(rows.multiply(self._counts_curvature) @ rows.T)
             self._bands_by_order[order] = lower_bands(matrices)
         powers = self._bands_by_order[order]
 
-        solution = np.empty(pulls.shape)
+        solution = np.empty(rhs.shape)
         for shrinkage in np.unique(shrinkages):
             coefficients = [shrinkage, 1] if order == 1 else [shrinkage**2, 2 * shrinkage, 1]
             band = np.tensordot(coefficients, powers, axes=1).T
             part = np.ix_(along_strip, np.flatnonzero(shrinkages == shrinkage))
-            _, solution[part], has_failed = linalg.lapack.dpbsv(band, pulls[part], lower=True)
+            _, solution[part], has_failed = linalg.lapack.dpbsv(band, rhs[part], lower=True)
             if has_failed:
                 raise linalg.LinAlgError
         return solution
 
     def _iterate(
-        self, pulls: np.ndarray, shrinkages: np.ndarray, order: int, tol: float
+        self, rhs: np.ndarray, shrinkages: np.ndarray, order: int, tol: float
     ) -> np.ndarray:
         """`solve`, by conjugate gradients."""
-        n_columns = pulls.shape[1]
+        n_columns = rhs.shape[1]
         degrees = self._graph.degrees[self.nodes, None]
         diagonal = shrinkages + degrees
         edge_weights = np.ones(n_columns)
         remainder = None
         if order == 2:
             rows = self._laplacian_rows
-            columns = sparse.csr_array(rows.multiply(self._bends).T)
-            own_share = (rows.power(2) @ self._bends)[:, None]
-            diagonal = shrinkages**2 + 2 * shrinkages * degrees + own_share
+            columns = sparse.csr_array(rows.multiply(self._counts_curvature).T)
+            diagonal_of_square = (rows.power(2) @ self._counts_curvature)[:, None]
+            diagonal = shrinkages**2 + 2 * shrinkages * degrees + diagonal_of_square
             edge_weights = 2 * shrinkages
 
             def remainder(vector: np.ndarray) -> np.ndarray:
                 """The product with what 𝓛² has between different nodes."""
-                return rows @ (columns @ vector) - own_share * vector
+                return rows @ (columns @ vector) - diagonal_of_square * vector
 
         solver = ConjugateGradient(self.inner_graph, n_columns, self._threads, tol, _MAX_ITERATIONS)
-        solver.residual[:] = pad_rows(pulls)
-        solution = pad_rows(np.zeros(pulls.shape))
+        solver.residual[:] = pad_rows(rhs)
+        solution = pad_rows(np.zeros(rhs.shape))
         coupling = pad_rows(np.diag(edge_weights))
         solver.solve(solution, coupling, reciprocals=pad_rows(1 / diagonal), remainder=remainder)
         return solution[:, :n_columns]

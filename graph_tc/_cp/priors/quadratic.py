@@ -25,7 +25,8 @@ class RowPrior(NamedTuple):
     Attributes
     ----------
     shared, coupling, bending
-        R × R matrices, with rows padded like the factors. `bending` is None for the first order.
+        The R × R coefficients of I, 𝓛 and 𝓛², with rows padded like the factors. `bending` is None
+        for the first order.
     free
         1 for a column to solve for, and 0 for one that is held fixed.
     lower
@@ -103,11 +104,11 @@ class RowPrior(NamedTuple):
         if bending is None:
             return None
         laplacian = self.graph.laplacian
-        own_share = self.graph.diagonal_of_square[:, None]
+        diagonal_of_square = self.graph.diagonal_of_square[:, None]
 
         def product(factor: np.ndarray) -> np.ndarray:
             bent = factor[:, : len(bending)] @ bending
-            return laplacian @ (laplacian @ bent) - own_share * bent
+            return laplacian @ (laplacian @ bent) - diagonal_of_square * bent
 
         return product
 
@@ -116,8 +117,9 @@ class RowPrior(NamedTuple):
     ) -> Callable[[], float]:
         """A function that passes once over the rows of `values` by coordinate descent, in place.
 
-        It keeps within `lower`, and returns a measure of its gain. The prior's three matrices must
-        be diagonal. `graph` is the prior's, or None for some rows that no graph links.
+        It keeps within `lower`, and returns a lower bound on twice the objective's fall. The
+        prior's three matrices must be diagonal.
+        `graph` is the prior's, or None for some rows that no graph links.
         """
         rank, width = self.shared.shape
         if graph is None:
@@ -148,6 +150,7 @@ class RowPrior(NamedTuple):
 
         It adds normal noise whose covariance is ``deviation²`` times the subproblem's matrix, which
         is P plus the entries' blocks. Each root times its transpose must be the matrix it names.
+        The shift may be called only once for each row.
         """
         rank = len(self.shared)
         graph = self.graph

@@ -70,7 +70,7 @@ class Regression:
         return self.features.sums_of_squares()
 
     def _precondition(self, ridges: np.ndarray, moments: np.ndarray) -> np.ndarray:
-        """Divide by ``Fᵀ F + ridge · I``, or else by its diagonal."""
+        """Solve with ``Fᵀ F + ridge · I`` or, if the features are too many, with its diagonal."""
         if self._eigensystem is None:
             return moments / (self._sums_of_squares[:, None] + ridges)
         eigenvalues, vectors = self._eigensystem

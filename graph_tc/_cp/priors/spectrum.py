@@ -30,7 +30,7 @@ def _path_log_determinants(graph: Graph, strengths: np.ndarray) -> np.ndarray:
     """A path's matrix is tridiagonal, and its determinant is the product of its pivots."""
     weights = graph.adjacency.diagonal(1)
     if np.ptp(weights) == 0:
-        return _even_path_log_determinants(len(graph.degrees), weights[0] * strengths)
+        return _uniform_path_log_determinants(len(graph.degrees), weights[0] * strengths)
     logarithms = np.empty(len(strengths))
     for index, strength in enumerate(strengths):
         pivots, _, _ = linalg.lapack.dpttrf(1 + strength * graph.degrees, -strength * weights)
@@ -38,7 +38,7 @@ def _path_log_determinants(graph: Graph, strengths: np.ndarray) -> np.ndarray:
     return logarithms
 
 
-def _even_path_log_determinants(n_nodes: int, strengths: np.ndarray) -> np.ndarray:
+def _uniform_path_log_determinants(n_nodes: int, strengths: np.ndarray) -> np.ndarray:
     """With weights of 1, the determinant is ``βⁿ⁻¹ sinh(nθ) / sinh θ``, for ``cosh θ = 1 + 0.5/β``.
 
     Each sinh is written as ``eˣ (1 − e⁻²ˣ) / 2``, so that it cannot overflow.

@@ -18,7 +18,7 @@ _HOW_TO_LABEL = "give the table its labels, as its index or in a column with the
 def mode_with_features(
     mode: Mode, table: FeatureTable, axis: Axis | None
 ) -> tuple[Mode, FeatureTable]:
-    """The mode with the labels that only `table` has, and the table with its rows labelled.
+    """The mode, extended by the table's other labels, and the table with its rows labelled.
 
     The labels stay as they are if a graph, a shape or the `axis` of a grid has declared them.
     """
@@ -65,6 +65,7 @@ def _by_position(mode: Mode, table: FeatureTable, axis: Axis | None) -> tuple[Mo
     if axis is not None:
         return mode, table._replace(labels=axis.to_column())
     reason = f"its features are {table.n_rows} rows without labels"
+    # This also refuses a declared mode whose labels are not those indices.
     indexed = mode_of_indices(mode, table.n_rows, reason, _HOW_TO_LABEL)
     labels = Column(mode.name, NUMBER, np.arange(table.n_rows))
     return (mode if mode.declared else indexed), table._replace(labels=labels)

@@ -14,8 +14,8 @@ _ROUNDING = 1e-12  # A column is constant if it varies by less than this share o
 def encode_features(table: FeatureTable, rows: np.ndarray) -> Features | None:
     """The features at these `rows` of the table, where -1 is a label that it lacks.
 
-    A category becomes a column of 0s and 1s, and a gap among numbers becomes their mean. A row of
-    the result has a mean squared length of 1. It is None if no feature varies.
+    A category becomes a column of 0s and 1s, and a gap among numbers becomes their mean. The rows
+    have a squared length of 1 on average. The result is None if no feature varies.
     """
     used_rows = rows[rows >= 0]
     numbers = table.numbers[used_rows]
@@ -47,7 +47,7 @@ def encode_features(table: FeatureTable, rows: np.ndarray) -> Features | None:
 
 
 def _indicators(column: np.ndarray) -> sparse.csc_array:
-    """A column of 0s and 1s for each category but those of one row, which say nothing of others."""
+    """A column of 0s and 1s for each category that occurs more than once."""
     distinct, codes = factorize_objects(column.tolist())
     is_kept = np.bincount(codes) > 1
     is_kept &= np.array([category is not None for category in distinct])

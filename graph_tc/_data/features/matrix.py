@@ -12,7 +12,7 @@ class Features:
     """The matrix F, with a row for each label: `values`, less the `centres` of its columns.
 
     The difference is never formed, so that sparse `values` stay sparse. A label that is not
-    `is_described` has a row of zeros in both `values` and F, which are the average features.
+    `is_described` has a row of zeros in both `values` and F, so it counts as average.
     """
 
     values: np.ndarray | sparse.csr_array

@@ -10,7 +10,7 @@ from ..._entries import factorize_objects
 from ..floats import as_array, as_floats
 from ..graphs.read_graph import index_of_labels
 from ..labels.column import Column, concat_columns
-from ..labels.kinds import TEXT, show
+from ..labels.kinds import show
 from ..labels.objects import is_missing, pack_objects
 from ..labels.search import LabelIndex
 from ..labels.series import read_labels
@@ -94,8 +94,12 @@ def with_new_rows(old: FeatureTable, new: FeatureTable, mode_name: str | int) ->
             f"{old.names[:10]} ({len(old.names)} in all), and not {new.names[:10]} "
             f"({len(new.names)} in all)."
         )
-    position_by_name = {str(name): position for position, name in enumerate(new.names)}
-    new_positions = [position_by_name[str(name)] for name in old.names]
+    # Stable sorts keep columns that share a name in their order.
+    new_positions = np.empty(len(old.names), int)
+    old_order, new_order = (
+        np.argsort(list(map(str, table.names)), stable=True) for table in (old, new)
+    )
+    new_positions[old_order] = new_order
     new_index = LabelIndex(new.labels.to_array(), is_sorted=False)
     kept = np.flatnonzero(new_index.find(old.labels.to_array()) < 0)
 
@@ -103,11 +107,13 @@ def with_new_rows(old: FeatureTable, new: FeatureTable, mode_name: str | int) ->
     categories = {}
     is_numeric = np.ones(len(old.names))
     for position, new_position in enumerate(new_positions):
-        if position in old.categories:
-            parts = [old.categories[position][kept], _as_categories(new, new_position)]
-            categories[position] = np.concatenate(parts)
-            is_numeric[position] = 0
-        elif new_position in new.categories:
+        if position not in old.categories and new_position not in new.categories:
+            continue
+        old_categories = _as_categories(old, position)
+        parts = [old_categories[kept], _as_categories(new, new_position)]
+        categories[position] = np.concatenate(parts)
+        is_numeric[position] = 0
+        if position not in old.categories and any(item is not None for item in old_categories):
             raise ValueError(
                 f"Column {old.names[position]!r} of the features of mode {mode_name!r} held "
                 "numbers in fit, but now it holds text or categories."
@@ -121,7 +127,7 @@ def with_new_rows(old: FeatureTable, new: FeatureTable, mode_name: str | int) ->
 
 
 def _as_categories(table: FeatureTable, position: int) -> np.ndarray:
-    """A column as categories, even if it was read as numbers, as codes or gaps alone would be."""
+    """A column as categories. Integer codes, and a column of only gaps, were read as numbers."""
     if position in table.categories:
         return table.categories[position]
     numbers = table.numbers[:, [position]].toarray().ravel()
@@ -162,8 +168,11 @@ def _read_column(column: Any, subject: str) -> np.ndarray:
     if array.dtype.kind in "biufc" and not is_categorical:
         return _finite_or_missing(as_floats(array, subject), subject)
     if array.dtype.kind in "mM" and not is_categorical:
-        return np.where(np.isnat(array), np.nan, array.astype(np.int64) * _seconds_in(array))
+        return np.where(np.isnat(array), np.nan, array.astype(np.int64) * _seconds_per_unit(array))
 
+    if array.dtype.kind in "mM":
+        # `tolist` gives other objects in other units.
+        array = array.astype(f"{array.dtype.kind}8[us]")
     try:
         distinct, codes = factorize_objects(array.tolist())
     except TypeError:
@@ -175,19 +184,20 @@ def _read_column(column: Any, subject: str) -> np.ndarray:
     present = [item for item, is_here in zip(distinct, is_present, strict=True) if is_here]
     if not present:
         return np.full(len(codes), np.nan)
-    packed, kind = pack_objects(present, subject)
-    if is_categorical or kind == TEXT:
+    n_texts = sum(isinstance(item, str | bytes) for item in present)
+    if is_categorical or n_texts == len(present):
         values = np.full(len(distinct), None)
         values[is_present] = np.fromiter(present, object)
     else:
+        numbers_or_times, _ = pack_objects(present, subject)
+        if numbers_or_times.dtype == object:  # integers too large for NumPy
+            numbers_or_times = numbers_or_times.astype(float)
         values = np.full(len(distinct), np.nan)
-        values[is_present] = _read_column(
-            packed.astype(float) if packed.dtype == object else packed, subject
-        )
+        values[is_present] = _read_column(numbers_or_times, subject)
     return values[codes]
 
 
-def _seconds_in(times: np.ndarray) -> float:
+def _seconds_per_unit(times: np.ndarray) -> float:
     """The length of the unit of some dates or durations, so that two tables' units may differ."""
     unit, _ = np.datetime_data(times.dtype)
     step = np.ones(1, np.int64).view(times.dtype.str.replace("M8", "m8"))
