@@ -25,8 +25,7 @@ _N_FOLDS = 5
 _ENOUGH_HELD = 500  # rows: the folds are gone through until this many have been held out
 _FEWEST_ROWS = 3
 _MOST_DIRECTIONS = 6  # of the rows' variation, on which the candidates are compared
-# A graph is followed fully unless something else is better by this many standard errors.
-_SIGNIFICANCE = 1.3
+_SIGNIFICANCE = 1.3  # standard errors, by which a gain must stand out to be clear
 
 
 class Borrowing(NamedTuple):
@@ -151,7 +150,8 @@ class BorrowingLearner:
     ) -> tuple[float, int]:
         """The strength and the order that best predict the regression's residuals in held-out rows.
 
-        The first of the `orders` is kept, at an infinite strength, unless it is clearly beaten.
+        The first of the `orders` is kept, at an infinite strength, if it beats the average row and
+        nothing clearly beats it.
         """
         if not self._folds:
             return math.inf, orders[0]
@@ -162,10 +162,13 @@ class BorrowingLearner:
         strengths = np.tile(_RELATIVE_STRENGTHS / self._graph.mean_degree, len(orders))
         candidate_orders = np.repeat(orders, len(_RELATIVE_STRENGTHS))
         errors = self._errors_on_graph(directions, strengths, candidate_orders)
-        best = errors.sum(axis=0).argmin()
+        total_errors = errors.sum(axis=0)
+        best = total_errors.argmin()
+        beats_average_row = total_errors[0] <= total_errors[-1]
         # Square roots are compared, or a few large errors would inflate the variance.
         gains = np.sqrt(errors[:, 0]) - np.sqrt(errors[:, best])
-        if not gains.mean() > _SIGNIFICANCE * gains.std(ddof=1) / math.sqrt(len(gains)):
+        is_clear = gains.mean() > _SIGNIFICANCE * gains.std(ddof=1) / math.sqrt(len(gains))
+        if beats_average_row and not is_clear:
             best = 0
         return float(strengths[best]), int(candidate_orders[best])
 
