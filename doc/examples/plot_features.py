@@ -55,9 +55,7 @@ informed.fit(X[is_known], y[is_known])
 # ratings come in.
 listed = informed.fold_in(features={"product": catalogue[300:]})
 is_first_rating = is_rated & is_new
-rated = listed.fold_in(
-    X[is_first_rating], y[is_first_rating], features={"product": catalogue[300:]}
-)
+rated = listed.fold_in(X[is_first_rating], y[is_first_rating])
 rated_without_features = plain.fold_in(X[is_first_rating], y[is_first_rating])
 
 

@@ -1,12 +1,21 @@
 """Users' tables, arrays, labels and graphs to coded entries and sparse matrices, and back."""
 
-from .additions import ExtendedMode, Knowledge, NewEntries, extend_modes, read_new_entries
+from .additions import (
+    Edges,
+    ExtendedMode,
+    NewEntries,
+    SideInformation,
+    extend_modes,
+    read_new_entries,
+    side_information_from,
+)
 from .containers.container import read_container
 from .containers.filling import Filling
 from .containers.grid import Grid
 from .containers.samples import Samples, check_same_labels, read_samples, store_labels
 from .containers.to_entries import to_entries
 from .features.matrix import Features
+from .features.table import FeatureTable
 from .floats import as_floats
 from .graphs.adjacency import as_weights, chain, check_weights, from_pairs, permute, strongest_edges
 from .graphs.edges import read_edges
@@ -29,7 +38,7 @@ from .layout.layout import Layout, read_layouts
 from .layout.long_gaps import check_max_gap
 from .libraries import is_from, is_lazy
 from .parameters import graph_for_each_mode, item_for_each_mode, position_of
-from .problem import Problem, add_features, read_problem, restrict_modes
+from .problem import Problem, add_features, features_by_mode, read_problem, restrict_modes
 from .symmetry import in_both_orders, share, symmetric_modes, values_of_mirror_images
 from .values import Tally, check_length, read_rows, require_target, warn_of_values
 
@@ -40,7 +49,9 @@ __all__ = [
     "TIME",
     "Column",
     "Covariates",
+    "Edges",
     "ExtendedMode",
+    "FeatureTable",
     "Features",
     "Filling",
     "Graph",
@@ -48,7 +59,6 @@ __all__ = [
     "Grid",
     "GridCells",
     "Kind",
-    "Knowledge",
     "LabelIndex",
     "Lattice",
     "Layout",
@@ -56,6 +66,7 @@ __all__ = [
     "NewEntries",
     "Problem",
     "Samples",
+    "SideInformation",
     "Tally",
     "add_features",
     "as_floats",
@@ -70,6 +81,7 @@ __all__ = [
     "conversion_advice",
     "display",
     "extend_modes",
+    "features_by_mode",
     "fit_modes",
     "from_pairs",
     "gaps_between",
@@ -100,6 +112,7 @@ __all__ = [
     "restrict_modes",
     "share",
     "show",
+    "side_information_from",
     "split_frame",
     "split_table",
     "store_labels",

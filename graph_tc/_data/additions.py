@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks.inputs import Histogram, warn_of_distances, warn_of_missing_codes
-from .features.align import check_comparable, features_of
+from .features.align import check_comparable, features_of, refuse_id_columns
 from .features.matrix import Features
 from .features.table import FeatureTable, with_new_rows
 from .graphs.adjacency import from_pairs
@@ -20,16 +20,34 @@ from .labels.encode import is_given_graph, with_labels
 from .labels.kinds import NUMBER, show
 from .labels.mode import Mode
 from .parameters import graph_for_each_mode
-from .problem import tables_by_mode
+from .problem import Problem, tables_by_mode
 from .symmetry import share
 from .values import Tally, read_rows
 
 
-class Knowledge(NamedTuple):
-    """The parameters `graphs` and `features`, as the user gave them."""
+class Edges(NamedTuple):
+    """An adjacency matrix, and the label of each of its rows."""
 
-    graphs: Any
-    features: Any
+    adjacency: sparse.csr_array
+    nodes: Column
+
+
+class SideInformation(NamedTuple):
+    """A model's own copy of a mode's graph, other than a chain or a cycle, and of its features."""
+
+    edges: Edges | None
+    table: FeatureTable | None
+
+    @classmethod
+    def of(cls, problem: Problem, number: int) -> "SideInformation":
+        """That of one mode of a `problem`."""
+        mode = problem.modes[number]
+        adjacency = problem.adjacencies[number]
+        edges = None
+        if adjacency is not None and problem.sources[number] is not None and mode.layout is None:
+            nodes = Column(mode.name, mode.kind, mode.labels[problem.active[number]])
+            edges = Edges(adjacency, nodes)
+        return cls(edges, problem.feature_tables.get(number))
 
 
 class ExtendedMode(NamedTuple):
@@ -42,6 +60,7 @@ class ExtendedMode(NamedTuple):
     graph: Graph
     features: Features | None
     is_described_anew: np.ndarray
+    side_information: SideInformation
 
 
 class NewEntries(NamedTuple):
@@ -51,13 +70,6 @@ class NewEntries(NamedTuple):
     values: np.ndarray
     weights: np.ndarray | None
     tally: Tally
-
-
-class _Edges(NamedTuple):
-    """An adjacency matrix, and the label of each of its rows."""
-
-    adjacency: sparse.csr_array
-    nodes: Column
 
 
 def read_new_entries(X: Any, y: Any, sample_weight: Any) -> NewEntries:
@@ -71,21 +83,19 @@ def read_new_entries(X: Any, y: Any, sample_weight: Any) -> NewEntries:
 def extend_modes(
     modes: Sequence[Mode],
     columns: Sequence[Column] | None,
-    fitted: Knowledge,
-    given: Knowledge,
+    fitted: Sequence[SideInformation],
+    graphs: Any,
+    features: Any,
     symmetric: tuple[int, int] | None,
 ) -> list[ExtendedMode]:
-    """The `modes` with the labels of the new entries' `columns`, and of the `given` knowledge.
+    """The `modes` with the labels of the new entries' `columns`, `graphs` and `features`.
 
-    `fitted` is the knowledge that the fit had.
+    `fitted` is what the model already knows of each mode.
     """
     names = [mode.name for mode in modes]
-    old_graphs = graph_for_each_mode(fitted.graphs, names)
-    new_graphs = graph_for_each_mode(given.graphs, names)
-    share(old_graphs, symmetric)
+    new_graphs = graph_for_each_mode(graphs, names)
     share(new_graphs, symmetric)
-    old_tables = tables_by_mode(fitted.features, names, symmetric)
-    new_tables = tables_by_mode(given.features, names, symmetric)
+    new_tables = tables_by_mode(features, names, symmetric)
 
     new_edges = list(map(_read_new_graph, modes, new_graphs))
     new_tables = list(map(_label_new_table, modes, new_tables))
@@ -107,10 +117,12 @@ def extend_modes(
         is_described_anew = np.zeros(mode.size, bool)
         for column in named:
             is_described_anew[mode.find(column.to_array())] = True
-        old_edges = _read_fitted_graph(fitted_mode, old_graphs[number])
-        graph = _joined_graph(mode, [old_edges, new_edges[number]])
-        features = _joined_features(mode, old_tables[number], new_tables[number])
-        extended.append(ExtendedMode(mode, graph, features, is_described_anew))
+        edges = _joined_edges(mode, [fitted[number].edges, new_edges[number]])
+        table = _joined_table(mode, fitted[number].table, new_tables[number])
+        encoded = None if table is None else features_of(mode, table)
+        side_information = SideInformation(edges, table)
+        graph = _with_layout(mode, edges)
+        extended.append(ExtendedMode(mode, graph, encoded, is_described_anew, side_information))
     return extended
 
 
@@ -160,39 +172,56 @@ def _indices(mode: Mode, count: int, what: str) -> Column:
     return Column(mode.name, NUMBER, indices)
 
 
-def _read_new_graph(mode: Mode, graph: Any) -> _Edges | None:
-    if not is_given_graph(graph):
+def _read_new_graph(mode: Mode, graph: Any) -> Edges | None:
+    has_no_edges = isinstance(graph, list | tuple) and len(graph) == 0
+    if has_no_edges or not is_given_graph(graph):
         return None
     subject = f"the graph of mode {mode.name!r}"
     adjacency, nodes = read_graph(graph, subject)
     warn_of_distances(adjacency, subject)
     if nodes is None:
         nodes = _indices(mode, adjacency.shape[0], "graph")
-    return _Edges(adjacency, nodes)
+    return Edges(adjacency, nodes)
 
 
-def _read_fitted_graph(mode: Mode, graph: Any) -> _Edges | None:
-    """The graph of the fit, unless it went by its position in an array and not by label."""
-    if not is_given_graph(graph):
-        return None
-    adjacency, nodes = read_graph(graph, f"the graph of mode {mode.name!r}")
-    if nodes is None:
-        nodes = Column(mode.name, NUMBER, np.arange(adjacency.shape[0]))
-    is_aligned = nodes.kind.compares_with(mode.kind) and len(mode.unseen_labels(nodes)) == 0
-    return _Edges(adjacency, nodes) if is_aligned else None
+def side_information_from(graphs: Any, modes: Sequence[Mode]) -> list[SideInformation]:
+    """What the parameter `graphs` says, for a model from a release that kept no copy of it.
+
+    A graph is left out if it went by its position in an array, and not by label.
+    """
+    names = [mode.name for mode in modes]
+    found = []
+    for mode, graph in zip(modes, graph_for_each_mode(graphs, names), strict=True):
+        edges = None
+        if is_given_graph(graph):
+            adjacency, nodes = read_graph(graph, f"the graph of mode {mode.name!r}")
+            if nodes is None:
+                nodes = Column(mode.name, NUMBER, np.arange(adjacency.shape[0]))
+            if nodes.kind.compares_with(mode.kind) and len(mode.unseen_labels(nodes)) == 0:
+                edges = Edges(adjacency, nodes)
+        found.append(SideInformation(edges, None))
+    return found
 
 
-def _joined_graph(mode: Mode, graphs: list[_Edges | None]) -> Graph:
-    """The mode's chain or cycle and the `graphs` as one, with the largest weight of each edge."""
-    (joined,) = build_adjacencies([mode.layout], [mode], None, None, None)
-    if joined is None:
-        joined = sparse.csr_array((mode.size, mode.size))
+def _joined_edges(mode: Mode, graphs: list[Edges | None]) -> Edges | None:
+    """The `graphs` as one on the mode's labels, with the largest weight of each edge."""
+    joined = None
     for edges in graphs:
         if edges is not None:
             codes = mode.find(edges.nodes.to_array())
             pairs = edges.adjacency.tocoo()
             aligned = from_pairs(codes[pairs.row], codes[pairs.col], pairs.data, mode.size)
-            joined = joined.maximum(aligned)
+            joined = aligned if joined is None else joined.maximum(aligned)
+    return None if joined is None else Edges(joined, Column(mode.name, mode.kind, mode.labels))
+
+
+def _with_layout(mode: Mode, edges: Edges | None) -> Graph:
+    """The mode's chain or cycle, if it has one, joined with `edges` on its labels."""
+    (joined,) = build_adjacencies([mode.layout], [mode], None, None, None)
+    if joined is None:
+        joined = sparse.csr_array((mode.size, mode.size))
+    if edges is not None:
+        joined = joined.maximum(edges.adjacency)
     return Graph(joined.sorted_indices())
 
 
@@ -200,20 +229,16 @@ def _label_new_table(mode: Mode, table: FeatureTable | None) -> FeatureTable | N
     if table is None:
         return None
     if table.labels is None:
+        refuse_id_columns(mode, table)
         return table._replace(labels=_indices(mode, table.n_rows, "table of features"))
     check_comparable(mode, table.labels)
     return table
 
 
-def _joined_features(
+def _joined_table(
     mode: Mode, old: FeatureTable | None, new: FeatureTable | None
-) -> Features | None:
-    """The features of every label. The `new` table overrides the `old`."""
-    if old is not None and old.labels is None:
-        indices = Column(mode.name, NUMBER, np.arange(old.n_rows))
-        is_aligned = mode.kind == NUMBER and len(mode.unseen_labels(indices)) == 0
-        old = old._replace(labels=indices) if is_aligned else None
-    if old is not None and new is not None:
-        return features_of(mode, with_new_rows(old, new, mode.name))
-    table = new if old is None else old
-    return None if table is None else features_of(mode, table)
+) -> FeatureTable | None:
+    """Both tables as one, in which the `new` overrides the `old`."""
+    if old is None or new is None:
+        return new if old is None else old
+    return with_new_rows(old, new, mode.name)

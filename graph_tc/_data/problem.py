@@ -47,8 +47,9 @@ class Problem:
     Only a grid gives `column_mode`, the position of the mode that holds a frame's columns or a
     Dataset's variables, and `covariates`, which describe a frame's rows.
 
-    `features` has those of each mode that has any, with a row for every index. If two modes are
-    `symmetric`, the entries hold each cell in both orders.
+    `features` has those of each mode that has any, with a row for every index, and `feature_tables`
+    what they were made from. If two modes are `symmetric`,
+    the entries hold each cell in both orders.
     """
 
     modes: list[Mode]
@@ -61,6 +62,7 @@ class Problem:
     column_mode: int | None = None
     features: dict[int, Features] = dataclasses.field(default_factory=dict)
     symmetric: tuple[int, int] | None = None
+    feature_tables: dict[int, FeatureTable] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
     def graphs(self) -> list[Graph]:
@@ -132,8 +134,9 @@ def read_problem(
     del columns  # Sorting the entries needs the memory.
     if pair is not None:
         share_labels(encoding, pair)
-    features = add_features(encoding, features, pair, X.axes if is_grid else None)
+    tables = add_features(encoding, features, pair, X.axes if is_grid else None)
     modes, codes, sources = encoding
+    features = features_by_mode(modes, tables, pair)
     covariates = covariates_by_label(X, modes) if is_grid else None
     column_mode = X.column_mode if is_grid else None
 
@@ -142,7 +145,7 @@ def read_problem(
         may_lack_zeros = has_ones_beside_gaps(values, codes[column_mode])
     warn_of_values(tally, Histogram.of(values), modes, may_lack_zeros=may_lack_zeros)
 
-    may_have_empty = is_grid or bool(features)
+    may_have_empty = is_grid or bool(tables)
     active_modes, active = restrict_modes(modes, codes, sources, may_have_empty, pair)
     active_shape = [len(indices) for indices in active]
     entries = LocalEntries.from_codes(codes, values, weights, active_shape, threads)
@@ -161,6 +164,7 @@ def read_problem(
         column_mode,
         features,
         pair,
+        tables,
     )
 
 
@@ -175,10 +179,13 @@ def tables_by_mode(
             f"features={{{names[0]!r}: table}}."
         )
     items = item_for_each_mode(features, names, "features")
-    tables = [
-        None if item is None else read_feature_table(item, name)
-        for item, name in zip(items, names, strict=True)
-    ]
+    tables = []
+    for number, item in enumerate(items):
+        with_same_labels = symmetric if symmetric and number in symmetric else [number]
+        label_names = [names[twin] for twin in with_same_labels]
+        tables.append(
+            None if item is None else read_feature_table(item, names[number], label_names)
+        )
     share(tables, symmetric)
     return tables
 
@@ -188,8 +195,8 @@ def add_features(
     features: Any,
     symmetric: tuple[int, int] | None = None,
     axes: Sequence[Axis] | None = None,
-) -> dict[int, Features]:
-    """Each mode's features, by its position. `axes` are those of a grid.
+) -> dict[int, FeatureTable]:
+    """Each mode's table, labelled, by the mode's position. `axes` are those of a grid.
 
     Labels that occur only in a table of features join their mode in `encoding`, in place.
     """
@@ -206,10 +213,21 @@ def add_features(
             encoding.modes[number] = mode
     if symmetric is not None and labelled_tables:
         share_labels(encoding, symmetric)
-    encoded = {
-        number: features_of(encoding.modes[number], table)
-        for number, table in labelled_tables.items()
-    }
+    return labelled_tables
+
+
+def features_by_mode(
+    modes: Sequence[Mode], tables: dict[int, FeatureTable], symmetric: tuple[int, int] | None = None
+) -> dict[int, Features]:
+    """The labelled `tables` as matrices, for the modes in which some feature varies."""
+    encoded = {number: features_of(modes[number], table) for number, table in tables.items()}
+    if symmetric is not None:
+        first, second = (encoded.get(number) for number in symmetric)
+        are_same = first.equals(second) if first and second else first is second
+        if not are_same:
+            raise ValueError(
+                "The symmetric modes have different features. Give one table for both."
+            )
     return {number: matrix for number, matrix in encoded.items() if matrix is not None}
 
 

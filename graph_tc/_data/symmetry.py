@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 
 from .._entries import LocalEntries, factorize, renumber
+from .._warnings import warn
 from .labels.column import Column
 from .labels.encode import Encoding, with_labels
 from .labels.kinds import conversion_advice, show
 from .labels.mode import Mode
 from .parameters import position_of
+
+_FEWEST_TO_COMPARE = 200  # values, of which each pair of cells gives four
+# The share of the variance that lies between a cell's two orders is a half if they are unrelated.
+_DISAGREEMENT = 0.45
 
 
 def symmetric_modes(symmetric: Any, names: list[str | int]) -> tuple[int, int] | None:
@@ -84,11 +89,26 @@ def in_both_orders(entries: LocalEntries, pair: tuple[int, int]) -> LocalEntries
     total_weights = np.bincount(cell_numbers, both_weights)
     means = np.bincount(cell_numbers, both_weights * np.tile(values, 2)) / total_weights
     cell_weights = None if weights is None else total_weights / np.bincount(cell_numbers)
+    is_off_diagonal = both[first] != both[second]
+    is_given_twice = is_off_diagonal & (np.bincount(cell_numbers)[cell_numbers] == 2)
+    _warn_of_disagreement(np.tile(values, 2)[is_given_twice], means[cell_numbers[is_given_twice]])
 
     entry_of_cell = np.empty(len(means), int)
     entry_of_cell[cell_numbers] = np.arange(len(cell_numbers))
     cells = [mode_codes[entry_of_cell] for mode_codes in both]
     return LocalEntries.from_codes(cells, means, cell_weights, entries.shape, entries.threads, pair)
+
+
+def _warn_of_disagreement(values: np.ndarray, means: np.ndarray) -> None:
+    """Warn if the cells' two orders, which have these `means`, are no more alike than any two."""
+    if len(values) < _FEWEST_TO_COMPARE:
+        return
+    size = np.abs(values).max() or 1.0  # Dividing by it keeps squares in range.
+    if np.mean(((values - means) / size) ** 2) > _DISAGREEMENT * np.var(values / size):
+        warn(
+            "The values at (i, j) and at (j, i) are not alike, and symmetric averages them. Leave "
+            "it out if their order matters."
+        )
 
 
 def _check_has_all(mode: Mode, other: Mode) -> None:

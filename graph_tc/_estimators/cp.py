@@ -13,7 +13,14 @@ from .._cp.folding_in import FitSummary, Folded, fold_in
 from .._cp.model import HALVING, Model, normalized
 from .._cp.objective import LOSSES
 from .._cp.tuning import FIRST_RANK
-from .._data import ExtendedMode, Knowledge, NewEntries, Problem, extend_modes, read_new_entries
+from .._data import (
+    ExtendedMode,
+    NewEntries,
+    Problem,
+    extend_modes,
+    read_new_entries,
+    side_information_from,
+)
 from .._entries.dask import uses_dask
 from .._sklearn import Interval, StrOptions
 from .._threads import start_threads
@@ -93,13 +100,11 @@ class CPCompleter(BaseCompleter):
             raise ValueError("fold_in needs something new: X and y, graphs or features.")
         entries = None if X is None and y is None else self._read_new_entries(X, y, sample_weight)
         model = self._model
-        modes = extend_modes(
-            model.modes,
-            None if entries is None else entries.columns,
-            fitted=Knowledge(getattr(self, "graphs", None), self.features),
-            given=Knowledge(graphs, features),
-            symmetric=model.symmetric,
-        )
+        fitted = model.side_information
+        if not fitted:
+            fitted = side_information_from(getattr(self, "graphs", None), model.modes)
+        columns = None if entries is None else entries.columns
+        modes = extend_modes(model.modes, columns, fitted, graphs, features, model.symmetric)
         with start_threads(self.n_jobs) as threads:
             folded = fold_in(
                 model, modes, entries, self._summary(modes), self._generator(), threads
@@ -135,7 +140,7 @@ class CPCompleter(BaseCompleter):
             for mode, orders in enumerate(possible_orders)
         ]
         return FitSummary(
-            noise_variance=1.0 if model.loss.has_link else self._noise_variance,
+            noise_variance=self._noise_variance,
             orders=orders,
             nonnegative=read_nonnegative(getattr(self, "nonnegative", False), names),
         )

@@ -116,7 +116,9 @@ class PenalizedCompleter(CPCompleter):
 
         def attributes(factors: Factors, history: list[Sweep], converged: bool) -> dict[str, Any]:
             fitted = _attributes(assembler, objective, factors, rank, possible_orders)
-            fitted["_noise_variance"] = _noise_variance(objective, history, fitted["rank_"])
+            fitted["_noise_variance"] = _noise_variance(
+                problem, objective, history, fitted["rank_"]
+            )
             return common | fitted | to_history(history, began) | {"converged_": converged}
 
         def observe(factors: Factors, history: list[Sweep]) -> bool:
@@ -318,8 +320,12 @@ def _attributes(
     }
 
 
-def _noise_variance(objective: Objective, history: list[Sweep], rank: int) -> float:
+def _noise_variance(
+    problem: Problem, objective: Objective, history: list[Sweep], rank: int
+) -> float:
     """That of an entry of unit weight: the deviance for each degree of freedom that is left."""
+    if objective.loss.has_link and not problem.tally.n_fractional:
+        return 1.0  # Counts and outcomes have the variance of their likelihood. Shares need not.
     entries = objective.entries
     deviance = history[-1].training_error ** 2 * objective.energy
     n_rows = sum(np.count_nonzero(weights) for weights in entries.row_weights)

@@ -71,8 +71,10 @@ def _from_format_3(state: State) -> State:
     factors = state["factors_"]
     state["graph_order_"] = np.ones(len(factors), int)
     is_bayesian = "noise_std_" in state
+    has_link = bool({"loss poisson", "loss log_loss"} & state["_model"]["Model"]["loss"].keys())
     if is_bayesian:
-        return state | {"_noise_variance": (state["_noise"] / state["scale_"]) ** 2}
+        variance = (state["_noise"] / state["scale_"]) ** 2
+        return state | {"_noise_variance": 1.0 if has_link else variance}
     # The training error is relative to the size of y, for which that of the model stands in.
     mean_square = 1.0
     if not state["scale"]:
@@ -80,7 +82,7 @@ def _from_format_3(state: State) -> State:
         mean_square = float(np.prod(grams, axis=0).sum()) or 1.0
     relative_variance = max(state["history_"]["training_error"][-1] ** 2, _LEAST_RELATIVE_VARIANCE)
     return state | {
-        "_noise_variance": relative_variance * mean_square,
+        "_noise_variance": 1.0 if has_link else relative_variance * mean_square,
         "_feature_ridges": np.ones((1 + len(state["_term_lambdas"]), len(factors))),
     }
 

@@ -30,7 +30,7 @@ from .._auto.trees import Trees
 from .._auto.values import SERIES_KINDS, VALUE_KINDS
 from .._cp.model import Model
 from .._cp.objective import LOSSES
-from .._data import Kind, Lattice, Mode
+from .._data import Column, Edges, FeatureTable, Kind, Lattice, Mode, SideInformation
 
 
 class Record(NamedTuple):
@@ -48,12 +48,18 @@ def _with_all_fields(cls: type) -> Record:
 
 RECORDS = {
     # Labels
+    "Column": _record(Column, "name kind values categories ordered"),
     "Kind": _record(Kind, "name detail"),
     "Lattice": _record(Lattice, "mode places length step is_regular"),
     "Mode": _record(Mode, "name kind labels declared categories layout"),
     # The CP estimators' model
+    "Edges": _record(Edges, "adjacency nodes"),
+    "FeatureTable": _record(FeatureTable, "labels names numbers categories"),
+    "SideInformation": _record(SideInformation, "edges table"),
     "Model": _record(
-        Model, "modes active scale draws cold wander loss rank standardized splines symmetric"
+        Model,
+        "modes active scale draws cold wander loss rank standardized splines symmetric "
+        "side_information",
     ),
     **{f"loss {name}": _with_all_fields(loss) for name, loss in LOSSES.items()},
     # TensorCompleter's model

@@ -244,6 +244,11 @@ FAULTS = {
     "three axes": (np.ones((120, 2, 2)), None, r"2D array.*mode 0"),
     "lists": (pd.DataFrame({"tags": [["a"]] * 120}), None, r"'tags'.*mode 0.*collections"),
     "numbers and text": (pd.DataFrame({"age": [3, "n/a"] * 60}), None, r"'age'.*mode 0"),
+    "ids in a column": (
+        pd.DataFrame({"drug_id": np.arange(120)[::-1], "mass": TABLE.mass.to_numpy()}),
+        None,
+        r"mode 0.*'drug_id' seems to hold the labels",
+    ),
     "empty": (pd.DataFrame(index=range(120)), None, r"no columns.*mode 0"),
 }
 
@@ -315,3 +320,14 @@ def test_the_imputer_fills_its_training_samples_from_their_features():
     array = np.where(IS_KNOWN, y, np.nan).reshape(TRUTH.shape)
     completer = MAKERS["graph"](features={0: TABLE.reset_index(drop=True)})
     assert rmse(TRUTH[100:], TensorImputer(completer).fit_transform(array)[100:]) < 0.3
+
+
+def test_sorted_data_are_not_matched_by_position_to_a_table_with_the_default_index():
+    frame = pd.DataFrame(TRUTH).sort_values(0)
+    with pytest.raises(ValueError, match="shuffled indices"):
+        TensorImputer(MAKERS["frob"](features={0: TABLE.reset_index(drop=True)})).fit(frame)
+
+
+def test_numbers_that_were_read_as_text_get_a_warning():
+    with pytest.warns(UserWarning, match="'mass'.*numbers as text"):
+        fit("frob", TABLE.astype(str))

@@ -306,3 +306,46 @@ def test_a_column_that_was_empty_in_the_fit_may_hold_text():
     new = pd.DataFrame({"age": [0.0, 2.0], "note": ["late", "late"]}, index=[70, 71])
     young, old = fit("frob", features={0: table}).fold_in(features={0: new}).to_tensor()[-2:]
     assert old.mean() > young.mean() + 0.5
+
+
+@both_kinds
+def test_the_model_keeps_its_own_copy_of_every_table_and_graph_that_it_was_given(kind):
+    table = pd.DataFrame(SCORES, index=list(range(60)))
+    first, second = (CELLS[:, 0] // 20 == third for third in (0, 1))
+    own_table = table[:20].copy()
+    edges = [(label, label + 1) for label in range(8)]
+    model = fit(kind, first, features={0: own_table}, graphs={1: edges})
+    own_table *= -1000
+    edges.clear()
+
+    model = model.fold_in(CELLS[second], VALUES[second], features={0: table[20:40]})
+    model = pickle.loads(pickle.dumps(model)).fold_in(features={0: table[40:]}, graphs={1: []})
+
+    assert error(model, CELLS[:, 0] >= 40) < 0.05
+
+
+def test_fitted_rows_without_features_do_not_shift_those_that_features_place():
+    table = pd.DataFrame(SCORES, index=list(range(60))).drop(range(12))
+    in_fit = fit("graph", ~IS_NEW, features={0: table})
+    afterwards = early("graph").fold_in(features={0: table})
+    for model in in_fit, afterwards:
+        assert error(model, IS_NEW & (CELLS[:, 0] >= 12)) < 0.06
+
+
+def test_categories_of_another_type_get_a_warning():
+    model = fit("frob", features={0: pd.DataFrame({"code": np.resize(["0", "1"], 60)})})
+    with pytest.warns(UserWarning, match="'code'.*none of the categories"):
+        model.fold_in(features={0: pd.DataFrame({"code": [0, 1]}, index=[70, 71])})
+
+
+def test_precise_shares_are_followed_as_closely_as_in_a_fit():
+    shares = 1 / (1 + np.exp(2 - VALUES / 10 - TRUTH.ravel()))
+    model = fit("graph", values=shares, loss="log_loss", bias=True)
+    predicted = model.fold_in(CELLS[LATE], shares[LATE]).predict(CELLS[ASKED])
+    assert rmse(shares[ASKED], predicted) < 0.005
+
+
+def test_one_value_says_little_of_a_new_standardized_slice():
+    model = fit("bayesian", standardize=0).fold_in([[99, 0, 0]], [4000.0])
+    ((low, high),) = model.predict_interval([[99, 1, 1]])
+    assert low < 3500 < 4500 < high

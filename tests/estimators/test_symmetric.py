@@ -75,7 +75,7 @@ def test_two_orders_that_differ_are_averaged_by_their_weights():
     settings = {"lambda_reg": 0.01, "solver": "altmin-cg"}
     cells = np.vstack([X, X[:, SWAP]])
     weights = np.repeat([3.0, 1.0], len(X))
-    both = make("frob admm", **settings).fit(cells, np.append(y + 1, y - 3), weights)
+    both = make("frob admm", **settings).fit(cells, np.append(y + 0.1, y - 0.3), weights)
     once = make("frob admm", **settings).fit(X, y, sample_weight=2.0)
     assert_allclose(both.to_tensor(), once.to_tensor(), atol=1e-6)
 
@@ -157,6 +157,7 @@ def test_impute_copies_known_mirror_images_and_fills_the_rest_alike():
         ("graph", {"shape": (24, 30, 10)}, "same labels"),
         ("graph", {"standardize": 1}, "which is symmetric"),
         ("graph", {"nonnegative": [0]}, "both of the symmetric modes"),
+        ("graph", {"features": [DRUGS, DRUGS[:, :1], None]}, "different features"),
         ("automatic", {"local": True}, "Only the CP model"),
     ],
 )
@@ -170,3 +171,15 @@ def test_labels_of_two_kinds_are_refused():
     table = pd.DataFrame({"a": cells[:, 0], "b": cells[:, 1].astype(str)})
     with pytest.raises(ValueError, match="'a' holds numbers and 'b' holds text"):
         make("graph").fit(table, values)
+
+
+def test_orders_that_disagree_get_a_warning():
+    with pytest.warns(UserWarning, match="are not alike"):
+        make("graph").fit(np.vstack([X, X[:, SWAP]]), np.append(y, 1 - y))
+
+
+def test_the_features_may_have_their_labels_under_the_name_of_either_mode():
+    table = pd.DataFrame({"a": np.arange(24), "size": DRUGS[:, 0]})[::-1].reset_index(drop=True)
+    cells = pd.DataFrame(X, columns=["a", "b", "line"])
+    by_own, by_twin = (make("graph", features={name: table}).fit(cells, y) for name in "ab")
+    assert_array_equal(by_own.to_tensor(), by_twin.to_tensor())

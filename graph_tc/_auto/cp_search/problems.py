@@ -124,6 +124,9 @@ def _folded(problem: Problem, timeline: Timeline) -> Problem:
         entries=entries,
         # The features of a time belong to neither its cycle nor its phase.
         features={mode: matrix for mode, matrix in problem.features.items() if mode != axis},
+        feature_tables={
+            mode: table for mode, table in problem.feature_tables.items() if mode != axis
+        },
     )
 
 

@@ -55,7 +55,7 @@ class PosteriorFit(NamedTuple):
     noise_std : float
         Equal to `noise`, unless the loss has a link. Then it is a draw's root mean square error.
     noise_variance : float
-        Without a link, that of an entry of unit weight, for y at unit size.
+        That of an entry of unit weight, for y at unit size. Under a link it is 1.
     rank_in_use : int
         The number of components that were drawn. Any others in the model are zero.
     graph_order, graph_strength : ndarray
@@ -217,7 +217,7 @@ def _summarize(
         model=assembled["_model"],
         noise=noise,
         noise_std=noise_std,
-        noise_variance=dispersion * row_weight,
+        noise_variance=1.0 if loss.has_link else dispersion * row_weight,
         rank_in_use=objective.n_components(posterior.last_factors()),
         graph_order=orders,
         graph_strength=strengths,

@@ -89,6 +89,7 @@ def fold_in(
             for number in range(len(model.wander))
         ],
         standardized=standardized,
+        side_information=[extended.side_information for extended in modes],
     )
     return Folded(extended_model, fit_draws, layouts)
 

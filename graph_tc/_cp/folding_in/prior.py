@@ -9,7 +9,14 @@ from scipy import sparse
 from ..._data import ExtendedMode, Graph
 from ..._kernels import pad_rows
 from ..._threads import Threads
-from ..priors import BorrowingLearner, ColumnGroup, Conditional, Regression, RowPrior
+from ..priors import (
+    BorrowingLearner,
+    ColumnGroup,
+    Conditional,
+    Regression,
+    RowPrior,
+    offset_of_described,
+)
 from .layout import RowLayout
 
 _LEAST_VARIANCE = 1e-9  # of a column in the prior, relative to its mean square
@@ -140,6 +147,9 @@ class OpenRowsPrior:
         coefficients = self._learner.coefficients(factor, self._ridges)
         if self._features is not None and coefficients is not None:
             means += self._features.times(coefficients)
+            is_described = self._features.is_described
+            offsets = offset_of_described(factor - means, is_warm, is_described)
+            means[is_described] += offsets[is_described]
             scaled = coefficients * np.sqrt(np.where(np.isinf(self._ridges), 0, self._ridges))
             coefficient_scatter = scaled.T @ scaled
         departures = np.where(is_warm[:, None], factor - means, 0)

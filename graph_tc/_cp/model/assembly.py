@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data import Problem
+from ..._data import Problem, SideInformation
 from ..objective import Loss, Objective
 from ..priors import Borrowing
 from .cold import ColdRows
@@ -82,6 +82,9 @@ class Assembler:
             wander=wander,
             loss=loss,
             rank=rank,
+            side_information=[
+                SideInformation.of(self._problem, mode) for mode in range(len(self.cold))
+            ],
             splines=[
                 mode
                 for mode, order in enumerate(orders)

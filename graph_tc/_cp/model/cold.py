@@ -14,6 +14,7 @@ from ..priors import (
     Conditional,
     Regression,
     gram_of_others,
+    offset_of_described,
 )
 
 
@@ -105,8 +106,9 @@ class ColdRows:
         extended = np.empty((len(self.active) + 1, factor.shape[1]))
         extended[self.solver_rows] = factor
         extended[self.rows_and_last()] = average_row
-        if means is not None:
-            extended[self.rows] += means[self.rows]
+        if means is not None and self._features is not None:
+            described_rows = self.rows[self._features.is_described[self.rows]]
+            extended[described_rows] += means[described_rows]
         if self._conditional is not None and borrowing.strengths.any():
             from_neighbours = self._conditional.mean(
                 departures - average_row, borrowing.strengths, borrowing.orders
@@ -121,6 +123,9 @@ class ColdRows:
         if self._features is None or borrowing.coefficients is None:
             return None, factor
         means = self._features.times(borrowing.coefficients)
+        residuals = factor - means[self.solver_rows]
+        is_described = self._features.is_described
+        means += offset_of_described(residuals, self._is_warm, is_described, self.solver_rows)
         return means, factor - means[self.solver_rows]
 
     def warn_if_cut_off(self) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..._data import Column, Mode
+from ..._data import Column, Mode, SideInformation
 from ..._entries import factorize
 from ..._kernels import evaluate, pad_rows
 from ..._memory import require_memory
@@ -92,6 +92,8 @@ class Model:
     symmetric
         Two modes whose order does not matter. The draws then hold each component in both orders,
         and `rank` counts both.
+    side_information
+        Each mode's graph and features, for folding in new labels. Older formats did not keep them.
     """
 
     modes: list[Mode]
@@ -105,6 +107,7 @@ class Model:
     standardized: tuple[int, np.ndarray, np.ndarray] | None = None
     splines: list[int] = dataclasses.field(default_factory=list)
     symmetric: tuple[int, int] | None = None
+    side_information: list[SideInformation] = dataclasses.field(default_factory=list)
 
     @property
     def n_draws(self) -> int:

@@ -69,8 +69,8 @@ def _standardize_slices(entries: Entries, mode: int, robust: bool) -> tuple[Entr
     """Give each slice of `mode` a mean of 0 and a standard deviation of 1."""
     first_scale = entries.normalize()
     moments = slice_moments(entries, mode, robust)
-    entries = _rescale(entries, mode, moments, moments.mean, moments.deviation, robust)
     mean_entry_weight = entries.total_weight / entries.count
+    entries = _rescale(entries, mode, moments, moments.mean, moments.deviation, robust)
     slices = SliceUnits(
         mode=mode,
         centres=first_scale * moments.mean,

@@ -12,7 +12,7 @@ from .borrowing import Borrowing, BorrowingLearner, ColumnGroup, gram_of_others
 from .cg import ConjugateGradient
 from .conditional import Conditional, harmonic_weights
 from .quadratic import RowPrior, Shift
-from .regression import Regression
+from .regression import Regression, offset_of_described
 from .spectrum import log_determinants
 
 __all__ = [
@@ -28,4 +28,5 @@ __all__ = [
     "gram_of_others",
     "harmonic_weights",
     "log_determinants",
+    "offset_of_described",
 ]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -75,6 +76,23 @@ class Regression:
             return moments / (self._sums_of_squares[:, None] + ridges)
         eigenvalues, vectors = self._eigensystem
         return vectors @ (vectors.T @ moments / (eigenvalues[:, None] + ridges))
+
+
+def offset_of_described(
+    residuals: np.ndarray, is_warm: np.ndarray, is_described: np.ndarray, rows: Any = slice(None)
+) -> np.ndarray:
+    """For each label, how far the warm rows like it lie from the average one, beyond the features.
+
+    Rows are alike here if both have features or neither has. The regression is centred on the
+    former, which need not be average. `residuals` and `is_warm` are for the given `rows`.
+    """
+    offsets = np.zeros((len(is_described), residuals.shape[1]))
+    has_features = is_described[rows]
+    if has_features[is_warm].any() and not has_features[is_warm].all():
+        average = residuals[is_warm].mean(axis=0)
+        offsets[is_described] = residuals[is_warm & has_features].mean(axis=0) - average
+        offsets[~is_described] = residuals[is_warm & ~has_features].mean(axis=0) - average
+    return offsets
 
 
 def _conjugate_gradients(

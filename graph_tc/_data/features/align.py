@@ -54,6 +54,23 @@ def check_comparable(mode: Mode, labels: Column) -> None:
         )
 
 
+def refuse_id_columns(mode: Mode, table: FeatureTable) -> None:
+    """Refuse a table that goes by position, if a column holds the mode's labels in other rows."""
+    if mode.kind != NUMBER:
+        return
+    n_nonzero = np.diff(table.numbers.indptr)
+    for position in np.flatnonzero(n_nonzero >= max(table.n_rows - 1, 2)):
+        values = table.numbers[:, [position]].toarray().ravel()
+        are_distinct = len(np.unique(values)) == table.n_rows
+        is_row_number = np.array_equal(values, np.arange(table.n_rows))
+        if are_distinct and not is_row_number and np.isin(mode.labels, values).all():
+            raise ValueError(
+                f"The features of mode {mode.name!r} have no index, so they would go by position, "
+                f"but their column {table.names[position]!r} seems to hold the labels. If so, make "
+                "it the index. If not, give the table the index list(range(len(table)))."
+            )
+
+
 def _by_position(mode: Mode, table: FeatureTable, axis: Axis | None) -> tuple[Mode, FeatureTable]:
     """Row i of a table without labels describes the index i, or place i along the `axis`."""
     size = axis.size if axis is not None else mode.size if mode.declared else None
@@ -63,7 +80,14 @@ def _by_position(mode: Mode, table: FeatureTable, axis: Axis | None) -> tuple[Mo
             f"{size} labels. Give a row for each, or {_HOW_TO_LABEL}"
         )
     if axis is not None:
+        if axis.has_shuffled_indices():
+            raise ValueError(
+                f"The labels of mode {mode.name!r} are shuffled indices, so its features could go "
+                "by label or by position. Sort the data by their index, or give the features an "
+                "index of their own, such as list(table.index)."
+            )
         return mode, table._replace(labels=axis.to_column())
+    refuse_id_columns(mode, table)
     reason = f"its features are {table.n_rows} rows without labels"
     # This also refuses a declared mode whose labels are not those indices.
     indexed = mode_of_indices(mode, table.n_rows, reason, _HOW_TO_LABEL)

@@ -23,6 +23,12 @@ class Features:
     def n_columns(self) -> int:
         return len(self.centres)
 
+    def equals(self, other: Self) -> bool:
+        """Whether both have the same values in the same places."""
+        if self.values.shape != other.values.shape:
+            return False
+        return bool(abs(self.values - other.values).max() == 0)
+
     def take(self, rows: np.ndarray) -> Self:
         """These `rows` of F. A row of -1 is a label that is not described."""
         is_described = (rows >= 0) & self.is_described[rows]

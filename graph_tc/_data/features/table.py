@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._entries import factorize_objects
+from ..._warnings import warn
 from ..floats import as_array, as_floats
 from ..graphs.read_graph import index_of_labels
 from ..labels.column import Column, concat_columns
@@ -36,8 +37,10 @@ class FeatureTable(NamedTuple):
         return self.numbers.shape[0]
 
 
-def read_feature_table(table: Any, mode_name: str | int) -> FeatureTable:
-    """The features of one mode. Their labels are in a column of the mode's name, or the index."""
+def read_feature_table(
+    table: Any, mode_name: str | int, label_names: list[str | int]
+) -> FeatureTable:
+    """The features of one mode. Their labels are in the index, or in a column of `label_names`."""
     subject = f"the features of mode {mode_name!r}"
     if is_from("xarray", table, "Dataset"):
         table = table.to_dataframe()
@@ -58,9 +61,10 @@ def read_feature_table(table: Any, mode_name: str | int) -> FeatureTable:
         named_columns = list(enumerate(_as_matrix(table, subject).T))
     else:
         labels = index_of_labels(table)
-        if isinstance(mode_name, str):
-            labels = dict(named_columns).get(mode_name, labels)
-            named_columns = [(name, column) for name, column in named_columns if name != mode_name]
+        for label_name in label_names:
+            if isinstance(label_name, str):
+                labels = dict(named_columns).get(label_name, labels)
+                named_columns = [pair for pair in named_columns if pair[0] != label_name]
         if labels is None and getattr(getattr(table, "index", None), "name", None) == mode_name:
             labels = table.index
     if not named_columns or len(named_columns[0][1]) == 0:
@@ -71,6 +75,7 @@ def read_feature_table(table: Any, mode_name: str | int) -> FeatureTable:
     for position, (name, column) in enumerate(named_columns):
         values = _read_column(column, f"column {name!r} of {subject}")
         if values.dtype == object:
+            _warn_of_numbers_as_text(values, f"Column {name!r} of {subject}")
             categories[position] = values
             values = np.zeros(len(values))
         nonzero_rows = np.flatnonzero(values).astype(np.int32)
@@ -113,17 +118,45 @@ def with_new_rows(old: FeatureTable, new: FeatureTable, mode_name: str | int) ->
         parts = [old_categories[kept], _as_categories(new, new_position)]
         categories[position] = np.concatenate(parts)
         is_numeric[position] = 0
+        subject = f"Column {old.names[position]!r} of the features of mode {mode_name!r}"
         if position not in old.categories and any(item is not None for item in old_categories):
-            raise ValueError(
-                f"Column {old.names[position]!r} of the features of mode {mode_name!r} held "
-                "numbers in fit, but now it holds text or categories."
-            )
+            raise ValueError(f"{subject} held numbers in fit, but now it holds text or categories.")
+        _warn_of_unknown_categories(old_categories, parts[1], subject)
     numbers.data[np.repeat(is_numeric, np.diff(numbers.indptr)) == 0] = 0
     plain_labels = [
-        Column(labels.name, labels.kind, labels.to_array())
-        for labels in (old.labels[kept], new.labels)
+        Column(part.name, part.kind, part.to_array()) for part in (old.labels[kept], new.labels)
     ]
     return FeatureTable(concat_columns(plain_labels), old.names, numbers, categories)
+
+
+def _warn_of_unknown_categories(old: np.ndarray, new: np.ndarray, subject: str) -> None:
+    """Warn if none of the `new` categories is an `old` one, as after a change of type or case."""
+    old_categories = set(old) - {None}
+    new_categories = set(new) - {None}
+    # A column of names, in which no two rows agree, has said nothing in any case.
+    has_repeats = len(old_categories) < sum(item is not None for item in old)
+    if has_repeats and new_categories and old_categories.isdisjoint(new_categories):
+        warn(
+            f"{subject} has none of the categories that it had in fit, such as "
+            f"{min(old_categories, key=str)!r}, but others, such as "
+            f"{min(new_categories, key=str)!r}. They count as the average category. Check their "
+            "type and their spelling."
+        )
+
+
+def _warn_of_numbers_as_text(categories: np.ndarray, subject: str) -> None:
+    """Warn of measurements that were read as text. Nearly every one is a category of its own."""
+    present = [item for item in categories if item is not None]
+    if not all(isinstance(item, str) for item in present) or 2 * len(set(present)) <= len(present):
+        return
+    try:
+        numbers = np.array(present, float)
+    except ValueError:
+        return
+    if (numbers % 1 != 0).any():
+        warn(
+            f"{subject} holds numbers as text, so they count as categories. Convert it to numbers."
+        )
 
 
 def _as_categories(table: FeatureTable, position: int) -> np.ndarray:
@@ -138,6 +171,7 @@ def _as_categories(table: FeatureTable, position: int) -> np.ndarray:
 
 def _read_row_labels(labels: Any, subject: str) -> Column:
     column = read_labels(labels, f"the labels of {subject}")
+    column = Column(column.name, column.kind, column.to_array().copy())
     distinct, codes = column.sorted_labels()
     if len(distinct) < len(column):
         repeated = show(distinct[np.bincount(codes) > 1], column.kind)

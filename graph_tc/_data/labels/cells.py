@@ -53,6 +53,14 @@ class Axis:
         are_numbers = column.kind == NUMBER and labels.dtype.kind in "iuf"
         return are_numbers and np.array_equal(labels, np.arange(self.size))
 
+    def has_shuffled_indices(self) -> bool:
+        """Whether the labels are 0, 1, 2, … in another order than their positions."""
+        labels = self.labels()
+        are_indices = labels.dtype.kind in "iuf" and np.array_equal(
+            np.sort(labels), np.arange(self.size)
+        )
+        return are_indices and not self.only_counts()
+
     def take(self, positions: np.ndarray) -> Column:
         """The labels at `positions`, stored as codes to avoid copying a label for each."""
         column = self.to_column()

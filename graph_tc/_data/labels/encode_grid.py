@@ -121,8 +121,7 @@ def _label_bare_graph(adjacency: sparse.csr_array, axis: Axis) -> Any:
         )
     if axis.only_counts():
         return adjacency
-    labels = axis.labels()
-    if labels.dtype.kind in "iuf" and np.array_equal(np.sort(labels), np.arange(axis.size)):
+    if axis.has_shuffled_indices():
         raise ValueError(
             f"The labels of mode {axis.name!r} are shuffled indices, so its bare graph could go by "
             "label or by position. Say which with graph_tc.graphs.LabelledGraph(matrix, labels)."

@@ -20,6 +20,7 @@ from ..._data import (
     add_features,
     build_adjacencies,
     concat_columns,
+    features_by_mode,
     fit_modes,
     needs_entries,
     restrict_modes,
@@ -62,7 +63,7 @@ def _read_problem(
     tally = Tally.from_array(census.tally)
     tally.check()
     encoding = fit_modes(census.labels, graphs, shape)
-    features = add_features(encoding, features)
+    tables = add_features(encoding, features)
     modes, label_codes, sources = encoding
     warn_of_values(tally, census.histogram, modes)
     if needs_entries(sources):
@@ -70,7 +71,7 @@ def _read_problem(
             "The 'similarity' recipe needs all the entries in one process, so it cannot be used "
             "with Dask input. Pass a graph, such as graph_tc.graphs.knn_graph of some features."
         )
-    restricted_modes, active = restrict_modes(modes, label_codes, sources, bool(features))
+    restricted_modes, active = restrict_modes(modes, label_codes, sources, bool(tables))
 
     row_counts = [
         np.bincount(codes, weights=counts)
@@ -85,7 +86,17 @@ def _read_problem(
     sizes = tuple(mode.size for mode in restricted_modes)
     entries = DaskEntries(runner, shards, sizes, sharded_mode)
     adjacencies = build_adjacencies(sources, modes, None, None, None)
-    return Problem(modes, active, entries, sources, adjacencies, tally, features=features)
+    features = features_by_mode(modes, tables)
+    return Problem(
+        modes,
+        active,
+        entries,
+        sources,
+        adjacencies,
+        tally,
+        features=features,
+        feature_tables=tables,
+    )
 
 
 class _Census(NamedTuple):
