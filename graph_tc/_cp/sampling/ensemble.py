@@ -25,12 +25,16 @@ class Beginning(NamedTuple):
 
     The last `n_without_components` chains draw only the terms, such as biases. Their starts'
     components are zero, and stay so.
+
+    Where the gaps are fibres or runs, `held_by_pattern` has the `held` ones, and then any single
+    cells that are held out too. They choose the likelihood's temperature.
     """
 
     objective: Objective
     held: Entries | None
     starts: list[Factors]
     n_without_components: int = 0
+    held_by_pattern: tuple[Entries, ...] = ()
 
 
 class Ensemble:
@@ -62,12 +66,16 @@ class Ensemble:
         self.held_error = 0.0
         self._held_energy = 0.0 if self.held is None else loss.energy(self.held)
 
-    def sweep(self) -> Sweep:
-        """Advance every chain, and return their mean negative log-likelihood and training error."""
+    def sweep(self, least_variance: float = 0.0) -> Sweep:
+        """Advance every chain, and return their mean negative log-likelihood and training error.
+
+        `least_variance` may raise the lower bound on the noise variance, for this sweep only.
+        """
         if self.held is not None:
             self._follow_held_error(self.held)
+        bounds = self._bounds._replace(lowest=max(self._bounds.lowest, least_variance))
         for chain in self.chains:
-            chain.sweep(self._bounds, self._rng)
+            chain.sweep(bounds, self._rng)
 
         objective = self.chains[0].objective
         negative_log_likelihoods = [

@@ -13,6 +13,11 @@ from .gibbs import ChainInputs
 _N_SWEEPS = 90
 _BURN_IN_ENDS = 1 / 3  # as a share of the sweeps
 _N_DRAWS = 30
+# A start fits some of the noise, and a chain can take longer than a pilot lasts to raise its noise
+# variance from there. So that variance has a floor, which begins at this share of the start's
+# held-out error, and is multiplied by `_COOLING` in each sweep.
+_FIRST_NOISE = 0.25
+_COOLING = 0.9
 
 
 def run_pilot(
@@ -21,12 +26,24 @@ def run_pilot(
     """The draws of a short run. There is at least one, even after the `deadline`."""
     ensemble = Ensemble(inputs, beginning, rng)
     kept = Thinning(_N_DRAWS, _BURN_IN_ENDS, 1.0)
+    least_variance = _FIRST_NOISE * _error_of_start(beginning)
     for n_sweeps in range(1, _N_SWEEPS + 1):
-        is_late = ensemble.sweep().time >= deadline
+        is_late = ensemble.sweep(least_variance).time >= deadline
+        least_variance *= _COOLING
         kept.offer(ensemble.chains, 1.0 if is_late else n_sweeps / _N_SWEEPS)
         if is_late:
             break
     return kept.models()
+
+
+def _error_of_start(beginning: Beginning) -> float:
+    """The start's mean held-out deviance, or the all-zero model's if that is less."""
+    held = beginning.held
+    if held is None:
+        return 0.0
+    loss = beginning.objective.loss
+    deviance = min(loss.deviance(held, beginning.starts[0]), loss.energy(held))
+    return deviance / held.count
 
 
 def deviance_of_mean(held: Entries, loss: Loss, draws: list[Factors]) -> float:

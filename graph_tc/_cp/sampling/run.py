@@ -20,6 +20,7 @@ from .calibration import count_errors, no_counts
 from .ensemble import Beginning, Draw, Ensemble, Thinning
 from .gibbs import ChainInputs
 from .likelihoods import Rows
+from .tempering import Tempering
 
 # Fractions of the run. Draws between the first two calibrate the intervals, and then the held-out
 # entries return to the training set. Draws after the burn-in form the posterior.
@@ -102,6 +103,7 @@ def sample(
     `observer` is called after each sweep, and may stop the run by returning True.
     """
     ensemble = Ensemble(inputs, beginning, rng)
+    tempering = Tempering(ensemble, beginning.held_by_pattern, _CALIBRATION_BEGINS)
     n_calibration_draws = min(_CALIBRATION_DRAWS, 2 * budget.n_draws)
     calibration = Thinning(n_calibration_draws, _CALIBRATION_BEGINS, _CALIBRATION_ENDS)
     posterior_draws = Thinning(budget.n_draws, _BURN_IN_ENDS, 1.0)
@@ -124,6 +126,7 @@ def sample(
         posterior.draws = sorted(draws, key=lambda draw: draw.has_components)
 
         if ensemble.held is not None:
+            tempering.advance(progress)
             calibration.offer(ensemble.chains, progress)
             if progress >= _CALIBRATION_ENDS:
                 if not beginning.objective.loss.has_link:

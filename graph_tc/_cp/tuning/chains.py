@@ -13,7 +13,7 @@ from ..._entries import Entries, Factors
 from ...solvers._internal import damped_start
 from ..objective import Objective, SquaredError
 from ..sampling import Beginning, ChainInputs, deviance_of_mean, run_pilot
-from .folds import make_folds
+from .folds import has_grouped_gaps, make_folds, make_folds_for_all_gaps
 from .rank import (
     FIRST_RANK,
     PARSIMONY,
@@ -63,19 +63,28 @@ def begin_chains(
     objective = objective.replace(lambdas=np.nan_to_num(objective.lambdas))
     entries = objective.entries
     needs_pilots = rank is None or (bool(objective.terms) and not trusts_rank)
-    folds = []
-    if entries.count >= _FEWEST_TO_SPLIT:
+    may_temper = not objective.loss.has_link and has_grouped_gaps(entries)
+    folds: list[tuple[Entries, ...]]
+    if entries.count < _FEWEST_TO_SPLIT:
+        folds = []
+    elif may_temper:
+        folds = make_folds_for_all_gaps(entries, rng)
+    else:
         folds = list(itertools.islice(make_folds(entries, rng), None if needs_pilots else 1))
 
     plan = _Plan(1 if rank is None else rank)
     if needs_pilots and folds:
         now = time.perf_counter()
         validator = Validator(objective, folds, now + _TIME_FOR_RANK * (deadline - now))
-        plan = _Pilots(validator, inputs, n_chains, rng).choose_plan(rank)
+        plan = _Pilots(validator, folds, inputs, n_chains, rng).choose_plan(rank)
 
-    kept, held = folds[0] if folds else (entries, None)
+    kept, *held_by_pattern = folds[0] if folds else (entries,)
+    held = held_by_pattern[0] if folds else None
     objective = objective.replace(entries=kept)
-    return _find_starts(objective, held, plan, n_chains, rng, deadline, starts_quickly)
+    beginning = _find_starts(objective, held, plan, n_chains, rng, deadline, starts_quickly)
+    if may_temper:
+        return beginning._replace(held_by_pattern=tuple(held_by_pattern))
+    return beginning
 
 
 def _find_starts(
@@ -138,9 +147,15 @@ class _Pilots:
     """Runs a short chain on each fold of a `Validator`, and compares plans by held-out error."""
 
     def __init__(
-        self, validator: Validator, inputs: ChainInputs, n_chains: int, rng: np.random.Generator
+        self,
+        validator: Validator,
+        folds: list[tuple[Entries, ...]],
+        inputs: ChainInputs,
+        n_chains: int,
+        rng: np.random.Generator,
     ) -> None:
         self._validator = validator
+        _, *self._held_by_pattern = zip(*folds, strict=True)
         self._inputs = inputs
         self._n_chains = n_chains
         self._rng = rng
@@ -196,8 +211,8 @@ class _Pilots:
     ) -> RankTrial[_Plan]:
         """Decide how many chains use this rank and how many only the terms, from pilots of both.
 
-        Components can predict most cells better and a few far worse, as with heavy-tailed counts.
-        The mean of both kinds of chain then beats either kind.
+        Under a link, components can predict most cells better and a few far worse, as with
+        heavy-tailed counts. The mean of both kinds of chain then beats either kind.
         """
         n_chains = self._n_chains
         best = RankTrial(_Plan(rank), self._error(draws), rank)
@@ -209,6 +224,11 @@ class _Pilots:
         n_held = sum(held.count for held in self._validator.held)
         if terms_error - best.error <= _CHANCE_GAIN * terms_error / n_held:
             best = RankTrial(_Plan(0), terms_error, 0)
+
+        # Without a link, a mixture only dilutes the stray errors of the pilot's one chain. The
+        # full run's other chains do that too, and keep the signal.
+        if not self._validator.loss.has_link:
+            return best
 
         error_to_beat = (1 - PARSIMONY) * best.error
         for n_without_components in range(1, n_chains):
@@ -246,10 +266,16 @@ class _Pilots:
         return [run_pilot(self._inputs, beginning, self._rng, deadline) for beginning in beginnings]
 
     def _error(self, draws: _FoldDraws) -> float:
-        """The held-out deviance of each fold's posterior mean prediction, summed over the folds."""
-        loss = self._validator.objectives[0].loss
-        folds = zip(self._validator.held, draws, strict=True)
-        return sum(deviance_of_mean(held, loss, fold_draws) for held, fold_draws in folds)
+        """The held-out deviance of each fold's posterior mean prediction, summed over the folds.
+
+        With several patterns of missing cells, it is their geometric mean, as in `Validator.error`.
+        """
+        loss = self._validator.loss
+        product = 1.0
+        for held_by_fold in self._held_by_pattern:
+            folds = zip(held_by_fold, draws, strict=True)
+            product *= sum(deviance_of_mean(held, loss, fold_draws) for held, fold_draws in folds)
+        return max(product, 0.0) ** (1 / len(self._held_by_pattern))
 
 
 def _interleave(first: list[Factors], second: list[Factors], share: float) -> list[Factors]:

@@ -67,6 +67,11 @@ def make_folds_for_all_gaps(
     return mixed_folds
 
 
+def has_grouped_gaps(entries: Entries) -> bool:
+    """Whether cells go missing together, in whole fibres or in runs."""
+    return _missing_fibres(entries) is not None or _missing_runs(entries) is not None
+
+
 def _folds_of(
     entries: Entries, runs: _Runs | None, rng: np.random.Generator
 ) -> Iterator[tuple[Entries, Entries]]:

@@ -8,10 +8,12 @@ from scipy.special import expit
 from sklearn.metrics import log_loss
 
 from graph_tc import BayesianCPCompleter
+from graph_tc._cp.objective import SquaredError
+from graph_tc._cp.objective.losses.poisson import Poisson
 from graph_tc._cp.sampling import ChainInputs, Rows
-from graph_tc._cp.tuning import begin_chains, chains
+from graph_tc._cp.tuning import Validator, begin_chains, chains, make_folds
 from graph_tc._entries import Factors
-from tests.cp.tuning.common import noisy_cells, normal_factors, objective_of, validator_of
+from tests.cp.tuning.common import noisy_cells, normal_factors, objective_of
 from tests.estimators.common import may_stop_early
 from tests.reference import full
 
@@ -50,19 +52,44 @@ def test_weak_components_are_found_beside_the_biases():
     assert error < 0.85 * tensor.std()
 
 
-def test_the_chains_are_shared_between_two_models_that_err_in_opposite_ways():
+def test_components_are_kept_even_if_their_start_fits_the_noise():
+    tensor = 0.9 * full(normal_factors((200, 200), rank=2, seed=5))
+    error = error_with_biases(tensor, 0.1, seed=1, n_chains=1)
+    assert error < 0.7 * tensor.std()
+
+
+@pytest.mark.parametrize(("loss", "n_without_components"), [(Poisson(), 1), (SquaredError(), 0)])
+def test_only_under_a_link_are_the_chains_shared_between_models_that_err_in_opposite_ways(
+    loss, n_without_components
+):
     shape = (20, 20)
-    objective = objective_of(*noisy_cells(np.zeros(shape), 1.0, noise=0.1), shape)
-    validator = validator_of(objective)
+    cells, values = noisy_cells(np.ones(shape), 1.0, noise=0.1)
+    objective = objective_of(cells, values, shape).replace(loss=loss)
+    rng = np.random.default_rng(0)
+    folds = list(make_folds(objective.entries, rng))
+    validator = Validator(objective, folds, math.inf)
     inputs = ChainInputs.of(objective, Rows(1.0, are_whole_numbers=False))
-    pilots = chains._Pilots(validator, inputs, 2, np.random.default_rng(0))
+    pilots = chains._Pilots(validator, folds, inputs, 2, rng)
 
     def draws_of_constant(value):
-        model = Factors.from_matrices([np.full((20, 1), value), np.ones((20, 1))])
-        return [[model] * 4 for _ in validator.objectives]
+        predictor = loss.link(np.full((20, 1), value))
+        model = Factors.from_matrices([predictor, np.ones((20, 1))])
+        return [[model] * 4 for _ in folds]
 
-    plan = pilots._best_plan(5, draws_of_constant(1.0), draws_of_constant(-1.0)).candidate
-    assert (plan.rank, plan.n_without_components) == (5, 1)
+    plan = pilots._best_plan(5, draws_of_constant(1.4), draws_of_constant(0.5)).candidate
+    assert (plan.rank, plan.n_without_components) == (5, n_without_components)
+
+
+def test_components_that_fill_single_cells_are_kept_though_they_cannot_fill_fibres():
+    rng = np.random.default_rng(0)
+    tensor = rng.normal(size=(10, 10, 2)) @ rng.normal(size=(2, 40))
+    has_fibre = rng.random((10, 10, 1)) < 0.25
+    is_known = has_fibre & (rng.random(tensor.shape) < 0.8)
+    model = BayesianCPCompleter(bias=True, n_chains=1, max_iter=60, random_state=0)
+    model.fit(np.argwhere(is_known), tensor[is_known] + rng.normal(0, 0.1, is_known.sum()))
+    is_asked = has_fibre & ~is_known
+    errors = model.predict(np.argwhere(is_asked)) - tensor[is_asked]
+    assert errors.std() < 0.3 * tensor.std()
 
 
 def test_sparse_links_are_predicted_far_better_than_by_their_rate():

@@ -38,6 +38,7 @@ class Likelihood(ABC):
     """The distribution of y given the linear predictor η, with one chain's current parameters.
 
     `dispersion` is the noise parameter of one new observation. Each subclass defines it.
+    Without a link, the factors are drawn under `temperature` times the noise variance.
     """
 
     loss_name: ClassVar[str]
@@ -46,6 +47,7 @@ class Likelihood(ABC):
         self.loss = loss
         self.rows = rows
         self.dispersion = 0.0
+        self.temperature = 1.0
 
     @abstractmethod
     def draw(

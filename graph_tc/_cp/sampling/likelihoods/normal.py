@@ -36,7 +36,7 @@ class Normal(Likelihood):
         lowest = min(bounds.lowest + floor, highest)
         self.variance = 1 / draw_precision(deviance, entries.count, 1 / highest, 1 / lowest, rng)
         self.dispersion = self.variance / self.rows.mean_weight
-        return NormalEntries(entries, self.variance)
+        return NormalEntries(entries, self.temperature * self.variance)
 
     def negative_log_likelihood(self, mean_deviance: float) -> float:
         return (mean_deviance / self.variance + math.log(self.variance)) / 2
