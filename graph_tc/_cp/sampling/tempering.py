@@ -6,6 +6,8 @@ than the model believes. Components fit what is peculiar to single fibres, and g
 missing ones. At temperature τ, the factors are drawn as if τ entries counted as one.
 """
 
+import math
+
 import numpy as np
 
 from ..._entries import Entries, Factors
@@ -15,9 +17,6 @@ from .pilot import deviance_of_mean
 _TEMPERATURES = (1.0, 2.0, 4.0)  # each is tried for an equal part of the time
 _N_DRAWS = 20  # that score a temperature, from the second half of its part
 _FEWEST_DRAWS = 6  # a run that is too short to give so many keeps its temperature
-# The share by which a higher temperature must lower the error in the fibres or runs. Where the
-# noise is independent, chance and the longer burn-in alone can give a few per cent.
-_LEAST_GAIN = 0.05
 
 
 class Tempering:
@@ -51,7 +50,9 @@ class Tempering:
         loss = chains[0].objective.loss
         draws = self._kept.models()
         errors = np.array([deviance_of_mean(held, loss, draws) for held in self._held])
-        gains_in_groups = errors[0] < (1 - _LEAST_GAIN) * self._cooler_errors[0]
+        # A mean of n squared errors varies by a share of about 1 / √n by chance.
+        margin = 1 + 1 / math.sqrt(self._held[0].count)
+        gains_in_groups = margin * errors[0] < self._cooler_errors[0]
         loses_anywhere = np.any(errors > self._cooler_errors)
         is_last = self._step + 1 == len(_TEMPERATURES) or progress >= self._ends
         if loses_anywhere or not gains_in_groups or len(draws) < _FEWEST_DRAWS:
