@@ -4,6 +4,7 @@ Ranks are compared by *pilots*: short runs of one Markov chain, scored on held-o
 """
 
 import itertools
+import math
 import time
 from typing import NamedTuple
 
@@ -29,9 +30,6 @@ from .validation import Validator
 # With fewer entries, none is held out: too few would be left to fit, and too few to calibrate on.
 _FEWEST_TO_SPLIT = 20
 _TIME_FOR_RANK = 0.5  # the share of the time left for initialization that the pilots may take
-# A fall in the total held-out deviance of at most this many times the mean deviance of one entry
-# is not significant: χ²(1) exceeds 4 about 5% of the time.
-_CHANCE_GAIN = 4.0
 
 _FoldDraws = list[list[Factors]]  # for each fold, the draws of one pilot
 
@@ -222,7 +220,8 @@ class _Pilots:
 
         terms_error = self._error(terms_draws)
         n_held = sum(held.count for held in self._validator.held)
-        if terms_error - best.error <= _CHANCE_GAIN * terms_error / n_held:
+        # A mean of n deviances varies by a share of about 1 / √n by chance.
+        if terms_error - best.error <= terms_error / math.sqrt(n_held):
             best = RankTrial(_Plan(0), terms_error, 0)
 
         # Without a link, a mixture only dilutes the stray errors of the pilot's one chain. The
