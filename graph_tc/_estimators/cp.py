@@ -131,14 +131,7 @@ class CPCompleter(BaseCompleter):
         model = self._model
         names = [mode.name for mode in model.modes]
         graphs = [extended.graph for extended in modes]
-        possible_orders = read_orders(
-            getattr(self, "graph_order", 1), names, graphs, model.symmetric
-        )
-        # The order at which the model interpolates comes first, and so is kept in a tie.
-        orders = [
-            sorted(orders, reverse=mode in model.splines)
-            for mode, orders in enumerate(possible_orders)
-        ]
+        orders = read_orders(getattr(self, "graph_order", 1), names, graphs, model.symmetric)
         return FitSummary(
             noise_variance=self._noise_variance,
             orders=orders,

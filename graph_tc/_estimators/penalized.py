@@ -290,10 +290,7 @@ def _attributes(
     borrowings = []
     for mode, cold_rows in enumerate(assembler.cold):
         # Rows with many entries are fitted alike at any order, so the choice is made again here.
-        fitted_order = objective.orders[mode]
-        orders = sorted(possible_orders[mode], key=lambda order: order != fitted_order)
-        if not objective.graphs[mode].has_edges:
-            orders = []
+        orders = possible_orders[mode] if objective.graphs[mode].has_edges else ()
         groups = column_groups(n_components, bool(objective.terms), mode, orders)
         borrowings.append(cold_rows.learn(matrices, groups))
     cold_orders = [borrowing.orders.max() for borrowing in borrowings]

@@ -116,11 +116,24 @@ def test_a_real_graph_is_far_stronger_than_a_shuffled_one():
 def test_a_slice_without_entries_is_less_certain_and_still_covered(parameters):
     cells, values, hidden, _ = planted((30, 8, 6), noise=0.03)
     cold = (abs(cells[:, 0] - 12) < 3) | (cells[:, 0] > 26)
-    model = make("bayesian", n_draws=40, **parameters).fit(cells[~cold], values[~cold])
+    model = make("bayesian", graph_order=1, n_draws=40, **parameters)
+    model.fit(cells[~cold], values[~cold])
     warm = hidden[hidden[:, 0] < 10]
     stds = [model.predict(own, return_std=True)[1].mean() for own in (warm, cells[cold])]
     assert stds[1] > 2 * stds[0]
     assert covered(model.predict_interval(cells[cold]), values[cold]) > 0.8
+
+
+def test_the_second_order_narrows_the_intervals_of_an_empty_node_and_still_covers_it():
+    cells, values, *_ = planted((30, 8, 6), noise=0.03)
+    cold = (abs(cells[:, 0] - 12) < 3) | (cells[:, 0] > 26)
+    widths = []
+    for order in 1, 2:
+        model = make("bayesian", graphs={0: chain_graph(30)}, graph_order=order, n_draws=40)
+        bounds = model.fit(cells[~cold], values[~cold]).predict_interval(cells[cold])
+        widths.append(np.diff(bounds).mean())
+        assert covered(bounds, values[cold]) > 0.8
+    assert widths[1] < widths[0]
 
 
 def test_uncertainty_grows_with_the_distance_along_a_chain():

@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+import warnings
 
 import joblib
 import numpy as np
@@ -64,7 +65,7 @@ def test_a_checkpoint_holds_nothing_of_the_running_fit(kind):
 @every_class
 def test_a_pickle_does_not_grow_with_the_entries(kind):
     cells, settings = cells_of((20, 20, 20)), {} if kind == "bayesian" else {"tol": 0}
-    values = np.sin(cells).prod(axis=1)
+    values = np.sin(cells + np.arange(3)).prod(axis=1)
     few, many = (
         len(pickle.dumps(make(kind, max_iter=10, **settings).fit(cells[::step], values[::step])))
         for step in (7, 1)
@@ -133,7 +134,10 @@ def test_every_format_gives_its_recorded_answers(version, name):
 @pytest.mark.parametrize("version", range(1, persistence.FORMAT + 1))
 def test_saved_solvers_graphs_and_rarer_settings_behave_as_recorded(version, name):
     folder = FOLDER / f"format-{version}"
-    found = more.ANSWERS[name](pickle.loads((folder / f"{name}.pkl").read_bytes()))
+    with warnings.catch_warnings():
+        # The nonnegative model was saved with values of both signs.
+        warnings.filterwarnings("ignore", "A nonnegative model cannot go below zero")
+        found = more.ANSWERS[name](pickle.loads((folder / f"{name}.pkl").read_bytes()))
     assert_allclose(found, json.loads((folder / "more.json").read_text())[name], 1e-6)
 
 

@@ -174,7 +174,7 @@ def _begin(
 def _with_checked_orders(
     inputs: ChainInputs, assembler: Assembler, objective: Objective, start: Factors
 ) -> ChainInputs:
-    """The `inputs`, with one order for each mode that has cold rows.
+    """The `inputs`, with one order for each mode in which most rows are cold.
 
     Those rows are drawn from the prior, so they would confirm whichever order a chain began with.
     The order is instead the one that best predicts held-out rows of the `start`.
@@ -182,7 +182,8 @@ def _with_checked_orders(
     rank = objective.n_components(start)
     grids = []
     for mode, (grid, cold_rows) in enumerate(zip(inputs.grids, assembler.cold, strict=True)):
-        if len(grid.orders) > 1 and not objective.entries.row_weights[mode].all():
+        share_of_cold_rows = np.mean(objective.entries.row_weights[mode] == 0)
+        if len(grid.orders) > 1 and share_of_cold_rows > 0.5:
             first_group, *_ = column_groups(rank, bool(objective.terms), mode, grid.orders)
             borrowing = cold_rows.learn(start.matrices(), [first_group])
             grid = grid._replace(orders=(int(borrowing.orders.max()),))
