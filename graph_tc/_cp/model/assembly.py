@@ -173,6 +173,9 @@ def _wander(
         _, departures = cold_rows.split(factor, borrowing)
         wander[draw] = departures[stand_ins[draw]] - extended[draw, -1]
         wander[draw, was_drawn] = factor[drawn_rows] - extended[draw, rows[was_drawn]]
+        # Successive draws add and subtract this, which adds its square to the variance.
+        doubts = cold_rows.doubt_at_ends(departures, borrowing)
+        wander[draw, was_drawn] += (-1) ** draw * doubts[drawn_rows]
     return wander
 
 

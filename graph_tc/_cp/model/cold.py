@@ -128,6 +128,26 @@ class ColdRows:
         means += offset_of_described(residuals, self._is_warm, is_described, self.solver_rows)
         return means, factor - means[self.solver_rows]
 
+    def doubt_at_ends(self, departures: np.ndarray, borrowing: Borrowing) -> np.ndarray:
+        """How far the solver's rows would move, if curves went on at their slope at cold ends.
+
+        A second-order prior is sure that they level off there, and no data say so. `departures`
+        are from `split`.
+        """
+        shifts = np.zeros(departures.shape)
+        has_cold_end = self._graph.is_end[~self._is_warm].any()
+        if self._conditional is not None and has_cold_end and (borrowing.orders == 2).any():
+            centred = departures - departures[self._is_warm].mean(axis=0)
+            arguments = (centred, borrowing.strengths, borrowing.orders)
+            sloping = self._conditional_with_free_ends.mean(*arguments)
+            shifts[self._conditional.nodes] = sloping - self._conditional.mean(*arguments)
+        return shifts
+
+    @functools.cached_property
+    def _conditional_with_free_ends(self) -> Conditional:
+        threads = self._problem.entries.threads
+        return Conditional(self._graph, self._is_warm, threads, frees_all_ends=True)
+
     def warn_if_cut_off(self) -> None:
         """Warn of the nodes of a user's own graph that no path joins to a row with entries."""
         source = self._problem.sources[self._mode]

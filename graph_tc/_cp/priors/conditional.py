@@ -30,10 +30,13 @@ _COLUMNS_PER_SOLVE = 16
 class Conditional:
     """The equations of the `nodes`: those that are unknown, but joined by a path to a known one.
 
-    `inner_graph` has the edges among those nodes.
+    `inner_graph` has the edges among those nodes. Beyond the last known node of a chain, a
+    second-order curve levels off or, if this `frees_all_ends`, goes on at its slope.
     """
 
-    def __init__(self, graph: Graph, is_known: np.ndarray, threads: Threads) -> None:
+    def __init__(
+        self, graph: Graph, is_known: np.ndarray, threads: Threads, frees_all_ends: bool = False
+    ) -> None:
         nodes = np.flatnonzero(~is_known)
         if len(nodes):
             nodes = nodes[np.isin(graph.components[nodes], graph.components[is_known])]
@@ -43,8 +46,8 @@ class Conditional:
         self._is_known = is_known
         self._threads = threads
         self._laplacian_rows = graph.laplacian[nodes]
-        is_known_end = is_known & (np.diff(graph.adjacency.indptr) == 1)
-        self._counts_curvature = np.where(is_known_end, 0.0, 1.0)
+        is_free_end = graph.is_end & (is_known | frees_all_ends)
+        self._counts_curvature = np.where(is_free_end, 0.0, 1.0)
         self._bands_by_order: dict[int, np.ndarray] = {}
 
     def mean(

@@ -49,6 +49,11 @@ class Graph:
         return self.has_edges and np.count_nonzero(self.adjacency.diagonal(1)) == self.n_edges
 
     @functools.cached_property
+    def is_end(self) -> np.ndarray:
+        """Whether each node has just one edge."""
+        return np.diff(self.adjacency.indptr) == 1
+
+    @functools.cached_property
     def components(self) -> np.ndarray:
         """The number of each node's connected component."""
         _, numbers = connected_components(self.adjacency, directed=False)
