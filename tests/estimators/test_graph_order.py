@@ -145,3 +145,18 @@ def test_the_automatic_estimator_chooses_the_order():
     entries = to_entries(np.where(rng.random(truth.shape) < 0.03, noisy, np.nan))
     model = TensorCompleter(rank=2, graphs={0: "chain"}, random_state=0).fit(*entries)
     assert model.choices_["graph_order"][0] == 2
+
+
+@both_estimators
+def test_an_end_that_is_hard_to_extrapolate_does_not_decide_the_order_between_known_rows(estimator):
+    steps = np.linspace(0, 1, 61)[:, None]
+    peaks = np.exp(-(((steps - [0.06, 0.94]) / 0.12) ** 2))
+    truth = peaks @ np.random.default_rng(0).normal(size=(2, 12))
+    known = np.full(truth.shape, np.nan)
+    known[::5] = truth[::5]
+    errors = []
+    for order in 1, "auto":
+        model = estimator(2, graphs={0: "chain"}, graph_order=order, shape=truth.shape)
+        model.set_params(random_state=0).fit(*to_entries(known))
+        errors.append(rmse(truth, model.to_tensor()))
+    assert errors[1] < 0.6 * errors[0]

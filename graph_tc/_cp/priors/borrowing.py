@@ -183,6 +183,9 @@ class BorrowingLearner:
         n_directions = directions.shape[1]
         column_strengths = strengths.repeat(n_directions)
         column_orders = orders.repeat(n_directions)
+        # An end of a chain is extrapolated, which says nothing about cold rows that are all inside.
+        has_cold_end = self._graph.is_end[~self._is_warm].any()
+        is_unscored = self._graph.is_end & ~has_cold_end
         errors = []
         for held, conditional in zip(self._folds, self._conditionals, strict=True):
             average = directions[self._without(held)].mean(axis=0)
@@ -192,6 +195,7 @@ class BorrowingLearner:
                 departures, column_strengths, column_orders, is_rough=True
             )
             squares = (predicted[held] - departures[held]) ** 2
+            squares[is_unscored[held]] = 0
             errors.append(squares.reshape(len(held), len(strengths), n_directions).sum(axis=2))
         return np.vstack(errors)
 
