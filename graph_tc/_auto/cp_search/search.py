@@ -279,11 +279,15 @@ class Search:
 
     def _other_kinds(self, best: Trial) -> Iterator[_Proposal]:
         setting = best.setting
+        if LOSSES[setting.loss].has_link:
+            # Outcomes of 0 or 1 call for probabilities. A model of real numbers would give many
+            # cells exactly 0, and held-out entries have too few rare outcomes to show that cost.
+            return
         # One transform cannot suit columns in different units, nor a table of unordered rows.
         table = self._table
         are_records = table is not None and len(table.shape) == 2 and not table.timeline.is_chain
         is_mixed = setting.standardize is not None and self.slice_units.ratio > MIXED_UNITS
-        may_transform = not (is_mixed or are_records or LOSSES[setting.loss].has_link)
+        may_transform = not (is_mixed or are_records)
         for kind in self._possible_kinds(self._judge.truth)[1:]:
             if LOSSES[kind.loss].has_link:
                 yield _Proposal(setting._replace(kind=kind, standardize=None))
