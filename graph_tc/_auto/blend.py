@@ -186,7 +186,7 @@ def _is_exact(cells: Cells, name: str | None) -> np.ndarray:
 def _exact_estimate(examples: Examples, names: list[str]) -> str | None:
     """An estimate that is sure of some held-out cells, and nearly always right about them."""
     for name in names:
-        if ESTIMATES[name].can_be_exact:
+        if name in ESTIMATES and ESTIMATES[name].can_be_exact:
             is_sure = _is_exact(examples.cells, name) & (examples.units > 0)
             errors = np.abs(examples.cells.estimates[name] - examples.truth)[is_sure]
             if len(errors) and np.mean(errors < 5 * _EXACT) > 0.95:
@@ -203,10 +203,8 @@ def _weighted_errors(estimates: np.ndarray, examples: Examples) -> np.ndarray:
 
 def _stand_ins_in_blackouts(names: list[str]) -> list[int]:
     """For each estimate, the position of the one whose errors it would have in an empty record."""
-    return [
-        names.index(SeriesProfile.name if ESTIMATES[name].sees_only_record else name)
-        for name in names
-    ]
+    blind = {name for name, estimate in ESTIMATES.items() if estimate.sees_only_record}
+    return [names.index(SeriesProfile.name if name in blind else name) for name in names]
 
 
 def _weights_by_kind_and_column(

@@ -18,19 +18,25 @@ _FEWEST_TO_JUDGE = 20
 class Bounds(NamedTuple):
     """`lows` and `highs` have a value for each label of `mode`, and a last one for any other label.
 
-    If `mode` is None, they have only that last value.
+    If `mode` is None, they have only that last value. `is_inferred` marks the limits that were
+    only read from the known values, and `is_reached` those that some of these values lie on.
     """
 
     mode: int | None
     lows: np.ndarray
     highs: np.ndarray
+    is_inferred: np.ndarray
+    is_reached: np.ndarray
 
     @classmethod
     def for_all(cls, low: float, high: float) -> "Bounds":
-        return cls(None, np.array([low]), np.array([high]))
+        return cls(None, np.array([low]), np.array([high]), np.zeros(1, bool), np.zeros(1, bool))
 
     def within(self, low: float, high: float) -> "Bounds":
-        return Bounds(self.mode, np.maximum(self.lows, low), np.minimum(self.highs, high))
+        """The bounds inside a loss's domain, which does not give way to new values."""
+        is_inferred = self.is_inferred & math.isinf(low) & math.isinf(high)
+        lows = np.maximum(self.lows, low)
+        return self._replace(lows=lows, highs=np.minimum(self.highs, high), is_inferred=is_inferred)
 
     def without_limits(self, mode: int | None, is_free: np.ndarray) -> "Bounds":
         """Lift the limits of the labels of `mode` that `is_free` marks, or if need be of all."""
@@ -39,7 +45,8 @@ class Bounds(NamedTuple):
         if mode is None or self.mode not in (None, mode):
             return Bounds.for_all(-math.inf, math.inf)
         lows = np.where(is_free, -math.inf, self.lows)
-        return Bounds(mode, lows, np.where(is_free, math.inf, self.highs))
+        highs = np.where(is_free, math.inf, self.highs)
+        return Bounds(mode, lows, highs, self.is_inferred & ~is_free, self.is_reached & ~is_free)
 
     def clip(self, values: np.ndarray, modes: list[Mode], columns: list[Column]) -> np.ndarray:
         """Clip `values`, which have a row for each cell of the `columns` of labels."""
@@ -49,14 +56,33 @@ class Bounds(NamedTuple):
         codes = np.minimum(mode.locate(columns[self.mode]).codes, mode.size)
         return np.clip(values, self.lows[codes, None], self.highs[codes, None])
 
-    def clip_slices(self, values: np.ndarray, codes: list[np.ndarray]) -> np.ndarray:
-        """Clip new slices of the first mode. `codes` has the labels along each other axis."""
-        if self.mode is None or self.mode == 0:  # New slices are unseen labels of mode 0.
-            return np.clip(values, self.lows[-1], self.highs[-1])
-        shape = [1] * values.ndim
-        shape[self.mode] = -1
-        labels = codes[self.mode - 1].reshape(shape)
-        return np.clip(values, self.lows[labels], self.highs[labels])
+    def clip_slices(
+        self, filled: np.ndarray, known: np.ndarray, codes: list[np.ndarray]
+    ) -> np.ndarray:
+        """Clip new slices of the first mode. `codes` has the labels along each other axis.
+
+        An inferred limit gives way if the slices' `known` values pass it. So then do the inferred
+        limits that no training value had reached: frost at one thermometer frees the next, but
+        leaves the rain at or above 0.
+        """
+        shape = [1] * filled.ndim
+        labels = np.full(shape, -1)  # New slices are unseen labels of mode 0.
+        if self.mode:
+            shape[self.mode] = -1
+            labels = codes[self.mode - 1].reshape(shape)
+        is_inferred = self.is_inferred[labels]
+        other_axes = tuple(axis for axis, size in enumerate(shape) if size == 1)
+
+        def holds(is_beyond: np.ndarray) -> np.ndarray:
+            is_passed = is_inferred & is_beyond.any(axis=other_axes, keepdims=True)
+            is_in_doubt = is_inferred & ~self.is_reached[labels] & is_passed.any()
+            return ~(is_passed | is_in_doubt)
+
+        lows = self.lows[labels]
+        highs = self.highs[labels]
+        lows = np.where(holds(known < lows), lows, -math.inf)
+        highs = np.where(holds(known > highs), highs, math.inf)
+        return np.clip(filled, lows, highs)
 
     def describe(self, modes: list[Mode]) -> Any:
         """As the `bounds` parameter would give them: one pair, or a dict of pairs by label."""
@@ -83,6 +109,7 @@ def read_bounds(bounds: Any, problem: Problem) -> Bounds:
     result = _bounds_of_known_values(problem, mode)
     for code, pair in zip(codes, bounds.values(), strict=True):
         result.lows[code], result.highs[code] = _read_pair(pair)
+        result.is_inferred[code] = False
     return result
 
 
@@ -115,13 +142,11 @@ def _bounds_of_known_values(problem: Problem, mode: int | None) -> Bounds:
     is_binary = tally.n_zeros + tally.n_ones == tally.n_kept
     low = -math.inf if tally.n_negative else 0.0
     high = 1.0 if is_binary else math.inf
-    if mode is None:
-        return Bounds.for_all(low, high)
-
-    n_places = problem.shape[mode] + 1
+    n_places = 1 if mode is None else problem.shape[mode] + 1
+    is_reached = np.full(n_places, tally.n_zeros > 0)
     lows = np.full(n_places, low)
     highs = np.full(n_places, high)
-    if isinstance(problem.entries, LocalEntries):
+    if mode is not None and isinstance(problem.entries, LocalEntries):
         codes, values, _ = problem.entries.to_codes()
         labels = problem.active[mode][codes[mode]]
         has_enough = np.bincount(labels, minlength=n_places) >= _FEWEST_TO_JUDGE
@@ -130,4 +155,5 @@ def _bounds_of_known_values(problem: Problem, mode: int | None) -> Bounds:
         n_not_binary = np.bincount(labels[(values != 0) & (values != 1)], minlength=n_places)
         lows[has_enough & (n_negative == 0)] = 0
         highs[has_enough & (n_not_binary == 0) & (n_ones > 0)] = 1
-    return Bounds(mode, lows, highs)
+        is_reached = np.bincount(labels[values == 0], minlength=n_places) > 0
+    return Bounds(mode, lows, highs, np.ones(n_places, bool), is_reached)

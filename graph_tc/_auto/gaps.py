@@ -84,6 +84,33 @@ class GapPattern:
         return np.ravel_multi_index((places, companies, distances), sizes)
 
 
+def kinds_in_new_rows(
+    values: np.ndarray, times: np.ndarray, n_new: int, horizon: int | None
+) -> np.ndarray:
+    """The kind of each cell in the last `n_new` rows of a matrix, whose rows lie at these `times`.
+
+    A series counts as empty where it has no known value within the `horizon`. That is None if the
+    rows are not times.
+    """
+    is_known = ~np.isnan(values)
+    places = np.full((n_new, values.shape[1]), _PLACES.index("inside"))
+    distances = np.full(places.shape, _DISTANCES.index("near"))
+    if horizon is not None:
+        times = times[:, None]
+        latest = np.maximum.accumulate(np.where(is_known, times, -np.inf))[-n_new:]
+        earliest = np.minimum.accumulate(np.where(is_known, times, np.inf)[-n_new:][::-1])[::-1]
+        to_neighbours = np.array([times[-n_new:] - latest, earliest - times[-n_new:]])
+        steps = to_neighbours.min(axis=0)
+        places[to_neighbours.max(axis=0) > horizon] = _PLACES.index("end")
+        places[steps > horizon] = _PLACES.index("empty series")
+        distances[steps > _NEAR] = _DISTANCES.index("middling")
+        distances[steps > _FAR] = _DISTANCES.index("far")
+    is_blackout = ~is_known[-n_new:].any(axis=1, keepdims=True)
+    companies = np.where(is_blackout, _COMPANIES.index("blackout"), 0)
+    sizes = len(_PLACES), len(_COMPANIES), len(_DISTANCES)
+    return np.ravel_multi_index((places, companies, distances), sizes)
+
+
 def likeness_of_kinds() -> np.ndarray:
     """For each pair of kinds, 1 if they are the same, and less for each trait that differs."""
     traits = np.array(GAP_KINDS)

@@ -11,6 +11,11 @@ from .._data import Problem
 from .._threads import Threads
 from .budget import Budget
 from .choices import describe_choices, describe_kinds
+from .contradictions import (
+    warn_of_angles_in_another_unit,
+    warn_of_meters_that_fall,
+    warn_of_values_outside_bounds,
+)
 from .cp_search import CPFit, CPFitter, Judge, Search, Trial
 from .estimates import ESTIMATES, needs_cp
 from .holdout import make_holdouts
@@ -45,6 +50,8 @@ def fit_automatically(
     kinds = read_kinds(parameters["kinds"], problem)
     options = read_options(parameters, problem)
     options = options._replace(bounds=bounds_for_channels(options.bounds, kinds))
+    warn_of_values_outside_bounds(problem, options.bounds)
+    warn_of_angles_in_another_unit(problem, kinds)
     outcomes = []
     constraints = []
     for channel in range(kinds.n_channels):
@@ -54,6 +61,8 @@ def fit_automatically(
         if channel == 0:
             may_use_grid = options.local is not False
             constraints = find_constraints(encoded, table, kinds, may_use_grid)
+            if table is not None:
+                warn_of_meters_that_fall(problem, table, constraints)
         if constraints:  # They are applied on the grid, which `local=True` always keeps.
             options = options._replace(local=True)
         outcomes.append(_fit_channel(encoded, table, options, budget, rng))

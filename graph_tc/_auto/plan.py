@@ -15,6 +15,7 @@ from .cp_search import CPFit, Judge, Setting, Trial
 from .estimates import CPModel, Interpolation, Learned, needs_cp
 from .examples import Examples
 from .holdout import Holdout
+from .new_rows import Groundwork
 from .options import Options
 from .stacking import FilledGrid, FittedEstimates, Stacker
 
@@ -22,6 +23,9 @@ from .stacking import FilledGrid, FittedEstimates, Stacker
 _LEAST_GAIN = 0.01
 _BENEFIT_OF_DOUBT = 0.5  # the share by which a blend of series may have a higher squared error
 _NEARLY_ALL = 0.9  # of the blend's weight
+# The CP model has seen the rows on which the filling of new ones is rehearsed, which flatters it.
+# So it is a candidate there only if it has earned this weight on held-out cells.
+_CP_FOR_NEW_ROWS = 0.5
 _LAST_BOOSTING_BEGINS = 0.6  # as a share of the allowed time
 
 
@@ -38,7 +42,6 @@ class GridPlan(NamedTuple):
     spare: dict[str, Learned]
     blend: Blend
     guides: list[str]
-    blend_for_new_rows: Blend
 
 
 class Plan(NamedTuple):
@@ -53,6 +56,7 @@ class Plan(NamedTuple):
     weights: dict[str, float]
     errors: dict[str, float]
     spare_cp: CPFit | None = None
+    groundwork: Groundwork | None = None
 
     @property
     def cp_weight(self) -> float:
@@ -66,8 +70,10 @@ def plan_without_holdouts(setting: Setting, stacker: Stacker | None) -> Plan:
         return Plan(setting, None, Calibration.unlearned(), {CPModel.name: 1.0}, errors)
     name = Interpolation.name
     blend = Blend.of_one(name)
-    grid = GridPlan(stacker, stacker.begin().whole, {}, {}, blend, [name], blend)
-    return Plan(setting, grid, Calibration.unlearned(), {name: 1.0}, errors)
+    fitted = stacker.begin()
+    grid = GridPlan(stacker, fitted.whole, {}, {}, blend, [name])
+    groundwork = stacker.groundwork(fitted, [])
+    return Plan(setting, grid, Calibration.unlearned(), {name: 1.0}, errors, None, groundwork)
 
 
 class Planner:
@@ -110,7 +116,10 @@ class Planner:
         names = of_all.useful_estimates(examples)
         guides = _guides(of_all.overall_weights(examples), names)
         without_cp = [name for name in fitted.names if not needs_cp(name)]
-        for_new_rows = fit_weights(examples, without_cp, n_columns).blend
+        for_new_rows = fit_weights(examples, without_cp, n_columns).blend.useful_estimates(examples)
+        if _cp_weight(of_all.overall_weights(examples)) > _CP_FOR_NEW_ROWS:
+            for_new_rows.append(CPModel.name)
+        groundwork = stacker.groundwork(fitted, for_new_rows)
 
         examples = stacker.examples(fitted, names, guides)
         blended = fit_weights(examples, names, n_columns)
@@ -123,17 +132,15 @@ class Planner:
         means = self._means(trial.setting, encoded)
         self._report(weights, means)
         if not self._is_worth_keeping(means, weights, trial, stacker):
-            return self.cp_alone(trial)
+            return self.cp_alone(trial)._replace(groundwork=groundwork)
 
         rmses = self._rmses(means)
         if Interpolation.name in names:
             lines = examples.offsets + examples.units * examples.cells.estimates[Interpolation.name]
             rmses[Interpolation.name] = self._judge.rmse(trial.setting.kind.decode(lines))
         spare = fitted.by_holdout[0].learned
-        grid = GridPlan(
-            stacker, fitted.whole, fitted.options, spare, blended.blend, guides, for_new_rows
-        )
-        return Plan(trial.setting, grid, calibration, weights, rmses, trial.fits[0])
+        grid = GridPlan(stacker, fitted.whole, fitted.options, spare, blended.blend, guides)
+        return Plan(trial.setting, grid, calibration, weights, rmses, trial.fits[0], groundwork)
 
     def _calibrate(
         self,
@@ -189,8 +196,7 @@ class Planner:
         if self._options.local is True:
             return True
         # Hold-outs in time are too correlated to trust a small difference, so the blend gets the
-        # benefit of the doubt. A tensor's does not if it is nearly all CP, but a table of series
-        # needs its blend for new rows.
+        # benefit of the doubt. A tensor's does not if it is nearly all CP.
         structure = stacker.structure
         is_matrix = len(structure.shape) == 2
         is_favoured = structure.has_time and (is_matrix or _cp_weight(weights) < _NEARLY_ALL)

@@ -5,9 +5,9 @@ import numpy as np
 from .._data import Problem
 from .budget import Budget
 from .cp_search import CPFit, CPFitter
-from .estimates import CPModel, needs_cp, with_bases
+from .estimates import CPModel, needs_cp
 from .holdout import all_entries
-from .model import CPPart, Filler, GridPart, NewRowFiller
+from .model import CPPart, Filler, GridPart
 from .options import Options
 from .plan import GridPlan, Plan
 from .structure import make_mixtures, measure_mismatches
@@ -36,7 +36,14 @@ def refit(
     kind = plan.setting.kind
     has_entries = _labels_with_entries(problem)
     model = Filler(
-        problem.modes, has_entries, kind, options.bounds, cp.part, grid, plan.calibration
+        problem.modes,
+        has_entries,
+        kind,
+        options.bounds,
+        cp.part,
+        grid,
+        plan.calibration,
+        groundwork=plan.groundwork,
     )
     return model, cp
 
@@ -92,12 +99,6 @@ def _grid_part(
     names = list(dict.fromkeys([*grid_plan.blend.estimates, CPModel.name]))
     whole = stacker.finish(grid_plan.whole, names, grid_plan.options, grid_plan.spare, cp)
     surroundings = stacker.surroundings(whole, names, grid_plan.guides)
-
-    # An estimate that serves only new rows is not refitted: it keeps what a hold-out taught it.
-    blend = grid_plan.blend_for_new_rows.without_light_estimates()
-    learned = grid_plan.spare | whole.learned
-    needed = with_bases(blend.estimates)
-    new_rows = NewRowFiller(blend, {name: learned[name] for name in learned if name in needed})
     return GridPart(
         axes=table.axes,
         others=make_mixtures(problem, table, plan.setting),
@@ -105,5 +106,4 @@ def _grid_part(
         surroundings=surroundings,
         blend=grid_plan.blend,
         end_guide=grid_plan.blend.best_beyond_ends(),
-        new_rows=new_rows,
     )

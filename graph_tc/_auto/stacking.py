@@ -11,11 +11,22 @@ import numpy as np
 from .._data import Problem
 from .budget import Budget
 from .cp_search import Setting, Trial
-from .estimates import ESTIMATES, Estimate, Filling, Learned, Task, with_bases
+from .estimates import (
+    ESTIMATES,
+    Estimate,
+    Filling,
+    Interpolation,
+    Learned,
+    Regression,
+    SeriesProfile,
+    Task,
+    with_bases,
+)
 from .examples import Cells, Examples
 from .holdout import Holdout
 from .likeness import most_alike
 from .model import CPPart, Surroundings
+from .new_rows import Groundwork, Layout
 from .structure import read_structure
 from .table import GappyGrid, Table, chunks, make_grid
 
@@ -136,6 +147,26 @@ class Stacker:
                 learned = estimate.learn(task, options)
             whole = whole.with_estimate(name, learned, estimate.fill(task, learned))
         return whole
+
+    def groundwork(self, fitted: FittedEstimates, useful: list[str]) -> Groundwork | None:
+        """What a filler of new rows is built on, or None if the grid's rows are not mode 0's.
+
+        It tries the plain estimates and those that cost it no learning, besides the `useful` ones.
+        """
+        table = self._table
+        if table.timeline.axis != 0:
+            return None
+        plain = [SeriesProfile.name, Interpolation.name, Regression.name]
+        return Groundwork(
+            layout=Layout(table.axes[1:], [table.slices[mode] for mode in table.axes[1:]]),
+            timeline=table.timeline,
+            structure=self.structure,
+            has_spikes=self._setting.is_robust,
+            estimates=list(dict.fromkeys([*plain, *fitted.whole.learned, *useful])),
+            learned=fitted.whole.learned,
+            options=fitted.options,
+            seed=self._seed,
+        )
 
     def mean_absolute_error(self, fitted: FittedEstimates, name: str) -> float:
         """An estimate's error at the scored cells, each divided by the scale of its series."""

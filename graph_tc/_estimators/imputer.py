@@ -1,10 +1,13 @@
 """A transformer that fills the holes in an array."""
 
 import hashlib
+import math
+import time
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from sklearn.impute import MissingIndicator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -13,7 +16,6 @@ from .._cp.fitting import read_nonnegative
 from .._cp.model import fill_samples, reconstruct, sample_blocks
 from .._data import (
     Column,
-    GridCells,
     Samples,
     check_same_labels,
     graph_for_each_mode,
@@ -22,20 +24,13 @@ from .._data import (
     store_labels,
     symmetric_modes,
 )
-from .._entries import Batch
 from .._persistence import load_state, save_state
 from .._sklearn import get_output_config
 from .._threads import Threads
 from .base import BaseCompleter, FeatureRecorder, fitted_model
-from .completers import GraphRegCPCompleter
+from .default_completer import default_completer
+from .imputer_noise import noise_std
 from .tensor_completer import TensorCompleter
-
-# Exact data are given this noise variance, relative to their mean square, so that the solve for a
-# new sample stays well posed.
-_MIN_NOISE_VARIANCE = 1e-10
-# The noise variance is the training loss over the degrees of freedom: entries less parameters. A
-# model may have more parameters than entries, so the divisor is at least this share of the entries.
-_MIN_SHARE_OF_FREEDOM = 0.1
 
 
 class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -49,17 +44,24 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Parameters
     ----------
     completer : estimator, default=None
-        Any completer, which is cloned. None is ``GraphRegCPCompleter(random_state=0)``. The keys of
-        its `graphs` are axes of the unflattened array, with the samples at 0, or the dimensions of
-        a DataArray. Labelled graphs and recipes go by the coordinates, and a bare matrix follows
-        the order of the array. Its `shape` is taken from the array.
+        Any completer, which is cloned. None is ``GraphRegCPCompleter(random_state=0)``, which
+        standardizes the slices along one axis of a sample if held-out cells show that to be better,
+        as they do for columns in different units. The keys of a completer's `graphs` are axes of
+        the unflattened array, with the samples at 0, or the dimensions of a DataArray. Labelled
+        graphs and recipes go by the coordinates, and a bare matrix follows the order of the array.
+        Its `shape` is taken from the array.
     sample_shape : tuple of int, default=None
         The shape of one sample, if `X` is a table whose rows are samples flattened in C order.
+    add_indicator : bool, default=False
+        Whether to append a column for each feature that had a missing value in `fit`, with 1 where
+        the value is missing and 0 elsewhere. `X` must then be a table.
 
     Attributes
     ----------
     completer_ : estimator
         The fitted completer.
+    indicator_ : sklearn.impute.MissingIndicator or None
+        What gives the appended columns. None unless `add_indicator` is set.
     sample_shape_ : tuple of int
         The shape of one sample.
     noise_std_ : float
@@ -78,8 +80,9 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     only count 0, 1, 2, …, or there are none, give it the whole training array. Every other sample
     is filled from its own values alone.
 
-    With a :class:`TensorCompleter`, the training samples always get its own predictions. If it
-    takes the samples for times, new ones are filled together, in their order.
+    With a :class:`TensorCompleter`, the training samples always get its own predictions. New ones
+    are filled by a blend that `fit` learns by holding out rows. If the samples are times, they are
+    filled together, in their order, and go on from the last training rows.
 
     Examples
     --------
@@ -103,6 +106,7 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         "completer": [BaseCompleter, None],
         "sample_shape": ["array-like", None],
+        "add_indicator": ["boolean"],
     }
     completer_: BaseCompleter
     sample_shape_: tuple[int, ...]
@@ -120,12 +124,17 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     # The position of each training sample by its checksum, if those are filled unlike new ones.
     _checksums: dict[bytes, int] | None
     _nonnegative: bool  # whether the samples' components are bounded
+    # With `add_indicator`: whether each feature had a missing value, and so gets an indicator.
+    _indicated: np.ndarray | None
     # With a TensorCompleter only: the labels along each axis.
     _labels: list[np.ndarray]
 
-    def __init__(self, completer: Any = None, *, sample_shape: Any = None) -> None:
+    def __init__(
+        self, completer: Any = None, *, sample_shape: Any = None, add_indicator: bool = False
+    ) -> None:
         self.completer = completer
         self.sample_shape = sample_shape
+        self.add_indicator = add_indicator
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the completer to the known values.
@@ -144,6 +153,8 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         self._validate_params()
         samples = read_samples(X, self)
+        if self.add_indicator:
+            _check_can_take_indicators(samples)
         recorder = FeatureRecorder()
         validate_data(recorder, samples.feature_table(), skip_check_array=True)
         is_known = ~np.isnan(samples.values)
@@ -155,7 +166,7 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         cells = samples.cells(is_known)
         values = samples.values[is_known].astype(np.float64, copy=False)
         if self.completer is None:
-            completer = GraphRegCPCompleter(random_state=0)
+            completer = default_completer(samples.values, _fit_and_fill)
         else:
             completer = clone(self.completer)
         completer.fit(cells, values)
@@ -167,16 +178,18 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         fitted: dict[str, Any] = vars(recorder) | {
             "completer_": completer,
             "sample_shape_": is_known.shape[1:],
-            "noise_std_": _noise_std(completer, cells, values, is_seen),
+            "noise_std_": noise_std(completer, cells, values, is_seen),
             "_dims": samples.dims,
             "_signatures": [store_labels(axis) for axis in samples.feature_axes],
             "_rows": rows,
             "_is_seen": is_seen,
             "_checksums": None,
             "_nonnegative": bounded_modes[0],
+            "_indicated": np.isnan(samples.flat).any(axis=0) if self.add_indicator else None,
         }
         is_tensor_completer = isinstance(completer, TensorCompleter)
-        if is_tensor_completer:
+        if isinstance(completer, TensorCompleter):
+            _prepare_for_new_rows(completer, samples, rows[1:])
             fitted["_labels"] = [axis.labels().copy() for axis in samples.axes]
         if is_tensor_completer or _knows_more_of_samples(completer, samples):
             checksums = _checksums(samples, rows[0])
@@ -200,7 +213,8 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         -------
         ndarray, masked array or DataArray of the same shape
             A copy with nothing missing, and the known values as they were. Floats keep their
-            dtype. A DataFrame gives an array, unless `set_output` asks otherwise.
+            dtype. A DataFrame gives an array, unless `set_output` asks otherwise. With
+            `add_indicator`, it is a plain array with the indicators as further columns.
         """
         check_is_fitted(self)
         samples = read_samples(X, self)
@@ -208,12 +222,48 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         warn_of_missing_codes(Histogram.of(samples.values))
         if len(samples.source_shape) > 2:
             self._check_output_is_default()
+        indicators = None
+        if self._indicated is not None:
+            _check_can_take_indicators(samples)
+            indicators = np.isnan(samples.flat[:, self._indicated])
+
         training_positions = self._find_training_samples(samples)
         if isinstance(self.completer_, TensorCompleter):
             self._fill_together(samples, training_positions)
         else:
             self._fill_one_by_one(samples, training_positions)
-        return samples.to_output()
+        return samples.to_output() if indicators is None else np.hstack([samples.flat, indicators])
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The names of the output's columns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The names of the columns of `X`. By default those seen in `fit`, or "x0", "x1", ….
+
+        Returns
+        -------
+        ndarray of str objects
+            Those names, and then ``"missingindicator_<name>"`` for each indicator.
+        """
+        names = super().get_feature_names_out(input_features)
+        if self._indicated is None:
+            return names
+        of_indicators = [f"missingindicator_{name}" for name in names[self._indicated]]
+        return np.array([*names, *of_indicators], object)
+
+    @property
+    def indicator_(self) -> MissingIndicator | None:
+        """It is made on demand, so that a pickle holds none of scikit-learn's private state."""
+        check_is_fitted(self)
+        if self._indicated is None:
+            return None
+        row_with_those_gaps = np.where(self._indicated, np.nan, 0)[None]
+        indicator = MissingIndicator(error_on_new=False).fit(row_with_those_gaps)
+        if hasattr(self, "feature_names_in_"):
+            indicator.feature_names_in_ = self.feature_names_in_
+        return indicator
 
     def _fill_one_by_one(self, samples: Samples, training_positions: np.ndarray) -> None:
         """Fill the samples in place from a CP model, in which each has its own row of a factor."""
@@ -348,6 +398,27 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         super().__setstate__(load_state(state))
 
 
+def _fit_and_fill(completer: BaseCompleter, values: np.ndarray) -> np.ndarray:
+    return TensorImputer(completer).set_output(transform="default").fit_transform(values)
+
+
+def _check_can_take_indicators(samples: Samples) -> None:
+    if len(samples.source_shape) > 2:
+        raise ValueError(
+            f"add_indicator appends columns to a table, but X has shape {samples.source_shape}. "
+            "Flatten each sample and give sample_shape."
+        )
+
+
+def _prepare_for_new_rows(
+    completer: TensorCompleter, samples: Samples, codes: list[np.ndarray]
+) -> None:
+    """Let a fitted completer rehearse on its training `samples`, which `impute` has no need of."""
+    deadline = time.perf_counter() + (completer.max_time or math.inf)
+    labels = samples.axes[0].to_column()
+    completer._model = completer._model.ready_for_new_rows(samples.values, codes, labels, deadline)
+
+
 def _positions_with_values(is_known: np.ndarray) -> list[np.ndarray]:
     """For each axis: which positions along it have a known value."""
     all_dims = set(range(is_known.ndim))
@@ -390,43 +461,3 @@ def _predict_samples(model: Any, draws: list[Any], rows: list[np.ndarray]) -> np
         )
         total += model.loss.mean(reconstruct(sample_factor, feature_factors))
     return total * (model.scale / len(draws))
-
-
-def _noise_std(completer: Any, cells: GridCells, y: np.ndarray, is_seen: list[np.ndarray]) -> float:
-    """The imputer's `noise_std_`, from a completer that was fitted to `cells` and `y`."""
-    if isinstance(completer, TensorCompleter):
-        return completer.validation_error_
-    # Variances here are in the unit in which the model was fitted, which is `scale` of y's.
-    scale = fitted_model(completer).scale
-    if hasattr(completer, "noise_std_"):
-        variance = (completer.noise_std_ / scale) ** 2
-    else:
-        variance = _residual_variance(completer, cells, y, is_seen)
-    is_scaled = getattr(completer, "scale", True)
-    mean_square = 1.0 if is_scaled or not y.any() else np.mean(y**2)
-    return scale * float(np.sqrt(max(variance, _MIN_NOISE_VARIANCE * mean_square)))
-
-
-def _residual_variance(
-    completer: Any, cells: GridCells, y: np.ndarray, is_seen: list[np.ndarray]
-) -> float:
-    """The training loss for each degree of freedom that the parameters leave."""
-    model = fitted_model(completer)
-    columns = cells.to_columns()
-    (predicted,) = model.predict(columns, Threads(), spread=False)
-    # Each standardized slice has its own scale. The errors of a constant one count for nothing.
-    slice_scales = model.noise_scales(columns)
-    errors = (y - predicted) / model.scale / np.where(slice_scales > 0, slice_scales, np.inf)
-    if model.loss.has_link:
-        training_loss = errors @ errors
-    else:
-        # The errors are scored as values whose prediction is 0, under the model's own loss.
-        batch = Batch(errors, np.ones(len(y)), np.zeros((1, len(y))), ())
-        training_loss = model.loss.batch_deviance(batch)
-
-    # A component has a parameter for each row, less the scales that its factors can trade.
-    n_rows = sum(map(np.count_nonzero, is_seen))
-    parameters_per_component = n_rows - (len(is_seen) - 1)
-    n_components = completer.rank_ + 1 if completer.bias else completer.rank_
-    freedom = len(y) - n_components * parameters_per_component
-    return training_loss / max(freedom, _MIN_SHARE_OF_FREEDOM * len(y))

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._cp.model import components_in_use
 from .format_2_filler import filler_from_format_2
+from .format_3_new_rows import model_from_format_3
 
 State = dict[str, Any]
 _LEAST_RELATIVE_VARIANCE = 1e-10  # of the noise, so that an exact fit can fold in new rows
@@ -55,13 +56,14 @@ def _from_format_3(state: State) -> State:
     """Upgrade to format 4. Format 3 implied first-order graphs, no features and no symmetry."""
     is_completer = "rank" in state
     if not is_completer:
-        return state
+        return state | {"add_indicator": False} | ({"_indicated": None} if "_rows" in state else {})
     state = state | {"features": None, "symmetric": None}
     is_tensor_completer = "local" in state
     if is_tensor_completer:
         if "choices_" in state:
             modes = state["choices_"]["graphs"]
             state["choices_"] = state["choices_"] | {"graph_order": dict.fromkeys(modes, 1)}
+            state["_model"] = model_from_format_3(state["_model"])
         return state
     if "graphs" in state:
         state["graph_order"] = 1

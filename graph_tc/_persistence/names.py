@@ -22,15 +22,16 @@ from .._auto.model import (
     GridPart,
     KindedFiller,
     Mixtures,
-    NewRowFiller,
     Surroundings,
 )
+from .._auto.new_rows import Candidates, Layout, NewRowFiller, Outlook, Rows
 from .._auto.table import GridUnits, Profile, Timeline
 from .._auto.trees import Trees
 from .._auto.values import SERIES_KINDS, VALUE_KINDS
 from .._cp.model import Model
 from .._cp.objective import LOSSES
 from .._data import Kind, Lattice, Mode
+from .format_3_new_rows import Format3NewRows
 
 
 class Record(NamedTuple):
@@ -59,19 +60,18 @@ RECORDS = {
     # TensorCompleter's model
     "Basis": _record(Basis, "vectors chains"),
     "Blend": _record(Blend, "estimates weights correction exact"),
-    "Bounds": _record(Bounds, "mode lows highs"),
+    "Bounds": _record(Bounds, "mode lows highs is_inferred is_reached"),
     "Calibration": _record(Calibration, "powers log_factors size_trees shape least_size"),
     "ColumnKinds": _record(ColumnKinds, "mode kinds numbers"),
     "Constraint": _record(Constraint, "kind series known"),
     "CPPart": _record(CPPart, "model noise timeline is_folded"),
     "ErrorShape": _record(ErrorShape, "levels bin_edges quantiles"),
-    "Filler": _record(Filler, "modes has_entries kind bounds cp grid calibration"),
+    "Filler": _record(Filler, "modes has_entries kind bounds cp grid calibration new_rows"),
     "Filling": _record(Filling, "means deviations"),
-    "GridPart": _record(GridPart, "axes others mismatches surroundings blend end_guide new_rows"),
+    "GridPart": _record(GridPart, "axes others mismatches surroundings blend end_guide"),
     "GridUnits": _record(GridUnits, "kind centres scales profile"),
     "KindedFiller": _record(KindedFiller, "channels column_kinds constraints"),
     "Mixtures": _record(Mixtures, "mode places members shares"),
-    "NewRowFiller": _record(NewRowFiller, "blend learned"),
     "Profile": _record(Profile, "tables units"),
     "Spectrum": _record(Spectrum, "basis learned_shape log_power"),
     "Surroundings": _record(Surroundings, "known units timeline fillings guides chains alike"),
@@ -79,4 +79,15 @@ RECORDS = {
     "Trees": _record(Trees, "features offset roots columns values children"),
     **{f"values: {kind.name}": _with_all_fields(kind) for kind in VALUE_KINDS},
     **{f"series: {kind.name}": _with_all_fields(kind) for kind in SERIES_KINDS},
+    # Its filling of new rows
+    "Candidates": _record(Candidates, "units learned"),
+    "Format3NewRows": _record(Format3NewRows, "blend learned axes others units timeline"),
+    "Layout": _record(Layout, "modes slices"),
+    "NewRowFiller": _record(
+        NewRowFiller,
+        "layout timeline history candidates outlook horizon scales constants "
+        "dated_blend undated_blend",
+    ),
+    "Outlook": _record(Outlook, "means deviations"),
+    "Rows": _record(Rows, "values times ticks"),
 }

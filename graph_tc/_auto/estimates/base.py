@@ -65,8 +65,6 @@ class Task(NamedTuple):
     seed: int = 0
     deadline: float = math.inf
     wanted_rows: np.ndarray | None = None  # If given, only these need a good filling.
-    # Without dates, new rows have a place in each cycle, but no known distance from the others.
-    has_dates: bool = True
 
     @property
     def has_new_rows(self) -> bool:
@@ -88,6 +86,8 @@ class Estimate(ABC):
     can_be_exact: ClassVar[bool] = False
     # Whether it sees only a gap's own record, and so can do no better than a mean in an empty one.
     sees_only_record: ClassVar[bool] = False
+    # Whether it fills new rows together with the training rows before them, across any pause.
+    uses_history: ClassVar[bool] = False
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         """Whether it could help with this grid, at a cost in proportion."""

@@ -15,6 +15,7 @@ class CommonChange(Estimate):
     """
 
     name = "common change"
+    uses_history = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         return structure.has_time and structure.shape[1] >= _FEWEST_SERIES

@@ -24,6 +24,7 @@ class Interpolation(Estimate):
     """
 
     name = "interpolation"
+    uses_history = True
     is_always_kept = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:

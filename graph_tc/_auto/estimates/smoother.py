@@ -30,15 +30,13 @@ _COARSE = (2.0,)  # strides of the search for the parameters
 _FINE = (2.0, 0.7)
 _N_REGRESSORS = 4  # series that are most alike, along each axis
 _PLAUSIBLE = 4.0  # standard deviations
-_HISTORY_VALUES = 200_000  # at most, that are kept to go before new rows
-_HISTORY_STEPS = 1000
-_PAUSE_FOR_UNRELATED_ROWS = 1000  # steps
 
 
 class Smoother(Estimate):
     """A Kalman smoother of each series, or of its logarithm if that is likelier."""
 
     name = "smoother"
+    uses_history = True
     learns_once = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
@@ -48,7 +46,7 @@ class Smoother(Estimate):
     def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
         assert task.structure is not None
         grid = task.grid
-        values, unit = _values_by_series(grid, grid.known)
+        values, _ = _values_by_series(grid, grid.known)
         plain = SeriesSet(values, grid.times, grid.ticks, task.structure.cycles)
         is_positive = np.count_nonzero(values <= 0, axis=1) == 0
         logs = dataclasses.replace(plain, values=_logs_where(is_positive, values))
@@ -70,16 +68,11 @@ class Smoother(Estimate):
                     takes_log[group] = True
                     fitted = fitted_to_logs
             parameters.append(fitted)
-        return {
-            "cycles": task.structure.cycles,
-            "takes_log": takes_log,
-            "parameters": parameters,
-            "history": _history(grid, values * unit),
-        }
+        return {"cycles": task.structure.cycles, "takes_log": takes_log, "parameters": parameters}
 
     def fill(self, task: Task, learned: Learned) -> Filling:
         values, unit = _values_by_series(task.grid, task.grid.known)
-        series, takes_log = _as_modelled(task, learned, values, unit)
+        series, takes_log = _as_modelled(task.grid, learned, values)
         return _smooth(task, series, learned["parameters"], takes_log, unit)
 
 
@@ -87,6 +80,7 @@ class SmootherOnProfile(Estimate):
     """A smoother without cycles, of what the profile leaves. It is cheap, and suits long cycles."""
 
     name = "profile + smoother"
+    uses_history = True
     learns_once = True
     _smoother = Smoother()
 
@@ -115,6 +109,7 @@ class SmootherWithRegression(Estimate):
 
     name = "smoother + regression"
     builds_on = "smoother"
+    uses_history = True
     learns_once = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
@@ -131,8 +126,7 @@ class SmootherWithRegression(Estimate):
             most_alike(surprises, axis, _N_REGRESSORS, either_sign=True)
             for axis in range(1, surprises.ndim)
         ]
-        filled, unit = _values_by_series(grid, _with_base_in_gaps(task))
-        learned = dict(task.learned_by_base, alike=alike, history=_history(grid, filled * unit))
+        learned = dict(task.learned_by_base, alike=alike)
 
         series, _, _ = self._with_regressors(task, learned)
         groups = _groups(grid)
@@ -146,21 +140,21 @@ class SmootherWithRegression(Estimate):
     def fill(self, task: Task, learned: Learned) -> Filling:
         series, takes_log, unit = self._with_regressors(task, learned)
         filling = _smooth(task, series, learned["parameters"], takes_log, unit)
-        return _within_reason(filling, task)
+        return within_reason(filling, task)
 
     def _with_regressors(self, task: Task, learned: Learned) -> tuple[SeriesSet, np.ndarray, float]:
         """The series as they are modelled, which of them are logarithms, and the unit of y."""
         grid = task.grid
         filled, unit = _values_by_series(grid, _with_base_in_gaps(task))
-        complete, takes_log = _as_modelled(task, learned, filled, unit)
+        complete, takes_log = _as_modelled(grid, learned, filled)
         values = complete.values.copy()
         is_gap = np.isnan(grid.known).reshape(len(grid.known), -1).T
-        values[:, -len(grid.known) :][is_gap] = np.nan
+        values[is_gap] = np.nan
         regressors = _regressors(complete.values, grid.known.shape[1:], learned["alike"])
         return dataclasses.replace(complete, values=values, regressors=regressors), takes_log, unit
 
 
-def _within_reason(filling: Filling, task: Task) -> Filling:
+def within_reason(filling: Filling, task: Task) -> Filling:
     """Clip to each series' known range, widened to whatever the plain smoother finds plausible.
 
     A spike in a regressor that is otherwise quiet would be passed on many times over.
@@ -218,31 +212,13 @@ def _refine(sample: SeriesSet, pooled: Parameters, n_groups: int, deadline: floa
     return fit_parameters(sample, prior, _FINE, deadline, pooled).parameters
 
 
-def _history(grid: GappyGrid, values: np.ndarray) -> dict[str, np.ndarray]:
-    """The last stretch of the series, from which new rows learn their cycles and regressions."""
-    has_values = ~np.isnan(grid.known).reshape(len(grid.known), -1).all(axis=1)
-    stop = len(has_values) - int(has_values[::-1].argmax())
-    n_steps = min(_HISTORY_STEPS, max(_HISTORY_VALUES // len(values), 1))
-    last = slice(max(stop - n_steps, 0), stop)
-    return {"values": values[:, last].copy(), "times": grid.times[last], "ticks": grid.ticks[last]}
-
-
 def _as_modelled(
-    task: Task, learned: Learned, values: np.ndarray, unit: float
+    grid: GappyGrid, learned: Learned, values: np.ndarray
 ) -> tuple[SeriesSet, np.ndarray]:
-    """The series, after their history if the rows are new, and which of them are logarithms."""
-    times = task.grid.times
-    ticks = task.grid.ticks
-    if task.has_new_rows:
-        history = learned["history"]
-        # Rows that do not follow the history in time are put long after it.
-        pause = ticks[0] - history["ticks"][-1]
-        pause = pause if task.has_dates and pause > 0 else _PAUSE_FOR_UNRELATED_ROWS
-        values = np.hstack([history["values"] / unit, values])
-        times = np.concatenate([history["times"], history["times"][-1] + pause + times - times[0]])
-        ticks = np.concatenate([history["ticks"], ticks])
+    """The series, and which of them are logarithms."""
     takes_log = learned["takes_log"] & ~(values <= 0).any(axis=1)
-    return SeriesSet(_logs_where(takes_log, values), times, ticks, learned["cycles"]), takes_log
+    modelled = _logs_where(takes_log, values)
+    return SeriesSet(modelled, grid.times, grid.ticks, learned["cycles"]), takes_log
 
 
 def _regressors(
@@ -265,13 +241,12 @@ def _smooth(
     task: Task, series: SeriesSet, parameters: list[Parameters], takes_log: np.ndarray, unit: float
 ) -> Filling:
     grid = task.grid
-    n_rows = len(grid.known)
-    means = np.empty((grid.n_series, n_rows))
+    means = np.empty(series.values.shape)
     deviations = np.empty_like(means)
     for group, group_parameters in zip(_groups(grid), parameters, strict=True):
         smoothed = series.select(group).smooth(group_parameters)
-        means[group] = smoothed.means[:, -n_rows:]
-        deviations[group] = smoothed.deviations[:, -n_rows:]
+        means[group] = smoothed.means
+        deviations[group] = smoothed.deviations
 
     def standardized(modelled: np.ndarray) -> np.ndarray:
         values = modelled.copy()

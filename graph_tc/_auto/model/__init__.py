@@ -5,7 +5,6 @@ from .filler import Filler
 from .grid_part import GridPart
 from .kinded import ColumnKinds, Constraint, KindedFiller
 from .mixtures import Mixtures
-from .new_rows import NewRowFiller
 from .surroundings import Surroundings
 
 __all__ = [
@@ -16,6 +15,5 @@ __all__ = [
     "GridPart",
     "KindedFiller",
     "Mixtures",
-    "NewRowFiller",
     "Surroundings",
 ]

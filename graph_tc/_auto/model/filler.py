@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..._memory import require_memory
 from ..._threads import Threads
 from ..bounds import Bounds
 from ..calibrate import Calibration, Distribution
+from ..new_rows import FillByCP, Groundwork, fit_new_row_filler
 from ..values import Estimated, ValueKind
 from .cp_part import CPPart
 from .grid_part import GridPart
@@ -18,11 +20,20 @@ from .grid_part import GridPart
 _CHUNK = 2**17  # cells at a time
 
 
+class FillsNewRows(Protocol):
+    """A `NewRowFiller`, or what takes its place in a model that an earlier release saved."""
+
+    def fill(
+        self, samples: np.ndarray, codes: list[np.ndarray], dates: Column | None, by_cp: FillByCP
+    ) -> np.ndarray: ...
+
+
 @dataclasses.dataclass(frozen=True)
 class Filler:
     """`grid` predicts the encoded y. If `grid` is None, `cp` does.
 
-    `has_entries` says, for each mode, which labels had entries in the fit.
+    `has_entries` says, for each mode, which labels had entries in the fit. New slices of the first
+    mode are filled by `new_rows`, which is made from the `groundwork`, or else by `cp`.
     """
 
     modes: list[Mode]
@@ -32,6 +43,8 @@ class Filler:
     cp: CPPart
     grid: GridPart | None
     calibration: Calibration
+    new_rows: FillsNewRows | None = None
+    groundwork: Groundwork | None = None
 
     def predict(self, columns: list[Column], threads: Threads, spread: bool = False) -> np.ndarray:
         """The means, as one row. The signature is a CP model's, but `spread` is never asked for."""
@@ -78,6 +91,17 @@ class Filler:
             summaries[steps, places] = self._mean_and_quantiles(levels, encoded)
         return Estimated(summaries[..., 0], summaries[..., 1:])
 
+    def ready_for_new_rows(
+        self, values: np.ndarray, codes: list[np.ndarray], labels: Column, deadline: float
+    ) -> "Filler":
+        """A copy that has rehearsed `fill_new` on the training `values`, with the same `codes`."""
+        if self.groundwork is None:
+            return self
+        new_rows = fit_new_row_filler(
+            self.groundwork, values.astype(float), codes, labels, self._fill_by_cp, deadline
+        )
+        return dataclasses.replace(self, new_rows=new_rows, groundwork=None)
+
     def fill_new(
         self, values: np.ndarray, codes: list[np.ndarray], labels: Column | None
     ) -> np.ndarray:
@@ -85,12 +109,12 @@ class Filler:
 
         `codes` has the labels along each of the other axes, with -1 for one that the fit never saw.
         """
-        encoded = np.where(np.isnan(values), np.nan, self.kind.encode(values.astype(float)))
-        if self.grid is not None and self.grid.axes[0] == 0:
-            filled = self.grid.fill_new(encoded, codes, labels)
+        values = values.astype(float)
+        if self.new_rows is None:
+            filled = self._fill_by_cp(values, codes)
         else:
-            filled = self.cp.fill_new(encoded, codes)
-        return self.bounds.clip_slices(self.kind.decode(filled), codes)
+            filled = self.new_rows.fill(values, codes, labels, self._fill_by_cp)
+        return self.bounds.clip_slices(filled, values, codes)
 
     def cold_share(self, mode: int, column: Column) -> float:
         """The share of a column's labels that had no entries. For a table's times, it is 0."""
@@ -108,6 +132,10 @@ class Filler:
 
     def to_tensor(self) -> np.ndarray:
         return dense_tensor(self.modes, self.predict)
+
+    def _fill_by_cp(self, values: np.ndarray, codes: list[np.ndarray]) -> np.ndarray:
+        encoded = np.where(np.isnan(values), np.nan, self.kind.encode(values))
+        return self.kind.decode(self.cp.fill_new(encoded, codes))
 
     def _mean_and_quantiles(self, levels: np.ndarray, encoded: Distribution) -> np.ndarray:
         return np.column_stack([self.kind.mean(encoded), self.kind.quantiles(encoded, levels)])

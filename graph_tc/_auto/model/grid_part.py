@@ -10,7 +10,6 @@ from ..._threads import Threads
 from ..blend import Blend
 from ..calibrate import Calibration
 from .mixtures import Mixtures
-from .new_rows import NewRowFiller
 from .surroundings import Surroundings
 
 _CHUNK = 2**15  # cells described at a time
@@ -52,7 +51,6 @@ class GridPart(NamedTuple):
     surroundings: Surroundings
     blend: Blend
     end_guide: str
-    new_rows: NewRowFiller
 
     def predict(
         self, columns: list[Column], calibration: Calibration, threads: Threads
@@ -89,29 +87,6 @@ class GridPart(NamedTuple):
             places.append(np.append(mixtures.places, -1)[codes_by_mode[mode]])
         series = np.ravel_multi_index(places, self.surroundings.known.shape[1:], mode="clip")
         return np.where(np.min(places, axis=0) < 0, -1, series)
-
-    def fill_new(
-        self, encoded: np.ndarray, codes: list[np.ndarray], dates: Column | None
-    ) -> np.ndarray:
-        """New rows of a table whose first mode is time. `codes` has the other modes' labels."""
-        encoded = encoded.transpose(self.axes)
-        places = [
-            np.where(codes[mode - 1] < 0, -1, mixtures.places[codes[mode - 1]])
-            for mode, mixtures in zip(self.axes[1:], self.others, strict=True)
-        ]
-        rows = np.arange(len(encoded))
-        with_slices = [np.flatnonzero(positions >= 0) for positions in places]
-        slices = [positions[positions >= 0] for positions in places]
-        on_grid = np.full((len(rows), *self.surroundings.known.shape[1:]), np.nan)
-        on_grid[np.ix_(rows, *slices)] = encoded[np.ix_(rows, *with_slices)]
-
-        surroundings = self.surroundings
-        filled = self.new_rows.fill(on_grid, surroundings.units, surroundings.timeline, dates)
-        for axis, (mixtures, positions) in enumerate(zip(self.others, places, strict=True), 1):
-            members, shares = mixtures.members_of(positions)
-            mixed = np.sum(np.moveaxis(filled, axis, -1)[..., members] * shares, axis=-1)
-            filled = np.moveaxis(mixed, -1, axis)
-        return filled.transpose(np.argsort(self.axes))
 
     def _predict_labels(
         self, columns: list[Column], calibration: Calibration

@@ -62,16 +62,22 @@ class KindedFiller:
         estimated = self._estimate(columns, np.concatenate([levels, SPREAD_LEVELS]), threads)
         return estimated.quantiles[:, : len(levels)]
 
+    def ready_for_new_rows(
+        self, values: np.ndarray, codes: list[np.ndarray], labels: Column, deadline: float
+    ) -> "KindedFiller":
+        channels = [
+            filler.ready_for_new_rows(self._encode(values, codes, channel), codes, labels, deadline)
+            for channel, filler in enumerate(self.channels)
+        ]
+        return dataclasses.replace(self, channels=channels)
+
     def fill_new(
         self, values: np.ndarray, codes: list[np.ndarray], labels: Column | None
     ) -> np.ndarray:
         numbers = self._kinds_of_new_cells(values.shape, codes).ravel()
         by_channel = []
         for channel, filler in enumerate(self.channels):
-            encoded = values.astype(float).ravel()
-            for number, kind in enumerate(self.column_kinds.kinds):
-                encoded[numbers == number] = kind.encode(encoded[numbers == number], channel)
-            means = filler.fill_new(encoded.reshape(values.shape), codes, labels).ravel()
+            means = filler.fill_new(self._encode(values, codes, channel), codes, labels).ravel()
             by_channel.append(Estimated(means, np.empty((len(means), 0))))
         filled = self._decode(by_channel, numbers).means.reshape(values.shape)
         return self._constrain_new_rows(values, filled, codes, labels)
@@ -103,6 +109,14 @@ class KindedFiller:
         if mode is None or mode == 0:  # New rows are unseen labels of mode 0.
             return np.full(shape, numbers[-1])
         return numbers[codes[mode - 1]][np.indices(shape)[mode]]
+
+    def _encode(self, values: np.ndarray, codes: list[np.ndarray], channel: int) -> np.ndarray:
+        """One channel of some slices of the first mode."""
+        numbers = self._kinds_of_new_cells(values.shape, codes)
+        encoded = values.astype(float)
+        for number, kind in enumerate(self.column_kinds.kinds):
+            encoded[numbers == number] = kind.encode(encoded[numbers == number], channel)
+        return encoded
 
     def _decode(self, by_channel: list[Estimated], numbers: np.ndarray) -> Estimated:
         """`numbers` has the number of each cell's kind. The first channel is overwritten."""

@@ -92,7 +92,7 @@ def make_grid(
     grid = table.grid(scaled)
     grid.ravel()[hidden] = np.nan
     if has_spikes and timeline.is_chain:
-        _remove_spikes(grid)
+        remove_spikes(grid)
     profile = fit_profile(grid, timeline.ticks, timeline.periods)
     units = GridUnits(kind, centres, scales, profile)
     return GappyGrid(profile.remove(grid, timeline.ticks), units, timeline.times(), timeline.ticks)
@@ -158,7 +158,7 @@ def _medians(values: np.ndarray, groups: np.ndarray, counts: np.ndarray) -> np.n
     return medians
 
 
-def _remove_spikes(grid: np.ndarray) -> None:
+def remove_spikes(grid: np.ndarray) -> None:
     """Make gaps of the values that lie far from their series' course."""
     for series in grid.reshape(len(grid), -1).T:
         places = np.flatnonzero(~np.isnan(series))

@@ -22,7 +22,11 @@ class Profile(NamedTuple):
     units: np.ndarray
 
     def on_grid(self, ticks: np.ndarray) -> np.ndarray:
-        """The profile of all the series at some times."""
+        """The profile of all the series at some times. Between whole ticks, it is a line."""
+        if ticks.dtype.kind == "f":
+            before = np.floor(ticks).astype(int)
+            fractions = (ticks - before).reshape(-1, *[1] * self.units.ndim)
+            return (1 - fractions) * self.on_grid(before) + fractions * self.on_grid(before + 1)
         total = np.zeros((len(ticks), *self.units.shape), np.float32)
         for table in self.tables:
             total += table[ticks % len(table)]
@@ -30,6 +34,11 @@ class Profile(NamedTuple):
 
     def at(self, ticks: np.ndarray, series: np.ndarray) -> np.ndarray:
         """The profile at some pairs of a time and a series, which are broadcast together."""
+        if ticks.dtype.kind == "f":
+            before = np.floor(ticks).astype(int)
+            fractions = ticks - before
+            earlier = self.at(before, series)
+            return earlier + fractions * (self.at(before + 1, series) - earlier)
         total = np.zeros(np.broadcast_shapes(ticks.shape, series.shape))
         for table in self.tables:
             total += table.reshape(len(table), -1)[ticks % len(table), series]

@@ -1,0 +1,19 @@
+"""Fill rows that come after the fit. Begin with `filler.py`, and then `rehearsal.py`."""
+
+from .candidates import Candidates
+from .filler import FillByCP, NewRowFiller
+from .groundwork import Groundwork
+from .outlook import Outlook
+from .rehearsal import fit_new_row_filler
+from .rows import Layout, Rows
+
+__all__ = [
+    "Candidates",
+    "FillByCP",
+    "Groundwork",
+    "Layout",
+    "NewRowFiller",
+    "Outlook",
+    "Rows",
+    "fit_new_row_filler",
+]

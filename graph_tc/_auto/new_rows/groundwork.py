@@ -1,0 +1,20 @@
+"""What the fit of the training table found out, and new rows need not find again."""
+
+from typing import Any, NamedTuple
+
+from ..estimates import Learned, Structure
+from ..table import Timeline
+from .rows import Layout
+
+
+class Groundwork(NamedTuple):
+    """It is small, and is not pickled: only a `TensorImputer` uses it, straight after the fit."""
+
+    layout: Layout
+    timeline: Timeline
+    structure: Structure
+    has_spikes: bool
+    estimates: list[str]  # the names of those that are worth trying on new rows
+    learned: dict[str, Learned]  # by those of them that learn only once
+    options: dict[str, Any]
+    seed: int
