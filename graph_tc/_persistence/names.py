@@ -85,7 +85,7 @@ RECORDS = {
     "Layout": _record(Layout, "modes slices"),
     "NewRowFiller": _record(
         NewRowFiller,
-        "layout timeline history candidates outlook horizon scales constants "
+        "layout timeline history candidates outlook horizon scales lowest highest "
         "dated_blend undated_blend",
     ),
     "Outlook": _record(Outlook, "means deviations"),

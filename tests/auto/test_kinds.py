@@ -2,7 +2,6 @@
 
 import functools
 import pickle
-import warnings
 
 import numpy as np
 import pytest
@@ -63,8 +62,9 @@ def test_bounds_that_an_angle_cannot_keep_get_a_warning():
     options = {"kinds": {"direction": "angle"}, "random_state": 0}
     with pytest.warns(UserWarning, match="bounds have no effect on angles"):
         impute(table, bounds={"direction": (90, 270)}, **options)
-    with warnings.catch_warnings(action="error"):
+    with pytest.warns(UserWarning, match="of 'speed' lie outside their bounds") as caught:
         filled = impute(table, bounds={"direction": (0, 360), "speed": (0, 1)}, **options)
+    assert len(caught) == 1
     assert filled.speed[table.speed.isna()].max() <= 1
 
 

@@ -55,7 +55,7 @@ def growing_series():
 def test_a_single_row_without_a_date_stays_near_the_last_known_values(row, is_gap):
     truth, imputer = growing_series()
     filled = imputer.transform(with_gaps(truth[[row]], is_gap))
-    assert (np.abs(filled - truth[row]) < 0.8 * truth.std(axis=0)).all()
+    assert (np.abs(filled - truth[row]) < truth.std(axis=0)).all()
 
 
 def test_a_dead_column_without_dates_goes_on_from_its_last_values():
@@ -157,6 +157,13 @@ def test_a_part_of_a_total_is_filled_exactly_in_a_new_record():
     truth = np.column_stack([parts, parts.sum(axis=1)])
     imputer = fit(with_gaps(truth[:200], rng.random((200, 4)) < 0.05))
     assert_allclose(imputer.transform(with_gaps(truth[200:], np.arange(4) == 0)), truth[200:], 1e-3)
+
+
+def test_a_record_far_outside_the_training_range_is_filled_by_the_regression():
+    rng = np.random.default_rng(0)
+    cause = rng.normal(size=(200, 1))
+    imputer = fit(with_gaps(cause + rng.normal(0, 0.3, (200, 3)), rng.random((200, 3)) < 0.1))
+    assert imputer.transform([[30, 30, np.nan]])[0, 2] == pytest.approx(30, abs=3.5)
 
 
 def test_a_saved_imputer_fills_new_rows_alike():

@@ -58,7 +58,7 @@ def test_indicators_and_their_names_are_those_of_scikit_learn(sample_shape):
     filled = ours.transform(new)
     assert list(filled) == list(theirs.get_feature_names_out())
     pd.testing.assert_frame_equal(filled.iloc[:, 4:], theirs.transform(new).iloc[:, 4:])
-    assert_array_equal(ours.indicator_.transform(new), theirs.indicator_.transform(new))
+    assert_array_equal(ours.indicator_.transform(new), filled.iloc[:, 4:])
 
     plain = with_indicator(sample_shape=sample_shape).set_params(add_indicator=False).fit(old)
     assert plain.indicator_ is None

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..._data import Column
 from ..blend import Blend
-from ..estimates import CPModel, Filling, SeriesProfile
+from ..estimates import CPModel, Filling, Regression, SeriesProfile
 from ..examples import Cells
-from ..gaps import kinds_in_new_rows
+from ..gaps import GAP_KINDS, kinds_in_new_rows
 from ..table import Timeline
 from .candidates import Candidates, straight_lines
 from .outlook import AVERAGE_FORECAST, Outlook, after, long_after
 from .rows import Layout, Rows
+
+_NOVEL = 0.5  # times the width of a series' training range: a value so far beyond it is far outside
 
 # From samples with gaps and the labels along their axes, to the CP model's estimate of every cell.
 FillByCP = Callable[[np.ndarray, list[np.ndarray]], np.ndarray]
@@ -33,7 +35,8 @@ class NewRowFiller(NamedTuple):
     outlook: Outlook | None
     horizon: int
     scales: np.ndarray
-    constants: np.ndarray  # the value of each series that never changed in training, or else NaN
+    lowest: np.ndarray  # each series' least training value, or NaN if it had none
+    highest: np.ndarray
     dated_blend: Blend
     undated_blend: Blend
 
@@ -48,17 +51,23 @@ class NewRowFiller(NamedTuple):
         blend = self.undated_blend if dated is None else self.dated_blend
         rows, places = (dated or Rows.in_sequence(values)).evenly_spaced()
 
-        cells = self.describe(rows, dated is not None, blend.estimates, codes, by_cp)
-        blended = self.scales * blend.predict(cells).reshape(rows.n_rows, -1)
-        # Nothing could be held out of a series that was constant or empty in the training rows.
-        is_unscored = self.candidates.units.scales.ravel() == 0
-        if is_unscored.any():
-            blended[:, is_unscored] = self._fill_plainly(rows, is_unscored)
+        is_novel = self._is_novel(rows) & (Regression.name in self.candidates.learned)
+        names = [*blend.estimates, Regression.name] if is_novel.any() else blend.estimates
+        cells = self.describe(rows, dated is not None, names, codes, by_cp)
+        blended = blend.predict(cells)
+        if is_novel.any():
+            # No rehearsal had such rows. Of the candidates that read a gap from the rest of its
+            # row, only the regression goes beyond the values that it has seen.
+            is_unscored = is_novel.repeat(len(self.scales)) & self._has_only_its_row(cells)
+            blended[is_unscored] = cells.estimates[Regression.name][is_unscored]
 
-        filled = self.layout.to_samples(blended[places], codes)
-        # Only the CP model knows anything of a series that has never had a value.
+        # Nor could anything be held out of a series that was constant or empty in training.
+        varied = self.highest > self.lowest
+        on_grid = np.where(varied, self.scales * blended.reshape(rows.n_rows, -1), np.nan)
+        filled = self.layout.to_samples(on_grid[places], codes)
         if np.isnan(filled).any():
-            filled = np.where(np.isnan(filled), by_cp(samples, codes), filled)
+            plain = self._fill_plainly(samples, rows.times[places], codes, by_cp)
+            filled = np.where(np.isnan(filled), plain, filled)
         return filled
 
     def describe(
@@ -110,10 +119,30 @@ class NewRowFiller(NamedTuple):
         # Too little lies before them to show the cycles and how the series move together.
         return self.history, long_after(self.history, rows)
 
-    def _fill_plainly(self, rows: Rows, is_chosen: np.ndarray) -> np.ndarray:
-        """For the chosen series: lines through their new values, or else their constant."""
-        constants = self.constants[is_chosen]
-        if not self.timeline.is_chain:
-            return np.tile(constants, (rows.n_rows, 1))
-        lines = straight_lines(rows.by_series[:, is_chosen], rows.times)
-        return np.where(np.isnan(lines), constants, lines)
+    def _is_novel(self, rows: Rows) -> np.ndarray:
+        """For each row, whether most of its known values lie far outside their training ranges."""
+        values = np.where(self.highest > self.lowest, rows.by_series, np.nan)
+        margins = _NOVEL * (self.highest - self.lowest)
+        is_outside = (values < self.lowest - margins) | (values > self.highest + margins)
+        return 2 * is_outside.sum(axis=1) > np.count_nonzero(~np.isnan(values), axis=1)
+
+    def _has_only_its_row(self, cells: Cells) -> np.ndarray:
+        """For each cell, whether no value of its own series is near enough in time to help."""
+        is_remote = np.array([kind.place == "empty series" for kind in GAP_KINDS])
+        return is_remote[cells.gap_kinds] | (not self.timeline.is_chain)
+
+    def _fill_plainly(
+        self, samples: np.ndarray, times: np.ndarray, codes: list[np.ndarray], by_cp: FillByCP
+    ) -> np.ndarray:
+        """Lines through a series' new values, or else its training value, or else the CP model."""
+        filled = np.full(samples.shape, np.nan)
+        if self.timeline.is_chain:
+            order = np.argsort(times)
+            lines = straight_lines(samples.reshape(len(samples), -1)[order], times[order])
+            filled[order] = lines.reshape(samples.shape)
+        filled = np.where(
+            np.isnan(filled), self.layout.to_samples(self.lowest[None], codes), filled
+        )
+        if np.isnan(filled).any():
+            filled = np.where(np.isnan(filled), by_cp(samples, codes), filled)
+        return filled

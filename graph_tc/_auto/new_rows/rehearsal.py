@@ -108,7 +108,6 @@ def _n_folds(past: Rows) -> int:
 def _unrehearsed(groundwork: Groundwork, past: Rows, candidates: Candidates) -> NewRowFiller:
     """A filler whose blends are the plain ones."""
     scales = candidates.units.scales.ravel()
-    constants = np.where(scales > 0, np.nan, np.fmax.reduce(past.by_series, axis=0))
     is_chain = groundwork.timeline.is_chain
     plain = _plain_blend([SeriesProfile.name, STRAIGHT_LINE], is_chain)
     filler = NewRowFiller(
@@ -119,7 +118,8 @@ def _unrehearsed(groundwork: Groundwork, past: Rows, candidates: Candidates) -> 
         outlook=None,
         horizon=max(min(_HORIZON, past.n_rows // 3), 1),
         scales=np.where(scales > 0, scales, 1),
-        constants=constants,
+        lowest=np.fmin.reduce(past.by_series, axis=0),
+        highest=np.fmax.reduce(past.by_series, axis=0),
         dated_blend=plain,
         undated_blend=plain,
     )
@@ -170,13 +170,13 @@ def _arrivals(later: Rows, horizon: int, rng: np.random.Generator) -> Iterator[_
         for row in rng.integers(batch.n_rows, size=_N_SINGLE_ROWS):
             single = batch.take([row])
             yield _Arrival(single, _some_series(single, rng))
-    row = rng.integers(batch.n_rows)
-    yield _Arrival(batch.take([row]), np.ones(batch.values[:1].shape, bool))
+    yield _empty_row(batch, rng)
 
     if later.n_rows > horizon:
         start = rng.integers(horizon, later.n_rows)
         distant = later.take(slice(start, start + horizon))
         yield _with_dead_series(distant, rng)
+        yield _empty_row(distant, rng)
 
 
 def _of_records(
@@ -218,6 +218,11 @@ def _outage(rows: Rows, rng: np.random.Generator) -> np.ndarray:
 
 def _with_dead_series(rows: Rows, rng: np.random.Generator) -> _Arrival:
     return _Arrival(rows, _some_series(rows, rng))
+
+
+def _empty_row(rows: Rows, rng: np.random.Generator) -> _Arrival:
+    single = rows.take([rng.integers(rows.n_rows)])
+    return _Arrival(single, np.ones(single.values.shape, bool))
 
 
 def _score(
@@ -262,14 +267,13 @@ def _fit_blend(parts: list[Examples], names: list[str], filler: NewRowFiller) ->
 
 
 def _plain_blend(names: list[str], is_chain: bool) -> Blend:
-    """A straight line near known values, or else the regression, or else the profile."""
+    """Straight lines in time, but the regression where a gap has only the rest of its row."""
     weights = {}
     for kind in GAP_KINDS:
-        if is_chain and kind.place != "empty series":
-            name = STRAIGHT_LINE
-        elif Regression.name in names and not kind.is_blackout:
+        has_only_its_row = kind.place == "empty series" or not is_chain
+        if has_only_its_row and Regression.name in names and not kind.is_blackout:
             name = Regression.name
         else:
-            name = SeriesProfile.name
+            name = STRAIGHT_LINE if is_chain else SeriesProfile.name
         weights[kind.name] = (np.array([names]) == name).astype(float)
     return Blend.of_one(SeriesProfile.name)._replace(estimates=names, weights=weights)
