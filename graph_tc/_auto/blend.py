@@ -76,13 +76,17 @@ class Blend(NamedTuple):
             if weight >= _LEAST_WEIGHT or name == self.exact or ESTIMATES[name].is_always_kept
         ]
 
-    def without_light_estimates(self) -> "Blend":
-        """The same blend, less the estimates that have little weight in any gap."""
-        most = np.max([matrix.max(axis=0) for matrix in self.weights.values()], axis=0)
-        is_kept = (most >= _LEAST_WEIGHT) | (np.array(self.estimates) == self.exact)
-        weights = {
-            kind: matrix[:, is_kept] / matrix[:, is_kept].sum(axis=1, keepdims=True)
+    def without_light_weights(self) -> "Blend":
+        """The same blend with its small weights set to 0, less the estimates that then have none."""
+        heavy = {
+            kind: np.where(matrix >= _LEAST_WEIGHT, matrix, 0)
             for kind, matrix in self.weights.items()
+        }
+        has_weight = np.any([matrix.any(axis=0) for matrix in heavy.values()], axis=0)
+        is_kept = has_weight | (np.array(self.estimates) == self.exact)
+        weights = {
+            kind: matrix[:, is_kept] / matrix.sum(axis=1, keepdims=True)
+            for kind, matrix in heavy.items()
         }
         names = [name for name, is_in in zip(self.estimates, is_kept, strict=True) if is_in]
         return self._replace(estimates=names, weights=weights)

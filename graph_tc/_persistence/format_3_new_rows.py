@@ -6,7 +6,6 @@ import numpy as np
 
 from .._auto.blend import Blend
 from .._auto.estimates import ESTIMATES, Filling, Learned, SmootherOnProfile, Task, with_bases
-from .._auto.estimates.smoother import within_reason
 from .._auto.examples import Cells
 from .._auto.gaps import GapPattern
 from .._auto.model import Mixtures
@@ -18,6 +17,7 @@ from .._threads import Threads
 State = dict[str, Any]
 
 _PAUSE_FOR_UNRELATED_ROWS = 1000  # steps
+_PLAUSIBLE = 4.0  # standard deviations
 _LONGEST_PAUSE = 64  # steps. Longer pauses between rows are cut down by removing whole cycles.
 _MOST_PRODUCTS = 2**22  # with which the phase of rows without dates is found
 
@@ -165,8 +165,17 @@ def _smooth_after_history(name: str, task: Task, learned: Learned, has_dates: bo
 
     means, deviations = ESTIMATES[name].fill(Task(both, task.threads, base), learned)
     assert deviations is not None
-    filling = Filling(means[len(earlier) :], deviations[len(earlier) :])
-    return filling if base is None else within_reason(filling, task)
+    means = means[len(earlier) :]
+    deviations = deviations[len(earlier) :]
+    if task.base is None:
+        return Filling(means, deviations)
+
+    # With regressors, it keeps to the new rows' own range, or near the plain smoother.
+    assert task.base.deviations is not None
+    reach = _PLAUSIBLE * task.base.deviations
+    lowest = np.fmin(np.fmin.reduce(grid.known, axis=0), task.base.means - reach)
+    highest = np.fmax(np.fmax.reduce(grid.known, axis=0), task.base.means + reach)
+    return Filling(np.clip(means, lowest, highest), np.minimum(deviations, reach))
 
 
 def _can_place(dates: Column, timeline: Timeline) -> bool:

@@ -147,7 +147,10 @@ def test_each_column_keeps_its_own_sign():
 
 def test_bounds_can_be_given_for_single_columns():
     table = rain_and_frost()
-    _, lower, upper = impute(table, coverage=0.9, bounds={"temperature": (-1, 2)}, random_state=0)
+    with pytest.warns(UserWarning, match="of 'temperature' lie outside their bounds"):
+        _, lower, upper = impute(
+            table, coverage=0.9, bounds={"temperature": (-1, 2)}, random_state=0
+        )
     is_gap = table.temperature.isna()
     assert lower.temperature[is_gap].min() == -1
     assert upper.temperature[is_gap].max() == 2

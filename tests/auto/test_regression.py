@@ -1,6 +1,7 @@
 """The regression of each column on the others, and the chained trees."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from graph_tc._auto.estimates.chained_trees import ChainedTrees
@@ -59,3 +60,14 @@ def test_both_use_the_categories_of_the_rows():
     trees = learn_and_fill(ChainedTrees(), task._replace(base=linear))
     assert rmse(records[is_gap], linear.means[is_gap]) < 1.2
     assert rmse(records[is_gap], trees.means[is_gap]) < 1.4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_full_sets_of_one_hot_columns_do_not_make_the_regression_diverge(seed):
+    rng = np.random.default_rng(seed)
+    answers = [np.eye(5)[rng.choice(5, 400, p=[0.5, 0.3, 0.15, 0.04, 0.01])] for _ in range(3)]
+    truth = np.hstack([rng.normal(size=(400, 3)), *answers])
+    is_unanswered = (rng.random((400, 3)) < 0.2).repeat(5, axis=1)
+    is_gap = (rng.random(truth.shape) < 0.08) | np.pad(is_unanswered, [(0, 0), (3, 0)])
+    filling = learn_and_fill(Regression(), task_for(with_gaps(truth, is_gap), has_time=False))
+    assert np.abs(filling.means[:, 3:] - 0.5).max() < 1.5

@@ -132,7 +132,8 @@ def test_it_is_as_good_as_cp_where_there_is_no_residual():
 def test_nonnegative_data_stay_so_and_given_bounds_hold():
     given = np.maximum(GIVEN[:240] - 21, 0)
     assert fit(*to_entries(given), rank=3).predict_interval(CELLS[CELLS[:, 0] < 240]).min() == 0
-    found = fit(X, y, rank=2, bounds=(-0.1, 1)).predict_quantiles(HIDDEN, [0.01, 0.99])
+    with pytest.warns(UserWarning, match="lie outside their bounds"):
+        found = fit(X, y, rank=2, bounds=(-0.1, 1)).predict_quantiles(HIDDEN, [0.01, 0.99])
     assert (found.min(), found.max()) == (-0.1, 1)
 
 

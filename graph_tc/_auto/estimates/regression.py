@@ -59,7 +59,7 @@ class Regression(Estimate):
         columns = slice(records.shape[1])
         centres = learned["centres"][columns]
         scales = learned["scales"][columns]
-        precision = np.linalg.inv(learned["covariance"][columns, columns])
+        precision = _precision(learned["covariance"][columns, columns])
         conditional = _condition(_standardize(records, centres, scales), precision)
         means = centres + scales * conditional.records
         deviations = scales * np.sqrt(conditional.variances)
@@ -97,7 +97,7 @@ def _fit_normal(records: np.ndarray, deadline: float) -> tuple[np.ndarray, np.nd
     means, covariance = _with_exact_relations(records)
     residual_variances = _residual_variances(covariance)
     for _ in range(_MOST_ROUNDS if n_records else 0):
-        conditional = _condition(records - means, np.linalg.inv(covariance))
+        conditional = _condition(records - means, _precision(covariance))
         shift = conditional.records.mean(axis=0)
         means += shift
         scatter = conditional.scatter - n_records * np.outer(shift, shift)
@@ -129,9 +129,15 @@ def _with_exact_relations(records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return means, identity - (1 - _LEAST_VARIANCE) * onto_relations
 
 
+def _precision(covariance: np.ndarray) -> np.ndarray:
+    """The inverse. Under an exact relation, a plain one would not stay positive definite."""
+    variances, directions = np.linalg.eigh(covariance)
+    return directions / np.maximum(variances, _LEAST_VARIANCE) @ directions.T
+
+
 def _residual_variances(covariance: np.ndarray) -> np.ndarray:
     """Each column's variance given all the others, up to 1."""
-    return np.minimum(1 / np.linalg.inv(covariance).diagonal(), 1)
+    return np.minimum(1 / _precision(covariance).diagonal(), 1)
 
 
 def _condition(records: np.ndarray, precision: np.ndarray) -> _Conditional:
@@ -150,8 +156,14 @@ def _condition(records: np.ndarray, precision: np.ndarray) -> _Conditional:
 
     for rows, columns in _by_number_of_gaps(is_gap & ~is_empty[:, None]):
         # The gaps' covariance, given the rest, is the inverse of their block of the precision.
-        covariances = np.linalg.inv(precision[columns[:, :, None], columns[:, None, :]])
-        filled[rows, columns] = -np.einsum("rij,rj->ri", covariances, pulls[rows, columns])
+        blocks = precision[columns[:, :, None], columns[:, None, :]]
+        # Under an exact relation the pulls are vast, and would magnify the inverse's rounding
+        # errors until EM diverged. So the means are solved for, alongside the inverse.
+        identities = np.broadcast_to(np.eye(columns.shape[1]), blocks.shape)
+        right_sides = np.concatenate([-pulls[rows, columns][..., None], identities], axis=2)
+        solutions = np.linalg.solve(blocks, right_sides)
+        filled[rows, columns] = solutions[..., 0]
+        covariances = solutions[..., 1:]
         variances[rows, columns] = np.abs(covariances.diagonal(axis1=1, axis2=2))
         pairs = columns[:, :, None] * n_columns + columns[:, None, :]
         gap_scatter += np.bincount(pairs.ravel(), covariances.ravel(), n_columns**2)

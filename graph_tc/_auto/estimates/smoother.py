@@ -30,6 +30,9 @@ _COARSE = (2.0,)  # strides of the search for the parameters
 _FINE = (2.0, 0.7)
 _N_REGRESSORS = 4  # series that are most alike, along each axis
 _PLAUSIBLE = 4.0  # standard deviations
+# A series that missed an event has a smaller spread than those that saw it, and so a departure of
+# more of its standard units.
+_COMMON_REACH = 2.0
 
 
 class Smoother(Estimate):
@@ -140,7 +143,7 @@ class SmootherWithRegression(Estimate):
     def fill(self, task: Task, learned: Learned) -> Filling:
         series, takes_log, unit = self._with_regressors(task, learned)
         filling = _smooth(task, series, learned["parameters"], takes_log, unit)
-        return within_reason(filling, task)
+        return _within_reason(filling, task)
 
     def _with_regressors(self, task: Task, learned: Learned) -> tuple[SeriesSet, np.ndarray, float]:
         """The series as they are modelled, which of them are logarithms, and the unit of y."""
@@ -154,10 +157,11 @@ class SmootherWithRegression(Estimate):
         return dataclasses.replace(complete, values=values, regressors=regressors), takes_log, unit
 
 
-def within_reason(filling: Filling, task: Task) -> Filling:
+def _within_reason(filling: Filling, task: Task) -> Filling:
     """Clip to each series' known range, widened to whatever the plain smoother finds plausible.
 
-    A spike in a regressor that is otherwise quiet would be passed on many times over.
+    A spike in a regressor that is otherwise quiet would be passed on many times over. But where
+    most series move together, as thermometers do in a cold spell, the range follows them.
     """
     assert task.base is not None
     assert task.base.deviations is not None
@@ -166,7 +170,24 @@ def within_reason(filling: Filling, task: Task) -> Filling:
     reach = _PLAUSIBLE * task.base.deviations
     lowest = np.fmin(np.fmin.reduce(known, axis=0), task.base.means - reach)
     highest = np.fmax(np.fmax.reduce(known, axis=0), task.base.means + reach)
-    return Filling(np.clip(filling.means, lowest, highest), np.minimum(filling.deviations, reach))
+    common = _COMMON_REACH * _common_departures(known)
+    means = np.clip(filling.means, np.fmin(lowest, common), np.fmax(highest, common))
+    return Filling(means, np.minimum(filling.deviations, reach))
+
+
+def _common_departures(known: np.ndarray) -> np.ndarray:
+    """At each time, how far most known series, and at least two, lie from their profiles.
+
+    It is NaN where they agree on no side.
+    """
+    ordered = np.sort(known.reshape(len(known), -1), axis=1)  # NaN comes last.
+    n_known = np.count_nonzero(~np.isnan(ordered), axis=1)
+    times = np.arange(len(ordered))
+    lower_median = ordered[times, (n_known - 1) // 2]
+    upper_median = ordered[times, n_known // 2]
+    departures = np.maximum(lower_median, 0) + np.minimum(upper_median, 0)
+    departures[(n_known < 2) | (departures == 0)] = np.nan
+    return departures.reshape(-1, *[1] * (known.ndim - 1))
 
 
 def _with_base_in_gaps(task: Task) -> np.ndarray:

@@ -166,6 +166,7 @@ def _arrivals(later: Rows, horizon: int, rng: np.random.Generator) -> Iterator[_
     yield _Arrival(batch, _scattered(batch, rng))
     yield _Arrival(batch, _scattered(batch, rng) | _outage(batch, rng))
     yield _with_dead_series(batch, rng)
+    yield _with_empty_end(batch, rng)
     if later.values[0].size > 1:
         for row in rng.integers(batch.n_rows, size=_N_SINGLE_ROWS):
             single = batch.take([row])
@@ -220,6 +221,12 @@ def _with_dead_series(rows: Rows, rng: np.random.Generator) -> _Arrival:
     return _Arrival(rows, _some_series(rows, rng))
 
 
+def _with_empty_end(rows: Rows, rng: np.random.Generator) -> _Arrival:
+    is_hidden = np.zeros(rows.values.shape, bool)
+    is_hidden[rng.integers(rows.n_rows) :] = True
+    return _Arrival(rows, is_hidden)
+
+
 def _empty_row(rows: Rows, rng: np.random.Generator) -> _Arrival:
     single = rows.take([rng.integers(rows.n_rows)])
     return _Arrival(single, np.ones(single.values.shape, bool))
@@ -250,7 +257,7 @@ def _fit_blend(parts: list[Examples], names: list[str], filler: NewRowFiller) ->
     plain = _plain_blend(names, filler.timeline.is_chain)
     parts = [part for part in parts if len(part.truth)]
     if not parts:
-        return plain.without_light_estimates()
+        return plain.without_light_weights()
 
     # The groups are numbered anew, so that no two parts share one.
     stride = max(part.groups.max() for part in parts) + 1
@@ -263,7 +270,8 @@ def _fit_blend(parts: list[Examples], names: list[str], filler: NewRowFiller) ->
     for kind in GAP_KINDS:
         if not any((kind.place, kind.company) == (seen.place, seen.company) for seen in scored):
             blend.weights[kind.name][:] = plain.weights[kind.name]
-    return blend.without_light_estimates()
+    # A small weight gains little, and costs much once new rows drift away from that candidate.
+    return blend.without_light_weights()
 
 
 def _plain_blend(names: list[str], is_chain: bool) -> Blend:
