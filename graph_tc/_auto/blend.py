@@ -77,7 +77,7 @@ class Blend(NamedTuple):
         ]
 
     def without_light_weights(self) -> "Blend":
-        """The same blend with its small weights set to 0, less the estimates that then have none."""
+        """The same blend with its small weights set to 0, less the estimates left with none."""
         heavy = {
             kind: np.where(matrix >= _LEAST_WEIGHT, matrix, 0)
             for kind, matrix in self.weights.items()

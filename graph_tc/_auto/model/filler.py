@@ -97,9 +97,9 @@ class Filler:
         """A copy that has rehearsed `fill_new` on the training `values`, with the same `codes`."""
         if self.groundwork is None:
             return self
-        new_rows = fit_new_row_filler(
-            self.groundwork, values.astype(float), codes, labels, self._fill_by_cp, deadline
-        )
+        groundwork = self.groundwork._replace(deadline=deadline)
+        values = values.astype(float)
+        new_rows = fit_new_row_filler(groundwork, values, codes, labels, self._fill_by_cp)
         return dataclasses.replace(self, new_rows=new_rows, groundwork=None)
 
     def fill_new(

@@ -49,7 +49,14 @@ class Candidates(NamedTuple):
             if not (has_base and estimate.applies_to(structure, ~np.isnan(grid.known))):
                 continue
             base = None if estimate.builds_on is None else fillings[estimate.builds_on]
-            task = Task(grid, Threads(), base, structure=structure, seed=groundwork.seed)
+            task = Task(
+                grid,
+                Threads(),
+                base,
+                structure=structure,
+                seed=groundwork.seed,
+                deadline=groundwork.deadline,
+            )
             learned[name] = estimate.learn(task, groundwork.options)
             if name in bases:
                 fillings[name] = estimate.fill(task, learned[name])

@@ -1,5 +1,6 @@
 """What the fit of the training table found out, and new rows need not find again."""
 
+import math
 from typing import Any, NamedTuple
 
 from ..estimates import Learned, Structure
@@ -18,3 +19,4 @@ class Groundwork(NamedTuple):
     learned: dict[str, Learned]  # by those of them that learn only once
     options: dict[str, Any]
     seed: int
+    deadline: float = math.inf  # for the learning and the rehearsals that are still to come

@@ -11,6 +11,7 @@ from .rows import Rows
 AVERAGE_FORECAST = "average forecast"
 _SMOOTHERS = [Smoother.name, SmootherOnProfile.name]
 _MOST_COMPARISONS = 2**21  # of a known value with a forecast
+_NEGLIGIBLE = 1e-6  # as a share of the likeliest start's chance
 _IMPLAUSIBLE = 4.0  # standard deviations from the forecast
 
 
@@ -48,10 +49,11 @@ class Outlook(NamedTuple):
             rows = long_after(history, rows)
 
         chances = np.exp(log_likelihoods - log_likelihoods.max())
+        chances[chances < _NEGLIGIBLE] = 0
         chances /= chances.sum()
         average = np.zeros((len(first_rows), self.means.shape[1]))
-        for step, chance in enumerate(chances):
-            average += chance * self.means[step : step + len(first_rows)]
+        for step in np.flatnonzero(chances):
+            average += chances[step] * self.means[step : step + len(first_rows)]
         # Any later rows keep the last of those forecasts.
         return rows, average[np.minimum(np.arange(len(values)), len(average) - 1)]
 

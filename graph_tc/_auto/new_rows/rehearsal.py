@@ -28,7 +28,8 @@ _HISTORY_STEPS = 1000
 _HISTORY_CELLS = 200_000
 _LEARNING_CELLS = 1_000_000  # of the latest rows, from which the candidates learn
 _FEWEST_ROWS = 8  # below which nothing is rehearsed
-_HIDDEN_SHARE = 0.2  # of a batch's cells, or of its series
+_SCATTERED_SHARE = 0.1  # of the cells, that are hidden here and there
+_DEAD_SHARE = 0.2  # of the series, that are hidden throughout
 _N_SINGLE_ROWS = 4  # from each origin
 _N_FOLDS = 3  # times that the candidates learn afresh, if the table is small
 # An *origin* is a time at which the history is cut off. Both the work and the number of held-out
@@ -37,7 +38,9 @@ _ORIGINS_TIMES_SERIES = 40
 _FEWEST_ORIGINS = 3
 _MOST_ORIGINS = 18
 _SMALL_TABLE = 20_000  # cells. A larger table has fewer folds, in proportion.
-_EXAMPLES_IN_FOLD = 4000  # hidden cells of records
+_N_PARTS = 5  # into which records are split. A fold holds out one.
+_N_REPEATS = 5  # of each held-out record, with other cells hidden
+_CELLS_IN_FOLD = 20_000  # at most, in those repeated records
 
 
 class _Arrival(NamedTuple):
@@ -53,7 +56,6 @@ def fit_new_row_filler(
     codes: list[np.ndarray],
     dates: Column,
     by_cp: FillByCP,
-    deadline: float,
 ) -> NewRowFiller:
     """The filler for rows that come after the training `samples`, which have these `dates`."""
     past = _training_rows(groundwork, groundwork.layout.to_grid(samples, codes), dates)
@@ -71,7 +73,7 @@ def fit_new_row_filler(
     rng = np.random.default_rng(groundwork.seed)
     rehearsals = _of_series if is_chain else _of_records
     for stand_in, arrival in rehearsals(filler, past, groundwork, rng):
-        if time.perf_counter() >= deadline:
+        if time.perf_counter() >= groundwork.deadline:
             break
         undated.append(_score(stand_in, arrival, False, undated_names, codes, by_cp))
         if is_chain and groundwork.timeline.lattice.step:
@@ -94,10 +96,11 @@ def _training_rows(groundwork: Groundwork, values: np.ndarray, dates: Column) ->
         if groundwork.has_spikes:
             remove_spikes(past.values)
     stop = np.flatnonzero(~np.isnan(past.by_series).all(axis=1))[-1] + 1
-    return past.take(slice(max(stop - _n_rows_of(past, _LEARNING_CELLS, 1000), 0), stop))
+    return past.take(slice(max(stop - _n_rows_of(past, _LEARNING_CELLS, _HISTORY_STEPS), 0), stop))
 
 
 def _n_rows_of(rows: Rows, n_cells: int, fewest: int) -> int:
+    """How many such rows make `n_cells`, but not under `fewest`."""
     return max(n_cells // rows.values[0].size, fewest)
 
 
@@ -131,9 +134,9 @@ def _continuing(filler: NewRowFiller, past: Rows, groundwork: Groundwork) -> New
     n_steps = min(_HISTORY_STEPS, _n_rows_of(past, _HISTORY_CELLS, _HORIZON))
     # A copy, so that the rows before it are not kept alive.
     history = past.take(np.arange(past.n_rows)[-n_steps:])
-    # Rows without dates may begin in any phase of the longest cycle.
-    longest_cycle = min(max(groundwork.structure.cycles, default=0), past.n_rows)
-    n_starts = max(filler.horizon, math.ceil(longest_cycle))
+    # Rows without dates may begin in any phase of a cycle that the history or the profile shows.
+    longest_cycle = min(max(groundwork.structure.cycles, default=0), history.n_rows)
+    n_starts = max(filler.horizon, math.ceil(longest_cycle), *groundwork.timeline.periods)
     outlook = Outlook.after(history, filler.candidates, n_starts)
     return filler._replace(history=history, outlook=outlook)
 
@@ -183,28 +186,27 @@ def _arrivals(later: Rows, horizon: int, rng: np.random.Generator) -> Iterator[_
 def _of_records(
     filler: NewRowFiller, past: Rows, groundwork: Groundwork, rng: np.random.Generator
 ) -> Iterator[tuple[NewRowFiller, _Arrival]]:
-    """Rehearsals on random fifths of the rows. A record is filled alike however it arrives."""
+    """Rehearsals on random parts of the rows. A record is filled alike however it arrives."""
     if past.n_rows < _FEWEST_ROWS:
         return
-    parts = rng.permutation(past.n_rows) % 5
+    parts = rng.permutation(past.n_rows) % _N_PARTS
     for part in range(_n_folds(past)):
         seen = past.take(parts != part)
         candidates = Candidates.learn(seen, groundwork, list(filler.candidates.learned))
-        # Each row comes several times, with other cells hidden.
-        n_rows = _n_rows_of(past, int(_EXAMPLES_IN_FOLD / _HIDDEN_SHARE), _FEWEST_ROWS)
-        rows = np.tile(np.flatnonzero(parts == part), int(1 / _HIDDEN_SHARE))[:n_rows]
+        rows = np.tile(np.flatnonzero(parts == part), _N_REPEATS)
+        rows = rows[: _n_rows_of(past, _CELLS_IN_FOLD, _FEWEST_ROWS)]
         batch = past.take(rows)
         yield filler._replace(candidates=candidates), _Arrival(batch, _scattered(batch, rng))
 
 
 def _scattered(rows: Rows, rng: np.random.Generator) -> np.ndarray:
-    return rng.random(rows.values.shape) < _HIDDEN_SHARE / 2
+    return rng.random(rows.values.shape) < _SCATTERED_SHARE
 
 
 def _some_series(rows: Rows, rng: np.random.Generator) -> np.ndarray:
     """Hide at least one series in all the rows."""
     n_series = rows.values[0].size
-    is_chosen = rng.permutation(n_series) < _HIDDEN_SHARE * n_series
+    is_chosen = rng.permutation(n_series) < _DEAD_SHARE * n_series
     return np.broadcast_to(is_chosen.reshape(rows.values.shape[1:]), rows.values.shape)
 
 
