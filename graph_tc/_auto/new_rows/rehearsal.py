@@ -212,7 +212,7 @@ def _some_series(rows: Rows, rng: np.random.Generator) -> np.ndarray:
 
 def _outage(rows: Rows, rng: np.random.Generator) -> np.ndarray:
     """Hide a run of rows: in some series or, half the time, in all."""
-    length = rng.integers(1, max(rows.n_rows - 1, 2))
+    length = int(rng.integers(1, max(rows.n_rows - 1, 2)))
     start = rng.integers(1, max(rows.n_rows - length, 2))
     is_hidden = np.zeros(rows.values.shape, bool)
     is_hidden[start : start + length] = True
