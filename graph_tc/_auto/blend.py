@@ -76,13 +76,17 @@ class Blend(NamedTuple):
             if weight >= _LEAST_WEIGHT or name == self.exact or ESTIMATES[name].is_always_kept
         ]
 
-    def without_light_estimates(self) -> "Blend":
-        """The same blend, less the estimates that have little weight in any gap."""
-        most = np.max([matrix.max(axis=0) for matrix in self.weights.values()], axis=0)
-        is_kept = (most >= _LEAST_WEIGHT) | (np.array(self.estimates) == self.exact)
-        weights = {
-            kind: matrix[:, is_kept] / matrix[:, is_kept].sum(axis=1, keepdims=True)
+    def without_light_weights(self) -> "Blend":
+        """The same blend with its small weights set to 0, less the estimates left with none."""
+        heavy = {
+            kind: np.where(matrix >= _LEAST_WEIGHT, matrix, 0)
             for kind, matrix in self.weights.items()
+        }
+        has_weight = np.any([matrix.any(axis=0) for matrix in heavy.values()], axis=0)
+        is_kept = has_weight | (np.array(self.estimates) == self.exact)
+        weights = {
+            kind: matrix[:, is_kept] / matrix.sum(axis=1, keepdims=True)
+            for kind, matrix in heavy.items()
         }
         names = [name for name, is_in in zip(self.estimates, is_kept, strict=True) if is_in]
         return self._replace(estimates=names, weights=weights)
@@ -186,7 +190,7 @@ def _is_exact(cells: Cells, name: str | None) -> np.ndarray:
 def _exact_estimate(examples: Examples, names: list[str]) -> str | None:
     """An estimate that is sure of some held-out cells, and nearly always right about them."""
     for name in names:
-        if ESTIMATES[name].can_be_exact:
+        if name in ESTIMATES and ESTIMATES[name].can_be_exact:
             is_sure = _is_exact(examples.cells, name) & (examples.units > 0)
             errors = np.abs(examples.cells.estimates[name] - examples.truth)[is_sure]
             if len(errors) and np.mean(errors < 5 * _EXACT) > 0.95:
@@ -203,10 +207,8 @@ def _weighted_errors(estimates: np.ndarray, examples: Examples) -> np.ndarray:
 
 def _stand_ins_in_blackouts(names: list[str]) -> list[int]:
     """For each estimate, the position of the one whose errors it would have in an empty record."""
-    return [
-        names.index(SeriesProfile.name if ESTIMATES[name].sees_only_record else name)
-        for name in names
-    ]
+    blind = {name for name, estimate in ESTIMATES.items() if estimate.sees_only_record}
+    return [names.index(SeriesProfile.name if name in blind else name) for name in names]
 
 
 def _weights_by_kind_and_column(
