@@ -202,6 +202,9 @@ def test_biases_are_dropped_where_they_only_add_noise():
 def test_a_graph_is_learned_where_sparse_rows_fall_into_groups():
     rng = np.random.default_rng(0)
     tastes = rng.choice([-1.0, 1.0], (6, 300))
-    ratings = tastes[rng.integers(6, size=600)] + rng.normal(0, 0.3, (600, 300))
-    model = fit_cp(ratings, 0.035, rng, rank=6)
+    groups = rng.integers(6, size=600)
+    ratings = tastes[groups] + rng.normal(0, 1, (600, 300))
+    # The ratings are noisy, but each group also has its own columns that it tends to rate.
+    is_popular = rng.random(tastes.shape) < 0.2
+    model = fit_cp(ratings, np.where(is_popular[groups], 0.14, 0.005), rng, rank=6)
     assert "similarity" in model.choices_["graphs"].values()
