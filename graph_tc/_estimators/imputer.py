@@ -1,6 +1,5 @@
 """A transformer that fills the holes in an array."""
 
-import hashlib
 import math
 import time
 from typing import Any, ClassVar, Self
@@ -18,11 +17,8 @@ from .._data import (
     Column,
     Samples,
     check_same_labels,
-    graph_for_each_mode,
-    item_for_each_mode,
     read_samples,
     store_labels,
-    symmetric_modes,
 )
 from .._persistence import load_state, save_state
 from .._sklearn import get_output_config
@@ -31,6 +27,7 @@ from .base import BaseCompleter, FeatureRecorder, fitted_model
 from .default_completer import default_completer
 from .imputer_noise import noise_std
 from .tensor_completer import TensorCompleter
+from .training_samples import find_training_samples, knows_more_of_samples, positions_by_checksum
 
 
 class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -191,9 +188,8 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if isinstance(completer, TensorCompleter):
             _prepare_for_new_rows(completer, samples, rows[1:])
             fitted["_labels"] = [axis.labels().copy() for axis in samples.axes]
-        if is_tensor_completer or _knows_more_of_samples(completer, samples):
-            checksums = _checksums(samples, rows[0])
-            fitted["_checksums"] = {checksum: number for number, checksum in enumerate(checksums)}
+        if is_tensor_completer or knows_more_of_samples(completer, samples):
+            fitted["_checksums"] = positions_by_checksum(samples, rows[0])
 
         # The state changes in one step. The names of an earlier X must not outlive this fit.
         state = dict(vars(self))
@@ -227,7 +223,10 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             _check_can_take_indicators(samples)
             indicators = np.isnan(samples.flat[:, self._indicated])
 
-        training_positions = self._find_training_samples(samples)
+        sample_mode = fitted_model(self.completer_).modes[0]
+        training_positions = find_training_samples(
+            samples, sample_mode, self._rows[0], self._checksums
+        )
         if isinstance(self.completer_, TensorCompleter):
             self._fill_together(samples, training_positions)
         else:
@@ -325,29 +324,6 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             estimates[is_training_gap] = means
         np.copyto(values, estimates, where=is_gap, casting="same_kind")
 
-    def _find_training_samples(self, samples: Samples) -> np.ndarray:
-        """Where each sample was in the training array, or -1 to fill it as a new one."""
-        axis = samples.axes[0]
-        mode = fitted_model(self.completer_).modes[0]
-        n_training_samples = len(self._rows[0])
-        all_new = np.full(axis.size, -1)
-        if self._checksums is None:
-            return all_new
-        if axis.column is not None and axis.column.kind.compares_with(mode.kind):
-            rows = mode.find(axis.labels())
-        elif axis.column is None and axis.size == n_training_samples:
-            rows = self._rows[0]
-        else:
-            return all_new
-        checksums = _checksums(samples, rows)
-        positions = np.array([self._checksums.get(checksum, -1) for checksum in checksums])
-
-        # Empty samples are all alike, so a position alone does not say that two are the same one.
-        is_training_array = np.array_equal(positions, np.arange(n_training_samples))
-        if axis.only_counts() and not is_training_array:
-            positions[np.isnan(samples.flat).all(axis=1)] = -1
-        return positions
-
     def _check_like_training(self, samples: Samples) -> None:
         """Raise unless the samples have the dimensions, shape and labels that they had in `fit`."""
         if samples.dims is not None and self._dims not in (None, samples.dims):
@@ -425,31 +401,10 @@ def _positions_with_values(is_known: np.ndarray) -> list[np.ndarray]:
     return [np.asarray(is_known.any(axis=tuple(all_dims - {dim}))) for dim in range(is_known.ndim)]
 
 
-def _knows_more_of_samples(completer: BaseCompleter, samples: Samples) -> bool:
-    """Whether the training samples have a graph, features or mirror images, as new ones do not."""
-    names = [axis.name for axis in samples.axes]
-    graph, *_ = graph_for_each_mode(getattr(completer, "graphs", None), names)
-    features, *_ = item_for_each_mode(completer.features, names, "features")
-    is_symmetric = 0 in (symmetric_modes(completer.symmetric, names) or ())
-    return graph is not None or features is not None or is_symmetric
-
-
 def _bounded_modes(completer: BaseCompleter) -> list[bool]:
     """For each mode, whether its components are nonnegative."""
     names = [mode.name for mode in fitted_model(completer).modes]
     return read_nonnegative(getattr(completer, "nonnegative", False), names)
-
-
-def _checksums(samples: Samples, rows: np.ndarray) -> list[bytes]:
-    """A digest of each sample's values together with its row in the first factor."""
-    digests = []
-    for values, row in zip(samples.flat, rows.tolist(), strict=True):
-        # NaN has many bit patterns, so it is written as infinity, which no known value is. Adding
-        # 0.0 turns -0.0 into 0.0.
-        canonical = np.where(np.isnan(values), np.inf, values + 0.0).astype("<f8")
-        message = b"%d:" % row + canonical.tobytes()
-        digests.append(hashlib.blake2b(message, digest_size=16).digest())
-    return digests
 
 
 def _predict_samples(model: Any, draws: list[Any], rows: list[np.ndarray]) -> np.ndarray:
