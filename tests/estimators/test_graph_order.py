@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import CubicSpline
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.neighbors import kneighbors_graph
 
 from graph_tc import BayesianCPCompleter, GraphRegCPCompleter, TensorCompleter, to_entries
 from graph_tc.graphs import chain_graph, cycle_graph
@@ -160,3 +161,20 @@ def test_an_end_that_is_hard_to_extrapolate_does_not_decide_the_order_between_kn
         model.set_params(random_state=0).fit(*to_entries(known))
         errors.append(rmse(truth, model.to_tensor()))
     assert errors[1] < 0.6 * errors[0]
+
+
+@pytest.mark.parametrize(("roughness", "order"), [(0, 2), (0.4, 1)])
+def test_on_a_wide_graph_the_sampler_takes_the_second_order_only_for_a_smooth_field(
+    roughness, order
+):
+    rng = np.random.default_rng(0)
+    places = rng.random((600, 2))
+    nearest = kneighbors_graph(places, 8)
+    fields = np.sin(places @ rng.normal(0, 5, (2, 3)) + [0, 1, 2])
+    truth = rng.normal(fields, roughness) @ rng.normal(size=(3, 30))
+    known = np.where(rng.random(truth.shape) < 0.6, rng.normal(truth, 0.1), np.nan)
+    model = BayesianCPCompleter(3, graphs={0: nearest.maximum(nearest.T)}, max_iter=100)
+
+    model.set_params(random_state=0).fit(*to_entries(known))
+
+    assert_array_equal(model.graph_order_, [order, 1])

@@ -174,16 +174,17 @@ def _begin(
 def _with_checked_orders(
     inputs: ChainInputs, assembler: Assembler, objective: Objective, start: Factors
 ) -> ChainInputs:
-    """The `inputs`, with one order for each mode in which most rows are cold.
+    """The `inputs`, with one order for each mode in which the chains are not to draw it.
 
-    Those rows are drawn from the prior, so they would confirm whichever order a chain began with.
-    The order is instead the one that best predicts held-out rows of the `start`.
+    Where most rows are cold, those are drawn from the prior, and would confirm whichever order a
+    chain began with. On a wide graph, the second order doubles the time, and a chain takes it for
+    the slightest gain. The order is then the one that best predicts held-out rows of the `start`.
     """
     rank = objective.n_components(start)
     grids = []
     for mode, (grid, cold_rows) in enumerate(zip(inputs.grids, assembler.cold, strict=True)):
         share_of_cold_rows = np.mean(objective.entries.row_weights[mode] == 0)
-        if len(grid.orders) > 1 and share_of_cold_rows > 0.5:
+        if len(grid.orders) > 1 and (share_of_cold_rows > 0.5 or not grid.graph.strip.is_narrow):
             first_group, *_ = column_groups(rank, bool(objective.terms), mode, grid.orders)
             borrowing = cold_rows.learn(start.matrices(), [first_group])
             grid = grid._replace(orders=(int(borrowing.orders.max()),))

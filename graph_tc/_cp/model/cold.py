@@ -66,10 +66,9 @@ class ColdRows:
     def learn(self, factors: Sequence[np.ndarray], groups: Sequence[ColumnGroup]) -> Borrowing:
         """The borrowing that best predicts this mode's warm rows in the solver's `factors`."""
         factor = factors[self._mode]
-        # A chain or a cycle may be asked for labels between its own, at the order learned here.
-        has_layout = self._problem.modes[self._mode].layout is not None
+        # Without cold rows, only the order is of use: to the sampler, and between a chain's labels.
         has_choice = any(len(group.orders) > 1 for group in groups)
-        if len(self.rows) == 0 and not (has_layout and has_choice):
+        if len(self.rows) == 0 and not has_choice:
             orders = np.ones(factor.shape[1], int)
             for group in groups:
                 orders[group.columns] = max(group.orders, default=1)
