@@ -178,3 +178,15 @@ def test_on_a_wide_graph_the_sampler_takes_the_second_order_only_for_a_smooth_fi
     model.set_params(random_state=0).fit(*to_entries(known))
 
     assert_array_equal(model.graph_order_, [order, 1])
+
+
+def test_a_few_blackouts_in_a_random_walk_are_not_filled_at_the_second_order():
+    rng = np.random.default_rng(0)
+    table = rng.normal(size=(900, 2)).cumsum(axis=0) @ rng.normal(size=(2, 5))
+    is_in_gap = np.arange(900)[:, None] % 300 >= 270
+    known = np.where(is_in_gap, np.nan, rng.normal(table))
+    model = BayesianCPCompleter(2, graphs={0: "chain"}, shape=table.shape, max_iter=200)
+
+    model.set_params(random_state=0).fit(*to_entries(known))
+
+    assert_array_equal(model.graph_order_, [1, 1])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data import Problem
+from ..._data import Graph, Problem
 from ..._entries import Factors
 from ...solvers._internal import Sweep
 from ..model import Assembler, Model, Units, column_groups
@@ -179,17 +179,29 @@ def _with_checked_orders(
     Where most rows are cold, those are drawn from the prior, and would confirm whichever order a
     chain began with. On a wide graph, the second order doubles the time, and a chain takes it for
     the slightest gain. The order is then the one that best predicts held-out rows of the `start`.
+    Neither those rows nor the draws say how a curve crosses a blackout, which gets the first order.
     """
     rank = objective.n_components(start)
     grids = []
     for mode, (grid, cold_rows) in enumerate(zip(inputs.grids, assembler.cold, strict=True)):
-        share_of_cold_rows = np.mean(objective.entries.row_weights[mode] == 0)
-        if len(grid.orders) > 1 and (share_of_cold_rows > 0.5 or not grid.graph.strip.is_narrow):
+        is_warm = objective.entries.row_weights[mode] > 0
+        if len(grid.orders) > 1 and _has_blackouts(grid.graph, is_warm):
+            grid = grid._replace(orders=(1,))
+        if len(grid.orders) > 1 and (is_warm.mean() < 0.5 or not grid.graph.strip.is_narrow):
             first_group, *_ = column_groups(rank, bool(objective.terms), mode, grid.orders)
             borrowing = cold_rows.learn(start.matrices(), [first_group])
             grid = grid._replace(orders=(int(borrowing.orders.max()),))
         grids.append(grid)
     return inputs._replace(grids=grids)
+
+
+def _has_blackouts(graph: Graph, is_warm: np.ndarray) -> bool:
+    """Whether the warm rows mostly lie together, and some row is over two edges from them all."""
+    has_warm_neighbour = graph.adjacency @ is_warm.astype(float) > 0
+    is_within_one = is_warm | has_warm_neighbour
+    is_within_two = is_within_one | (graph.adjacency @ is_within_one.astype(float) > 0)
+    is_remote = ~is_within_two & (graph.degrees > 0)
+    return bool(is_remote.any() and has_warm_neighbour[is_warm].mean() > 0.5)
 
 
 def _summarize(
