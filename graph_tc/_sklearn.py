@@ -1,9 +1,11 @@
 """What the package takes from scikit-learn's private modules, or from only some of its releases.
 
 Callbacks came with scikit-learn 1.9. Under an earlier release, the estimators get stand-ins for
-their support, and work as usual without callbacks.
+their support, and work as usual without callbacks. Any release may move a private name, so none is
+needed for the import: each has a stand-in too.
 """
 
+import math
 import sys
 import types
 from collections.abc import Callable
@@ -12,8 +14,6 @@ from typing import Any, Self
 import numpy as np
 import sklearn
 from sklearn.base import BaseEstimator
-from sklearn.utils._param_validation import Interval, StrOptions
-from sklearn.utils._set_output import _get_output_config as get_output_config
 from sklearn.utils.metadata_routing import process_routing
 
 __all__ = [
@@ -34,14 +34,55 @@ __all__ = [
 # Where `set_callbacks` keeps an estimator's list of callbacks. It is absent if there are none.
 CALLBACKS_ATTRIBUTE = "_skl_callbacks"
 
+
+def _type_of_values(description: str, accepts: Callable[[Any], bool]) -> type:
+    """A type whose instances are the values that it `accepts`. Any type serves as a constraint."""
+
+    class Constraint(type):
+        def __instancecheck__(cls, value: Any) -> bool:
+            return accepts(value)
+
+    return Constraint(description, (), {"__module__": "builtins"})
+
+
 try:
-    from sklearn.callback import (
-        CallbackSupportMixin,
-        ProgressBar,
-        ScoringMonitor,
-        _transport,
-        with_callbacks,
-    )
+    from sklearn.utils._param_validation import Interval, StrOptions
+except ImportError:
+
+    def Interval(kind: type, left: Any, right: Any, *, closed: str) -> type:  # type: ignore[no-redef]
+        """Stands in for the constraint to a range of numbers. None is no limit."""
+        left = -math.inf if left is None else left
+        right = math.inf if right is None else right
+        has_left = closed in ("left", "both")
+        has_right = closed in ("right", "both")
+
+        def accepts(value: Any) -> bool:
+            if not isinstance(value, kind):
+                return False
+            is_an_end = (has_left and value == left) or (has_right and value == right)
+            return is_an_end or left < value < right
+
+        opening = "[" if has_left else "("
+        closing = "]" if has_right else ")"
+        return _type_of_values(f"{kind.__name__} in {opening}{left}, {right}{closing}", accepts)
+
+    def StrOptions(options: set[str]) -> type:  # type: ignore[no-redef]
+        """Stands in for the constraint to one of some strings."""
+        description = f"str among {', '.join(sorted(options))}"
+        return _type_of_values(description, lambda text: isinstance(text, str) and text in options)
+
+
+try:
+    from sklearn.utils._set_output import _get_output_config as get_output_config
+except ImportError:
+
+    def get_output_config(method: str, estimator: Any) -> dict[str, str]:  # type: ignore[no-redef]
+        """Stands in for the reader of `set_output`'s choice, with the global setting alone."""
+        return {"dense": sklearn.get_config()[f"{method}_output"]}
+
+
+try:
+    from sklearn.callback import CallbackSupportMixin, ProgressBar, ScoringMonitor, with_callbacks
 
     HAS_CALLBACKS = True
 except ImportError:
@@ -111,7 +152,7 @@ def is_from_other_release(callback: Any) -> bool:
     if not isinstance(callback, ProgressBar | ScoringMonitor):
         return False
     has_old_handle = bool({"_listener_handle", "_listener_handles"} & vars(callback).keys())
-    return has_old_handle and _transport.ListenerHandle is _RetiredHandle
+    return has_old_handle and _has_retired_handle
 
 
 class _Placeholder:
@@ -135,20 +176,29 @@ class _RetiredHandle:
         return True
 
 
-def _supply_placeholders() -> None:
-    """Register the private modules that the pickles name. ``sklearn.callback`` stays absent."""
-    class_names = {
-        "sklearn.callback._progressbar": "ProgressBar",
-        "sklearn.callback._scoring_monitor": "ScoringMonitor",
-        "sklearn.callback._transport": "ListenerHandle",
-    }
-    for module_name, class_name in class_names.items():
-        module = types.ModuleType(module_name)
-        setattr(module, class_name, _Placeholder)
-        sys.modules.setdefault(module_name, module)
+def _supply_placeholder(module_name: str, class_name: str, placeholder: type) -> None:
+    """Register a private module that the pickles name, with its one class."""
+    module = types.ModuleType(module_name)
+    setattr(module, class_name, placeholder)
+    sys.modules.setdefault(module_name, module)
 
 
-if not HAS_CALLBACKS:
-    _supply_placeholders()
-elif not hasattr(_transport, "ListenerHandle"):
-    _transport.ListenerHandle = _RetiredHandle
+def _supply_retired_handle() -> bool:
+    """Supply the ``ListenerHandle`` if this release lacks it, and say whether it does."""
+    try:
+        from sklearn.callback import _transport
+    except ImportError:
+        _supply_placeholder("sklearn.callback._transport", "ListenerHandle", _RetiredHandle)
+        return True
+    if not hasattr(_transport, "ListenerHandle"):
+        _transport.ListenerHandle = _RetiredHandle
+    return _transport.ListenerHandle is _RetiredHandle
+
+
+if HAS_CALLBACKS:
+    _has_retired_handle = _supply_retired_handle()
+else:
+    # ``sklearn.callback`` itself stays absent.
+    _supply_placeholder("sklearn.callback._progressbar", "ProgressBar", _Placeholder)
+    _supply_placeholder("sklearn.callback._scoring_monitor", "ScoringMonitor", _Placeholder)
+    _supply_placeholder("sklearn.callback._transport", "ListenerHandle", _Placeholder)

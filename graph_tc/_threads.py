@@ -6,7 +6,6 @@ avoided because they abort after a fork, or when called from several threads.
 
 import collections
 import contextlib
-import functools
 import operator
 import os
 import threading
@@ -14,7 +13,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from joblib import cpu_count
-from threadpoolctl import ThreadpoolController
+
+from ._blas import serial_blas
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -111,12 +111,15 @@ class Threads:
         with self._changed:
             self._jobs = [*self._jobs, job]  # a new list, since `map` reads it without the lock
             while len(self._workers) < self.count - 1:
-                worker = threading.Thread(
-                    target=self._help, args=[lambda: self._is_closed], daemon=True
-                )
+                worker = threading.Thread(target=self._serve, daemon=True)
                 worker.start()
                 self._workers.append(worker)
             self._changed.notify_all()
+
+    def _serve(self) -> None:
+        """The life of a worker. Some kinds of BLAS have to be limited in each thread."""
+        with serial_blas():
+            self._help(until=lambda: self._is_closed)
 
     def _help(self, until: Callable[[], bool], after: _Job | None = None) -> None:
         """Work on other threads' jobs `until` a condition holds.
@@ -142,48 +145,10 @@ class Threads:
                     self._changed.notify_all()
 
 
-class _SerialBlas:
-    """Holds BLAS to one thread for as long as any fit is inside this context.
-
-    The limit applies to the whole process, so the first fit to enter sets it, and the last to
-    leave lifts it.
-    """
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        """Forget the running fits. After a fork, their threads exist only in the parent."""
-        self._lock = threading.Lock()
-        self._n_users = 0
-
-    @functools.cached_property
-    def _controller(self) -> ThreadpoolController:
-        """Made once, since it searches all the loaded libraries."""
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._n_users == 0:
-                self._limits = self._controller.limit(limits=1, user_api="blas")
-            self._n_users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._n_users -= 1
-            if self._n_users == 0:
-                self._limits.restore_original_limits()
-
-
-_SERIAL_BLAS = _SerialBlas()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_SERIAL_BLAS.reset)
-
-
 @contextlib.contextmanager
 def start_threads(n_jobs: int | None) -> Iterator[Threads]:
     """Threads that end with this context, so that a later fork is safe. BLAS is serial in it."""
-    with _SERIAL_BLAS, contextlib.closing(Threads(_count_threads(n_jobs))) as threads:
+    with serial_blas(), contextlib.closing(Threads(_count_threads(n_jobs))) as threads:
         yield threads
 
 

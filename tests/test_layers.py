@@ -27,6 +27,7 @@ LAYERS = [
     {"_entries"},
     {"_kernels"},
     {"_memory", "_sklearn", "_threads", "_warnings"},
+    {"_blas"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

@@ -7,7 +7,8 @@ array expressions, which no kernel has.
 Leaving that out saves about a third of the time to compile, and the kernels run as fast.
 
 This rests on Numba's internals. So a release that it has not been tested with gets Numba's default
-compiler, whose kernels compute the same. For a new one, raise the limit below and run the tests.
+compiler, whose kernels compute the same. For a new one, raise the limit in `compilation` and run
+the tests.
 """
 
 import gc
@@ -15,11 +16,9 @@ from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-_NEWEST_TESTED_NUMBA = (0, 68)  # Every minor release from 0.61 up to this one has been tested.
 # Steps of Numba's pipeline, for features of Python that kernels must therefore not use.
 _NEEDLESS_PASSES = {
     "DeadBranchPrune",
@@ -73,7 +72,7 @@ def _set_linkage(module: Any, linkage: Any) -> None:
             function.linkage = linkage
 
 
-class _LeanCompiler(Compiler):
+class LeanCompiler(Compiler):
     """Compiles one kernel or helper."""
 
     def define_pipelines(self) -> list[Any]:
@@ -102,8 +101,3 @@ class _LeanCompiler(Compiler):
         finally:
             if was_collecting:
                 gc.enable()
-
-
-def choose_compiler() -> type[Compiler]:
-    """The class that compiles the kernels under the installed release of Numba."""
-    return _LeanCompiler if numba.version_info.short <= _NEWEST_TESTED_NUMBA else Compiler

@@ -13,7 +13,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
 from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import models, register_model
 
@@ -72,8 +71,10 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, pointee
 
 def _call(builder: Any, name: str, result_type: Any, arguments: Any) -> Any:
     """Call one of LLVM's built-in functions."""
-    function_type = ir.FunctionType(result_type, [argument.type for argument in arguments])
-    function = cgutils.get_or_insert_function(builder.module, function_type, name)
+    function = builder.module.globals.get(name)
+    if function is None:
+        function_type = ir.FunctionType(result_type, [argument.type for argument in arguments])
+        function = ir.Function(builder.module, function_type, name)
     return builder.call(function, arguments)
 
 

@@ -83,15 +83,14 @@ def test_it_fits_with_no_folder_for_a_cache(tmp_path):
     before = sorted(tmp_path.rglob("*"))
     code = """
 import graph_tc
-from graph_tc._kernels import evaluate
 model = graph_tc.FrobRegCPCompleter(1, lambda_reg=1e-6, random_state=0)
 print(model.fit([[0, 0], [0, 1], [1, 0]], [1, 2, 3]).predict([[1, 1]])[0])
-print(graph_tc.__file__, evaluate.stats.cache_path, sep="\\n")
+print(graph_tc.__file__)
 """
     folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "LOCALAPPDATA", "NUMBA_CACHE_DIR"], home)
-    value, source, cache = run_python(code, cwd=tmp_path, **folders).splitlines()
+    value, source = run_python(code, cwd=tmp_path, **folders).splitlines()
     assert_allclose(float(value), 6, rtol=0.01)
-    assert (source, cache) == (str(package / "__init__.py"), "None")
+    assert source == str(package / "__init__.py")
     assert sorted(tmp_path.rglob("*")) == before
 
 

@@ -6,11 +6,12 @@ import pytest
 from numba.core.compiler import Compiler
 from numpy.testing import assert_allclose
 
-from graph_tc._kernels import pipeline
+from graph_tc._kernels import compilation
 from graph_tc._kernels.compilation import helper
 from graph_tc._kernels.vector import LANES, load, multiply, total
 
-is_lean = pipeline.choose_compiler() is not Compiler
+CHOSEN = compilation._choose_compiler().get("pipeline_class", Compiler)
+is_lean = CHOSEN is not Compiler
 
 
 def squared_norm_and_its_helper(compiler):
@@ -25,7 +26,7 @@ def squared_norm_and_its_helper(compiler):
     return squared_norm, squares
 
 
-@pytest.mark.parametrize("compiler", [Compiler, pipeline.choose_compiler()])
+@pytest.mark.parametrize("compiler", [Compiler, CHOSEN], ids=["default", "chosen"])
 def test_either_compiler_inlines_the_helpers(compiler):
     values = np.arange(2.0 * LANES)
     squared_norm, _ = squared_norm_and_its_helper(compiler)
@@ -34,12 +35,12 @@ def test_either_compiler_inlines_the_helpers(compiler):
 
 @pytest.mark.skipif(not is_lean, reason="this release of Numba gets its default compiler")
 def test_a_helper_gets_no_machine_code_of_its_own():
-    squared_norm, squares = squared_norm_and_its_helper(pipeline.choose_compiler())
+    squared_norm, squares = squared_norm_and_its_helper(CHOSEN)
     squared_norm(np.ones(2 * LANES))
     (compiled,) = squares.overloads.values()
     assert compiled.library.get_pointer_to_function(compiled.fndesc.mangled_name) == 0
 
 
 def test_an_untested_release_of_numba_gets_its_default_compiler(monkeypatch):
-    monkeypatch.setattr(pipeline, "_NEWEST_TESTED_NUMBA", (0, 1))
-    assert pipeline.choose_compiler() is Compiler
+    monkeypatch.setattr(compilation, "_NEWEST_TESTED_NUMBA", (0, 1))
+    assert compilation._choose_compiler() == {}
