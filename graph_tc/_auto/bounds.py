@@ -98,7 +98,7 @@ class Bounds(NamedTuple):
 def read_bounds(bounds: Any, problem: Problem) -> Bounds:
     """The `bounds` parameter. Columns that a dict leaves out are judged as under "auto"."""
     if isinstance(bounds, str):
-        return _bounds_of_known_values(problem, _mode_of_columns(problem))
+        return _bounds_of_known_values(problem, mode_of_columns(problem))
     if not isinstance(bounds, Mapping):
         return Bounds.for_all(*_read_pair(bounds))
     if not bounds:
@@ -127,7 +127,7 @@ def _read_pair(pair: Any) -> tuple[float, float]:
     )
 
 
-def _mode_of_columns(problem: Problem) -> int | None:
+def mode_of_columns(problem: Problem) -> int | None:
     """The mode of a frame's columns or, failing that, the shorter mode of a matrix."""
     if problem.symmetric is not None and problem.column_mode in (None, *problem.symmetric):
         return None  # A cell lies in the columns of both its labels.

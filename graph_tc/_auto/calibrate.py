@@ -61,16 +61,29 @@ class Distribution(NamedTuple):
     is_blend: bool
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
-        """A row for each cell, and a column for each level."""
+        """A row for each cell. The `levels` are one row for all the cells, or a row for each."""
         return self.centres[:, None] + self.sizes[:, None] * self._errors_at(levels)
 
     def deviations(self) -> np.ndarray:
         return self.sizes * self._errors_at(EVEN_LEVELS).std(axis=1)
 
+    def standardize(self, truth: np.ndarray) -> np.ndarray:
+        """Each cell's error over its size, given the true encoded y. NaN where the size is 0."""
+        return (truth - self.centres) / np.where(self.sizes > 0, self.sizes, np.nan)
+
     def _errors_at(self, levels: np.ndarray) -> np.ndarray:
         shape = self.shape
-        by_bin = np.array([np.interp(levels, shape.levels, row) for row in shape.quantiles])
-        return by_bin[shape.bin_edges.searchsorted(self.centres)]
+        bins = shape.bin_edges.searchsorted(self.centres)
+        errors = np.empty((len(bins), levels.shape[-1]))
+        for bin_, quantiles in enumerate(shape.quantiles):
+            in_bin = bins == bin_
+            errors[in_bin] = np.interp(levels_of(levels, in_bin), shape.levels, quantiles)
+        return errors
+
+
+def levels_of(levels: np.ndarray, cells: np.ndarray | slice) -> np.ndarray:
+    """The levels of some `cells`, out of one row for all the cells or a row for each."""
+    return levels if levels.ndim == 1 else levels[cells]
 
 
 class Calibration(NamedTuple):

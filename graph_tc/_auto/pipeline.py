@@ -20,7 +20,7 @@ from .cp_search import CPFit, CPFitter, Judge, Search, Trial
 from .estimates import ESTIMATES, needs_cp
 from .holdout import make_holdouts
 from .kinds import bounds_for_channels, encode_channel, find_constraints, read_kinds
-from .model import KindedFiller
+from .model import KindedFiller, ready_for_draws
 from .options import Options, read_options
 from .plan import Plan, Planner, plan_without_holdouts
 from .refit import refit
@@ -110,6 +110,7 @@ def _fit_channel(
 
     budget.report(f"fitting all the entries: {plan.setting.describe()}")
     model, cp = refit(problem, table, options, plan, fitter, budget, rng)
+    model = ready_for_draws(model, problem, holdouts, plan.standardized_errors)
     budget.finish_step("refit")
     return Outcome(model, cp, plan.errors, describe_choices(problem, table, plan, model, cp))
 

@@ -48,6 +48,7 @@ class Plan(NamedTuple):
     """`weights` are the estimates' overall ones. `errors` are as in an `Outcome`.
 
     `spare_cp` is the CP model that was fitted on the first hold-out, if there was any.
+    `standardized_errors` are those of the scored entries over their expected sizes, or NaN.
     """
 
     setting: Setting
@@ -57,6 +58,7 @@ class Plan(NamedTuple):
     errors: dict[str, float]
     spare_cp: CPFit | None = None
     groundwork: Groundwork | None = None
+    standardized_errors: np.ndarray = np.empty(0)
 
     @property
     def cp_weight(self) -> float:
@@ -106,7 +108,8 @@ class Planner:
             trial.centres, sizes * trial.deviations, calibration.shape, noise, False
         )
         rmses = self._rmses(self._means(trial.setting, encoded))
-        return Plan(trial.setting, None, calibration, {CPModel.name: 1.0}, rmses, trial.fits[0])
+        plan = Plan(trial.setting, None, calibration, {CPModel.name: 1.0}, rmses, trial.fits[0])
+        return plan._replace(standardized_errors=self._standardized_errors(trial, encoded))
 
     def blend_if_better(self, trial: Trial, fitted: FittedEstimates, stacker: Stacker) -> Plan:
         """The blend of the `fitted` estimates, unless it is no better than the CP model alone."""
@@ -140,7 +143,8 @@ class Planner:
             rmses[Interpolation.name] = self._judge.rmse(trial.setting.kind.decode(lines))
         spare = fitted.by_holdout[0].learned
         grid = GridPlan(stacker, fitted.whole, fitted.options, spare, blended.blend, guides)
-        return Plan(trial.setting, grid, calibration, weights, rmses, trial.fits[0], groundwork)
+        plan = Plan(trial.setting, grid, calibration, weights, rmses, trial.fits[0], groundwork)
+        return plan._replace(standardized_errors=self._standardized_errors(trial, encoded))
 
     def _calibrate(
         self,
@@ -214,6 +218,10 @@ class Planner:
     def _means(self, setting: Setting, encoded: Distribution) -> np.ndarray:
         bounds = self._options.bounds
         return np.clip(setting.kind.mean(encoded), bounds.lows.min(), bounds.highs.max())
+
+    def _standardized_errors(self, trial: Trial, encoded: Distribution) -> np.ndarray:
+        truth = trial.setting.kind.encode(self._judge.truth)
+        return encoded.standardize(truth + self._noise_lost_in_means(trial))
 
     def _rmses(self, means: np.ndarray) -> dict[str, float]:
         constant = mean_value(self._holdouts[0].kept)

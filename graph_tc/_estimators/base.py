@@ -142,16 +142,8 @@ class BaseCompleter(CallbackSupportMixin, RegressorMixin, BaseEstimator, ABC):
         return math.inf if self.max_time is None else began + self.max_time
 
     def _generator(self) -> np.random.Generator:
-        """The source of all of one fit's random numbers.
-
-        It is seeded by numbers drawn from `random_state`, and not by `random_state` itself. A user
-        who simulates data with the same seed would otherwise get the true factors as the start.
-        """
-        if isinstance(self.random_state, np.random.RandomState):
-            seed = self.random_state.randint(2**31 - 1, size=4)
-        else:
-            seed = np.random.default_rng(self.random_state).integers(2**63, size=2)
-        return np.random.default_rng(seed)
+        """The source of all of one fit's random numbers."""
+        return generator_from(self.random_state)
 
     def predict(self, X: Any) -> np.ndarray:
         """Predict the value of each cell.
@@ -287,6 +279,19 @@ def mode_names(completer: BaseCompleter) -> list[str]:
     """The name of each mode as text: its column's name, or ``mode_0``, ``mode_1``, …"""
     names = [mode.name for mode in fitted_model(completer).modes]
     return [name if isinstance(name, str) else f"mode_{name}" for name in names]
+
+
+def generator_from(random_state: Any) -> np.random.Generator:
+    """A generator that is seeded by numbers drawn from `random_state`, and not by that itself.
+
+    A user who simulates data with the same seed would otherwise get the true factors as the start
+    of a fit, or the true noise in a draw.
+    """
+    if isinstance(random_state, np.random.RandomState):
+        seed = random_state.randint(2**31 - 1, size=4)
+    else:
+        seed = np.random.default_rng(random_state).integers(2**63, size=2)
+    return np.random.default_rng(seed)
 
 
 def check_coverage(coverage: Any) -> None:

@@ -21,6 +21,7 @@ from .._data import (
 from .._sklearn import validate_parameters
 from .base import fitted_model
 from .tensor_completer import TensorCompleter
+from .uncertain_fillings import DrawRequest, bounds_around, request_draws
 
 # How each result is rounded in a column of integers. The bounds move outwards.
 _ROUNDINGS = {"filled": np.rint, "lower": np.floor, "upper": np.ceil}
@@ -30,7 +31,8 @@ class _Estimates(NamedTuple):
     """What was found for one grid.
 
     `by_result` has "filled", and perhaps "lower" and "upper": a value for each of the cells that
-    `is_filled` marks, in row-major order. `completer` is None if nothing was fitted.
+    `is_filled` marks, in row-major order. With draws, "filled" has a row of those for each.
+    `completer` is None if nothing was fitted.
     """
 
     is_filled: np.ndarray
@@ -44,6 +46,7 @@ def impute(
     coverage: float | None = None,
     index: Any = None,
     max_gap: Any = None,
+    n_draws: int | None = None,
     return_model: bool = False,
     **options: Any,
 ) -> Any:
@@ -66,6 +69,9 @@ def impute(
     max_gap : int or timedelta, default=None
         A run of gaps along time that is longer than this many steps, or than this duration, stays
         missing as a whole, in the bounds too. So does a series with no known value.
+    n_draws : int, default=None
+        With a number, a list of that many :doc:`drawn fillings </draws>` takes the place of the one
+        filling. They come from one fit, and give intervals for totals, trends and regressions.
     return_model : bool, default=False
         Whether to return the fitted completer too.
     **options
@@ -78,11 +84,11 @@ def impute(
 
     Returns
     -------
-    filled : same type as `data`
+    filled : same type as `data`, or a list of `n_draws` of them
         A copy with the same labels and dtypes, and the known values as they were. Where the dtype
         holds integers or booleans, the filling is rounded.
     lower, upper : same type as `data`
-        Only with `coverage`. They enclose `filled`, and equal it where the value was known.
+        Only with `coverage`. They enclose the one filling, and equal it where the value was known.
     model : TensorCompleter, or list of them
         Only with `return_model`. A Dataset has a list, with one for each group of variables.
 
@@ -108,21 +114,28 @@ def impute(
     began = time.perf_counter()
     grids, rebuild = read_container(data)
     layouts = read_layouts(grids, options, index)
+    values_by_grid = [layout.values for layout in layouts]
+    draws = request_draws(n_draws, options.get("random_state"), values_by_grid)
     estimates = []
     for n_done, layout in enumerate(layouts):
         if options.get("verbose"):
             print(*(f"[impute] {line}" for line in layout.describe()), sep="\n", flush=True)
         seconds = _seconds_for_grid(options.get("max_time"), began, len(layouts) - n_done)
-        estimates.append(_estimate(layout, coverage, max_gap, seconds, must_fit=return_model))
+        estimates.append(_estimate(layout, coverage, draws, max_gap, seconds, return_model))
 
-    results = []
-    result_names = ["filled"] if coverage is None else ["filled", "lower", "upper"]
-    for result_name in result_names:
+    def result(name: str, draw: int | slice = slice(None)) -> Any:
         fillings = []
         for layout, grid_estimates in zip(layouts, estimates, strict=True):
-            values = layout.spread(grid_estimates.by_result[result_name], grid_estimates.is_filled)
-            fillings.append(Filling(values, _ROUNDINGS[result_name]))
-        results.append(rebuild(fillings))
+            values = layout.spread(grid_estimates.by_result[name][draw], grid_estimates.is_filled)
+            fillings.append(Filling(values, _ROUNDINGS[name]))
+        return rebuild(fillings)
+
+    if draws is None:
+        results = [result("filled")]
+    else:
+        results = [[result("filled", draw) for draw in range(draws.n_draws)]]
+    if coverage is not None:
+        results += [result("lower"), result("upper")]
     if return_model:
         completers = [grid_estimates.completer for grid_estimates in estimates]
         results.append(completers if is_from("xarray", data, "Dataset") else completers[0])
@@ -151,7 +164,12 @@ def _fit(layout: Layout, is_known: np.ndarray, seconds: float | None) -> TensorC
 
 
 def _estimate(
-    layout: Layout, coverage: float | None, max_gap: Any, seconds: float | None, must_fit: bool
+    layout: Layout,
+    coverage: float | None,
+    draws: DrawRequest | None,
+    max_gap: Any,
+    seconds: float | None,
+    must_fit: bool,
 ) -> _Estimates:
     """Fit a completer to one grid, if it has gaps to fill or `must_fit`, and predict them."""
     is_known = ~np.isnan(layout.values)
@@ -164,6 +182,8 @@ def _estimate(
     if max_gap is not None and is_filled.any():
         is_filled &= ~layout.find_long_gaps(is_filled, max_gap)
     no_estimates = dict.fromkeys(_ROUNDINGS, np.empty(0))
+    if draws is not None:
+        no_estimates["filled"] = np.empty((draws.n_draws, 0))
     if not is_filled.any() and not must_fit:
         # The gaps may be written as a code such as -999, and so not have been found.
         warn_of_missing_codes(Histogram.of(layout.values))
@@ -176,12 +196,9 @@ def _estimate(
 
     gaps = layout.cells(is_filled)
     means = completer.predict(gaps)
-    by_result = {"filled": means}
+    by_result = {"filled": means if draws is None else draws.draw(completer, gaps)}
     if coverage is not None:
-        lower, upper = completer.predict_interval(gaps, coverage=coverage).T
-        # The mean of a very skewed distribution can lie outside its central interval.
-        by_result["lower"] = np.minimum(lower, means)
-        by_result["upper"] = np.maximum(upper, means)
+        by_result["lower"], by_result["upper"] = bounds_around(means, completer, gaps, coverage)
     if layout.completer_options().get("symmetric") is not None:
         mirrored = _known_in_other_order(layout, is_known, gaps, completer)
         for estimates in by_result.values():

@@ -1,24 +1,22 @@
 """The estimator that makes every choice itself."""
 
-import functools
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from .._auto import STEPS, Budget, CPFit, Filler, KindedFiller, fit_automatically
 from .._cp.objective import LOSSES
-from .._data import NUMBER, GraphSource, Mode, Problem, as_floats, item_for_each_mode
+from .._data import NUMBER, GraphSource, Mode, Problem, item_for_each_mode
 from .._sklearn import StrOptions
 from ..graphs import LabelledGraph
-from .base import BaseCompleter, check_coverage
 from .bayesian import BayesianCPCompleter, fitted_attributes
+from .probabilistic import ProbabilisticCompleter
 from .progress import Progress
 
 
-class TensorCompleter(BaseCompleter):
+class TensorCompleter(ProbabilisticCompleter):
     """Fill the gaps in a tensor or a table of sensors, and say how sure each filling is.
 
     It blends a Bayesian CP model with the other :doc:`estimates </estimates>` of a table: a
@@ -102,7 +100,7 @@ class TensorCompleter(BaseCompleter):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
-        **BaseCompleter._parameter_constraints,
+        **ProbabilisticCompleter._parameter_constraints,
         "loss": [StrOptions({"auto", *LOSSES})],
         "standardize": [str, Integral, None],
         "period": [StrOptions({"auto"}), Mapping, None],
@@ -172,47 +170,6 @@ class TensorCompleter(BaseCompleter):
                 "less accurate than it could be. Raise max_time."
             )
         return common | fitted, convergence_message
-
-    def predict_quantiles(self, X: Any, quantiles: Any) -> np.ndarray:
-        """Quantiles of a new observation of each cell.
-
-        Parameters
-        ----------
-        X : DataFrame, array or list of shape (n_cells, n_modes)
-            The cells' labels, in the columns that `fit` had.
-        quantiles : float or array-like of shape (n_quantiles,)
-            Probabilities between 0 and 1. The median, 0.5, has the least absolute error.
-
-        Returns
-        -------
-        ndarray of shape (n_cells, n_quantiles)
-            A column for each probability.
-        """
-        levels = np.atleast_1d(as_floats(quantiles, "quantiles"))
-        if levels.ndim > 1 or len(levels) == 0 or not ((levels > 0) & (levels < 1)).all():
-            raise ValueError(
-                f"quantiles must be a list of probabilities between 0 and 1, not {quantiles!r}."
-            )
-        check_is_fitted(self)
-        return self._apply(X, functools.partial(self._model.quantiles, levels), len(levels))
-
-    def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
-        """Bounds that hold a new observation of each cell with a given probability.
-
-        Parameters
-        ----------
-        X : DataFrame, array or list of shape (n_cells, n_modes)
-            The cells' labels, in the columns that `fit` had.
-        coverage : float, default=0.9
-            The probability, between 0 and 1. Counts and outcomes of 0 or 1 are covered more often.
-
-        Returns
-        -------
-        ndarray of shape (n_cells, 2)
-            The quantiles that leave half of the remaining probability on each side.
-        """
-        check_coverage(coverage)
-        return self.predict_quantiles(X, [(1 - coverage) / 2, (1 + coverage) / 2])
 
 
 def _as_estimator(

@@ -26,8 +26,9 @@ from .._auto.model import (
 )
 from .._auto.new_rows import Candidates, Layout, NewRowFiller, Outlook, Rows
 from .._auto.table import GridUnits, Profile, Timeline
+from .._auto.ties import Ties
 from .._auto.trees import Trees
-from .._auto.values import SERIES_KINDS, VALUE_KINDS
+from .._auto.values import SERIES_KINDS, VALUE_KINDS, Codes
 from .._cp.model import Model
 from .._cp.objective import LOSSES
 from .._data import Column, Edges, FeatureTable, Kind, Lattice, Mode, SideInformation
@@ -68,11 +69,14 @@ RECORDS = {
     "Blend": _record(Blend, "estimates weights correction exact"),
     "Bounds": _record(Bounds, "mode lows highs is_inferred is_reached"),
     "Calibration": _record(Calibration, "powers log_factors size_trees shape least_size"),
+    "Codes": _with_all_fields(Codes),
     "ColumnKinds": _record(ColumnKinds, "mode kinds numbers"),
     "Constraint": _record(Constraint, "kind series known"),
     "CPPart": _record(CPPart, "model noise timeline is_folded"),
     "ErrorShape": _record(ErrorShape, "levels bin_edges quantiles"),
-    "Filler": _record(Filler, "modes has_entries kind bounds cp grid calibration new_rows"),
+    "Filler": _record(
+        Filler, "modes has_entries kind bounds cp grid calibration new_rows ties codes"
+    ),
     "Filling": _record(Filling, "means deviations"),
     "GridPart": _record(GridPart, "axes others mismatches surroundings blend end_guide"),
     "GridUnits": _record(GridUnits, "kind centres scales profile"),
@@ -81,6 +85,7 @@ RECORDS = {
     "Profile": _record(Profile, "tables units"),
     "Spectrum": _record(Spectrum, "basis learned_shape log_power"),
     "Surroundings": _record(Surroundings, "known units timeline fillings guides chains alike"),
+    "Ties": _with_all_fields(Ties),
     "Timeline": _record(Timeline, "axis lattice ticks periods is_chain"),
     "Trees": _record(Trees, "features offset roots columns values children"),
     **{f"values: {kind.name}": _with_all_fields(kind) for kind in VALUE_KINDS},

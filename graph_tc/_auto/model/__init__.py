@@ -1,6 +1,7 @@
 """What a `TensorCompleter` leaves behind: a distribution for every cell."""
 
 from .cp_part import CPPart
+from .draws import draw_cells, ready_for_draws
 from .filler import Filler
 from .grid_part import GridPart
 from .kinded import ColumnKinds, Constraint, KindedFiller
@@ -16,4 +17,6 @@ __all__ = [
     "KindedFiller",
     "Mixtures",
     "Surroundings",
+    "draw_cells",
+    "ready_for_draws",
 ]

@@ -11,9 +11,10 @@ from ..._data import Column, Mode
 from ..._memory import require_memory
 from ..._threads import Threads
 from ..bounds import Bounds
-from ..calibrate import Calibration, Distribution
+from ..calibrate import EVEN_LEVELS, Calibration, Distribution, levels_of
 from ..new_rows import FillByCP, Groundwork, fit_new_row_filler
-from ..values import Estimated, ValueKind
+from ..ties import Ties
+from ..values import Codes, Estimated, ValueKind
 from .cp_part import CPPart
 from .grid_part import GridPart
 
@@ -33,7 +34,8 @@ class Filler:
     """`grid` predicts the encoded y. If `grid` is None, `cp` does.
 
     `has_entries` says, for each mode, which labels had entries in the fit. New slices of the first
-    mode are filled by `new_rows`, which is made from the `groundwork`, or else by `cp`.
+    mode are filled by `new_rows`, which is made from the `groundwork`, or else by `cp`. A model
+    that an earlier release saved has neither `ties` nor `codes`.
     """
 
     modes: list[Mode]
@@ -45,11 +47,13 @@ class Filler:
     calibration: Calibration
     new_rows: FillsNewRows | None = None
     groundwork: Groundwork | None = None
+    ties: Ties | None = None
+    codes: Codes | None = None
 
     def predict(self, columns: list[Column], threads: Threads, spread: bool = False) -> np.ndarray:
         """The means, as one row. The signature is a CP model's, but `spread` is never asked for."""
 
-        def means_of(chunk: list[Column]) -> np.ndarray:
+        def means_of(chunk: list[Column], _: slice) -> np.ndarray:
             return self._means(chunk, threads)[:, None]
 
         return self._summarize(columns, means_of, 1).T
@@ -57,18 +61,28 @@ class Filler:
     def quantiles(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
         """A row for each cell, and a column for each level."""
 
-        def quantiles_of(chunk: list[Column]) -> np.ndarray:
-            return self.kind.quantiles(self._distribution(chunk, threads), levels)
+        def quantiles_of(chunk: list[Column], rows: slice) -> np.ndarray:
+            return self.kind.quantiles(self._distribution(chunk, threads), levels_of(levels, rows))
 
-        return self._summarize(columns, quantiles_of, len(levels))
+        return self._summarize(columns, quantiles_of, levels.shape[-1])
+
+    def moments(self, columns: list[Column], threads: Threads) -> np.ndarray:
+        """A row for each cell, with its mean and its standard deviation."""
+        means, quantiles = self.estimate(columns, EVEN_LEVELS, threads)
+        return np.column_stack([means, quantiles.std(axis=1)])
+
+    def draws_at(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
+        """The draws that have these probabilities, of which each cell has a row."""
+        return self.quantiles(levels, columns, threads)
 
     def estimate(self, columns: list[Column], levels: np.ndarray, threads: Threads) -> Estimated:
         """Both the means and the quantiles."""
 
-        def summary_of(chunk: list[Column]) -> np.ndarray:
-            return self._mean_and_quantiles(levels, self._distribution(chunk, threads))
+        def summary_of(chunk: list[Column], rows: slice) -> np.ndarray:
+            encoded = self._distribution(chunk, threads)
+            return self._mean_and_quantiles(levels_of(levels, rows), encoded)
 
-        summaries = self._summarize(columns, summary_of, 1 + len(levels))
+        summaries = self._summarize(columns, summary_of, 1 + levels.shape[-1])
         return Estimated(summaries[:, 0], summaries[:, 1:])
 
     def estimate_series(
@@ -141,14 +155,17 @@ class Filler:
         return np.column_stack([self.kind.mean(encoded), self.kind.quantiles(encoded, levels)])
 
     def _summarize(
-        self, columns: list[Column], summary: Callable[[list[Column]], np.ndarray], width: int
+        self,
+        columns: list[Column],
+        summary: Callable[[list[Column], slice], np.ndarray],
+        width: int,
     ) -> np.ndarray:
         """The `summary` of each cell, in `width` numbers, within the bounds."""
         summaries = np.empty((len(columns[0]), width))
         for first in range(0, len(summaries), _CHUNK):
             rows = slice(first, first + _CHUNK)
             chunk = [column[rows] for column in columns]
-            summaries[rows] = self.bounds.clip(summary(chunk), self.modes, chunk)
+            summaries[rows] = self.bounds.clip(summary(chunk, rows), self.modes, chunk)
         return summaries
 
     def _means(self, columns: list[Column], threads: Threads) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._data import Column, Mode
 from ..._threads import Threads
+from ..calibrate import EVEN_LEVELS
 from ..values import SPREAD_LEVELS, Estimated, SeriesKind
 from .filler import Filler, dense_tensor
 
@@ -61,6 +62,23 @@ class KindedFiller:
     def quantiles(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
         estimated = self._estimate(columns, np.concatenate([levels, SPREAD_LEVELS]), threads)
         return estimated.quantiles[:, : len(levels)]
+
+    def moments(self, columns: list[Column], threads: Threads) -> np.ndarray:
+        levels = np.concatenate([EVEN_LEVELS, SPREAD_LEVELS])
+        means, quantiles = self._estimate(columns, levels, threads)
+        return np.column_stack([means, quantiles[:, : len(EVEN_LEVELS)].std(axis=1)])
+
+    def draws_at(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
+        """The draws that have these probabilities, of which each cell has a row."""
+        levels = np.hstack([levels, np.tile(SPREAD_LEVELS, (len(levels), 1))])
+        by_channel = [filler.estimate(columns, levels, threads) for filler in self.channels]
+        numbers = self._kinds_of_cells(columns)
+        draws = self._decode(by_channel, numbers).quantiles[:, : -len(SPREAD_LEVELS)]
+        for number, kind in enumerate(self.column_kinds.kinds):
+            draws[numbers == number] = kind.wrap(draws[numbers == number])
+        for constraint in self.constraints:
+            self._constrain_draws(constraint, draws, columns)
+        return draws
 
     def ready_for_new_rows(
         self, values: np.ndarray, codes: list[np.ndarray], labels: Column, deadline: float
@@ -164,6 +182,31 @@ class KindedFiller:
         means = filler.bounds.clip(corrected.means[:, None], self.modes, labels)[:, 0]
         quantiles = filler.bounds.clip(corrected.quantiles, self.modes, labels)
         estimated.put(cells, Estimated(means, quantiles))
+
+    def _constrain_draws(
+        self, constraint: Constraint, draws: np.ndarray, columns: list[Column]
+    ) -> None:
+        """Correct the `draws` in place. Each is constrained with the known values around it."""
+        filler = self.channels[0]
+        assert filler.grid is not None
+        steps, series = filler.grid.locate(columns)
+        for place in np.flatnonzero(np.isin(constraint.series, series)):
+            cells = np.flatnonzero((series == constraint.series[place]) & ~np.isnan(steps))
+            known_steps = np.flatnonzero(~np.isnan(constraint.known[:, place]))
+            following = known_steps.searchsorted(steps[cells])
+            is_next_to_cell = np.isin(np.arange(len(known_steps)), [following - 1, following])
+            known_steps = known_steps[is_next_to_cell]
+
+            all_steps = np.union1d(known_steps, steps[cells])
+            rows = all_steps.searchsorted(steps[cells])
+            known = np.full((len(all_steps), draws.shape[1]), np.nan)
+            known[all_steps.searchsorted(known_steps)] = constraint.known[known_steps, place, None]
+            paths = known.copy()
+            paths[rows] = np.where(np.isnan(known[rows]), draws[cells], known[rows])
+            free = Estimated(paths, np.empty((*paths.shape, 0)))
+            constrained = constraint.kind.constrain(known, free).means[rows]
+            labels = [column[cells] for column in columns]
+            draws[cells] = filler.bounds.clip(constrained, self.modes, labels)
 
     def _constrain_new_rows(
         self, values: np.ndarray, filled: np.ndarray, codes: list[np.ndarray], labels: Column | None

@@ -3,6 +3,7 @@
 from .angle import Angle, Radians
 from .base import Evidence, ValueKind
 from .binary import Binary
+from .codes import Codes, find_codes
 from .counts import Counts
 from .cumulative import Cumulative
 from .real import Real
@@ -30,9 +31,11 @@ __all__ = [
     "SPREAD_LEVELS",
     "VALUE_KINDS",
     "Angle",
+    "Codes",
     "Estimated",
     "Evidence",
     "Real",
     "SeriesKind",
     "ValueKind",
+    "find_codes",
 ]

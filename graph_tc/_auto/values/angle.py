@@ -38,10 +38,12 @@ class Angle(SeriesKind):
         wave = np.cos if channel == 0 else np.sin
         return self._radius * wave(values / self._per_radian)
 
+    def wrap(self, values: np.ndarray) -> np.ndarray:
+        return self.lowest + (values - self.lowest) % self.turn
+
     def decode(self, channels: list[Estimated]) -> Estimated:
         cosine, sine = channels
-        angles = self._per_radian * np.arctan2(sine.means, cosine.means)
-        angles = self.lowest + (angles - self.lowest) % self.turn
+        angles = self.wrap(self._per_radian * np.arctan2(sine.means, cosine.means))
         if cosine.quantiles.size == 0:
             return Estimated(angles, cosine.quantiles)
 

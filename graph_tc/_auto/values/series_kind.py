@@ -56,6 +56,10 @@ class SeriesKind:
         """The estimates of the values, from those of their channels."""
         return channels[0]
 
+    def wrap(self, values: np.ndarray) -> np.ndarray:
+        """The same values as they would be recorded."""
+        return values
+
     def constrain(self, known: np.ndarray, estimated: Estimated) -> Estimated:
         """Correct the estimates of a matrix of times by series, whose `known` has NaN in gaps."""
         return estimated

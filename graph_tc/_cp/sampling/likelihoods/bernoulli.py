@@ -69,6 +69,7 @@ class Bernoulli(Likelihood):
         is_proportion = concentration > _LEAST_CONCENTRATION
         successes = (concentration * mean)[is_proportion, None]
         failures = (concentration * (1 - mean))[is_proportion, None]
+        levels = np.broadcast_to(levels, quantiles.shape)[is_proportion]
         quantiles[is_proportion] = stats.beta.ppf(levels, successes, failures)
         return quantiles
 
