@@ -20,7 +20,7 @@ from .cp_search import CPFit, CPFitter, Judge, Search, Trial
 from .estimates import ESTIMATES, needs_cp
 from .holdout import make_holdouts
 from .kinds import bounds_for_channels, encode_channel, find_constraints, read_kinds
-from .model import KindedFiller, ready_for_draws
+from .model import ColumnKinds, KindedFiller, ready_for_draws
 from .options import Options, read_options
 from .plan import Plan, Planner, plan_without_holdouts
 from .refit import refit
@@ -65,7 +65,7 @@ def fit_automatically(
                 warn_of_meters_that_fall(problem, table, constraints)
         if constraints:  # They are applied on the grid, which `local=True` always keeps.
             options = options._replace(local=True)
-        outcomes.append(_fit_channel(encoded, table, options, budget, rng))
+        outcomes.append(_fit_channel(encoded, table, kinds, options, budget, rng))
 
     first = outcomes[0]
     choices = first.choices | {"kinds": describe_kinds(problem, table, kinds, constraints)}
@@ -80,6 +80,7 @@ def fit_automatically(
 def _fit_channel(
     problem: Problem,
     table: Table | None,
+    kinds: ColumnKinds,
     options: Options,
     budget: Budget,
     rng: np.random.Generator,
@@ -110,7 +111,7 @@ def _fit_channel(
 
     budget.report(f"fitting all the entries: {plan.setting.describe()}")
     model, cp = refit(problem, table, options, plan, fitter, budget, rng)
-    model = ready_for_draws(model, problem, holdouts, plan.standardized_errors)
+    model = ready_for_draws(model, problem, kinds, holdouts, plan.standardized_errors)
     budget.finish_step("refit")
     return Outcome(model, cp, plan.errors, describe_choices(problem, table, plan, model, cp))
 

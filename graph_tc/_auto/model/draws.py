@@ -12,14 +12,18 @@ from ..holdout import Holdout
 from ..ties import HeldOutScores, Places, learn_ties
 from ..values import find_codes
 from .filler import Filler
-from .kinded import KindedFiller
+from .kinded import ColumnKinds, KindedFiller
 
 _WILD_SCORE = 4.0  # Errors are clipped here, so that a few cannot decide a correlation.
 _FAR_BEYOND = 1e9  # the step of a time that has no place on the timeline
 
 
 def ready_for_draws(
-    model: Filler, problem: Problem, holdouts: Sequence[Holdout], standardized_errors: np.ndarray
+    model: Filler,
+    problem: Problem,
+    kinds: ColumnKinds,
+    holdouts: Sequence[Holdout],
+    standardized_errors: np.ndarray,
 ) -> Filler:
     """A copy of the `model` that knows how its errors are tied, and which columns hold codes.
 
@@ -35,7 +39,8 @@ def ready_for_draws(
             columns = [column[has_score] for column in holdout.columns]
             held.append(HeldOutScores(_places(model, columns, holdout.hidden), scores[has_score]))
     ties = learn_ties(held, list(problem.shape), _time_mode(model))
-    return dataclasses.replace(model, ties=ties, codes=find_codes(problem))
+    codes = find_codes(problem, kinds.mode, has_kind=kinds.numbers >= 0)
+    return dataclasses.replace(model, ties=ties, codes=codes)
 
 
 def draw_cells(

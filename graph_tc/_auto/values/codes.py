@@ -38,13 +38,17 @@ class Codes:
             yield self.scales[number], np.flatnonzero(numbers == number)
 
 
-def find_codes(problem: Problem) -> Codes | None:
-    """None if no column holds codes. A column with too few values is judged with all the others."""
-    if not isinstance(problem.entries, LocalEntries):
+def find_codes(problem: Problem, kinds_mode: int | None, has_kind: np.ndarray) -> Codes | None:
+    """None if no column holds codes. A column with too few values is judged with all the others.
+
+    The labels of `kinds_mode` that `has_kind` marks were declared to be something else. Its last
+    item is for all the values.
+    """
+    if not isinstance(problem.entries, LocalEntries) or has_kind[-1]:
         return None
     rows, values, _ = problem.entries.to_codes()
     of_all = _scale_of(values)
-    mode = mode_of_columns(problem)
+    mode = mode_of_columns(problem) if kinds_mode is None else kinds_mode
     by_label = [of_all] * (1 if mode is None else problem.shape[mode] + 1)
     if mode is not None:
         n_values = np.bincount(rows[mode])
@@ -52,6 +56,8 @@ def find_codes(problem: Problem) -> Codes | None:
         by_row = np.split(values[np.argsort(rows[mode])], np.cumsum(n_values))
         for row in np.flatnonzero((n_values >= _FEWEST_VALUES) & (n_fractions == 0)):
             by_label[problem.active[mode][row]] = _scale_of(by_row[row]) or of_all
+    for label in np.flatnonzero(has_kind):
+        by_label[label] = ()
     scales = [scale for scale in dict.fromkeys(by_label) if scale]
     if not scales:
         return None
