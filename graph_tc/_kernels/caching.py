@@ -7,11 +7,13 @@ is cached as a function of its own, whose name says all that its code depends on
 """
 
 import contextlib
+import functools
 import hashlib
 import threading
 import types
 from collections.abc import Callable
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -21,7 +23,7 @@ Function = Callable[..., Any]
 
 
 def _read_sources() -> bytes:
-    """The source of all the kernels, since they inline helpers from each other's files.
+    """The source of this folder, since kernels inline helpers from other files in it.
 
     An install may have none. Numba then caches only in a frozen program, and for that program.
     """
@@ -36,13 +38,22 @@ def _digest(content: bytes) -> str:
     return hashlib.blake2b(content, digest_size=8).hexdigest()
 
 
-# Taken at the import, since an upgrade may replace the files under a running process.
+@functools.cache
+def _digest_of_file(path: str) -> str:
+    try:
+        return _digest(Path(path).read_bytes())
+    except OSError:
+        return ""
+
+
+# Digests are taken at the import, since an upgrade may replace the files under a running process.
 _SOURCES = _digest(_read_sources())
 _COMPILING = threading.RLock()
 
 
 def cached(function: Function, jit: Callable[[Function], Any]) -> Any:
     """``jit(function)``, which looks for each new signature on disk, and saves it there."""
+    sources = _SOURCES + _digest_of_file(function.__code__.co_filename)
     dispatcher = jit(function)
     compile_in_memory = dispatcher.compile
     twins = []  # kept, since Numba unregisters the code of a function that has been freed
@@ -50,7 +61,7 @@ def cached(function: Function, jit: Callable[[Function], Any]) -> Any:
     def compile_through_cache(signature: tuple[Any, ...]) -> Any:
         with _COMPILING:
             if signature not in dispatcher.overloads:
-                twin = jit(_named_for(signature, function))
+                twin = jit(_named_for(signature, sources, function))
                 twins.append(twin)
                 # The folder may be read-only or full, and a file unreadable or cut short. An error
                 # in the function itself is raised again below.
@@ -67,10 +78,10 @@ def cached(function: Function, jit: Callable[[Function], Any]) -> Any:
     return dispatcher
 
 
-def _named_for(signature: tuple[Any, ...], function: Function) -> Function:
+def _named_for(signature: tuple[Any, ...], sources: str, function: Function) -> Function:
     """A copy of `function`, named for the signature, the sources, Numba and the processor."""
     processor = llvm.get_host_cpu_name()
-    circumstances = repr((signature, _SOURCES, numba.__version__, processor))
+    circumstances = repr((signature, sources, numba.__version__, processor))
     twin = types.FunctionType(
         function.__code__,
         function.__globals__,

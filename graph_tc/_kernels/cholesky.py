@@ -3,12 +3,30 @@
 Each loop is the textbook one for a single matrix, with a vector in place of every number: lane k
 belongs to the group's row k. So element ``(i, j)`` of a group's blocks is the vector at
 ``_row_start(i) + j * LANES``. Every `scratch` has the shape ``(2 * rank, LANES)``.
+The blocks must have just as many groups as the rows need.
 """
 
 import numpy as np
 
 from .compilation import helper, kernel
-from .vector import LANES, add, add_scaled, at, load, multiply, put, splat, store, subtract, total
+from .vector import (
+    LANES,
+    add,
+    add_scaled,
+    at,
+    divide_or_zero,
+    load,
+    load_column,
+    multiply,
+    positive_part,
+    put,
+    splat,
+    square_root,
+    store,
+    store_column,
+    subtract,
+    total,
+)
 
 Array = np.ndarray
 # Each diagonal element is raised by this share of itself. Callers solve for a step, not for the
@@ -27,12 +45,9 @@ def _row_start(row: int) -> int:
 def _rows_to_lanes(rows: Array, first_row: int, rank: int, vectors: Array) -> None:
     """Transpose a group of `rows` into a vector for each column, with zeros past the last row."""
     width = rows.shape[1]
-    last_row = len(rows) - 1
-    for offset in range(rank * LANES):
-        row = first_row + offset % LANES
-        column = offset // LANES
-        value = at(rows, min(row, last_row) * width + column)
-        put(vectors, offset, value if row <= last_row else 0.0)
+    n_rows = min(LANES, len(rows) - first_row)
+    for column in range(rank):
+        store(vectors, column * LANES, load_column(rows, first_row * width + column, width, n_rows))
 
 
 @helper
@@ -40,19 +55,12 @@ def _lanes_to_rows(vectors: Array, first_row: int, rank: int, rows: Array) -> No
     """The inverse of `_rows_to_lanes`."""
     width = rows.shape[1]
     n_rows = min(LANES, len(rows) - first_row)
-    # One flat loop: two nested ones compile to gather instructions, which are slower.
-    lane = 0
-    column = 0
-    for _ in range(n_rows * rank):
-        put(rows, (first_row + lane) * width + column, at(vectors, column * LANES + lane))
-        column += 1
-        if column == rank:
-            lane += 1
-            column = 0
+    for column in range(rank):
+        store_column(rows, first_row * width + column, width, n_rows, load(vectors, column * LANES))
 
 
 @helper
-def _decompose(block: Array, rank: int, free: Array, scratch: Array) -> None:
+def _decompose(block: Array, rank: int, free: Array) -> None:
     """Overwrite a group's blocks with their Cholesky factors, whose diagonals hold reciprocals.
 
     A column that is not `free` gets a reciprocal of 0, which eliminates it: `solve` gives 0 there.
@@ -63,15 +71,13 @@ def _decompose(block: Array, rank: int, free: Array, scratch: Array) -> None:
         diagonal = row_j + column_j
 
         pivot = load(block, diagonal)
-        store(scratch, 0, add_scaled(splat(_LEAST_PIVOT), DAMPING, pivot))
+        damping = add_scaled(splat(_LEAST_PIVOT), DAMPING, pivot)
         for offset in range(row_j, diagonal, LANES):
             element = load(block, offset)
             pivot = subtract(pivot, multiply(element, element))
-        store(block, diagonal, pivot)
-        for lane in range(LANES):
-            damped_pivot = max(at(block, diagonal + lane), 0.0) + at(scratch, lane)
-            put(block, diagonal + lane, at(free, j) / np.sqrt(damped_pivot))
-        reciprocal = load(block, diagonal)
+        damped_pivot = add(positive_part(pivot), damping)
+        reciprocal = divide_or_zero(splat(at(free, j)), square_root(damped_pivot))
+        store(block, diagonal, reciprocal)
 
         # The rest of column j, four rows at a time, so that the processor has four independent
         # sums to overlap. If fewer than four are left, the last row is computed repeatedly.
@@ -143,7 +149,7 @@ def factorize(
             store(residual_lanes, i * LANES, subtract(residual_i, product_i))
 
         _lanes_to_rows(residual_lanes, first_row, rank, residual)
-        _decompose(block, rank, free, scratch)
+        _decompose(block, rank, free)
 
 
 @helper
@@ -195,10 +201,8 @@ def correlate(factorized: Array, noise: Array, scratch: Array) -> None:
         # Multiply by the Cholesky factor, from the last row up, so that it can be done in place.
         for i in range(rank - 1, -1, -1):
             row_i = _row_start(i)
-            for offset in range(i * LANES, (i + 1) * LANES):
-                reciprocal = at(block, row_i + offset)
-                put(scratch, offset, at(scratch, offset) / reciprocal if reciprocal else 0.0)
-            value = load(scratch, i * LANES)
+            reciprocal = load(block, row_i + i * LANES)
+            value = divide_or_zero(load(scratch, i * LANES), reciprocal)
             for column in range(0, i * LANES, LANES):
                 value = add(value, multiply(load(block, row_i + column), load(scratch, column)))
             store(scratch, i * LANES, value)

@@ -35,6 +35,16 @@ def add_to(array: Array, offset: int, vector: Array) -> None:
     array.reshape(-1)[offset : offset + len(vector)] += vector
 
 
+def load_column(array: Array, offset: int, stride: int, count: int) -> Array:
+    column = np.zeros(lanes(array), array.dtype)
+    column[:count] = array.flat[offset + stride * np.arange(count)]
+    return column
+
+
+def store_column(array: Array, offset: int, stride: int, count: int, vector: Array) -> None:
+    array.flat[offset + stride * np.arange(count)] = vector[:count]
+
+
 def prefetch(array: Array, offset: int) -> None:
     pass
 
@@ -65,7 +75,16 @@ def add_scaled(vector: Array, scalar: float, other: Array) -> Array:
     return vector + vector.dtype.type(scalar) * other
 
 
+def divide_or_zero(left: Array, right: Array) -> Array:
+    return np.divide(left, right, out=np.zeros_like(left), where=right != 0)
+
+
+def positive_part(vector: Array) -> Array:
+    return np.maximum(vector, 0)
+
+
 zeros_like = np.zeros_like
 add = np.add
 subtract = np.subtract
 multiply = np.multiply
+square_root = np.sqrt

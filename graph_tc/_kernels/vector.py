@@ -144,6 +144,57 @@ def add_to(typer: Any, array: Any, offset: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def load_column(typer: Any, array: Any, offset: Any, stride: Any, count: Any) -> Any:
+    """A vector of `count` elements, `stride` apart from `offset` on, and then zeros.
+
+    `count` is at least 1.
+    """
+    vector_type = _VECTOR_OF[array.dtype]
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        element_type = context.get_data_type(array.dtype)
+        zeros = vector_type.llvm_type(None)
+        column = zeros
+        for lane, address in enumerate(_column_addresses(context, builder, signature, arguments)):
+            element = builder.load(address, typ=element_type)
+            column = builder.insert_element(column, element, _INT32(lane))
+        _, _, _, n_elements = arguments
+        counts = _repeat(builder, vector_type, builder.sitofp(n_elements, element_type))
+        lane_numbers = vector_type.llvm_type([float(lane) for lane in range(vector_type.lanes)])
+        return builder.select(builder.fcmp_ordered("<", lane_numbers, counts), column, zeros)
+
+    return vector_type(array, types.intp, types.intp, types.intp), emit
+
+
+@intrinsic
+def store_column(typer: Any, array: Any, offset: Any, stride: Any, count: Any, vector: Any) -> Any:
+    """Write the first `count` lanes of `vector` to where `load_column` reads them."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        column = arguments[-1]
+        addresses = _column_addresses(context, builder, signature, arguments)
+        # Backwards, so that the last element's own lane overwrites the spare ones.
+        for lane in reversed(range(vector.lanes)):
+            builder.store(builder.extract_element(column, _INT32(lane)), addresses[lane])
+
+    return types.void(array, types.intp, types.intp, types.intp, _VECTOR_OF[array.dtype]), emit
+
+
+def _column_addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """Each lane's address in a column. Spare lanes get the last element's, which saves a branch."""
+    array, offset, stride, count = arguments[:4]
+    dtype = signature.args[0].dtype
+    element_type = context.get_data_type(dtype)
+    last = builder.sub(count, count.type(1))
+    addresses = []
+    for lane in map(count.type, range(_VECTOR_OF[dtype].lanes)):
+        index = builder.select(builder.icmp_signed("<", lane, last), lane, last)
+        place = builder.add(offset, builder.mul(index, stride))
+        addresses.append(_address(context, builder, signature, [array, place], element_type))
+    return addresses
+
+
+@intrinsic
 def prefetch(typer: Any, array: Any, offset: Any) -> Any:
     """Ask for the cache line at `offset`, without waiting for it."""
 
@@ -251,6 +302,42 @@ def _lane_by_lane(name: str, instruction: str) -> Any:
 add = _lane_by_lane("add", "fadd")
 subtract = _lane_by_lane("subtract", "fsub")
 multiply = _lane_by_lane("multiply", "fmul")
+
+
+@intrinsic
+def divide_or_zero(typer: Any, left: Any, right: Any) -> Any:
+    """``left / right``, or zero in the lanes where `right` is zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        dividend, divisor = arguments
+        zeros = left.llvm_type(None)
+        is_zero = builder.fcmp_ordered("==", divisor, zeros)
+        return builder.select(is_zero, zeros, builder.fdiv(dividend, divisor))
+
+    return left(left, left), emit
+
+
+@intrinsic
+def square_root(typer: Any, vector: Any) -> Any:
+    """The square root of each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        name = f"llvm.sqrt.v{vector.lanes}f{vector.element.bitwidth}"
+        return _call(builder, name, vector.llvm_type, arguments)
+
+    return vector(vector), emit
+
+
+@intrinsic
+def positive_part(typer: Any, vector: Any) -> Any:
+    """`vector` with zeros in place of its negative lanes. NaN stays."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        (values,) = arguments
+        zeros = vector.llvm_type(None)
+        return builder.select(builder.fcmp_ordered("<", values, zeros), zeros, values)
+
+    return vector(vector), emit
 
 
 @intrinsic

@@ -88,6 +88,19 @@ def test_two_processes_that_save_different_signatures_at_once_keep_them_apart(mo
     assert list(map(compilations_in_a_new_process, [DOUBLES, INTEGERS])) == [0, 0]
 
 
+def test_a_failed_save_after_an_upgrade_does_not_bring_the_old_code_back(folder, monkeypatch):
+    def answer_of_release(term):
+        path = folder / "release.py"
+        path.write_text(f"def add(value):\n    return value + {term}\n")
+        caching._digest_of_file.cache_clear()
+        exec(compile(path.read_text(), path, "exec"), names := {"__name__": __name__})
+        return kernel(names["add"])(1)
+
+    assert answer_of_release(1) == 2
+    fill_the_disk(monkeypatch, ".nbc")
+    assert [answer_of_release(10), answer_of_release(10)] == [11, 11]
+
+
 def test_threads_share_the_first_call():
     compiled = kernel(add_ends)
     with ThreadPoolExecutor(4) as pool:

@@ -24,6 +24,9 @@ fixed = common | {"lambda_reg": 0.01, "lambda_graph": 1, "init": "random", "tol"
 options = [{}, {"solver": "admm"}, {"nonnegative": True}]
 answers = [GraphRegCPCompleter(**fixed, **own).fit(X, y).predict(X).tolist() for own in options]
 """
+each_module = pytest.mark.parametrize(
+    ("module", "compile_function"), [(vector, numba.njit), (plain_vector, lambda run: run)]
+)
 
 
 def exercise(module):
@@ -54,9 +57,7 @@ def test_the_operations_and_their_twins_do_the_arithmetic(run):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-@pytest.mark.parametrize(
-    ("module", "compile_function"), [(vector, numba.njit), (plain_vector, lambda run: run)]
-)
+@each_module
 def test_a_short_vector_has_eight_elements_in_either_precision(module, compile_function, dtype):
     load_short = module.load_short
     add_to = module.add_to
@@ -72,6 +73,45 @@ def test_a_short_vector_has_eight_elements_in_either_precision(module, compile_f
     expected[12:20] += 2 * values[1:9]
     compile_function(run)(values)
     assert_array_equal(values, expected)
+
+
+@each_module
+def test_a_column_moves_between_rows_and_lanes_and_nothing_else_does(module, compile_function):
+    load_column = module.load_column
+    store_column = module.store_column
+    store = module.store
+
+    @compile_function
+    def run(rows, count, lanes):
+        column = load_column(rows, 1, 3, count)
+        store(lanes, 0, column)
+        store_column(rows, 2, 3, count, column)
+
+    for count in range(1, 9):
+        rows = np.arange(27.0).reshape(9, 3)
+        expected = rows.copy()
+        expected[:count, 2] = rows[:count, 1]
+        lanes = np.empty(8)
+        run(rows, count, lanes)
+        assert_array_equal(lanes, np.pad(expected[:count, 1], (0, 8 - count)))
+        assert_array_equal(rows, expected)
+
+
+@each_module
+def test_a_reciprocal_root_is_zero_where_there_is_none(module, compile_function):
+    load = module.load
+    store = module.store
+    splat = module.splat
+    divide_or_zero = module.divide_or_zero
+    square_root = module.square_root
+    positive_part = module.positive_part
+
+    def run(values):
+        store(values, 0, divide_or_zero(splat(1.0), square_root(positive_part(load(values, 0)))))
+
+    values = np.array([4, 0.25, 1, 0, -1, -np.inf, np.inf, np.nan])
+    compile_function(run)(values)
+    assert_array_equal(values, [0.5, 2, 1, 0, 0, 0, 0, np.nan])
 
 
 def test_fits_are_the_same_without_the_compiler():
