@@ -20,10 +20,14 @@ class SliceMeans:
     - the parameters, as `impute` passed them on.
     """
 
+    symmetric = None
+
     def __init__(
         self,
         *,
         graphs=None,
+        features=None,
+        time="auto",
         shape=None,
         standardize=None,
         period=None,
@@ -32,6 +36,8 @@ class SliceMeans:
         verbose=0,
     ):
         self.graphs = graphs
+        self.features = features
+        self.time = time
         self.shape = shape
         self.standardize = standardize
         self.period = period
@@ -43,7 +49,8 @@ class SliceMeans:
         """`impute` calls this, and here any value will do."""
 
     def fit(self, X, y):
-        self.problem = read_problem(X, y, None, self.graphs, self.shape, Threads())
+        self.problem = read_problem(X, y, None, self.graphs, self.shape, Threads(), self.features)
+        self.choices_ = {"layout": {}}
         self.modes = self.problem.modes
         self.columns = read_columns(X)
 

@@ -39,6 +39,7 @@ def describe_choices(
         "blend": {name: weight for name, weight in heaviest_first if weight > _LEAST_SHOWN},
         "graphs": {name: _graph(problem, table, plan, cp, axis) for axis, name in enumerate(names)},
         "graph_order": dict(zip(names, cp.posterior.graph_order.tolist(), strict=False)),
+        "layout": _layout(problem, table),
         "bounds": model.bounds.describe(problem.modes),
     }
     if not isinstance(problem.entries, LocalEntries):
@@ -64,6 +65,22 @@ def describe_kinds(
         for label in problem.modes[mode].display_labels()[codes].tolist():
             names[label] = constraint.kind.name
     return names
+
+
+def _layout(problem: Problem, table: Table | None) -> dict[str, Any]:
+    """The modes that are keys, the one that is time, and the columns of values and of features."""
+    has_time = table is not None and table.timeline.is_chain
+    column_mode = problem.column_mode
+    return {
+        "keys": [name for mode, name in enumerate(problem.names) if mode != column_mode],
+        "time": problem.names[table.timeline.axis] if table is not None and has_time else None,
+        "values": []
+        if column_mode is None
+        else problem.modes[column_mode].display_labels().tolist(),
+        "features": [
+            name for features in problem.feature_tables.values() for name in features.names
+        ],
+    }
 
 
 def _graph(problem: Problem, table: Table | None, plan: Plan, cp: CPFit, axis: int) -> str | None:

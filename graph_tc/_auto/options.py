@@ -1,5 +1,6 @@
 """A `TensorCompleter`'s parameters, checked against the data."""
 
+import dataclasses
 import datetime
 from collections.abc import Mapping
 from numbers import Integral
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._cp.fitting import check_values, standardized_mode
 from .._cp.objective import LOSSES
-from .._data import Problem, position_of
+from .._data import Problem, has_order, position_of
 from .bounds import Bounds, read_bounds
 
 AUTO = "auto"
@@ -23,7 +24,7 @@ class Period(NamedTuple):
 
 
 class Options(NamedTuple):
-    """Each but the `bounds` may be `AUTO`. `standardize` is the position of a mode, or None."""
+    """Each but the `bounds` may be `AUTO`. `standardize` and `time` are positions, or None."""
 
     rank: Any
     loss: str
@@ -31,6 +32,7 @@ class Options(NamedTuple):
     period: Period | str | None
     local: bool | str
     bounds: Bounds
+    time: Any = AUTO
 
 
 def read_options(parameters: Mapping[str, Any], problem: Problem) -> Options:
@@ -44,7 +46,8 @@ def read_options(parameters: Mapping[str, Any], problem: Problem) -> Options:
         standardize = standardized_mode(problem, standardize)
 
     loss = parameters["loss"]
-    bounds = read_bounds(parameters["bounds"], problem)
+    time = _read_time(parameters["time"], problem)
+    bounds = _read_bounds(parameters["bounds"], problem, time)
     if loss != AUTO:
         check_values(problem.tally, LOSSES[loss](), None if standardize == AUTO else standardize)
         bounds = bounds.within(*LOSSES[loss].domain)
@@ -56,7 +59,36 @@ def read_options(parameters: Mapping[str, Any], problem: Problem) -> Options:
 
     period = _read_period(parameters["period"], problem)
     local = AUTO if parameters["local"] == AUTO else bool(parameters["local"])
-    return Options(rank, loss, standardize, period, local, bounds)
+    if isinstance(period, Period) and time not in (AUTO, period.mode):
+        raise ValueError(
+            f"period folds the mode of time, but it names {problem.names[period.mode]!r}, and "
+            f"time is {parameters['time']!r}."
+        )
+    return Options(rank, loss, standardize, period, local, bounds, time)
+
+
+def _read_time(time: Any, problem: Problem) -> Any:
+    if time is None or time == AUTO:
+        return time
+    position = position_of(time, problem.names, "time")
+    mode = problem.modes[position]
+    if not has_order(mode):
+        raise ValueError(
+            f"time needs labels with an order, but mode {mode.name!r} holds text. Convert it to "
+            "dates, numbers or ordered categories."
+        )
+    return position
+
+
+def _read_bounds(bounds: Any, problem: Problem, time: Any) -> Bounds:
+    """In a long table with one column of values, a key names the variables that bounds go by."""
+    is_long = problem.column_mode is not None and problem.shape[problem.column_mode] == 1
+    if is_long and isinstance(bounds, str) and isinstance(time, int):
+        keys = [mode for mode, size in enumerate(problem.shape) if size > 1 and mode != time]
+        if keys:
+            variables = min(keys, key=problem.shape.__getitem__)
+            problem = dataclasses.replace(problem, column_mode=variables)
+    return read_bounds(bounds, problem)
 
 
 def _read_period(period: Any, problem: Problem) -> Period | str | None:

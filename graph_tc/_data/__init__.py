@@ -23,7 +23,7 @@ from .graphs.graph import Graph
 from .graphs.read_graph import index_of_labels, read_graph, read_nodes
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
 from .graphs.strip import lower_bands
-from .labels.cells import Covariates, GridCells
+from .labels.cells import GridCells
 from .labels.column import Column, concat_columns
 from .labels.encode import fit_modes
 from .labels.kinds import DURATION, NUMBER, TEXT, TIME, Kind, conversion_advice, display, show
@@ -36,6 +36,7 @@ from .labels.spacing import gaps_between
 from .labels.tables import read_columns, split_frame, split_table
 from .layout.layout import Layout, read_layouts
 from .layout.long_gaps import check_max_gap
+from .layout.time_keys import is_time_axis
 from .libraries import is_from, is_lazy
 from .parameters import graph_for_each_mode, item_for_each_mode, position_of
 from .problem import Problem, add_features, features_by_mode, read_problem, restrict_modes
@@ -48,7 +49,6 @@ __all__ = [
     "TEXT",
     "TIME",
     "Column",
-    "Covariates",
     "Edges",
     "ExtendedMode",
     "FeatureTable",
@@ -91,6 +91,7 @@ __all__ = [
     "index_of_labels",
     "is_from",
     "is_lazy",
+    "is_time_axis",
     "item_for_each_mode",
     "lower_bands",
     "merge_labels",

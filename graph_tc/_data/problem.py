@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -18,9 +18,9 @@ from .features.matrix import Features
 from .features.table import FeatureTable, read_feature_table
 from .graphs.graph import Graph
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
-from .labels.cells import Axis, Covariates, GridCells
+from .labels.cells import Axis, GridCells
 from .labels.encode import Encoding, fit_modes, is_given_graph
-from .labels.encode_grid import covariates_by_label, fit_grid_modes
+from .labels.encode_grid import fit_grid_modes
 from .labels.mode import Mode
 from .parameters import item_for_each_mode
 from .symmetry import in_both_orders, share, share_labels, symmetric_modes
@@ -45,7 +45,7 @@ class Problem:
     say where each graph came from. `tally` counts the rows of X, before repeated cells were merged.
 
     Only a grid gives `column_mode`, the position of the mode that holds a frame's columns or a
-    Dataset's variables, and `covariates`, which describe a frame's rows.
+    Dataset's variables.
 
     `features` has those of each mode that has any, with a row for every index, and `feature_tables`
     what they were made from. If two modes are `symmetric`,
@@ -58,11 +58,12 @@ class Problem:
     sources: list[GraphSource]
     adjacencies: list[sparse.csr_array | None]
     tally: Tally
-    covariates: Covariates | None = None
     column_mode: int | None = None
     features: dict[int, Features] = dataclasses.field(default_factory=dict)
     symmetric: tuple[int, int] | None = None
     feature_tables: dict[int, FeatureTable] = dataclasses.field(default_factory=dict)
+
+    covariates: ClassVar[Any] = None
 
     @functools.cached_property
     def graphs(self) -> list[Graph]:
@@ -137,7 +138,6 @@ def read_problem(
     tables = add_features(encoding, features, pair, X.axes if is_grid else None)
     modes, codes, sources = encoding
     features = features_by_mode(modes, tables, pair)
-    covariates = covariates_by_label(X, modes) if is_grid else None
     column_mode = X.column_mode if is_grid else None
 
     may_lack_zeros = tally.are_positive_integers
@@ -160,7 +160,6 @@ def read_problem(
         sources,
         adjacencies,
         tally,
-        covariates,
         column_mode,
         features,
         pair,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks.inputs import Histogram, warn_of_missing_codes
+from .._checks.inputs import Histogram, warn_of_missing_codes, warn_of_zeros_for_gaps
 from .._data import (
     Filling,
     GridCells,
@@ -65,7 +65,8 @@ def impute(
         The probability, such as 0.9, with which bounds should hold each missing value.
     index : label or list of labels, default=None
         The columns that identify a row of a long table, such as ``["country", "year"]``. Each is a
-        mode. With None they are found where that is unambiguous. ``[]`` says that there are none.
+        mode. With None, they are those under which the known values best predict each other.
+        ``[]`` says that there are none.
     max_gap : int or timedelta, default=None
         A run of gaps along time that is longer than this many steps, or than this duration, stays
         missing as a whole, in the bounds too. So does a series with no known value.
@@ -75,12 +76,13 @@ def impute(
     return_model : bool, default=False
         Whether to return the fitted completer too.
     **options
-        Parameters of :class:`TensorCompleter`. In `graphs`, `features`, `symmetric`, `period` and
-        `standardize`, the modes of a frame are ``"index"`` and ``"columns"`` or the names of its
-        keys, those of an xarray object are its dimensions, and those of an array are its axis
-        numbers. A bare matrix follows the order of the data. The keys of `kinds` and `bounds` are
-        names of columns or variables. With `symmetric`, a gap whose mirror image is known gets that
-        value.
+        Parameters of :class:`TensorCompleter`. In `graphs`, `features`, `symmetric`, `time`,
+        `period` and `standardize`, the modes of a frame are ``"index"`` and ``"columns"`` or the
+        names of its keys, those of an xarray object are its dimensions, and those of an array are
+        its axis numbers. `time` may name any column, and ``time=None`` says that the rows are
+        independent records. A bare matrix follows the order of the data. The keys of `kinds` and
+        `bounds` are names of columns or variables. With `symmetric`, a gap whose mirror image is
+        known gets that value.
 
     Returns
     -------
@@ -113,8 +115,10 @@ def impute(
 
     began = time.perf_counter()
     grids, rebuild = read_container(data)
-    layouts = read_layouts(grids, options, index)
+    layouts = read_layouts(grids, options, index, max_gap)
     values_by_grid = [layout.values for layout in layouts]
+    if not return_model and not any(np.isnan(values).any() for values in values_by_grid):
+        warn_of_zeros_for_gaps(values_by_grid)
     draws = request_draws(n_draws, options.get("random_state"), values_by_grid)
     estimates = []
     for n_done, layout in enumerate(layouts):
@@ -157,10 +161,13 @@ def _fit(layout: Layout, is_known: np.ndarray, seconds: float | None) -> TensorC
     cells = layout.cells(is_known)
     values = layout.values[is_known].astype(np.float64, copy=False)
     if seconds is None:
-        return completer.fit(cells, values)
-    completer.set_params(max_time=seconds).fit(cells, values)
-    # The returned model shows the user's own limit, which a clone of it should get.
-    return completer.set_params(max_time=options["max_time"])
+        completer.fit(cells, values)
+    else:
+        completer.set_params(max_time=seconds).fit(cells, values)
+        # The returned model shows the user's own limit, which a clone of it should get.
+        completer.set_params(max_time=options["max_time"])
+    completer.choices_["layout"] |= layout.column_roles()
+    return completer
 
 
 def _estimate(
@@ -199,11 +206,17 @@ def _estimate(
     by_result = {"filled": means if draws is None else draws.draw(completer, gaps)}
     if coverage is not None:
         by_result["lower"], by_result["upper"] = bounds_around(means, completer, gaps, coverage)
-    if layout.completer_options().get("symmetric") is not None:
-        mirrored = _known_in_other_order(layout, is_known, gaps, completer)
-        for estimates in by_result.values():
-            np.copyto(estimates, mirrored, where=~np.isnan(mirrored))
+    _overrule(by_result, layout.implied_values(is_filled))
+    if completer.symmetric is not None:
+        _overrule(by_result, _known_in_other_order(layout, is_known, gaps, completer))
     return _Estimates(is_filled, by_result, completer)
+
+
+def _overrule(by_result: dict[str, np.ndarray], exact: np.ndarray | None) -> None:
+    """Put the `exact` values that are not NaN in the place of the estimates."""
+    if exact is not None:
+        for estimates in by_result.values():
+            np.copyto(estimates, exact, where=~np.isnan(exact))
 
 
 def _known_in_other_order(

@@ -35,6 +35,10 @@ class TensorCompleter(ProbabilisticCompleter):
         the regression and the trees too, if they are few.
     symmetric : pair of int or str, default=None
         As in :class:`GraphRegCPCompleter`. Only the CP model is then used.
+    time : int, str, None or "auto", default="auto"
+        The position or name of the mode that is time. ``"auto"`` takes dates, or else a long mode
+        along which the values are smooth. None says that the rows are independent records, so that
+        their order is never used.
     rank : int or "auto", default="auto"
         The number of CP components.
     loss : {"auto", "squared_error", "huber", "poisson", "log_loss"}, default="auto"
@@ -75,6 +79,7 @@ class TensorCompleter(ProbabilisticCompleter):
         The ``"rank"``, ``"loss"``, ``"transform"``, ``"standardize"``, ``"bias"``, ``"period"``,
         ``"cycles"``, ``"local"``, ``"graphs"``, ``"graph_order"``, ``"bounds"`` and ``"kinds"``
         that were used. ``"blend"`` has each estimate's overall weight, by its name.
+        ``"layout"`` names the table's ``"keys"``, ``"time"``, ``"values"`` and ``"features"``.
     estimator_ : BayesianCPCompleter
         The CP part, for its factors and plots. It is a model of the transformed `y`, with a label
         for every step of time or, if folded, a mode of cycles there and one of phases last.
@@ -103,6 +108,7 @@ class TensorCompleter(ProbabilisticCompleter):
         **ProbabilisticCompleter._parameter_constraints,
         "loss": [StrOptions({"auto", *LOSSES})],
         "standardize": [str, Integral, None],
+        "time": [str, Integral, None],
         "period": [StrOptions({"auto"}), Mapping, None],
         "local": [StrOptions({"auto"}), "boolean"],
         "bounds": [StrOptions({"auto"}), tuple, list, Mapping, None],
@@ -117,6 +123,7 @@ class TensorCompleter(ProbabilisticCompleter):
         *,
         graphs: Any = None,
         features: Any = None,
+        time: Any = "auto",
         rank: int | str = "auto",
         loss: str = "auto",
         standardize: Any = "auto",
@@ -133,6 +140,7 @@ class TensorCompleter(ProbabilisticCompleter):
     ) -> None:
         self.graphs = graphs
         self.features = features
+        self.time = time
         self.rank = rank
         self.loss = loss
         self.standardize = standardize

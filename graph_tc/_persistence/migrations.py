@@ -60,6 +60,7 @@ def _from_format_3(state: State) -> State:
     state = state | {"features": None, "symmetric": None}
     is_tensor_completer = "local" in state
     if is_tensor_completer:
+        state["time"] = "auto"
         if "choices_" in state:
             modes = state["choices_"]["graphs"]
             state["choices_"] = state["choices_"] | {"graph_order": dict.fromkeys(modes, 1)}

@@ -96,7 +96,8 @@ def test_a_pandas_frame_keeps_its_dtypes_and_its_other_columns(fits):
         frame.attrs["source"] = "test"
         return frame
 
-    filled, lower, upper = impute(table([None] * 4), coverage=0.5)
+    with pytest.warns(UserWarning, match="these gaps stay: 1 in 'note', 1 in 'grade'"):
+        filled, lower, upper = impute(table([None] * 4), coverage=0.5)
     assert_frame_equal(filled, table([1.25, 1, True, Decimal("1.3")]), check_exact=True)
     assert_frame_equal(lower, table([0.75, 0, False, Decimal("0.8")]), check_exact=True)
     assert_frame_equal(upper, table([1.75, 2, True, Decimal("1.9")]), check_exact=True)
@@ -117,7 +118,8 @@ def test_a_polars_frame_keeps_its_dtypes_and_fills_both_null_and_nan(fits):
             }
         )
 
-    filled, _, upper = impute(table(None, NAN, None, None, None), coverage=0.5)
+    with pytest.warns(UserWarning, match="these gaps stay: 1 in 'note'"):
+        filled, _, upper = impute(table(None, NAN, None, None, None), coverage=0.5)
     assert_polars_equal(filled, table(1.5, 1.5, 1, True, "1.3"), check_exact=True)
     assert_polars_equal(upper, table(2, 2, 2, True, "1.9"), check_exact=True)
     assert fits[0].mode_kinds() == {"day": "date", "columns": "text"}
@@ -173,11 +175,14 @@ def test_rows_whose_labels_give_no_order_go_by_position(fits, index):
     assert [column.to_array().tolist() for column in fits[0].asked] == [[1, 2], [0, 1]]
 
 
-def test_a_stray_repeat_of_a_time_shares_its_label(fits):
+def test_a_repeated_time_shares_its_label_only_if_its_rows_agree(fits):
     times = pd.date_range("2024-01-01", periods=7)
-    impute(pd.DataFrame(np.tile(VALUES, (2, 1)), times.insert(3, times[2])))
-    assert [mode.size for mode in fits[0].modes] == [7, 2]
-    assert_array_equal(fits[0].asked[0].to_array(), times[[1, 2, 4, 5]])
+    frame = pd.DataFrame(np.tile(VALUES, (2, 1)), times.insert(3, times[2]))
+    impute(frame)
+    assert_array_equal(fits[0].modes[0].labels, times.insert(3, "2024-01-03 12:00"))
+    frame.iloc[3] = [3, 30]
+    impute(frame)
+    assert_array_equal(fits[1].modes[0].labels, times)
 
 
 @pytest.mark.parametrize("library", [pd, pl])

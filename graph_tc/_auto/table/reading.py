@@ -80,11 +80,19 @@ def _lay_out(problem: Problem, options: Options, warm: list[np.ndarray], is_dens
 
     chains = [
         is_given_chain(problem, mode)
-        or (is_dense and seems_a_chain(problem, mode, codes, values, warm))
+        or (
+            is_dense
+            and options.time is not None
+            and seems_a_chain(problem, mode, codes, values, warm)
+        )
         for mode in modes
     ]
-    if isinstance(options.period, Period):
-        time_mode = options.period.mode
+    if options.time is None:
+        # The rows lie along the first axis of the grid, which is then no chain.
+        time_mode = _choose_time_mode(problem, warm, [False] * len(chains))
+        chains[time_mode] = False
+    elif options.time != AUTO or isinstance(options.period, Period):
+        time_mode = options.period.mode if isinstance(options.period, Period) else options.time
         chains[time_mode] = True
     else:
         time_mode = _choose_time_mode(problem, warm, chains)
@@ -121,7 +129,7 @@ def _choose_time_mode(problem: Problem, warm: list[np.ndarray], chains: list[boo
         is_long = span >= min(SHORTEST_TIME_AXIS, longest / 2) or span > 2 * size
         can_be_time = chains[mode] and (is_dates or is_given or is_long)
         # The dates of a few days lose to a much longer chain, such as the minutes of each day.
-        are_many_dates = is_dates and 4 * size > longest
+        are_many_dates = can_be_time and is_dates and 4 * size > longest
         is_rows = mode != problem.column_mode or can_be_time
         return can_be_time, are_many_dates, can_be_time and is_given, is_rows, size
 

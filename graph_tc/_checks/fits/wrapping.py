@@ -8,7 +8,6 @@ from ..._warnings import warn
 
 _TURNS = {"angle": 360.0, "radians": 2 * math.pi}
 _FEWEST_VALUES = 20
-_FEWEST_CROSSINGS = 2
 _NEAR_END = 1 / 8  # within this share of a full turn, a value is near an end of the range
 _LEAST_AT_EACH_END = 0.02  # more than this share of the values must be near each end
 
@@ -55,6 +54,4 @@ def _wraps(series: np.ndarray, turn: float) -> bool:
     circular_steps = np.minimum(linear_steps, 1 - linear_steps)
     n_crossings = np.count_nonzero(linear_steps > 1 - 2 * _NEAR_END)
     is_smoother = np.mean(circular_steps**2) < np.mean(linear_steps**2) / 3
-    return bool(
-        is_smoother and n_crossings >= _FEWEST_CROSSINGS and share_at_rarer_end > _LEAST_AT_EACH_END
-    )
+    return bool(is_smoother and n_crossings > 0 and share_at_rarer_end > _LEAST_AT_EACH_END)

@@ -17,16 +17,45 @@ _MIN_RATIO_OF_TOTAL_TO_ROW = 3
 _MIN_ROWS_FOR_ROUGH_TOTALS = 20
 _TOLERANCE_OF_EXACT_TOTALS = 1e-3
 
+# Data without gaps get a hint if more than this share of their values are zeros.
+_MIN_SHARE_OF_ZEROS = 0.05
+
 # Series with no value are reported if they are this many times as common as chance would make them.
 _MIN_EXCESS_OF_EMPTY_SERIES = 5
 
 
-def warn_of_unused_keys(names: list[Any]) -> None:
-    """The columns with these `names` may be keys, but were not taken as such."""
+def warn_of_merged_rows(names: list[Any], n_cells: int) -> None:
+    """A few rows agree in all the keys with these `names`, but not in their values."""
     warn(
-        f"The columns {names} may say which series or cell each row belongs to, but the evidence "
-        f"is not clear, and the table is not split by them. If they do, pass index={names}. To "
-        "have the rows read as separate records, without this warning, pass index=[]."
+        f"{n_cells} combination(s) of {names} occur in several rows, with different values. Those "
+        "rows count as one, with their mean, and get the same filling. Correct or drop them."
+    )
+
+
+def warn_of_unfilled_columns(n_gaps_by_name: dict[Any, int]) -> None:
+    """Columns that hold no numbers have gaps, unless the dict is empty."""
+    if n_gaps_by_name:
+        counts = ", ".join(f"{count:,} in {name!r}" for name, count in n_gaps_by_name.items())
+        warn(f"Only numbers, booleans and durations are filled, so these gaps stay: {counts}.")
+
+
+def warn_of_zeros_for_gaps(arrays: list[np.ndarray]) -> None:
+    """Warn if some `arrays` with no gaps have many zeros, which may have been meant as gaps."""
+    n_zeros = sum(np.count_nonzero(values == 0) for values in arrays)
+    if n_zeros > _MIN_SHARE_OF_ZEROS * sum(values.size for values in arrays):
+        warn(
+            f"data has no gaps, so it comes back unchanged. Its {n_zeros:,} zeros count as known "
+            "values. If 0 means missing, replace it by NaN first."
+        )
+
+
+def warn_of_ordered_samples() -> None:
+    """An imputer has found that the order of its undated samples predicts their values."""
+    warn(
+        "Neighbouring samples have like values, so they are filled as a series, in their order. If "
+        "they are independent records that were sorted, as by class, that order leaks into a "
+        "cross-validation: give the TensorCompleter time=None. If they are a series, time=0 "
+        "silences this."
     )
 
 

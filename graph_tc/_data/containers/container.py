@@ -9,6 +9,7 @@ import numpy as np
 
 from ..floats import as_array
 from ..libraries import is_from, is_lazy, is_sparse
+from .arrow_types import with_common_types, with_types_of
 from .filling import Filling, fill_array, to_seconds
 from .frames import read_narwhals_frame, read_pandas_frame
 from .grid import Grid, read_grid, vector_as_table, with_axis_numbers
@@ -49,15 +50,19 @@ def read_container(data: Any) -> Container:
     if is_from("pandas", data, "Series"):
         return _read_pandas_series(data)
 
-    table = nw.from_native(data, pass_through=True, allow_series=True)
+    table = nw.from_native(with_common_types(data), pass_through=True, allow_series=True)
     if isinstance(table, nw.LazyFrame):
         raise TypeError("Got a lazy data frame. Load it first, with collect() or compute().")
     if isinstance(table, nw.DataFrame):
         grid, fill = read_narwhals_frame(table)
-        return Container([grid], lambda fillings: fill(fillings[0]).to_native())
+        return Container(
+            [grid], lambda fillings: with_types_of(data, fill(fillings[0]).to_native())
+        )
     if isinstance(table, nw.Series):
         grid, fill = read_narwhals_frame(table.to_frame())
-        return Container([grid], lambda fillings: fill(fillings[0])[:, 0].to_native())
+        return Container(
+            [grid], lambda fillings: with_types_of(data, fill(fillings[0])[:, 0].to_native())
+        )
     return _read_array(data)
 
 

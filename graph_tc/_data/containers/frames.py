@@ -9,10 +9,9 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._checks.inputs import no_numbers_error
-from ..labels.cells import Axis
 from .columns import Content, FrameColumn
 from .filling import Filling, fill_array, fill_narwhals_series, fill_pandas_series, to_seconds
-from .grid import FrameColumns, Grid, read_grid, unused_name
+from .grid import FrameColumns, Grid, read_grid
 
 # Takes a filling of a frame's grid, and returns a filled copy of the frame.
 FillFrame = Callable[[Filling], Any]
@@ -114,35 +113,11 @@ def _as_numpy_type(series: Any) -> Any:
 
 
 def _frame_grid(numbers: Any, columns: FrameColumns) -> Grid:
-    """The grid of `numbers`, a native frame. A column of dates, if any, labels its rows."""
+    """The grid of `numbers`, a native frame."""
     column_names = [column.name for column in columns.numbers]
     grid = read_grid(numbers, "data", column_names=column_names)
-    row_axis, column_axis = grid.axes
-    aliases = [{"index", 0, -2, row_axis.name}, {"columns", 1, -1}]
-    dates = _date_column(columns)
-    if dates is not None:
-        name = unused_name(dates.name, [column_axis.name])
-        labels = dates.series.to_native() if isinstance(dates.series, nw.Series) else dates.series
-        row_axis = Axis(name if isinstance(dates.name, str) else "index", row_axis.size, labels)
-    return dataclasses.replace(
-        grid,
-        axes=[row_axis, column_axis],
-        aliases=aliases,
-        column_names=column_names,
-        frame=columns,
-    )
-
-
-def _date_column(columns: FrameColumns) -> FrameColumn | None:
-    """The first column of dates, preferring one without gaps, unless the index has dates."""
-    if any(level.content is Content.DATES for level in columns.levels):
-        return None
-    candidates = [
-        column
-        for column in columns.others
-        if column.content is Content.DATES and not column.is_missing.all()
-    ]
-    return min(candidates, key=lambda column: bool(column.is_missing.any()), default=None)
+    aliases = [{"index", 0, -2, grid.axes[0].name}, {"columns", 1, -1}]
+    return dataclasses.replace(grid, aliases=aliases, column_names=column_names, frame=columns)
 
 
 def _fill_pandas_frame(

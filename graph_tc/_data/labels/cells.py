@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -69,19 +69,6 @@ class Axis:
         return Column(self.name, column.kind, positions, categories=column.to_array())
 
 
-class Covariates(NamedTuple):
-    """The text and categorical columns of a table, which describe its rows and may predict them.
-
-    `mode` is the position of the mode that holds the table's rows, and `names` are the columns'.
-    `codes` is an int32 array with a row for each of that mode's labels, in their order, and a
-    column for each name. It numbers a column's categories from 0, with -1 for a missing one.
-    """
-
-    mode: int
-    names: list[Any]
-    codes: np.ndarray
-
-
 @dataclasses.dataclass(frozen=True, eq=False)
 class GridCells:
     """Some cells of a grid, which `fit` and `predict` take as X in place of a table of labels.
@@ -90,14 +77,12 @@ class GridCells:
     The modes that `fit` makes have all the axes' labels, whether or not any cell has them.
 
     `backend` is the data frame library that the grid came from, or None for a plain array.
-    `covariates` and `column_mode` go into the `Problem`, but here the rows of the covariates are
-    in the order of their axis.
+    `column_mode` goes into the `Problem`.
     """
 
     axes: list[Axis]
     positions: list[np.ndarray]
     backend: Any
-    covariates: Covariates | None = None
     column_mode: int | None = None
 
     def to_columns(self) -> list[Column]:

@@ -9,10 +9,9 @@ from scipy import sparse
 from ..._entries import renumber
 from ..graphs.read_graph import read_graph
 from ..parameters import graph_for_each_mode, size_for_each_mode
-from .cells import Axis, Covariates, GridCells
+from .cells import Axis, GridCells
 from .column import Column
 from .encode import Encoding, fit_modes, is_given_graph
-from .mode import Mode
 
 
 @dataclasses.dataclass
@@ -63,20 +62,6 @@ def fit_grid_modes(cells: GridCells, graphs: Any, shape: Any) -> Encoding:
         code_by_position[requests[number].positions] = label_codes[number]
         cell_codes.append(renumber(cells.positions[number].astype(np.int32), code_by_position))
     return Encoding(modes, cell_codes, sources)
-
-
-def covariates_by_label(cells: GridCells, modes: list[Mode]) -> Covariates | None:
-    """The cells' covariates, with their rows moved from the axis's order into the mode's."""
-    covariates = cells.covariates
-    if covariates is None:
-        return None
-    mode = modes[covariates.mode]
-    label_codes = mode.find(cells.axes[covariates.mode].labels())
-    is_in_mode = label_codes >= 0
-    # A graph may have more nodes than the table has rows.
-    codes = np.full((mode.size, len(covariates.names)), -1, np.int32)
-    codes[label_codes[is_in_mode]] = covariates.codes[is_in_mode]
-    return covariates._replace(codes=codes)
 
 
 def _request_mode(axis: Axis, cell_positions: np.ndarray, graph: Any) -> _ModeRequest:

@@ -236,7 +236,7 @@ def _check_span(mode: Mode, steps_per_gap: np.ndarray) -> None:
         f"The {mode.size:,} times of mode {mode.name!r} span {span:,.0f} of their usual steps, and "
         f"the limit for so many is {limit:,}. The widest gap runs from {start} to {end}. If one of "
         "these is a wrong timestamp, correct it or drop its row. Otherwise fill each stretch of "
-        "time by itself."
+        "time by itself or, if the rows are independent records, pass time=None."
     )
 
 

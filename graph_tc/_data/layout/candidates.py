@@ -4,7 +4,8 @@ A *unit* is whatever has a series of its own, such as a country or a sensor.
 """
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,13 +13,13 @@ from ..containers.columns import Content, FrameColumn
 from ..containers.grid import FrameColumns
 from .keys import Key
 from .names import has_id_name, has_time_name, split_number
-from .split_times import is_part_of_time, joined_times, with_time_of_day
-from .time_keys import column_as_time
+from .split_times import joined_times, with_times_of_day
+from .time_keys import as_possible_time, column_as_time
 
 # Limits on the number of numeric columns examined, and on the numbers of time candidates and of
 # unit candidates kept. They keep the search cheap compared with a fit.
 _MAX_COLUMNS_EXAMINED = 40
-_MAX_CANDIDATES = 10
+_MAX_CANDIDATES = 20
 
 
 def possible_key_columns(frame: FrameColumns, values: np.ndarray) -> list[FrameColumn]:
@@ -39,38 +40,23 @@ def possible_key_columns(frame: FrameColumns, values: np.ndarray) -> list[FrameC
     return [*frame.levels, *labels, *_worth_examining(complete_numbers)]
 
 
-def time_candidates(columns: Sequence[FrameColumn]) -> Iterator[Key]:
+def time_candidates(columns: Sequence[FrameColumn]) -> list[Key]:
     """The keys that may be the table's time, with the likeliest first."""
-    times = []
-    for column in columns:
-        time = column_as_time(column)
-        if time is None:
-            continue
-        if column.content in (Content.DURATIONS, Content.TIMES_OF_DAY) and not column.is_level:
-            # A duration may be a measurement, so it has to pass the same tests as a number.
-            if not has_time_name(column.name) or time.doubt is not None:
-                continue
-            time = dataclasses.replace(time, is_date=False)
-        times.append(time)
-
-    def precedence(time: Key) -> tuple[bool, bool, bool]:
-        """Prefer dates to numbers, then times with no warning, then those needing no parsing."""
-        return not time.is_date, time.doubt is not None, time.as_written is not None
-
-    times = sorted(times, key=precedence)[:_MAX_CANDIDATES]
-    for time in times:
-        yield time
-        finer_time = with_time_of_day(time, columns) if time.is_date else None
-        if finer_time is not None:
-            yield finer_time
-    yield from joined_times(columns)
+    times = [time for time in map(_as_time, columns) if time is not None]
+    times.sort(key=lambda time: (time.is_guess, not time.is_date))
+    times = times[:_MAX_CANDIDATES]
+    dates = [time for time in times if time.is_date]
+    return [*times, *with_times_of_day(dates, columns), *joined_times(columns)]
 
 
 def unit_candidates(columns: Sequence[FrameColumn]) -> list[Key]:
-    """The keys of the columns that may name units, with the likeliest first."""
+    """The keys of the columns that may name units, with the likeliest first.
+
+    Of several that group the rows alike, such as a country's name and its code, one is kept.
+    """
     candidates = []
     for column in columns:
-        if column.content in (Content.DATES, Content.DURATIONS) or is_part_of_time(column):
+        if column.content in (Content.DATES, Content.DURATIONS):
             continue
         key = Key.of_column(column)
         if 2 <= key.size <= len(key.codes) / 2:
@@ -80,17 +66,20 @@ def unit_candidates(columns: Sequence[FrameColumn]) -> list[Key]:
         """Complete columns go before those with gaps, and names before plain numbers."""
         return key.columns[0].coded.has_gaps, not is_name_or_id(key)
 
-    return sorted(candidates, key=precedence)[:_MAX_CANDIDATES]
+    kept: list[Key] = []
+    for key in sorted(candidates, key=precedence):
+        if len(kept) < _MAX_CANDIDATES and not any(group_alike(key, other) for other in kept):
+            kept.append(key)
+    return kept
 
 
-def unread_times(columns: Sequence[FrameColumn], times: list[Key]) -> list[Key]:
-    """Keys for the columns such as "month" or "week" that are not part of any of the `times`."""
-    read_columns = {column for time in times for column in time.columns}
-    return [
-        Key.of_column(column)
-        for column in columns
-        if column not in read_columns and is_part_of_time(column)
-    ]
+def group_alike(first: Key, second: Key) -> bool:
+    """Whether two keys put the same rows together."""
+    if first.size != second.size or not math.isclose(first.clash_rate, second.clash_rate):
+        return False
+    second_by_first = np.empty(first.size, second.codes.dtype)
+    second_by_first[first.codes] = second.codes
+    return np.array_equal(second_by_first[first.codes], second.codes)
 
 
 def is_name_or_id(key: Key) -> bool:
@@ -99,9 +88,17 @@ def is_name_or_id(key: Key) -> bool:
     return column.content is not Content.NUMBERS or column.is_level or has_id_name(column.name)
 
 
-def units_apart_from(time: Key, units: list[Key]) -> list[Key]:
-    """The `units` whose column is not one of those that `time` is made of."""
-    return [unit for unit in units if unit.columns[0] not in time.columns]
+def _as_time(column: FrameColumn) -> Key | None:
+    """The column as a time, if it is one or its labels would let it be."""
+    time = column_as_time(column)
+    if column.content in (Content.DURATIONS, Content.TIMES_OF_DAY) and not column.is_level:
+        if time is None or time.doubt is not None:
+            return None
+        # A duration may be a measurement, so it has to pass the same tests as a number.
+        time = dataclasses.replace(time, is_date=False, is_guess=not has_time_name(column.name))
+    time = time or as_possible_time(Key.of_column(column))
+    # Measurements have no step.
+    return None if time is None or (time.is_guess and not time.regularity) else time
 
 
 def _prefix(column: FrameColumn) -> str | None:

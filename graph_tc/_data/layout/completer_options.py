@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ..labels.kinds import NUMBER
 from .description import list_names
 from .modes import GridMode, time_mode
-from .options import COLUMN_PARAMETERS, ModeOptions, with_durations_in_seconds
+from .options import ModeOptions, by_column, with_durations_in_seconds
 
 
 class ColumnMode(NamedTuple):
@@ -42,7 +42,7 @@ def find_column_mode(
             labels_by_name.setdefault(name, []).append(labels[code])
         candidates.append(ColumnMode(modes.index(mode), labels_by_name))
 
-    wanted_names = {name for items in _by_column(options).values() for name in items}
+    wanted_names = {name for items in by_column(options).values() for name in items}
     for candidate in candidates:
         if wanted_names <= candidate.labels_by_name.keys():
             return candidate
@@ -69,7 +69,7 @@ def check_option_names(
     if not column_names:  # The columns of an array go by position, which the completer checks.
         return
     known_names = set(column_names)
-    for parameter, by_name in _by_column(options).items():
+    for parameter, by_name in by_column(options).items():
         unknown = [name for name in by_name if name not in known_names]
         if unknown:
             raise ValueError(
@@ -98,7 +98,11 @@ def completer_options(
         options["symmetric"] = (
             tuple(options["symmetric"]) if len(options["symmetric"]) == 2 else None
         )
-    time = time_mode(modes)
+    if "time" in mode_options.by_parameter:
+        options["time"] = next(iter(options["time"]), "auto")
+    time = time_mode(modes, mode_options)
+    if time is not None and time.key is not None and time.key.columns:
+        options["time"] = time.name
     if time is not None and _needs_chain(time, modes):
         options["graphs"].setdefault(time.name, "chain")
     options["graphs"] = options["graphs"] or None
@@ -108,22 +112,13 @@ def completer_options(
         return options
     if isinstance(options.get("kinds"), str):
         options["kinds"] = dict.fromkeys(column_mode.labels_by_name, options["kinds"])
-    for parameter, by_name in _by_column(options).items():
+    for parameter, by_name in by_column(options).items():
         options[parameter] = {
             label: with_durations_in_seconds(item)
             for name, item in by_name.items()
             for label in column_mode.labels_by_name.get(name, [])
         }
     return options
-
-
-def _by_column(options: Mapping[str, Any]) -> dict[str, Mapping[Any, Any]]:
-    """Those of the options that were given as a dict by column."""
-    return {
-        parameter: options[parameter]
-        for parameter in COLUMN_PARAMETERS
-        if isinstance(options.get(parameter), Mapping)
-    }
 
 
 def _by_mode_name(

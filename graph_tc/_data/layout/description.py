@@ -1,22 +1,24 @@
-"""Say in a few lines how a table was read."""
+"""How a table was read, for `choices_` and for messages."""
 
 from typing import Any
 
-from .modes import GridMode, time_mode
+from .modes import GridMode
 from .other_columns import OtherColumns
 
 _MAX_NAMES_SHOWN = 8
 
 
 def describe_layout(
-    modes: list[GridMode], value_names: list[Any], other_columns: OtherColumns
+    modes: list[GridMode],
+    time: GridMode | None,
+    value_names: list[Any],
+    other_columns: OtherColumns,
 ) -> list[str]:
     """A line for the modes, and one for each use that the columns have."""
-    time = time_mode(modes)
     lines = ["modes: " + " × ".join(_describe_mode(mode, is_time=mode is time) for mode in modes)]
     names_by_use = {
         "values": value_names,
-        "predictors": [column.name for column in other_columns.predictors],
+        "features": [column.name for column in other_columns.features],
         "not used": [column.name for column in other_columns.unused],
     }
     for use, names in names_by_use.items():

@@ -8,9 +8,9 @@ import numpy as np
 from ..._checks.inputs import warn_of_repeated_keys
 from ..containers.columns import FrameColumn
 from ..containers.grid import FrameColumns, Grid
+from .clashes import has_many_repeats
 from .keys import FoundKeys, Key, joint_codes
-from .repeats import has_many_repeats
-from .smoothness import columns_with_gaps, mark_smoothest_as_time
+from .row_keys import mark_time, with_own_steps
 from .time_keys import column_as_time
 
 
@@ -32,8 +32,8 @@ def grids_with_index(grids: list[Grid], index: Any) -> list[Grid]:
     return matches or list(tables)
 
 
-def read_given_keys(frame: FrameColumns, values: np.ndarray, index: Any) -> FoundKeys:
-    """The keys that the user named in `index`, in their order, with any times recognized."""
+def read_given_keys(frame: FrameColumns, values: np.ndarray, index: Any, time: Any) -> FoundKeys:
+    """The keys that the user named in `index`, in their order. `time` is the option."""
     names = _names_in(index)
     keys = []
     for name in names:
@@ -46,8 +46,7 @@ def read_given_keys(frame: FrameColumns, values: np.ndarray, index: Any) -> Foun
                 "Every row needs its keys: fill them in, or drop those rows."
             )
         keys.append(column_as_time(column) or Key.of_column(column))
-    if not any(key.is_time for key in keys):
-        keys = mark_smoothest_as_time(keys, columns_with_gaps(values))
+    keys = with_own_steps(mark_time(keys, values, time))
     if keys and has_many_repeats(joint_codes(keys)):
         return FoundKeys(keys, functools.partial(warn_of_repeated_keys, names))
     return FoundKeys(keys)

@@ -4,6 +4,7 @@ Each key becomes a mode of the tensor.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from ..._entries import factorize
 from ..containers.columns import CodedLabels, FrameColumn
 from ..labels.cells import Axis
 from ..labels.column import Column
+from ..labels.lattice import is_mostly_regular, usual_step
+from ..labels.spacing import gaps_between
 
 # A deferred warning that a table may have been misread. Calling it emits the warning, which is done
 # only if there is something to fit.
@@ -25,6 +28,7 @@ class Key:
 
     - `is_time`: the labels are times, or numbers that count time.
     - `is_date`: the user's labels were dates or durations, so it is certain that they are times.
+    - `is_guess`: neither its name nor its labels say that it is a time. Only the values can.
     - `columns`: the columns or index levels of a frame that the key is made of.
     - `as_written`: the key before its text or numbers were read as dates, if they were.
     - `doubt`: warns that the labels could not be read as the dates that they seem to be.
@@ -34,6 +38,7 @@ class Key:
     codes: np.ndarray
     is_time: bool = False
     is_date: bool = False
+    is_guess: bool = False
     columns: tuple[FrameColumn, ...] = ()
     as_written: "Key | None" = None
     doubt: Doubt | None = None
@@ -66,6 +71,25 @@ class Key:
         _, first_uses, codes = np.unique(self.codes, return_index=True, return_inverse=True)
         numbered = Key.numbered(self.name, first_uses[codes])
         return dataclasses.replace(numbered, columns=self.columns, as_written=self)
+
+    @functools.cached_property
+    def clash_rate(self) -> float:
+        """The share of all pairs of positions that have the same label."""
+        counts = np.bincount(self.codes).astype(float)
+        n_positions = len(self.codes)
+        return float(counts @ (counts - 1)) / max(n_positions * (n_positions - 1), 1)
+
+    @functools.cached_property
+    def regularity(self) -> float:
+        """The share of a clock's steps that have a label, or 0 if the labels follow no clock."""
+        labels, _ = self.axis.to_column().sorted_labels()
+        if labels.dtype.kind not in "iufmM":  # These are ordered categories.
+            return 1.0
+        gaps = gaps_between(labels)
+        steps_per_gap = gaps / usual_step(gaps)
+        if not is_mostly_regular(steps_per_gap):
+            return 0.0
+        return min(len(gaps) / float(np.rint(steps_per_gap).sum()), 1.0)
 
     @property
     def name(self) -> str | int:

@@ -10,10 +10,10 @@ from ..labels.cells import Axis
 from ..labels.encode import is_given_graph
 from ..libraries import is_from
 from .given_keys import read_given_keys
-from .keys import Doubt, FoundKeys, Key, joint_codes
+from .keys import Doubt, FoundKeys, Key
 from .options import ModeOptions
-from .repeats import are_separate_records, count_earlier_occurrences, has_many_repeats
-from .row_keys import find_keys
+from .repeats import tell_rows_apart
+from .row_keys import find_keys, mark_time, with_own_steps
 from .time_keys import keys_of_axis
 from .value_columns import find_value_columns
 
@@ -61,10 +61,8 @@ def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
         keys_by_dim = [keys_of_axis(axis) if axis.size else [] for axis in axes]
         value_positions = None
     else:
-        row_axis = grid.axes[0]
-        if _says_no_keys(index):  # The labels of the rows are dropped too, as they may be dates.
-            row_axis = Axis(row_axis.name, row_axis.size)
-        rows = _row_keys(grid, index)
+        rows = _row_keys(grid, options, index)
+        row_axis = _row_axis(grid, rows.keys, index)
         columns = find_value_columns(grid, rows.keys, options)
         axes = [row_axis, columns.axis]
         keys_by_dim = [rows.keys, columns.keys]
@@ -76,9 +74,11 @@ def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
         aliases = {axis.name, *grid.aliases[dim]}
         keys_are_given = dim == 0 and index is not None
         if keys and not _stays_whole(axis, aliases, keys, options, keys_are_given):
-            modes += _modes_of_keys(keys, dim, aliases, options, grid.values)
+            distinct = tell_rows_apart(keys, _along(dim, grid.values, value_positions))
+            modes += _modes_of_keys(distinct.keys, dim, aliases, options)
+            doubts.append(distinct.doubt)
         else:
-            is_row_axis = grid.frame is not None and dim == 0
+            is_row_axis = grid.frame is not None and dim == 0 and not _have_same_labels(*axes)
             modes.append(_mode_of_whole_axis(axis, dim, aliases, options, is_row_axis))
     if grid.backend is not None:
         modes = _with_distinct_names(modes)
@@ -86,8 +86,14 @@ def arrange_modes(grid: Grid, options: ModeOptions, index: Any) -> Arrangement:
     return Arrangement(modes, value_positions, [doubt for doubt in doubts if doubt is not None])
 
 
-def time_mode(modes: list[GridMode]) -> GridMode | None:
-    """The mode that was recognized as time. Of several, dates go first, and then the longest."""
+def time_mode(modes: list[GridMode], options: ModeOptions) -> GridMode | None:
+    """The mode that the user called time, or else that was recognized as one.
+
+    Of several, dates go first, and then the longest.
+    """
+    if options.time != "auto":
+        named = [mode for mode in modes if options.time in mode.aliases]
+        return min(named, key=lambda mode: mode.name != options.time, default=None)
 
     def preference(mode: GridMode) -> tuple[bool, int]:
         return mode.key is not None and mode.key.is_date, mode.axis.size
@@ -100,8 +106,8 @@ def mode_of_series(modes: list[GridMode], options: ModeOptions) -> GridMode | No
 
     It is None if there is no time or chain, and the first axis is split into several modes.
     """
-    time = time_mode(modes)
-    if time is not None:
+    time = time_mode(modes, options)
+    if time is not None or options.time is None:
         return time
     for mode in modes:
         graph = options.graph_of(mode.aliases)
@@ -111,24 +117,47 @@ def mode_of_series(modes: list[GridMode], options: ModeOptions) -> GridMode | No
     return along_first_axis[0] if len(along_first_axis) == 1 else None
 
 
-def _says_no_keys(index: Any) -> bool:
-    """Whether `index` says that the rows have no keys."""
-    return isinstance(index, list | tuple) and len(index) == 0
-
-
-def _row_keys(grid: Grid, index: Any) -> FoundKeys:
+def _row_keys(grid: Grid, options: ModeOptions, index: Any) -> FoundKeys:
     """The keys of a frame's rows: those that the user named, or else those that can be found."""
     assert grid.frame is not None
+    time = "auto" if options.time in options.names_of_rows else options.time
     if index is not None:
-        return read_given_keys(grid.frame, grid.values, index)
+        return read_given_keys(grid.frame, grid.values, index, time)
     index_keys = keys_of_axis(grid.axes[0])
     is_multiindex = is_from("pandas", grid.axes[0].index, "MultiIndex")
-    if is_multiindex and any(key.is_time for key in index_keys):
-        return FoundKeys(index_keys)
-    found_keys = find_keys(grid.frame, grid.values)
+    if is_multiindex:
+        has_time = any(key.is_time if time == "auto" else key.name == time for key in index_keys)
+        index_keys = with_own_steps(mark_time(index_keys, grid.values, time))
+        if has_time or time is None:
+            return FoundKeys(index_keys)
+    if time is None:
+        return FoundKeys([])
+    found_keys = find_keys(grid.frame, grid.values, options)
     if found_keys.keys or not index_keys:
         return found_keys
     return FoundKeys(index_keys)
+
+
+def _row_axis(grid: Grid, keys: list[Key], index: Any) -> Axis:
+    """A frame's rows as one axis. A column of dates labels them, if it is their only key."""
+    axis = grid.axes[0]
+    if index is not None and not keys:  # The labels are dropped too, as they may be dates.
+        return Axis(axis.name, axis.size)
+    if len(keys) == 1 and keys[0].is_date and keys[0].columns and keys[0].as_written is None:
+        return Axis(keys[0].name, axis.size, keys[0].axis.take(keys[0].codes))
+    return axis
+
+
+def _along(dim: int, values: np.ndarray, value_positions: np.ndarray | None) -> np.ndarray:
+    """The values as a matrix, with a row for each position along `dim`."""
+    if value_positions is not None and len(value_positions) < values.shape[1]:
+        values = values[:, value_positions]
+    return np.moveaxis(values, dim, 0).reshape(values.shape[dim], -1)
+
+
+def _have_same_labels(rows: Axis, columns: Axis) -> bool:
+    """Whether a table is of pairs, such as distances, so that its rows' labels mean something."""
+    return rows.size == columns.size and set(rows.labels()) == set(columns.labels())
 
 
 def _main_key(keys: list[Key]) -> Key | None:
@@ -171,19 +200,17 @@ def _mode_of_whole_axis(
         # Text labels have no order, but the row order may matter. Numbering the rows lets a
         # completer try a chain graph along them.
         needs_labels = graph is not None or options.goes_by_label(aliases)
-        goes_by_position = is_row_axis and axis.column.is_unordered_text and not needs_labels
+        needs_order = is_row_axis or options.time in aliases
+        goes_by_position = needs_order and axis.column.is_unordered_text and not needs_labels
     if goes_by_position:
         axis = Axis(axis.name, axis.size)
     return GridMode(axis, dim, np.arange(axis.size), aliases)
 
 
 def _modes_of_keys(
-    keys: list[Key], dim: int, axis_aliases: set[Any], options: ModeOptions, values: np.ndarray
+    keys: list[Key], dim: int, axis_aliases: set[Any], options: ModeOptions
 ) -> list[GridMode]:
-    """A mode for each key, plus a "repeat" mode if many positions agree in all the keys.
-
-    If the only key is a time and the rows that share it are unrelated, each row gets its own label.
-    """
+    """A mode for each key."""
     main_key = _main_key(keys)
     other_names = {key.name for key in keys if key is not main_key}
     modes = []
@@ -196,28 +223,7 @@ def _modes_of_keys(
         if key.as_written is not None and needs_labels:
             key = key.as_written
         modes.append(GridMode(key.axis, dim, key.codes, aliases, key))
-
-    time = keys[0]
-    is_lone_time = len(keys) == 1 and time.is_time
-    if is_lone_time and time.size < len(time.codes):
-        table = np.moveaxis(values, dim, 0).reshape(values.shape[dim], -1)
-        if are_separate_records(time, table):
-            return [_mode_of_records(modes[0])]
-    cell_codes = joint_codes(keys)
-    if not has_many_repeats(cell_codes):
-        return modes
-    occurrences = count_earlier_occurrences(cell_codes)
-    repeat_axis = Axis("repeat", int(occurrences.max()) + 1)
-    return [GridMode(repeat_axis, dim, occurrences, {"repeat"}), *modes]
-
-
-def _mode_of_records(time: GridMode) -> GridMode:
-    """A mode with a label for each row, which numbers the rows in order of `time`."""
-    assert time.key is not None
-    ranks = np.argsort(np.argsort(time.key.codes, kind="stable"))
-    # The dates only sort the rows, so a fault in them deserves no warning.
-    key = dataclasses.replace(time.key, is_time=False, doubt=None)
-    return GridMode(Axis(time.name, len(ranks)), time.dim, ranks, time.aliases, key)
+    return modes
 
 
 def _with_distinct_names(modes: list[GridMode]) -> list[GridMode]:

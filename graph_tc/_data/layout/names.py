@@ -3,22 +3,19 @@
 import re
 from typing import Any
 
-# A column of numbers may be a time if its name has one of these words.
+import numpy as np
+
+# Where the values do not decide, a column whose name has one of these words is taken for the time.
 _TIME_WORDS = {
     *("t", "time", "timestamp", "date", "datetime", "epoch", "elapsed", "step", "period", "wave"),
     *("year", "yr", "quarter", "month", "week", "wk", "day", "doy", "hour", "minute", "second"),
+    *("visit", "occasion", "session", "round", "term", "episode", "decade"),
 }
-
-# These name a time only in a panel (repeated observations of the same units). Elsewhere, an age is
-# a measurement.
-_OCCASION_WORDS = {"age", "visit", "occasion", "session", "round", "term", "episode", "decade"}
 # Numbers are labels, and not measurements, in a column whose name has one of these words.
-# Those of the second set may also count something in order, as a "visit number" does.
-_WORDS_OF_UNORDERED_IDS = {
+_ID_WORDS = {
     *("id", "code", "key"),
     *("station", "site", "sensor", "unit", "subject", "patient", "firm", "store"),
 }
-_WORDS_OF_SERIAL_NUMBERS = {"no", "nr", "num", "number"}
 
 # What a column that only numbers the rows is called, as when a frame was saved with its index.
 _NAMES_OF_ROW_NUMBERS = {"", "unnamed: 0", "rownames", "index", "id"}
@@ -29,24 +26,24 @@ def has_time_name(name: Any) -> bool:
     return not _TIME_WORDS.isdisjoint(_words_of(name))
 
 
-def has_occasion_name(name: Any) -> bool:
-    """Whether a column is called something like "visit" or "age"."""
-    return not _OCCASION_WORDS.isdisjoint(_words_of(name))
+def has_age_name(name: Any) -> bool:
+    """Whether a column is an age, which is the time of a panel but a measurement elsewhere."""
+    return "age" in _words_of(name)
 
 
 def has_id_name(name: Any) -> bool:
-    """Whether a column is called something like "store id" or "visit number"."""
-    return has_unordered_id_name(name) or not _WORDS_OF_SERIAL_NUMBERS.isdisjoint(_words_of(name))
-
-
-def has_unordered_id_name(name: Any) -> bool:
     """Whether a column is called something like "store id", whose order means nothing."""
-    return not _WORDS_OF_UNORDERED_IDS.isdisjoint(_words_of(name))
+    return not _ID_WORDS.isdisjoint(_words_of(name))
 
 
 def has_row_number_name(name: Any) -> bool:
     """Whether a column is called something like "Unnamed: 0"."""
     return str(name).lower() in _NAMES_OF_ROW_NUMBERS
+
+
+def is_row_counter(name: Any, numbers: np.ndarray) -> bool:
+    """Whether a column has such a name, and rises by 1 in each row."""
+    return has_row_number_name(name) and bool((np.diff(numbers) == 1).all())
 
 
 def split_number(name: Any) -> tuple[str, int] | None:
@@ -55,17 +52,24 @@ def split_number(name: Any) -> tuple[str, int] | None:
     return None if match is None else (match[1], int(match[2]))
 
 
-def numbers_of_times(names: list[str]) -> list[int] | None:
+def numbers_in_names(names: list[str]) -> list[int] | None:
     """The numbers of names such as "week 1" and "week 2", or None unless all are like that."""
-    splits = [split for split in map(split_number, names) if split is not None]
-    prefixes = {prefix for prefix, _ in splits}
-    if len(splits) < len(names) or len(prefixes) != 1:
-        return None
-    last_words = _words_of(prefixes.pop())[-1:]
-    # "T1" and "T2" are as likely to be thermometers.
-    if last_words == ["t"] or _TIME_WORDS.isdisjoint(last_words):
-        return None
-    return [number for _, number in splits]
+    numbers = []
+    prefixes = set()
+    for name in names:
+        split = split_number(name)
+        if split is None:
+            return None
+        prefixes.add(split[0])
+        numbers.append(split[1])
+    return numbers if len(prefixes) == 1 else None
+
+
+def is_numbered_time(name: str) -> bool:
+    """Whether a name is like "week 1". "T1" is as likely to be a thermometer."""
+    last_words = _words_of(name)[-1:]
+    is_time_word = last_words != ["t"] and not _TIME_WORDS.isdisjoint(last_words)
+    return is_time_word and split_number(name) is not None
 
 
 def _words_of(name: Any) -> list[str]:

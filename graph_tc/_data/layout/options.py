@@ -13,17 +13,22 @@ from ..labels.encode import is_given_graph
 from ..labels.tables import plain_name
 
 # The parameters of a TensorCompleter that may be a dict by column or variable.
-COLUMN_PARAMETERS = ("kinds", "bounds")
+_COLUMN_PARAMETERS = ("kinds", "bounds")
 
 
 class ModeOptions:
     """The user's options that name modes, such as `graphs` and `period`, for one grid.
 
     `by_parameter` has each of them that names modes, as a dict by the user's name for the mode.
-    `standardize` and `symmetric` are dicts of their modes to True.
+    `standardize`, `symmetric` and `time` are dicts of their modes to True. `column_names` are those
+    that `kinds` and `bounds` name. `limits_gaps` says that `max_gap` was given.
     """
 
-    def __init__(self, grid: Grid, options: Mapping[str, Any]) -> None:
+    def __init__(self, grid: Grid, options: Mapping[str, Any], limits_gaps: bool = False) -> None:
+        time = options.get("time", "auto")
+        self.time = None if time is None else plain_name(time)
+        self.names_of_rows = grid.aliases[0]
+        self.column_names = {name for items in by_column(options).values() for name in items}
         by_parameter = {
             "graphs": _as_dict(options.get("graphs"), "graphs", grid),
             "shape": _as_dict(options.get("shape"), "shape", grid),
@@ -40,14 +45,19 @@ class ModeOptions:
         standardize = options.get("standardize")
         if standardize is not None and standardize != "auto":
             by_parameter["standardize"] = {standardize: True}
+        if self.time not in ("auto", None):
+            by_parameter["time"] = {self.time: True}
         self.by_parameter = {
             parameter: {plain_name(key): item for key, item in items.items() if item is not None}
             for parameter, items in by_parameter.items()
         }
 
+        self.mode_names = frozenset(name for items in self.by_parameter.values() for name in items)
+        self.expects_time = limits_gaps or self.names_any(self.names_of_rows)
+
     def names_any(self, aliases: set[Any]) -> bool:
         """Whether any option names a mode by one of these `aliases`."""
-        return any(not aliases.isdisjoint(items) for items in self.by_parameter.values())
+        return not aliases.isdisjoint(self.mode_names)
 
     def has_features(self, aliases: set[Any]) -> bool:
         """Whether features are given under one of these `aliases`."""
@@ -70,6 +80,15 @@ class ModeOptions:
             return None
         adjacency, nodes = read_graph(graph, "a graph in graphs")
         return adjacency.shape[0] if nodes is None else None
+
+
+def by_column(options: Mapping[str, Any]) -> dict[str, Mapping[Any, Any]]:
+    """Those of the options that were given as a dict by column."""
+    return {
+        parameter: options[parameter]
+        for parameter in _COLUMN_PARAMETERS
+        if isinstance(options.get(parameter), Mapping)
+    }
 
 
 def _as_dict(items: Any, parameter: str, grid: Grid) -> Mapping[Any, Any]:

@@ -1,6 +1,7 @@
 """Join a time that is split over several columns, such as year, month and day, or date and hour."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -11,28 +12,40 @@ from ..containers.columns import Content, FrameColumn
 from ..labels.column import Column
 from ..labels.kinds import DATE, NUMBER, TEXT, TIME
 from .keys import Key
+from .names import has_id_name, has_time_name
 from .text_dates import YEARS, parse_clock, parse_month
 
 
 class _Unit(NamedTuple):
-    """A part of a date: the names of its column in lower case, and the values that it may have."""
+    """A part of a date: the names of its column in lower case, and the values that it may have.
+
+    A column under another name may be this part if it has all the values of one of the `spans`.
+    """
 
     names: tuple[str, ...]
     values: range
+    spans: tuple[range, ...] = ()
 
 
 # From the longest to the shortest.
 _UNITS = {
     "year": _Unit(("year", "yr", "yyyy"), YEARS),
-    "quarter": _Unit(("quarter", "qtr"), range(1, 5)),
-    "month": _Unit(("month", "mon", "mo", "mnth"), range(1, 13)),
-    "week": _Unit(("week", "wk"), range(54)),
-    "day": _Unit(("day", "dy", "doy", "dayofyear", "day_of_year"), range(367)),
-    "hour": _Unit(("hour", "hr"), range(25)),
-    "minute": _Unit(("minute",), range(60)),
+    "quarter": _Unit(("quarter", "qtr"), range(1, 5), (range(1, 5),)),
+    "month": _Unit(("month", "mon", "mo", "mnth"), range(1, 13), (range(1, 13),)),
+    "week": _Unit(("week", "wk"), range(54), (range(1, 53), range(1, 54))),
+    "day": _Unit(
+        ("day", "dy", "doy", "dayofyear", "day_of_year"),
+        range(367),
+        (range(1, 32), range(1, 366), range(1, 367)),
+    ),
+    "hour": _Unit(("hour", "hr"), range(25), (range(24), range(1, 25))),
+    "minute": _Unit(("minute",), range(60), (range(60),)),
 }
 _LONGEST_MONTH = 31
 _MINUTES_PER_UNIT = {"day": 24 * 60, "hour": 60, "minute": 1}
+# The numbers of equal periods into which markets and loggers divide a day, beside 24 hours.
+_PERIODS_PER_DAY = (48, 96, 144, 288)
+_LEAP_YEAR = 2000
 
 
 class _Part(NamedTuple):
@@ -48,50 +61,87 @@ def is_part_of_time(column: FrameColumn) -> bool:
 
 
 def joined_times(columns: Sequence[FrameColumn]) -> Iterator[Key]:
-    """Yield the time made of the two coarsest parts (say year and month), then three, and so on."""
-    parts = _find_parts(columns)
-    units = list(parts)
-    for n_units in range(2, len(units) + 1):
-        used_parts = {unit: parts[unit] for unit in units[:n_units]}
-        are_dates = units[0] == "year" and units[1] in ("quarter", "month")
-        labels = _as_dates(used_parts) if are_dates else _as_count(used_parts)
-        yield _time_key(labels, [part.column for part in used_parts.values()], is_date=False)
+    """Yield the time made of the two coarsest parts (say year and month), then three, and so on.
+
+    The parts are found by their names, and then once more by their values too.
+    """
+    yielded = set()
+    for by_values in (False, True):
+        parts = _find_parts(columns, by_values=by_values)
+        for n_units in range(2, len(parts) + 1):
+            used_parts = dict(itertools.islice(parts.items(), n_units))
+            used_columns = tuple(part.column for part in used_parts.values())
+            if used_columns not in yielded:
+                yielded.add(used_columns)
+                yield from (_time_key(labels, used_columns) for labels in _join(used_parts))
 
 
-def with_time_of_day(date: Key, columns: Sequence[FrameColumn]) -> Key | None:
-    """The key of `date` plus the time of day that `columns` give, or None if they give none."""
-    clocks = _find_clocks([column for column in columns if column not in date.columns])
+def with_times_of_day(dates: list[Key], columns: Sequence[FrameColumn]) -> list[Key]:
+    """The keys of each of the `dates` plus each time of day that the `columns` may give."""
+    shared_dates = [date for date in dates if date.size < len(date.codes)]
+    all_clocks = list(_find_clocks(columns)) if shared_dates else []
+    return [finer for date in shared_dates for finer in _add_clocks(date, all_clocks)]
+
+
+def _add_clocks(date: Key, all_clocks: list[list[_Part]]) -> Iterator[Key]:
+    """Yield the key of `date` plus each of the clocks that tells more of its rows apart."""
     dates = date.axis.take(date.codes)
-    moments = dates.to_array()
+    days = dates.to_array()
     if date.doubt is not None:  # Unreadable dates were numbered 0, 1, …. Treat those as days.
-        moments = moments.astype("timedelta64[D]") + np.datetime64(0, "D")
-        dates = Column(date.name, DATE, moments)
-    if not clocks or moments.dtype.kind != "M":
-        return None
-    for clock in clocks:
-        moments = moments + clock.values
-    all_columns = [*date.columns, *(clock.column for clock in clocks)]
-    key = _time_key(Column(date.name, dates.kind, moments), all_columns, is_date=True)
-    return dataclasses.replace(key, doubt=date.doubt) if key.size > date.size else None
+        days = days.astype("timedelta64[D]") + np.datetime64(0, "D")
+        dates = Column(date.name, DATE, days)
+    if days.dtype.kind != "M":
+        return
+    for clocks in all_clocks:
+        moments = days + sum(clock.values for clock in clocks)
+        all_columns = (*date.columns, *(clock.column for clock in clocks))
+        key = _time_key(Column(date.name, dates.kind, moments), all_columns)
+        if key.size > date.size:
+            yield dataclasses.replace(key, is_date=True, doubt=date.doubt)
 
 
-def _find_clocks(columns: Sequence[FrameColumn]) -> list[_Part]:
-    """The durations that add up to the time of day: one column's, or an hour's and a minute's."""
+def _find_clocks(columns: Sequence[FrameColumn]) -> Iterator[list[_Part]]:
+    """Yield lists of durations that may add up to the time of day."""
     for column in columns:
         times = _times_of_day(column)
+        if times is None:
+            times = _numbers_as_times_of_day(column)
         if times is not None:
-            return [_Part(column, times)]
-    return [
-        _Part(part.column, part.values * np.timedelta64(_MINUTES_PER_UNIT[unit], "m"))
-        for unit, part in _find_parts(columns).items()
-        if unit in ("hour", "minute")
-    ]
+            yield [_Part(column, times)]
+    found: list[_Part] = []
+    for by_values in (False, True):
+        clocks = [
+            _Part(part.column, part.values * np.timedelta64(_MINUTES_PER_UNIT[unit], "m"))
+            for unit, part in _find_parts(columns, by_values=by_values).items()
+            if unit in ("hour", "minute")
+        ]
+        if len(clocks) > len(found):
+            found = clocks
+            yield clocks
 
 
-def _time_key(labels: Column, columns: list[FrameColumn], *, is_date: bool) -> Key:
+def _numbers_as_times_of_day(column: FrameColumn) -> np.ndarray | None:
+    """Each row's time since midnight, if the numbers are like 1345, or count a day's periods."""
+    labels, codes = column.coded
+    if labels.kind != NUMBER or not 2 < len(labels) <= 24 * 60 or column.coded.has_gaps:
+        return None
+    numbers = labels.to_array().astype(float)
+    if len(numbers) in _PERIODS_PER_DAY and np.allclose(np.diff(numbers, 2), 0):
+        minutes = np.arange(len(numbers)) * (24 * 60 // len(numbers))
+        return minutes.astype("timedelta64[m]")[codes]
+    hours, minutes = np.divmod(numbers, 100)
+    steps = np.diff(60 * hours + minutes)
+    is_clock = hours[0] >= 0 and 12 <= hours[-1] <= 24 and (minutes < 60).all()
+    if not (is_clock and (numbers % 1 == 0).all() and (steps == steps[0]).all()):
+        return None
+    return (60 * hours + minutes).astype(int).astype("timedelta64[m]")[codes]
+
+
+def _time_key(labels: Column, columns: tuple[FrameColumn, ...]) -> Key:
     """The key of a time for each row. It takes the name of the first of its columns."""
     key = Key.of_labels(str(columns[0].name), labels)
-    return dataclasses.replace(key, is_time=True, is_date=is_date, columns=tuple(columns))
+    is_named = all(is_part_of_time(column) or has_time_name(column.name) for column in columns[1:])
+    return dataclasses.replace(key, is_time=True, is_guess=not is_named, columns=columns)
 
 
 def _unit_named(column: FrameColumn) -> str | None:
@@ -100,12 +150,28 @@ def _unit_named(column: FrameColumn) -> str | None:
     return next((unit for unit in _UNITS if name in _UNITS[unit].names), None)
 
 
-def _find_parts(columns: Sequence[FrameColumn]) -> dict[str, _Part]:
+def _unit_spanned(column: FrameColumn) -> str | None:
+    """The one of the `_UNITS` that the column's numbers suggest, if any."""
+    labels = column.coded.labels
+    if labels.kind != NUMBER or not 0 < len(labels) <= len(YEARS) or has_id_name(column.name):
+        return None
+    numbers = labels.to_array().tolist()
+    if YEARS.start <= numbers[0] and numbers[-1] < YEARS.stop:
+        return "year"
+    for name, unit in _UNITS.items():
+        if any(numbers == list(span) for span in unit.spans):
+            return name
+    return None
+
+
+def _find_parts(columns: Sequence[FrameColumn], *, by_values: bool) -> dict[str, _Part]:
     """The parts of a date among `columns`, by unit and from the longest to the shortest."""
+    units = [(column, _unit_named(column)) for column in columns]
+    if by_values:
+        units += [(column, _unit_spanned(column)) for column, unit in units if unit is None]
     parts = {}
-    for column in columns:
-        unit = _unit_named(column)
-        if unit is None or column.coded.has_gaps:
+    for column, unit in units:
+        if unit is None or unit in parts or column.coded.has_gaps:
             continue
         labels, codes = column.coded
         numbers = _part_numbers(labels, unit)
@@ -142,6 +208,28 @@ def _number_in_text(text: str, unit: str) -> int | None:
     if match is not None:
         return int(match[1])
     return parse_month(text) if unit == "month" else None
+
+
+def _join(parts: dict[str, _Part]) -> list[Column]:
+    """The times that the `parts` may stand for. Without a year, there are several."""
+    longest, second, *_ = parts
+    if longest == "year":
+        return [_as_dates(parts) if second in ("quarter", "month") else _as_count(parts)]
+    if (longest, second) != ("month", "day"):
+        return [_as_count(parts)]
+
+    # The season may begin in January, in the month of the first row, or after the longest break.
+    month = parts["month"]
+    months = np.unique(month.values)
+    after_break = months[np.diff(months, prepend=months[-1] - 12).argmax()]
+    has_leap_day = ((month.values == 2) & (parts["day"].values == 29)).any()
+    year_of_february = _LEAP_YEAR if has_leap_day else _LEAP_YEAR + 1
+    seasons = []
+    for first_month in sorted({months[0], month.values[0], after_break}):
+        is_after_new_year = month.values < first_month
+        years = year_of_february - int(first_month > 2) + is_after_new_year
+        seasons.append(_as_dates({"year": month._replace(values=years)} | parts))
+    return seasons
 
 
 def _as_dates(parts: dict[str, _Part]) -> Column:

@@ -1,9 +1,16 @@
-"""Read dates, quarters, weeks, years and times of day that are written as text."""
+"""Read dates, years and times of day that are written as text.
+
+Dates go to `datetime.fromisoformat`, and what that cannot read goes to pandas if it is installed.
+"""
 
 import datetime
+import importlib.util
+import itertools
 import re
+import warnings
+import zoneinfo
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 # Whole numbers in this range are taken for years, where nothing else says what they are.
 YEARS = range(1700, 2101)
@@ -13,52 +20,30 @@ _MONTH_NAMES = (
 )
 # A year written with two digits is in the 1900s from this one up, and in the 2000s below it.
 _FIRST_SHORT_YEAR_OF_1900S = 40
-# A format is tried on all the labels only if it fits at least half of a sample of this size.
+# All the texts are read only if at least half of a sample of this size are dates.
 _SAMPLE_SIZE = 20
 
-_YEAR = r"(?P<year>\d{4})"
-_SHORT_YEAR = r"(?P<year>\d{2})"
-_ANY_YEAR = r"(?P<year>\d{4}|\d{2})"
-_MONTH = r"(?P<month>\d{1,2})"
-_MONTH_NAME = r"(?P<month>[a-z]{3,9})\.?"
-_DAY = r"(?P<day>\d{1,2})"
-_QUARTER = r"q(?P<quarter>[1-4])"
-_CLOCK = (
-    r"(?P<hour>\d{1,2})[:.](?P<minute>\d{2})(?:[:.](?P<second>\d{2})(?P<fraction>[.,]\d+)?)?"
-    r"\s*(?P<half_day>[ap]m)?"
-)
-_COMPACT_CLOCK = r"(?P<hour>[01]\d|2[0-4])(?:(?P<minute>[0-5]\d)(?P<second>[0-5]\d)?)?"
-# Abbreviations such as "CST" are ambiguous, so they are ignored and the local time is kept.
-_ZONE = r"(?:(?P<zone>z|utc|[+-]\d{2}(?::?\d{2})?)|[a-z]{2,3}t)"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
-_AND_TIME = rf"(?:(?:t|,?\s+){_CLOCK}\s*{_ZONE}?)?"
-
-_DATE_FORMATS = [
-    re.compile(_WEEKDAY + pattern, re.IGNORECASE)
-    for pattern in (
-        rf"{_YEAR}[-/.]{_MONTH}[-/.]{_DAY}{_AND_TIME}",  # 2024-03-31 12:00
-        rf"{_DAY}[-/]{_MONTH}[-/]{_ANY_YEAR}{_AND_TIME}",  # 31/03/2024
-        rf"{_MONTH}[-/]{_DAY}[-/]{_ANY_YEAR}{_AND_TIME}",  # 3/31/24
-        rf"{_SHORT_YEAR}-{_MONTH}-{_DAY}{_AND_TIME}",  # 24-03-31
-        rf"{_DAY}\.\s?{_MONTH}\.\s?{_YEAR}{_AND_TIME}",  # 31.3.2024
-        rf"(?P<day>\d\d)\.(?P<month>\d\d)\.{_SHORT_YEAR}{_AND_TIME}",  # 31.03.24
-        rf"{_DAY}[- ]{_MONTH_NAME}[- ]{_ANY_YEAR}{_AND_TIME}",  # 31 Mar 2024
-        rf"{_MONTH_NAME} {_DAY},? {_YEAR}{_AND_TIME}",  # March 31, 2024
-        rf"{_MONTH_NAME}\s+{_DAY} {_CLOCK}\s*{_ZONE}? {_YEAR}",  # Mar 31 12:00:00 2024
-        rf"{_YEAR}(?P<month>\d\d)",  # 202403
-        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d){_AND_TIME}",  # 20240331
-        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)[t_ ]?{_COMPACT_CLOCK}{_ZONE}?",  # 20240331T1200
-        rf"{_YEAR}[-/m]{_MONTH}",  # 2024-03 or 2024M03
-        rf"{_MONTH}[-/]{_YEAR}",  # 03/2024
-        rf"{_YEAR}[- ]{_MONTH_NAME}",  # 2024 Mar
-        rf"{_MONTH_NAME}[- ]{_YEAR}",  # Mar 2024
-        rf"{_MONTH_NAME}-{_SHORT_YEAR}",  # Mar-24, as spreadsheets write a month
-        rf"{_YEAR}[-_ ]?{_QUARTER}",  # 2024Q1
-        rf"{_QUARTER}[-_/ ]?{_YEAR}",  # Q1 2024
-        rf"{_YEAR}[- ]?w(?P<week>\d{{1,2}})",  # 2024-W13
+# Forms that neither reader takes as they stand, and how to write each so that one does.
+_REWRITINGS = [
+    (re.compile(pattern, re.IGNORECASE), replacement)
+    for pattern, replacement in (
+        (r"^(\d{4})[-/m]?(\d\d)$", r"\1-\2-01"),  # 202403 or 2024M03
+        (r"^(\d{8})(\d\d|\d{4}|\d{6})$", r"\1T\2"),  # 202403311200
+        (r"^(\d{4})[- ]?w(\d)$", r"\1-W0\2"),  # 2024W3
+        (r"^(\d{4})[- ]?w(\d\d)$", r"\1-W\2"),  # 2024 W13
+        (r"^([a-z]{3,9})-([4-9]\d)$", r"\1 19\2"),  # Mar-98, as spreadsheets write a month
+        (r"^([a-z]{3,9})-([0-3]\d)$", r"\1 20\2"),
+        (r"^(q[1-4])[-_/ ]?(\d{4})$", r"\2\1"),  # Q1 2024
+        # Abbreviations such as "CST" are ambiguous, so they are dropped and the local time is kept.
+        (r"(:\d\d(?: ?[ap]m)?) [a-z]{2,3}t\b", r"\1"),
     )
 ]
-_CLOCK_FORMAT = re.compile(_CLOCK, re.IGNORECASE)
+_QUARTER = re.compile(r"(\d{4})[-_ ]?q([1-4])", re.IGNORECASE)
+_END_OF_DAY = re.compile(r"(?<=[ T])24:00(:00)?$")
+# A day, a month and a year in an order that the text does not show, and then any time of day.
+_THREE_NUMBERS = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
+_NUMBER = re.compile(r"[-+]?[\d,]*\.?\d*")
+_CLOCK = re.compile(r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
 # A year, or a season such as 2019/20. Words may stand around it, as in "X2019" or "2019 [YR2019]".
 _YEAR_FORMAT = re.compile(
     r"(?P<prefix>\D*)(?P<year>\d{4})(?:[-/](?P<end>\d{2}|\d{4}))?(?P<suffix>.*)"
@@ -66,9 +51,9 @@ _YEAR_FORMAT = re.compile(
 
 
 class ParsedDates(NamedTuple):
-    """A datetime for each text, or None where it does not fit the format of the others.
+    """A datetime for each text, or None where it is not one.
 
-    The dates are ambiguous if another format, as with day and month swapped, fits just as many.
+    The dates are ambiguous if just as many are valid with the day and the month swapped.
     """
 
     dates: list[datetime.datetime | None]
@@ -76,18 +61,31 @@ class ParsedDates(NamedTuple):
 
 
 def parse_dates(texts: Sequence[str]) -> ParsedDates | None:
-    """Read `texts` in the format that fits most of them, or return None if none fits half."""
+    """Read `texts` as dates, or return None if fewer than half of them are."""
     sample = texts[:: len(texts) // _SAMPLE_SIZE + 1]
-    readings = []
-    for date_format in _DATE_FORMATS:
-        n_fitting = sum(_parse_date(date_format, text) is not None for text in sample)
-        if n_fitting and 2 * n_fitting >= len(sample):
-            readings.append([_parse_date(date_format, text) for text in texts])
-    if not readings:
+    n_unread = _parse_all(sample).dates.count(None)
+    if n_unread == len(sample) or 2 * n_unread > len(sample):
         return None
-    fewest_failures = min(reading.count(None) for reading in readings)
-    best, *rivals = [reading for reading in readings if reading.count(None) == fewest_failures]
-    return ParsedDates(best, are_ambiguous=any(rival != best for rival in rivals))
+    parsed = _parse_all(texts)
+    return parsed if any(parsed.dates) else None
+
+
+def zone_with_offsets(dates: Sequence[datetime.datetime]) -> datetime.tzinfo:
+    """A time zone whose clocks showed all these `dates` as they were written, or else UTC."""
+    offsets = {date.utcoffset() for date in dates}
+    if len(offsets) == 1:
+        return datetime.timezone(offsets.pop() or datetime.timedelta())
+    in_order = sorted(dates)
+    telling_dates = [in_order[0], in_order[-1]]
+    for earlier, later in itertools.pairwise(in_order):
+        if earlier.utcoffset() != later.utcoffset():
+            telling_dates += [earlier, later]
+    # The shortest names, such as "CET", are the most general.
+    for name in sorted(zoneinfo.available_timezones(), key=lambda name: (len(name), name)):
+        zone = zoneinfo.ZoneInfo(name)
+        if all(date.astimezone(zone).utcoffset() == date.utcoffset() for date in telling_dates):
+            return zone
+    return datetime.UTC
 
 
 def parse_years(texts: Sequence[str], *, with_words: bool) -> list[int] | None:
@@ -113,8 +111,15 @@ def parse_years(texts: Sequence[str], *, with_words: bool) -> list[int] | None:
 
 def parse_clock(text: str) -> datetime.timedelta | None:
     """The time since midnight of a text such as "13:45" or "1:45 PM", or None."""
-    match = _CLOCK_FORMAT.fullmatch(text.strip())
-    return None if match is None else _time_since_midnight(match.groupdict())
+    match = _CLOCK.fullmatch(text.strip())
+    if match is None:
+        return None
+    hour, minute, second, half_day = match.groups(default="")
+    hours = int(hour)
+    if half_day:
+        hours = hours % 12 + (12 if half_day.lower() == "pm" else 0)
+    seconds = float(second.replace(",", ".") or 0)
+    return datetime.timedelta(hours=hours, minutes=int(minute), seconds=seconds)
 
 
 def parse_month(text: str) -> int | None:
@@ -126,56 +131,78 @@ def parse_month(text: str) -> int | None:
     return None
 
 
-def _parse_date(date_format: re.Pattern[str], text: str) -> datetime.datetime | None:
-    """The date and time that `text` gives in one format, or None if it gives no valid one."""
-    match = date_format.fullmatch(text.strip())
-    if match is None:
-        return None
-    parts = match.groupdict()
+def _parse_all(texts: Sequence[str]) -> ParsedDates:
+    """Read each text, with the order of day and month that suits most of them."""
+    plain_texts, are_ambiguous = _with_year_first([_rewritten(text.strip()) for text in texts])
+    ends_a_day = [_END_OF_DAY.search(text) is not None for text in plain_texts]
+    plain_texts = [_END_OF_DAY.sub("00:00", text) for text in plain_texts]
+    dates = [_from_iso(text) or _from_pandas(text) for text in plain_texts]
+    for position, date in enumerate(dates):
+        if date is not None and date.year not in YEARS:  # It is more likely a code.
+            dates[position] = None
+        elif date is not None and ends_a_day[position]:
+            dates[position] = date + datetime.timedelta(days=1)
+    return ParsedDates(dates, are_ambiguous)
+
+
+def _rewritten(text: str) -> str:
+    for pattern, replacement in _REWRITINGS:
+        text = pattern.sub(replacement, text)
+    quarter = _QUARTER.fullmatch(text)
+    return text if quarter is None else f"{quarter[1]}-{3 * int(quarter[2]) - 2:02}-01"
+
+
+def _with_year_first(texts: list[str]) -> tuple[list[str], bool]:
+    """Reorder texts such as "31/03/2024", and say whether another order would suit as many."""
+    matches = [_THREE_NUMBERS.fullmatch(text) for text in texts]
+    if not any(matches):
+        return texts, False
+    readings = []
+    for order in ("dmy", "mdy", "ymd"):
+        pairs = zip(texts, matches, strict=True)
+        readings.append([_reordered(match, order) if match else text for text, match in pairs])
+    fewest_failures = min(reading.count("") for reading in readings)
+    best, *rivals = [reading for reading in readings if reading.count("") == fewest_failures]
+    return best, any(rival != best for rival in rivals)
+
+
+def _reordered(match: re.Match[str], order: str) -> str:
+    """The text with its date in ISO form, or "" if its numbers give no date in this `order`."""
+    first, separator, second, third, rest = match.groups()
+    # Only the day comes first before points, and a year of two digits only before hyphens.
+    if (separator == "." and order != "dmy") or (order == "ymd" and separator != "-"):
+        return ""
+    numbers = dict(zip(order, (first, second, third), strict=True))
+    year = int(numbers["y"])
+    if len(numbers["y"]) == 2:
+        year += 1900 if year >= _FIRST_SHORT_YEAR_OF_1900S else 2000
     try:
-        moment = _start_of_day(parts)
-        if parts.get("hour") is not None:
-            moment += _time_since_midnight(parts)
-        if parts.get("zone") is not None:
-            moment = (moment - _utc_offset(parts["zone"])).replace(tzinfo=datetime.UTC)
+        return datetime.date(year, int(numbers["m"]), int(numbers["d"])).isoformat() + rest
+    except ValueError:
+        return ""
+
+
+def _from_iso(text: str) -> datetime.datetime | None:
+    # Any character may part the date from the time, so a long number would pass for both.
+    if text.isdigit() and len(text) != len("YYYYMMDD"):
+        return None
+    try:
+        return datetime.datetime.fromisoformat(text)
+    except ValueError:
+        return None
+
+
+def _from_pandas(text: str) -> datetime.datetime | None:
+    # pandas would make a date of "1999.5", and would give today's to a time of day.
+    may_be_date = re.search(r"\d\d", text) and not (_NUMBER.fullmatch(text) or _CLOCK.match(text))
+    if not may_be_date or importlib.util.find_spec("pandas") is None:
+        return None
+    import pandas as pd
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            date: datetime.datetime = pd.Timestamp(text).to_pydatetime()
     except (ValueError, OverflowError):
         return None
-    return moment
-
-
-def _start_of_day(parts: dict[str, Any]) -> datetime.datetime:
-    """Midnight on the first day that the groups of a match describe. It raises if there is none."""
-    year = int(parts["year"])
-    if len(parts["year"]) == 2:
-        year += 1900 if year >= _FIRST_SHORT_YEAR_OF_1900S else 2000
-    elif year not in YEARS:
-        raise ValueError(f"{year} is more likely a part of a code than a year.")
-    if "week" in parts:
-        return datetime.datetime.fromisocalendar(year, int(parts["week"]), day=1)
-    if "quarter" in parts:
-        return datetime.datetime(year, 3 * int(parts["quarter"]) - 2, day=1)
-    month = int(parts["month"]) if parts["month"].isdigit() else parse_month(parts["month"])
-    if month is None:
-        raise ValueError(f"{parts['month']!r} is not the name of a month.")
-    return datetime.datetime(year, month, int(parts.get("day") or 1))
-
-
-def _time_since_midnight(parts: dict[str, Any]) -> datetime.timedelta:
-    """The time that the groups of `_CLOCK` or `_COMPACT_CLOCK` describe."""
-    hours = int(parts["hour"])
-    if parts.get("half_day") is not None:
-        hours %= 12
-        if parts["half_day"].lower() == "pm":
-            hours += 12
-    fraction = (parts.get("fraction") or "").replace(",", ".")
-    seconds = float((parts["second"] or "0") + fraction)
-    return datetime.timedelta(hours=hours, minutes=int(parts["minute"] or 0), seconds=seconds)
-
-
-def _utc_offset(zone: str) -> datetime.timedelta:
-    """How far a zone such as "Z", "+01" or "-03:30" is ahead of UTC."""
-    if zone[0] not in "+-":
-        return datetime.timedelta()
-    digits = zone[1:].replace(":", "")
-    offset = datetime.timedelta(hours=int(digits[:2]), minutes=int(digits[2:] or 0))
-    return -offset if zone[0] == "-" else offset
+    has_its_year = f"{date.year % 100:02}" in text
+    return date if has_its_year else None

@@ -10,14 +10,12 @@ from ..._checks.inputs import warn_of_ambiguous_dates, warn_of_missing_times, wa
 from ..containers.columns import FrameColumn
 from ..labels.cells import Axis
 from ..labels.column import Column
-from ..labels.kinds import NUMBER, TEXT
-from ..labels.lattice import is_mostly_regular, usual_step
+from ..labels.kinds import NUMBER, TEXT, instant_kind
 from ..labels.series import read_labels
-from ..labels.spacing import gaps_between
 from ..libraries import is_from
 from .keys import Doubt, Key
-from .names import has_time_name, numbers_of_times
-from .text_dates import YEARS, parse_dates, parse_years
+from .names import has_id_name, has_time_name, is_numbered_time, numbers_in_names
+from .text_dates import YEARS, parse_dates, parse_years, zone_with_offsets
 
 # A column counts as dates, despite missing or unreadable cells, if at least this share of its rows
 # hold a date.
@@ -43,6 +41,11 @@ def keys_of_axis(axis: Axis) -> list[Key]:
     if time is None or (time.size < axis.size and not time.is_date):
         return []
     return [time]
+
+
+def is_time_axis(axis: Axis) -> bool:
+    """Whether an axis's name or its labels say that it holds times."""
+    return any(key.is_time for key in keys_of_axis(axis))
 
 
 def column_as_time(column: FrameColumn) -> Key | None:
@@ -76,7 +79,9 @@ def column_names_as_time(axis: Axis) -> tuple[Key, np.ndarray] | None:
     dated_names = [names[position] for position in positions]
     written_axis = Axis(axis.name, len(positions), axis.index[positions])
     written = Key(written_axis, np.arange(len(positions)))
-    numbers = parse_years(dated_names, with_words=True) or numbers_of_times(dated_names)
+    numbers = parse_years(dated_names, with_words=True)
+    if numbers is None and is_numbered_time(dated_names[0]):
+        numbers = numbers_in_names(dated_names)
     if numbers is None:
         time = _text_as_dates(written, dated_names)
     else:
@@ -86,18 +91,40 @@ def column_names_as_time(axis: Axis) -> tuple[Key, np.ndarray] | None:
     return time, positions
 
 
-def is_evenly_spaced(time: Key) -> bool:
-    """Whether most of a time's labels are one step apart, as those of a clock are."""
-    labels, _ = time.axis.to_column().sorted_labels()
-    if labels.dtype.kind not in "iufmM":  # These are ordered categories.
-        return True
-    gaps = gaps_between(labels)
-    return is_mostly_regular(gaps / usual_step(gaps))
+def as_possible_time(key: Key) -> Key | None:
+    """A key that is not plainly a time, as the one that it may be. None if it has no order.
+
+    Text such as "Semaine 3" goes by its numbers. Other text goes in the order of its first use,
+    but only under the name of a time.
+    """
+    labels = key.axis.column
+    if labels is None or key.size < 3:
+        return None
+    if not labels.is_unordered_text:
+        return dataclasses.replace(key, is_time=True, is_guess=True)
+    texts = labels.to_array().tolist()
+    numbers = numbers_in_names(texts)
+    if numbers is not None and len(set(numbers)) == len(numbers):
+        is_named = has_time_name(key.name) or is_numbered_time(texts[0])
+        time = _relabelled(key, read_labels(numbers, "times"))
+        return dataclasses.replace(time, is_guess=not is_named)
+    if has_time_name(key.name):
+        return dataclasses.replace(key.in_order_of_appearance(), is_time=True, is_guess=True)
+    return None
+
+
+def as_given_time(key: Key) -> Key:
+    """The key that the user has named as the time, whatever its labels."""
+    time = key if key.is_time else as_possible_time(key)
+    if time is None:
+        has_order = not key.axis.to_column().is_unordered_text
+        time = key if has_order else key.in_order_of_appearance()
+    return dataclasses.replace(time, is_time=True, is_guess=False)
 
 
 def _may_name_a_time(name: str) -> bool:
     """Whether a column's name has digits enough for a date, or is one such as "week 1"."""
-    return re.search(r"\d\d", name) is not None or numbers_of_times([name]) is not None
+    return re.search(r"\d\d", name) is not None or is_numbered_time(name)
 
 
 def _level_key(axis: Axis, level: int) -> Key:
@@ -146,7 +173,7 @@ def _numbers_as_time(key: Key, numbers: np.ndarray) -> Key | None:
         return None
     are_integers = bool((numbers % 1 == 0).all())
     are_years = are_integers and YEARS.start <= numbers.min() and numbers.max() < YEARS.stop
-    is_time = are_years or has_time_name(key.name)
+    is_time = has_time_name(key.name) or (are_years and not has_id_name(key.name))
     # Integers such as 20240331 are dates: as numbers, they would jump at the end of each month.
     # Shorter ones, such as 202403, are read so only under the name of a time.
     least_date = YEARS.start * (100 if is_time else 10_000)
@@ -169,7 +196,11 @@ def _text_as_dates(key: Key, texts: list[str]) -> Key | None:
     dates = parsed.dates
     # Dates with a time zone cannot be compared with dates that have none.
     first_date = next(date for date in dates if date is not None)
-    is_read = np.array([date is not None and date.tzinfo == first_date.tzinfo for date in dates])
+    has_zone = first_date.tzinfo is not None
+    read_dates = [date for date in dates if date and (date.tzinfo is not None) == has_zone]
+    is_read = np.array(
+        [date is not None and (date.tzinfo is not None) == has_zone for date in dates]
+    )
     if is_read[key.codes].mean() < _MIN_SHARE_OF_DATES:
         return None
     if not is_read.all():
@@ -179,7 +210,10 @@ def _text_as_dates(key: Key, texts: list[str]) -> Key | None:
     if parsed.are_ambiguous:
         doubt = functools.partial(warn_of_ambiguous_dates, key.name, texts[-1])
         return _as_doubtful_dates(key, doubt)
-    return _relabelled(key, read_labels(dates, "dates"))
+    times = read_labels(dates, "dates")
+    if has_zone:  # Cycles follow the local clock, which takes a zone to keep.
+        times = dataclasses.replace(times, kind=instant_kind(zone_with_offsets(read_dates)))
+    return _relabelled(key, times)
 
 
 def _as_doubtful_dates(key: Key, doubt: Doubt) -> Key:

@@ -6,15 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks.inputs import is_unnamed, warn_of_blank_columns
-from ..containers.columns import FrameColumn
 from ..containers.grid import Grid
 from ..labels.cells import Axis
 from ..libraries import is_from
-from .keys import Doubt, Key, joint_codes
-from .names import has_row_number_name
+from .clashes import has_many_repeats
+from .keys import Doubt, Key
+from .names import is_row_counter
 from .options import ModeOptions
-from .repeats import has_many_repeats
+from .scoring import Scorer
 from .time_keys import column_names_as_time, keys_of_axis
+
+_MAX_LABELS_SCORED = 70  # along each axis
 
 
 class ValueColumns(NamedTuple):
@@ -36,7 +38,7 @@ def find_value_columns(grid: Grid, row_keys: list[Key], options: ModeOptions) ->
         values = grid.values[:, position]
         if is_unnamed(column.name) and np.isnan(values).all():
             blank_names.append(column.name)
-        elif column not in key_columns and not _only_numbers_rows(column, values):
+        elif column not in key_columns and not is_row_counter(column.name, values):
             positions.append(position)
 
     all_columns = grid.axes[1]
@@ -45,13 +47,13 @@ def find_value_columns(grid: Grid, row_keys: list[Key], options: ModeOptions) ->
     if not positions or n_nodes == all_columns.size:
         positions = list(range(all_columns.size))
         blank_names = []
-    kept_positions, keys = _find_keys_in_names(grid, np.array(positions), row_keys)
+    kept_positions, keys = _find_keys_in_names(grid, np.array(positions), row_keys, options)
     doubt = functools.partial(warn_of_blank_columns, blank_names) if blank_names else None
     return ValueColumns(kept_positions, _take(all_columns, kept_positions), keys, doubt)
 
 
 def _find_keys_in_names(
-    grid: Grid, positions: np.ndarray, row_keys: list[Key]
+    grid: Grid, positions: np.ndarray, row_keys: list[Key], options: ModeOptions
 ) -> tuple[np.ndarray, list[Key]]:
     """Look for keys, such as years, in the names of the columns at `positions`.
 
@@ -60,25 +62,46 @@ def _find_keys_in_names(
     axis = _take(grid.axes[1], positions)
     if is_from("pandas", axis.index, "MultiIndex"):
         return positions, keys_of_axis(axis)
-    # If the row keys include a time and identify the rows, names like "sensor 2001" are not years.
-    has_time = any(key.is_time for key in row_keys)
-    if has_time and not has_many_repeats(joint_codes(row_keys)):
+    if options.time != "auto" and options.time not in {axis.name, *grid.aliases[1]}:
         return positions, []
 
     dated_columns = column_names_as_time(axis)
     if dated_columns is not None:
         time, dated = dated_columns
+        is_time = options.time != "auto" or _is_time_across(
+            grid.values[:, positions[dated]], row_keys, time
+        )
+        if not is_time:
+            return positions, []
         # Drop the undated columns, such as a region's number, provided that they have no gaps to
         # fill.
         undated_positions = np.delete(positions, dated)
         if not np.isnan(grid.values[:, undated_positions]).any():
             return positions[dated], [time]
-    return positions, keys_of_axis(axis)
+    has_row_time = any(key.is_time for key in row_keys)
+    return positions, [] if has_row_time else keys_of_axis(axis)
 
 
-def _only_numbers_rows(column: FrameColumn, values: np.ndarray) -> bool:
-    """Whether a column is a row counter: named like "Unnamed: 0", and rising by 1 in each row."""
-    return has_row_number_name(column.name) and bool((np.diff(values) == 1).all())
+def _is_time_across(table: np.ndarray, row_keys: list[Key], column_time: Key) -> bool:
+    """Whether the series of a `table` run along its rows, under names that look like times.
+
+    Names such as "room 2001" are not years if the values are smoother down the columns. Where
+    neither way is, the names decide, unless the rows are identified by a time.
+    """
+    if len(row_keys) > 1 and any(key.is_time for key in row_keys):
+        return "repeat" in [key.name for key in row_keys]
+    has_row_time = any(key.is_time and not has_many_repeats(key.codes) for key in row_keys)
+    if has_row_time:
+        table = table[np.argsort(row_keys[0].codes)[:_MAX_LABELS_SCORED]]
+    in_order = np.argsort(column_time.codes)[:_MAX_LABELS_SCORED]
+    block = table[:_MAX_LABELS_SCORED, in_order]
+    rows, columns = (Key.numbered("place", places.ravel()) for places in np.indices(block.shape))
+    scorer = Scorer(block.reshape(-1, 1))
+    error_across = scorer.errors([rows], columns).ordered
+    error_down = scorer.errors([columns], rows).ordered
+    if has_row_time:
+        return scorer.is_far_better(error_across, error_down)
+    return not scorer.is_far_better(error_down, error_across)
 
 
 def _take(axis: Axis, positions: np.ndarray) -> Axis:

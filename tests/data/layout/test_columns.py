@@ -11,7 +11,16 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from graph_tc import impute
-from tests.data.layout.tables import each_library, names, panel, take_rows, walks, wave, with_gaps
+from tests.data.layout.tables import (
+    each_library,
+    names,
+    panel,
+    shuffled,
+    take_rows,
+    walks,
+    wave,
+    with_gaps,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 HOURS = pd.date_range("2024-03-01", periods=48, freq="h")
@@ -36,7 +45,7 @@ def test_a_column_of_numbers_that_is_text_is_named_with_its_odd_cell(fits, libra
     frame = read_csv(library, READINGS.assign(pressure=pressure).to_csv(index=False))
     with pytest.warns(UserWarning, match=f"'pressure' looks like numbers.* '{cell}'.*to_numeric"):
         impute(frame)
-    assert fits[0].problem.covariates is None
+    assert fits[0].features is None
 
 
 def test_a_variable_of_numbers_that_is_text_is_named(fits):
@@ -53,7 +62,7 @@ def test_a_variable_of_numbers_that_is_text_is_named(fits):
         [f"{number:05}" for number in range(48)],
         [*map(str, range(200, 247)), "207a"],
         ["1", "2", "3+"] * 16,
-        ["car", "car", "1", None] * 12,
+        ["car", "car", "1", "bus"] * 12,
     ],
     ids=["postcodes", "ids", "classes", "mostly words"],
 )
@@ -152,18 +161,20 @@ def test_a_nullable_variable_of_a_dataset_is_filled(fits):
 
 
 @each_library
-def test_text_that_repeats_describes_the_rows_in_the_order_of_their_labels(fits, library):
-    columns = {
-        "time": HOURS[[2, 0, 3, 1]].to_list(),
-        "sky": ["rain", "sun", None, "sun"],
-        "note": names(4),
-        "temp": [1.5, np.nan, 2.5, 3.5],
-    }
-    impute(library.DataFrame(columns))
-    problem = fits[0].problem
-    assert (problem.covariates.mode, problem.covariates.names) == (0, ["sky"])
-    assert_array_equal(problem.covariates.codes, [[1], [1], [0], [-1]])
-    assert problem.column_mode == 1
+@pytest.mark.parametrize("zone", [None, "Europe/Oslo"])
+def test_text_that_repeats_gives_features_by_the_labels_of_the_rows(fits, library, zone):
+    sky = ["rain"] * 12 + ["sun"] * 35 + [None]
+    times = HOURS.tz_localize(zone).to_list()
+    columns = {"time": times, "sky": sky, "note": names(48)}
+    columns["value"] = with_gaps(wave(48) + 9 * (np.arange(48) < 12))
+    with pytest.warns(UserWarning, match="these gaps stay: 1 in 'sky'"):
+        impute(library.DataFrame(shuffled(columns)))
+    table = fits[0].features["time"]
+    assert list(table.columns) == ["time", "sky"]
+    assert table["time"].to_list() == times
+    assert table["sky"].to_list()[:-1] == sky[:-1]
+    assert fits[0].problem.features[0].is_described.sum() == 47
+    assert fits[0].problem.column_mode == 1
 
 
 @each_library

@@ -77,13 +77,15 @@ def test_xarray_data_of_one_dimension_are_a_long_table(fits):
 
 
 @each_library
-def test_times_that_cannot_be_read_go_in_order_of_appearance_if_that_is_smooth(fits, library):
-    columns = panel(names(12), [f"Semaine {number}" for number in range(15)], time_name="week")
-    impute(library.DataFrame(columns))
-    assert fits[0].chains() == ["week"]
-    assert_array_equal(fits[0].asked[1].to_array(), np.flatnonzero(np.isnan(columns["value"])) % 15)
-    with pytest.warns(UserWarning, match=r"pass index=\['country', 'week'\]"):
-        impute(library.DataFrame(shuffled(columns)))
+def test_text_goes_by_its_numbers_or_else_in_order_of_appearance(fits, library):
+    numbered = panel(names(12), [f"Semaine {number}" for number in range(15)], time_name="s")
+    lettered = panel(names(12), list("qwertzuiopasdfg"), time_name="week")
+    for columns in shuffled(numbered), lettered:
+        impute(library.DataFrame(columns))
+    steps_of_gaps = np.flatnonzero(np.isnan(numbered["value"])) % 15
+    assert [fit.chains() for fit in fits] == [["s"], ["week"]]
+    assert_array_equal(np.sort(fits[0].asked[1].to_array()), np.sort(steps_of_gaps))
+    assert_array_equal(fits[1].asked[1].to_array(), steps_of_gaps)
 
 
 @each_library
@@ -105,14 +107,14 @@ def test_the_days_of_the_week_are_not_suspected_of_being_units(fits, library):
 
 
 @each_library
-def test_storms_with_few_times_in_common_get_a_warning_that_names_all_parts(fits, library):
+def test_storms_with_few_times_in_common_each_count_from_their_own_start(fits, library):
     starts = np.random.default_rng(0).choice(3000, 40, replace=False)
     days = pd.Timestamp("2001") + pd.to_timedelta((starts[:, None] + np.arange(40)).ravel(), "D")
     columns = {"storm": np.repeat(names(40), 40).tolist()}
     columns["value"] = with_gaps(walks(40, 40).ravel())
     columns |= {part: getattr(days, part).tolist() for part in ("year", "month", "day")}
-    with pytest.warns(UserWarning, match=r"pass index=\['storm', 'year', 'month', 'day'\]"):
-        impute(library.DataFrame(shuffled(columns)))
+    impute(library.DataFrame(shuffled(columns)))
+    assert fits[0].mode_sizes() == {"storm": 40, "year": 40, "columns": 1}
 
 
 @each_library
@@ -214,41 +216,57 @@ def test_a_distinct_count_named_like_a_time_makes_no_panel_of_two_groups(fits, l
 
 
 @each_library
-def test_units_that_identify_the_rows_alone_make_no_panel(fits, library):
+def test_two_ids_that_identify_the_rows_are_crossed(fits, library):
     rng = np.random.default_rng(0)
     columns = panel(names(30), names(20), "applicant", "job")
-    impute(library.DataFrame(columns | {"years": rng.integers(5, size=600)}))
+    columns["value"] = with_gaps((rng.normal(size=(30, 1)) + rng.normal(size=20)).ravel())
+    impute(library.DataFrame(columns))
+    assert fits[0].mode_sizes() == {"applicant": 30, "job": 20, "columns": 1}
+    assert fits[0].chains() == []
+
+
+@each_library
+def test_crossed_ids_give_way_to_records_whose_own_row_says_more(fits, library):
+    weights = np.random.default_rng(0).normal(50, 10, 600)
+    columns = panel(names(30), names(20), "shop", "article")
+    impute(library.DataFrame(columns | {"weight": weights, "value": with_gaps(2 * weights)}))
     assert fits[0].mode_sizes() == {"index": 600, "columns": 2}
 
 
 @each_library
 def test_an_id_is_no_time_even_if_the_values_are_sorted_along_it(fits, library):
     columns = panel(range(40), list("abcd"), "id", "test")
-    columns["value"] = with_gaps(np.linspace(0, 1, 160))
-    with pytest.warns(UserWarning, match=r"pass index=\['test', 'id'\]|index=\['id', 'test'\]"):
-        impute(library.DataFrame(columns))
+    noise = np.random.default_rng(0).normal(0, 0.05, 160)
+    columns["value"] = with_gaps(np.linspace(0, 1, 160) + noise)
+    impute(library.DataFrame(columns))
+    assert fits[0].mode_sizes() == {"id": 40, "test": 4, "columns": 1}
     assert fits[0].chains() == []
 
 
 @each_library
-def test_sensors_with_times_of_their_own_get_a_warning_that_index_settles(fits, library):
+def test_sensors_with_times_of_their_own_are_a_series_each(fits, library):
     minutes = np.random.default_rng(0).choice(10_000, 180, replace=False).reshape(3, 60)
     columns = panel(names(3), range(60), "sensor", "time")
     columns["time"] = np.sort(minutes).ravel().astype("datetime64[m]").astype("datetime64[ms]")
     frame = library.DataFrame(columns)
-    with pytest.warns(UserWarning, match=r"pass index=\['sensor', 'time'\]"):
-        impute(frame)
-    impute(frame, index=["sensor", "time"])
-    assert fits[1].mode_sizes() == {"sensor": 3, "time": 180, "columns": 1}
+    for index in None, ["sensor", "time"]:
+        impute(frame, index=index)
+        n_sensors, n_times, _ = fits[-1].problem.shape
+        assert n_sensors == 3
+        assert 60 <= n_times < 120
+        assert fits[-1].problem.entries.count == np.isfinite(columns["value"]).sum()
     impute(frame, index=[])
     assert fits[2].problem.shape == (180, 1)
 
 
 @each_library
-def test_two_columns_that_could_each_be_the_unit_get_a_warning(fits, library):
+def test_of_two_columns_that_could_be_the_unit_the_values_choose_or_else_a_warning(fits, library):
     columns = panel(names(6), YEARS, "home")
-    columns["away"] = [f"team {(row // 15 + row % 15) % 6}" for row in range(90)]
-    with pytest.warns(UserWarning, match=r"index=\['home', 'year'\] or index=\['away', 'year'\]"):
+    columns = {"away": [f"team {(row // 15 + row % 15) % 6}" for row in range(90)]} | columns
+    impute(library.DataFrame(columns))
+    assert list(fits[0].mode_sizes()) == ["home", "year", "columns"]
+    columns["value"] = with_gaps(np.random.default_rng(0).normal(size=90))
+    with pytest.warns(UserWarning, match=r"index=\['\w+', 'year'\] or index=\['\w+', 'year'\]"):
         impute(library.DataFrame(columns))
 
 
