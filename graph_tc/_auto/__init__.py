@@ -2,7 +2,15 @@
 
 from .budget import Budget
 from .cp_search import CPFit
-from .model import Filler, KindedFiller, draw_cells
+from .model import BlendPredictive, Filler, KindedFiller
 from .pipeline import STEPS, fit_automatically
 
-__all__ = ["STEPS", "Budget", "CPFit", "Filler", "KindedFiller", "draw_cells", "fit_automatically"]
+__all__ = [
+    "STEPS",
+    "BlendPredictive",
+    "Budget",
+    "CPFit",
+    "Filler",
+    "KindedFiller",
+    "fit_automatically",
+]

@@ -67,6 +67,19 @@ class Distribution(NamedTuple):
     def deviations(self) -> np.ndarray:
         return self.sizes * self._errors_at(EVEN_LEVELS).std(axis=1)
 
+    def probabilities_below(self, limits: np.ndarray) -> np.ndarray:
+        """The inverse of `quantiles`, at `limits` that have a row for each cell."""
+        shape = self.shape
+        with np.errstate(over="ignore"):
+            errors = (limits - self.centres[:, None]) / np.maximum(self.sizes[:, None], 1e-300)
+        bins = shape.bin_edges.searchsorted(self.centres)
+        for bin_, quantiles in enumerate(shape.quantiles):
+            errors[bins == bin_] = np.interp(errors[bins == bin_], quantiles, shape.levels, 0, 1)
+        return errors
+
+    def where(self, cells: np.ndarray) -> "Distribution":
+        return self._replace(centres=self.centres[cells], sizes=self.sizes[cells])
+
     def standardize(self, truth: np.ndarray) -> np.ndarray:
         """Each cell's error over its size, given the true encoded y. NaN where the size is 0."""
         return (truth - self.centres) / np.where(self.sizes > 0, self.sizes, np.nan)

@@ -9,23 +9,21 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks.fits import diagnose, warn_of_average_rows
+from .._checks.fits import diagnose
 from .._cp.fitting import PosteriorFit, SamplerSettings, fit_posterior
 from .._cp.folding_in import Folded
-from .._cp.model import Model, components_in_both_orders, compress, nearest_rows
-from .._cp.sampling import LIKELIHOODS, half_width, normal_half_width
+from .._cp.model import Predictive, components_in_both_orders, compress, nearest_rows
 from .._data import Column, Problem
 from .._sklearn import Interval
 from .._threads import Threads
 from ..solvers._internal import Sweep
 from .base import check_coverage
 from .cp import CPCompleter
+from .probabilistic import ProbabilisticCompleter, central_levels
 from .progress import Progress, to_history
 
-_STD_COVERAGE = 0.9  # `predict` scales its standard deviations to match this interval
 
-
-class BayesianCPCompleter(CPCompleter):
+class BayesianCPCompleter(ProbabilisticCompleter, CPCompleter):
     r"""Complete a tensor by the posterior mean of a CP model, and say how sure it is.
 
     By default the entries have normal noise. The rows of each factor are jointly normal, with a
@@ -89,6 +87,9 @@ class BayesianCPCompleter(CPCompleter):
     with the exact mean and variance. And the log-uniform prior of the noise variance has bounds
     that follow the data: 2% of the held-out mean squared error, and twice the variance of `y`.
     With `symmetric`, the draws imitate those of a model whose two factors are tied.
+
+    Without a link, the standard deviations of `predict` are scaled so that ``mean ± 1.645 * std``
+    is the 90% interval. `sample_y` adds the likelihood's noise to the stored draws, uncalibrated.
 
     Examples
     --------
@@ -185,33 +186,8 @@ class BayesianCPCompleter(CPCompleter):
             graph_order=self.graph_order,
         )
 
-    def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Predict the value of each cell by the posterior mean.
-
-        Parameters
-        ----------
-        X : DataFrame, array or list of shape (n_cells, n_modes)
-            The cells' labels, in the columns that `fit` had.
-        return_std : bool, default=False
-            Whether to return the uncertainty too.
-
-        Returns
-        -------
-        mean : ndarray of shape (n_cells,)
-            The posterior mean.
-        std : ndarray of shape (n_cells,)
-            The standard deviation of a new observation of the cell, noise included. Without a
-            link, ``mean ± 1.645 * std`` is the 90% interval. Only if `return_std`.
-        """
-        if not return_std:
-            return super().predict(X)
-        check_is_fitted(self)
-        moments = functools.partial(_moments, self._model, self._noise)
-        mean, std = self._apply(X, moments, 2).T
-        if self._model.loss.has_link:
-            return mean, std
-        calibrated_width = half_width(self._error_counts, _STD_COVERAGE)
-        return mean, std * (calibrated_width / normal_half_width(_STD_COVERAGE))
+    def _predictive(self) -> Predictive:
+        return Predictive.of(self._model, self._noise, self._error_counts)
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
         """Bounds that hold a new observation of each cell with a given probability.
@@ -235,8 +211,10 @@ class BayesianCPCompleter(CPCompleter):
         """
         check_coverage(coverage)
         check_is_fitted(self)
-        bounds = functools.partial(_bounds, self._model, self._noise, self._error_counts, coverage)
-        return self._apply(X, bounds, 2)
+        if not self._model.loss.has_link:
+            return super().predict_interval(X, coverage)
+        bounds = functools.partial(_bounds_that_hold_mean, self._predictive(), coverage)
+        return self._summarize(X, bounds, 2)
 
     def _public_rows(self, folded: Folded, mode: int, components: list[np.ndarray]) -> np.ndarray:
         """The rows that, with the other modes' `factors_`, are nearest the posterior mean."""
@@ -291,22 +269,10 @@ def fitted_attributes(
     }
 
 
-def _moments(model: Model, noise: float, columns: list[Column], threads: Threads) -> np.ndarray:
-    """The mean and the standard deviation of a new observation of each cell."""
-    warn_of_average_rows(model, columns)
-    mean, spread, noise_scales = model.predict(columns, threads, spread=True)
-    deviation = LIKELIHOODS[model.loss.name].deviation(mean, spread, noise * noise_scales)
-    return np.column_stack([mean, deviation])
-
-
-def _bounds(
-    model: Model,
-    noise: float,
-    error_counts: np.ndarray,
-    coverage: float,
-    columns: list[Column],
-    threads: Threads,
+def _bounds_that_hold_mean(
+    predictive: Predictive, coverage: float, columns: list[Column], threads: Threads
 ) -> np.ndarray:
-    """The lower and the upper bound for a new observation of each cell."""
-    mean, deviation = _moments(model, noise, columns, threads).T
-    return LIKELIHOODS[model.loss.name].interval(mean, deviation, coverage, error_counts)
+    """Both quantiles of a discrete distribution can lie on one side of its mean."""
+    low, high = predictive.quantiles(central_levels(coverage), columns, threads).T
+    (means,) = predictive.predict(columns, threads, spread=False)
+    return np.column_stack([np.minimum(low, means), np.maximum(high, means)])

@@ -8,17 +8,28 @@ import numpy as np
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from .._auto import draw_cells
-from .._data import Column, as_floats, is_lazy
+from .._auto import BlendPredictive
+from .._checks.fits import warn_of_average_rows
+from .._cp.model import Predictive
+from .._data import Column, as_floats, is_lazy, symmetric_modes
+from .._entries import factorize
 from .._memory import require_memory
 from .._threads import Threads
-from .base import BaseCompleter, check_coverage, generator_from
+from .base import BaseCompleter, CellFunction, check_coverage, generator_from
 
-_BYTES_PER_DRAWN_VALUE = 16  # for its probability, and for itself
+_BYTES_PER_VALUE = 8
 
 
 class ProbabilisticCompleter(BaseCompleter):
     """A completer with a distribution for a new observation of every cell."""
+
+    def _predictive(self) -> BlendPredictive | Predictive:
+        """That distribution. By default it is the one that a blend's calibration gives."""
+        return BlendPredictive(self._model)
+
+    def _summarize(self, X: Any, function: CellFunction, width: int) -> Any:
+        """As `_apply`, with the warnings that `predict` gives."""
+        return self._apply(X, functools.partial(_with_warnings, self._model, function), width)
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
         """Predict the value of each cell.
@@ -41,7 +52,7 @@ class ProbabilisticCompleter(BaseCompleter):
         if not return_std:
             return super().predict(X)
         check_is_fitted(self)
-        mean, std = self._apply(X, self._model.moments, 2).T
+        mean, std = self._summarize(X, self._predictive().moments, 2).T
         return mean, std
 
     def predict_quantiles(self, X: Any, quantiles: Any) -> np.ndarray:
@@ -65,7 +76,8 @@ class ProbabilisticCompleter(BaseCompleter):
                 f"quantiles must be a list of probabilities between 0 and 1, not {quantiles!r}."
             )
         check_is_fitted(self)
-        return self._apply(X, functools.partial(self._model.quantiles, levels), len(levels))
+        quantiles_of = functools.partial(self._predictive().quantiles, levels)
+        return self._summarize(X, quantiles_of, len(levels))
 
     def predict_interval(self, X: Any, coverage: float = 0.9) -> np.ndarray:
         """Bounds that hold a new observation of each cell with a given probability.
@@ -83,7 +95,7 @@ class ProbabilisticCompleter(BaseCompleter):
             The quantiles that leave half of the remaining probability on each side.
         """
         check_coverage(coverage)
-        return self.predict_quantiles(X, [(1 - coverage) / 2, (1 + coverage) / 2])
+        return self.predict_quantiles(X, central_levels(coverage))
 
     def sample_y(self, X: Any, n_samples: int = 1, random_state: Any = None) -> np.ndarray:
         """Draw new observations of the cells jointly, for intervals of totals and the like.
@@ -109,15 +121,41 @@ class ProbabilisticCompleter(BaseCompleter):
                 "sample_y draws all the cells together, so it cannot take Dask input. Call "
                 "compute() on X first."
             )
-        n_draws = int(n_samples)
-        rng = generator_from(random_state)
+        draw = functools.partial(self._draw, int(n_samples), generator_from(random_state))
+        return self._summarize(X, draw, n_samples)
 
-        def draw(columns: list[Column], threads: Threads) -> np.ndarray:
-            n_cells = len(columns[0])
-            what = f"Drawing {n_cells:,} cells {n_draws:,} times"
-            require_memory(_BYTES_PER_DRAWN_VALUE * n_cells * n_draws, what, "Lower n_samples.")
-            if n_cells == 0:
-                return np.empty((0, n_draws))
-            return draw_cells(self._model, n_draws, rng, columns, threads)
+    def _draw(
+        self, n_samples: int, rng: np.random.Generator, columns: list[Column], threads: Threads
+    ) -> np.ndarray:
+        n_cells = len(columns[0])
+        what = f"Drawing {n_cells:,} cells {n_samples:,} times"
+        require_memory(_BYTES_PER_VALUE * n_cells * n_samples, what, "Lower n_samples.")
+        if n_cells == 0:
+            return np.empty((0, n_samples))
+        pair = symmetric_modes(self.symmetric, [mode.name for mode in self._model.modes])
+        if pair is None:
+            return self._predictive().draw(n_samples, rng, columns, threads)
+        firsts, cells = _distinct_cells(columns, pair)
+        distinct = [column[firsts] for column in columns]
+        return self._predictive().draw(n_samples, rng, distinct, threads)[cells]
 
-        return self._apply(X, draw, n_draws)
+
+def central_levels(coverage: float) -> np.ndarray:
+    """The two probabilities that leave half of the rest on each side of `coverage`."""
+    return np.array([1 - coverage, 1 + coverage]) / 2
+
+
+def _with_warnings(
+    model: Any, function: CellFunction, columns: list[Column], threads: Threads
+) -> np.ndarray:
+    warn_of_average_rows(model, columns)
+    return function(columns, threads)
+
+
+def _distinct_cells(columns: list[Column], pair: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each cell, and the cell of each row, if the `pair` of modes has no order."""
+    _, pair_codes = factorize(np.concatenate([columns[mode].to_array() for mode in pair]))
+    codes = [column.sorted_labels()[1] for mode, column in enumerate(columns) if mode not in pair]
+    codes += list(np.sort(pair_codes.reshape(2, -1), axis=0))
+    _, firsts, cells = np.unique(codes, axis=1, return_index=True, return_inverse=True)
+    return firsts, cells.ravel()

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._auto import BlendPredictive
+from .._data import GridCells
 from .._memory import require_memory
-from .base import generator_from
+from .base import fitted_model, generator_from
 from .probabilistic import ProbabilisticCompleter
 
 _BYTES_PER_VALUE = 8
@@ -41,9 +43,10 @@ def request_draws(
 
 
 def bounds_around(
-    means: np.ndarray, completer: ProbabilisticCompleter, gaps: Any, coverage: float
+    means: np.ndarray, completer: ProbabilisticCompleter, gaps: GridCells, coverage: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lower and the upper bounds of the `gaps`, which enclose their `means`."""
     lower, upper = completer.predict_interval(gaps, coverage=coverage).T
     # The mean of a very skewed distribution can lie outside its central interval.
-    return np.minimum(lower, means), np.maximum(upper, means)
+    below, above = BlendPredictive(fitted_model(completer)).values_around(means, gaps.to_columns())
+    return np.minimum(lower, below), np.maximum(upper, above)

@@ -1,7 +1,7 @@
 """What a `TensorCompleter` leaves behind: a distribution for every cell."""
 
 from .cp_part import CPPart
-from .draws import draw_cells, ready_for_draws
+from .draws import BlendPredictive, ready_for_draws
 from .filler import Filler
 from .grid_part import GridPart
 from .kinded import ColumnKinds, Constraint, KindedFiller
@@ -9,6 +9,7 @@ from .mixtures import Mixtures
 from .surroundings import Surroundings
 
 __all__ = [
+    "BlendPredictive",
     "CPPart",
     "ColumnKinds",
     "Constraint",
@@ -17,6 +18,5 @@ __all__ = [
     "KindedFiller",
     "Mixtures",
     "Surroundings",
-    "draw_cells",
     "ready_for_draws",
 ]

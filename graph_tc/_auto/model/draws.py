@@ -1,19 +1,25 @@
 """Joint draws from a fitted model: tied scores, each turned into a quantile of its cell."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..._cp.model import Predictive
 from ..._data import Column, Problem
 from ..._threads import Threads
 from ..holdout import Holdout
 from ..ties import HeldOutScores, Places, learn_ties
 from ..values import find_codes
+from .cp_part import CPPart
 from .filler import Filler
 from .kinded import ColumnKinds, KindedFiller
+from .totals import obey_totals
 
+_CHUNK = 2**21  # quantiles at a time
+_NORMAL_NODES = np.linspace(-3.6, 3.6, 73)  # the scores over which a variance is summed
 _WILD_SCORE = 4.0  # Errors are clipped here, so that a few cannot decide a correlation.
 _FAR_BEYOND = 1e9  # the step of a time that has no place on the timeline
 
@@ -43,22 +49,102 @@ def ready_for_draws(
     return dataclasses.replace(model, ties=ties, codes=codes)
 
 
-def draw_cells(
-    model: Filler | KindedFiller,
-    n_draws: int,
-    rng: np.random.Generator,
+class BlendPredictive(NamedTuple):
+    """The distribution of new observations under a `model`, all from its calibrated quantiles."""
+
+    model: Filler | KindedFiller
+
+    def quantiles(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
+        """A row for each cell, and a column for each level."""
+        return self.model.quantiles(levels, columns, threads)
+
+    def moments(self, columns: list[Column], threads: Threads) -> np.ndarray:
+        """A row for each cell, with the mean and the standard deviation of a new observation."""
+        (means,) = self.model.predict(columns, threads)
+        weights = np.exp(-(_NORMAL_NODES**2) / 2)
+        deviations = np.empty(len(means))
+        for rows, chunk in _chunks(columns, len(weights)):
+            quantiles = self.model.quantiles(special.ndtr(_NORMAL_NODES), chunk, threads)
+            errors = quantiles - means[rows, None]
+            # Unlike a sum of squares, this cannot overflow.
+            deviations[rows] = np.hypot.reduce(errors * np.sqrt(weights / weights.sum()), axis=1)
+        return np.column_stack([means, deviations])
+
+    def values_around(
+        self, means: np.ndarray, columns: list[Column]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The nearest values that the cells can take, at or below their `means` and at or above."""
+        filler = self._first_channel
+        around = np.column_stack([means, means])
+        for scale, cells in filler.scales(columns):
+            inside = np.clip(means[cells], scale[0], scale[-1])
+            around[cells, 0] = scale[scale.searchsorted(inside, "right") - 1]
+            around[cells, 1] = scale[scale.searchsorted(inside, "left")]
+        below, above = filler.bounds.clip(around, filler.modes, columns).T
+        return np.minimum(below, means), np.maximum(above, means)
+
+    def draw(
+        self, n_samples: int, rng: np.random.Generator, columns: list[Column], threads: Threads
+    ) -> np.ndarray:
+        """New observations, with a row for each cell and a column for each draw."""
+        model = self.model
+        filler = self._first_channel
+        if filler.ties is None:
+            raise ValueError(
+                "This model was saved by an earlier release, which did not learn how the errors of "
+                "different cells go together. Fit it again to draw from it."
+            )
+        draws = filler.ties.draw(_places(filler, columns), n_samples, rng)
+        if filler.grid is None:
+            _add_doubt_of_factors(draws, filler.cp, columns, threads, rng)
+        for rows, chunk in _chunks(columns, n_samples):
+            levels = special.ndtr(np.clip(draws[rows], _NORMAL_NODES[0], _NORMAL_NODES[-1]))
+            draws[rows] = model.draws_at(levels, chunk, threads)
+
+        if isinstance(model, Filler):
+            obey_totals(draws, filler, columns, is_plain=np.ones(len(draws), bool))
+            return draws
+        # Parts that rise give a total that rises, but a part that follows from others may not.
+        model.constrain_draws(draws, columns)
+        obey_totals(draws, filler, columns, is_plain=~model.is_encoded(columns))
+        model.constrain_draws(draws, columns)
+        return draws
+
+    @property
+    def _first_channel(self) -> Filler:
+        return self.model.channels[0] if isinstance(self.model, KindedFiller) else self.model
+
+
+def _chunks(columns: list[Column], width: int) -> Iterator[tuple[slice, list[Column]]]:
+    """The cells in parts, each small enough to have several arrays of `width` numbers a cell."""
+    n_rows = max(_CHUNK // width, 1)
+    for first in range(0, len(columns[0]), n_rows):
+        rows = slice(first, first + n_rows)
+        yield rows, [column[rows] for column in columns]
+
+
+def _add_doubt_of_factors(
+    scores: np.ndarray,
+    cp: CPPart,
     columns: list[Column],
     threads: Threads,
-) -> np.ndarray:
-    """New observations, with a row for each cell and a column for each draw."""
-    filler = model.channels[0] if isinstance(model, KindedFiller) else model
-    if filler.ties is None:
-        raise ValueError(
-            "This model was saved by an earlier release, which did not learn how the errors of "
-            "different cells go together. Fit it again to draw from it."
-        )
-    scores = filler.ties.draw(_places(filler, columns), n_draws, rng)
-    return model.draws_at(special.ndtr(scores, out=scores), columns, threads)
+    rng: np.random.Generator,
+) -> None:
+    """Tie the `scores`, in place, by the share of their variance that lies in the CP posterior.
+
+    The cells of a slice with few entries err together, which scattered hold-outs do not show.
+    """
+    _, deviations = cp.moments(columns, threads)
+    model, model_columns = cp._for_cells(columns)
+    by_draw = np.column_stack(list(Predictive.of(model, cp.noise).drawn_means(model_columns, rng)))
+    # A normal mixture of the stored draws has their covariance, and keeps the scores normal.
+    mixtures = rng.standard_normal((model.n_draws, scores.shape[1]))
+    for rows, _ in _chunks(columns, max(mixtures.shape)):
+        departures = by_draw[rows] - by_draw[rows].mean(axis=1, keepdims=True)
+        loadings = departures / deviations[rows, None] / np.sqrt(model.n_draws)
+        shares = np.sum(loadings**2, axis=1, keepdims=True)
+        scores[rows] *= np.sqrt(np.maximum(1 - shares, 0))
+        scores[rows] += loadings @ mixtures / np.sqrt(np.maximum(shares, 1))
 
 
 def _as_scores(errors: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Protocol
 
 import numpy as np
@@ -11,10 +11,10 @@ from ..._data import Column, Mode
 from ..._memory import require_memory
 from ..._threads import Threads
 from ..bounds import Bounds
-from ..calibrate import EVEN_LEVELS, Calibration, Distribution, levels_of
+from ..calibrate import Calibration, Distribution, levels_of
 from ..new_rows import FillByCP, Groundwork, fit_new_row_filler
 from ..ties import Ties
-from ..values import Codes, Estimated, ValueKind
+from ..values import Codes, DiscreteKind, Estimated, ValueKind, nearest_codes, quantiles_on_scale
 from .cp_part import CPPart
 from .grid_part import GridPart
 
@@ -59,17 +59,13 @@ class Filler:
         return self._summarize(columns, means_of, 1).T
 
     def quantiles(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
-        """A row for each cell, and a column for each level."""
+        """A row for each cell. The `levels` are one row for all the cells, or a row for each."""
 
         def quantiles_of(chunk: list[Column], rows: slice) -> np.ndarray:
-            return self.kind.quantiles(self._distribution(chunk, threads), levels_of(levels, rows))
+            encoded = self._distribution(chunk, threads)
+            return self._quantiles(encoded, levels_of(levels, rows), chunk)
 
         return self._summarize(columns, quantiles_of, levels.shape[-1])
-
-    def moments(self, columns: list[Column], threads: Threads) -> np.ndarray:
-        """A row for each cell, with its mean and its standard deviation."""
-        means, quantiles = self.estimate(columns, EVEN_LEVELS, threads)
-        return np.column_stack([means, quantiles.std(axis=1)])
 
     def draws_at(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
         """The draws that have these probabilities, of which each cell has a row."""
@@ -80,7 +76,8 @@ class Filler:
 
         def summary_of(chunk: list[Column], rows: slice) -> np.ndarray:
             encoded = self._distribution(chunk, threads)
-            return self._mean_and_quantiles(levels_of(levels, rows), encoded)
+            quantiles = self._quantiles(encoded, levels_of(levels, rows), chunk)
+            return np.column_stack([self.kind.mean(encoded), quantiles])
 
         summaries = self._summarize(columns, summary_of, 1 + levels.shape[-1])
         return Estimated(summaries[:, 0], summaries[:, 1:])
@@ -102,8 +99,20 @@ class Filler:
             encoded = Distribution(
                 centres, sizes, self.calibration.shape, self.cp.noise, is_blend=True
             )
-            summaries[steps, places] = self._mean_and_quantiles(levels, encoded)
+            summaries[steps, places, 0] = self.kind.mean(encoded)
+            summaries[steps, places, 1:] = self.kind.quantiles(encoded, levels)
         return Estimated(summaries[..., 0], summaries[..., 1:])
+
+    def scales(self, columns: list[Column]) -> Iterable[tuple[np.ndarray, np.ndarray]]:
+        """Each scale of codes that some of the cells are on, and the positions of those cells."""
+        return [] if self.codes is None else self.codes.of_cells(self.modes, columns)
+
+    def clip(self, values: np.ndarray, columns: list[Column]) -> np.ndarray:
+        """The `values`, of which each cell has a row, within its codes' range and its bounds."""
+        values = values.copy()
+        for scale, cells in self.scales(columns):
+            values[cells] = np.clip(values[cells], scale[0], scale[-1])
+        return self.bounds.clip(values, self.modes, columns)
 
     def ready_for_new_rows(
         self, values: np.ndarray, codes: list[np.ndarray], labels: Column, deadline: float
@@ -151,8 +160,18 @@ class Filler:
         encoded = np.where(np.isnan(values), np.nan, self.kind.encode(values))
         return self.kind.decode(self.cp.fill_new(encoded, codes))
 
-    def _mean_and_quantiles(self, levels: np.ndarray, encoded: Distribution) -> np.ndarray:
-        return np.column_stack([self.kind.mean(encoded), self.kind.quantiles(encoded, levels)])
+    def _quantiles(
+        self, encoded: Distribution, levels: np.ndarray, columns: list[Column]
+    ) -> np.ndarray:
+        quantiles = self.kind.quantiles(encoded, levels)
+        for scale, cells in self.scales(columns):
+            if isinstance(self.kind, DiscreteKind):
+                quantiles[cells] = nearest_codes(scale, quantiles[cells])
+            else:
+                quantiles[cells] = quantiles_on_scale(
+                    scale, self.kind, encoded.where(cells), levels_of(levels, cells)
+                )
+        return quantiles
 
     def _summarize(
         self,
@@ -165,7 +184,7 @@ class Filler:
         for first in range(0, len(summaries), _CHUNK):
             rows = slice(first, first + _CHUNK)
             chunk = [column[rows] for column in columns]
-            summaries[rows] = self.bounds.clip(summary(chunk, rows), self.modes, chunk)
+            summaries[rows] = self.clip(summary(chunk, rows), chunk)
         return summaries
 
     def _means(self, columns: list[Column], threads: Threads) -> np.ndarray:

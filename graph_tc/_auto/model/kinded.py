@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._data import Column, Mode
 from ..._threads import Threads
-from ..calibrate import EVEN_LEVELS
 from ..values import SPREAD_LEVELS, Estimated, SeriesKind
 from .filler import Filler, dense_tensor
 
@@ -63,11 +62,6 @@ class KindedFiller:
         estimated = self._estimate(columns, np.concatenate([levels, SPREAD_LEVELS]), threads)
         return estimated.quantiles[:, : len(levels)]
 
-    def moments(self, columns: list[Column], threads: Threads) -> np.ndarray:
-        levels = np.concatenate([EVEN_LEVELS, SPREAD_LEVELS])
-        means, quantiles = self._estimate(columns, levels, threads)
-        return np.column_stack([means, quantiles[:, : len(EVEN_LEVELS)].std(axis=1)])
-
     def draws_at(self, levels: np.ndarray, columns: list[Column], threads: Threads) -> np.ndarray:
         """The draws that have these probabilities, of which each cell has a row."""
         levels = np.hstack([levels, np.tile(SPREAD_LEVELS, (len(levels), 1))])
@@ -76,9 +70,17 @@ class KindedFiller:
         draws = self._decode(by_channel, numbers).quantiles[:, : -len(SPREAD_LEVELS)]
         for number, kind in enumerate(self.column_kinds.kinds):
             draws[numbers == number] = kind.wrap(draws[numbers == number])
+        return draws
+
+    def constrain_draws(self, draws: np.ndarray, columns: list[Column]) -> None:
+        """Correct, in place, the `draws` of the series that have constraints."""
         for constraint in self.constraints:
             self._constrain_draws(constraint, draws, columns)
-        return draws
+
+    def is_encoded(self, columns: list[Column]) -> np.ndarray:
+        """Which cells the models see as channels, and not as their values."""
+        by_number = [kind.n_channels > 1 for kind in self.column_kinds.kinds]
+        return np.array([*by_number, False])[self._kinds_of_cells(columns)]
 
     def ready_for_new_rows(
         self, values: np.ndarray, codes: list[np.ndarray], labels: Column, deadline: float

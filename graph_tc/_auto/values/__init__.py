@@ -1,9 +1,9 @@
 """The kinds of value: how y is encoded for the model, decoded from it, and scored."""
 
 from .angle import Angle, Radians
-from .base import Evidence, ValueKind
+from .base import DiscreteKind, Evidence, ValueKind
 from .binary import Binary
-from .codes import Codes, find_codes
+from .codes import Codes, find_codes, nearest_codes, quantiles_on_scale
 from .counts import Counts
 from .cumulative import Cumulative
 from .real import Real
@@ -32,10 +32,13 @@ __all__ = [
     "VALUE_KINDS",
     "Angle",
     "Codes",
+    "DiscreteKind",
     "Estimated",
     "Evidence",
     "Real",
     "SeriesKind",
     "ValueKind",
     "find_codes",
+    "nearest_codes",
+    "quantiles_on_scale",
 ]

@@ -8,11 +8,17 @@ import numpy as np
 from ..._data import Column, Mode, Problem
 from ..._entries import LocalEntries
 from ..bounds import mode_of_columns
+from ..calibrate import Distribution
+from .base import ValueKind
 
 _MOST_CODES = 12  # enough for a scale from 0 to 10, and for the months
 # A new value lies beyond all of n known ones with a chance of at most 2 / (n + 1).
 _FEWEST_VALUES = 20
-_FEWEST_REPEATS = 3  # of the average code
+# The share of the values that were seen only once estimates the chance of a new one (Good, 1953).
+_MOST_SEEN_ONCE = 0.05
+_FEWEST_AT_TOP = 5  # Values from 0 up whose highest is rarer are counts, which have no highest.
+_N_BISECTIONS = 14
+_MOST_SHIFT = 10.0  # in mean absolute errors
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,10 +72,44 @@ def find_codes(problem: Problem, kinds_mode: int | None, has_kind: np.ndarray) -
     return Codes(mode, [np.array(scale) for scale in scales], by_number)
 
 
+def nearest_codes(scale: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return scale[_midpoints(scale).searchsorted(values)]
+
+
+def quantiles_on_scale(
+    scale: np.ndarray, kind: ValueKind, encoded: Distribution, levels: np.ndarray
+) -> np.ndarray:
+    """The quantiles of a continuous `kind`, rounded to the `scale` so as to keep each cell's mean.
+
+    Plain rounding would give a column of 0 and 1 no ones at all where they have a chance of 10%. So
+    the thresholds between the codes are shifted until the codes have the predicted mean.
+    """
+    # A blend can predict the very end of the scale, which would claim certainty.
+    margins = np.minimum(encoded.sizes / 10, 0.25)
+    lowest = np.maximum(kind.decode(kind.encode(scale[:1]) + margins), scale[0])
+    highest = np.minimum(kind.decode(kind.encode(scale[-1:]) - margins), scale[-1])
+    means = np.clip(kind.mean(encoded), lowest, highest)
+
+    thresholds = np.tile(kind.encode(_midpoints(scale)), (len(means), 1))
+    steps = _MOST_SHIFT * encoded.sizes / 2
+    for _ in range(_N_BISECTIONS):
+        code_means = scale[-1] - encoded.probabilities_below(thresholds) @ np.diff(scale)
+        thresholds += (np.sign(code_means - means) * steps)[:, None]
+        steps = steps / 2
+    below = encoded.probabilities_below(thresholds)
+    return scale[sum(levels > probabilities[:, None] for probabilities in below.T)]
+
+
+def _midpoints(scale: np.ndarray) -> np.ndarray:
+    return (scale[:-1] + scale[1:]) / 2
+
+
 def _scale_of(values: np.ndarray) -> tuple[float, ...]:
     """The distinct values if they are codes, and else none."""
     if len(values) < _FEWEST_VALUES or (values % 1).any():
         return ()
-    distinct = np.unique(values)
-    are_few = 2 <= len(distinct) <= min(_MOST_CODES, len(values) / _FEWEST_REPEATS)
-    return tuple(distinct.tolist()) if are_few else ()
+    distinct, counts = np.unique(values, return_counts=True)
+    are_few = 2 <= len(distinct) <= _MOST_CODES
+    are_all_seen = np.count_nonzero(counts == 1) <= _MOST_SEEN_ONCE * len(values)
+    are_counts = distinct[0] == 0 and distinct[-1] > 1 and counts[-1] < _FEWEST_AT_TOP
+    return tuple(distinct.tolist()) if are_few and are_all_seen and not are_counts else ()

@@ -5,6 +5,7 @@ from .cold import column_groups
 from .export import components_in_use, compress, nearest_rows, normalized
 from .model import Model, add_model
 from .new_samples import fill_samples, reconstruct, sample_blocks
+from .predictive import Predictive
 from .symmetric import HALVING, components_in_both_orders, twin_columns
 from .units import SliceUnits, Units, to_unit_size
 
@@ -12,6 +13,7 @@ __all__ = [
     "HALVING",
     "Assembler",
     "Model",
+    "Predictive",
     "SliceUnits",
     "Units",
     "add_model",

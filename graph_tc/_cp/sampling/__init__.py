@@ -5,10 +5,10 @@ cell is the linear predictor η. A *sweep* draws every unknown once, and a *star
 initial factors. A graph's *strength* β is the weight of its Laplacian in the prior.
 """
 
-from .calibration import half_width, normal_half_width
+from .calibration import error_quantiles, no_counts, normal_half_width
 from .ensemble import Beginning
 from .gibbs import ChainInputs
-from .likelihoods import LIKELIHOODS, Rows
+from .likelihoods import LIKELIHOODS, Likelihood, Rows
 from .pilot import deviance_of_mean, run_pilot
 from .run import Budget, Posterior, sample
 from .warm_up import warm_up
@@ -18,10 +18,12 @@ __all__ = [
     "Beginning",
     "Budget",
     "ChainInputs",
+    "Likelihood",
     "Posterior",
     "Rows",
     "deviance_of_mean",
-    "half_width",
+    "error_quantiles",
+    "no_counts",
     "normal_half_width",
     "run_pilot",
     "sample",

@@ -37,6 +37,12 @@ def no_counts() -> np.ndarray:
     return np.zeros(len(BIN_EDGES) - 1, np.int64)
 
 
+def error_quantiles(counts: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The quantiles of the counted errors, which are taken to have either sign equally often."""
+    widths = [half_width(counts, abs(2 * level - 1)) for level in levels]
+    return np.sign(levels - 0.5) * widths
+
+
 def half_width(counts: np.ndarray, coverage: float) -> float:
     """The number of standard deviations that held the share `coverage` of the counted errors."""
     n_within = np.append(0, np.cumsum(counts)) + _NORMAL_ENTRIES * erf(BIN_EDGES / np.sqrt(2))

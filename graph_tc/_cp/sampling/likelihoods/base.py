@@ -81,15 +81,10 @@ class Likelihood(ABC):
         """The quantiles of new observations with these moments, of shape ``(n, len(levels))``."""
         return mean[:, None] + deviation[:, None] * stats.norm.ppf(levels)
 
-    @classmethod
-    def interval(
-        cls, mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
-    ) -> np.ndarray:
-        """Two columns of bounds for new observations. `error_counts` may calibrate them."""
-        levels = np.array([1 - coverage, 1 + coverage]) / 2
-        low, high = cls.quantiles(mean, deviation, levels).T
-        # Both quantiles of a discrete distribution can lie on one side of its mean.
-        return np.column_stack([np.minimum(low, mean), np.maximum(high, mean)])
+    @staticmethod
+    @abstractmethod
+    def observe(mean: np.ndarray, noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draw a new observation of each expected value. `noise` is as in `deviation`."""
 
 
 def draw_seed(rng: np.random.Generator) -> int:

@@ -18,7 +18,7 @@ _UPDATE_INTERVAL = 10  # sweeps between estimates of the dispersion, which take 
 class Bernoulli(Likelihood):
     """The dispersion is ``Var(y) / (p (1 − p))``: 1 for binary outcomes, less for proportions.
 
-    It sets the width of the intervals, and has no part in the draws.
+    It sets the spread of new observations, and has no part in the draws of the factors.
     """
 
     loss_name = "log_loss"
@@ -72,6 +72,16 @@ class Bernoulli(Likelihood):
         levels = np.broadcast_to(levels, quantiles.shape)[is_proportion]
         quantiles[is_proportion] = stats.beta.ppf(levels, successes, failures)
         return quantiles
+
+    @staticmethod
+    def observe(mean: np.ndarray, noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        observed = (rng.random(len(mean)) < mean).astype(float)
+        concentration = 1 / np.maximum(noise**2, _LEAST_DISPERSION) - 1
+        is_proportion = (concentration > _LEAST_CONCENTRATION) & (mean > 0) & (mean < 1)
+        successes = (concentration * mean)[is_proportion]
+        failures = (concentration * (1 - mean))[is_proportion]
+        observed[is_proportion] = rng.beta(successes, failures)
+        return observed
 
 
 def _as_normal(seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:

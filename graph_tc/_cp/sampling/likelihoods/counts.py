@@ -17,6 +17,8 @@ _LEAST_EXCESS = 0.2
 _MOST_DISPERSION = 10.0  # A poor start could give any α, under which the counts would say nothing.
 _UPDATE_INTERVAL = 4  # sweeps between estimates of α, which take a pass each
 _NEARLY_POISSON = 1e-6  # the excess variance that stands for none, which SciPy does not take
+_LEAST_DISPERSION = 1e-20  # the α that stands for 0, at which a gamma variable is undefined
+_VAST_RATE = 1e18
 
 
 class NegativeBinomial(Likelihood):
@@ -81,6 +83,13 @@ class NegativeBinomial(Likelihood):
         """Quantiles of the negative binomial distribution with these moments."""
         excess = np.maximum(deviation**2 / mean - 1, _NEARLY_POISSON)[:, None]
         return stats.nbinom.ppf(levels, mean[:, None] / excess, 1 / (1 + excess))
+
+    @staticmethod
+    def observe(mean: np.ndarray, noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        alpha = np.maximum(noise**2, _LEAST_DISPERSION)
+        rates = mean * rng.gamma(1 / alpha, alpha)
+        # NumPy refuses a vast rate, beside which Poisson's noise is nothing.
+        return np.where(rates < _VAST_RATE, rng.poisson(np.minimum(rates, _VAST_RATE)), rates)
 
 
 def _as_normal(size: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:

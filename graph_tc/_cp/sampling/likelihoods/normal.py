@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from ...._entries import Batch, Entries, Factors
-from ..calibration import half_width
 from ..distributions import draw_precision
 from .base import Likelihood, NormalEntries, VarianceBounds, batch_generator, draw_seed
 
@@ -45,12 +44,9 @@ class Normal(Likelihood):
     def deviation(mean: np.ndarray, spread: np.ndarray, noise: np.ndarray) -> np.ndarray:
         return np.hypot(spread, noise)
 
-    @classmethod
-    def interval(
-        cls, mean: np.ndarray, deviation: np.ndarray, coverage: float, error_counts: np.ndarray
-    ) -> np.ndarray:
-        widths = deviation * half_width(error_counts, coverage)
-        return np.column_stack([mean - widths, mean + widths])
+    @staticmethod
+    def observe(mean: np.ndarray, noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return mean + noise * rng.standard_normal(len(mean))
 
 
 class Student(Normal):
@@ -72,6 +68,10 @@ class Student(Normal):
         reweight = functools.partial(_draw_mixing_weights, self.variance, draw_seed(rng))
         reweighted = entries.map(reweight, [factors])
         return super().draw(reweighted, factors, reweighted.squared_error(factors), bounds, rng)
+
+    @staticmethod
+    def observe(mean: np.ndarray, noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return mean + noise * rng.standard_t(_T_DEGREES_OF_FREEDOM, len(mean))
 
 
 def _draw_mixing_weights(variance: float, seed: int, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
