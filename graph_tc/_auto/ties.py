@@ -16,14 +16,17 @@ from scipy import linalg, optimize, sparse
 
 from .._entries import factorize
 
-# Memories that end at the next known value, by how fast they fade. At a rate of 1, the errors of a
-# gap are those of a random walk between its ends. Smoother series have lower rates.
-_GAP_RATES = {"gap, slow": 0.25, "gap": 1.0, "gap, fast": 4.0}
+# Memories that end at the next known value, by how fast they fade. At a rate of 0 the errors of a
+# gap are all alike, and at 1 they are those of a random walk between its ends.
+_GAP_RATES = {"gap level": 0.0, "gap walk": 1.0}
 # Memories that outlast known values, by the number of steps in which they fade.
-_TIME_SCALES = {f"{steps} steps": steps for steps in (1, 4, 16, 64, 256, np.inf)}
+_TIME_SCALES = {"2 steps": 2.0, "16 steps": 16.0, "128 steps": 128.0, "series level": np.inf}
 # Until pairs of held-out cells say otherwise, half of an error's variance is a random walk's.
-_PRIOR_SHARES = {"gap": 0.5}
+_PRIOR_SHARES = {"gap walk": 0.5}
 _PRIOR_PAIRS = 3.0
+# In short gaps a walk looks like a brief memory, but only the walk gives long gaps wide enough
+# intervals. So the memories that outlast known values need more evidence.
+_PRIOR_PAIRS_FOR_TIME = 100.0
 _MOST_LABELS = 500  # of a mode, for each pair of them to get a correlation of its own
 _MOST_FACTORS = 32
 _BATCH = 2**21  # random numbers at a time
@@ -158,7 +161,7 @@ def _sum_over_pairs(decays: np.ndarray, values: np.ndarray) -> float:
 def _fit_shares(held: Sequence[HeldOutScores]) -> dict[str, float]:
     """Regress the product of every two scores of a series on the memories' correlations."""
     names = [*_GAP_RATES, *_TIME_SCALES]
-    gram = _PRIOR_PAIRS * np.eye(len(names))
+    gram = np.diag([_PRIOR_PAIRS] * len(_GAP_RATES) + [_PRIOR_PAIRS_FOR_TIME] * len(_TIME_SCALES))
     moments = gram @ [_PRIOR_SHARES.get(name, 0.0) for name in names]
     for places, scores in held:
         order, by_name = _memories(places)

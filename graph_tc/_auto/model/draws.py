@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..._cp.model import Predictive
 from ..._data import Column, Problem
@@ -15,12 +15,12 @@ from ..ties import HeldOutScores, Places, learn_ties
 from ..values import find_codes
 from .cp_part import CPPart
 from .filler import Filler
+from .grid_part import GridPart
 from .kinded import ColumnKinds, KindedFiller
 from .totals import obey_totals
 
 _CHUNK = 2**21  # quantiles at a time
 _NORMAL_NODES = np.linspace(-3.6, 3.6, 73)  # the scores over which a variance is summed
-_WILD_SCORE = 4.0  # Errors are clipped here, so that a few cannot decide a correlation.
 _FAR_BEYOND = 1e9  # the step of a time that has no place on the timeline
 
 
@@ -97,6 +97,8 @@ class BlendPredictive(NamedTuple):
         draws = filler.ties.draw(_places(filler, columns), n_samples, rng)
         if filler.grid is None:
             _add_doubt_of_factors(draws, filler.cp, columns, threads, rng)
+        else:
+            _add_doubt_of_lines(draws, filler.grid, columns, rng)
         for rows, chunk in _chunks(columns, n_samples):
             levels = special.ndtr(np.clip(draws[rows], _NORMAL_NODES[0], _NORMAL_NODES[-1]))
             draws[rows] = model.draws_at(levels, chunk, threads)
@@ -147,13 +149,37 @@ def _add_doubt_of_factors(
         scores[rows] += loadings @ mixtures / np.sqrt(np.maximum(shares, 1))
 
 
+def _add_doubt_of_lines(
+    scores: np.ndarray, grid: GridPart, columns: list[Column], rng: np.random.Generator
+) -> None:
+    """Tie the `scores`, in place, by the doubt about each series' level and its estimates' slope.
+
+    Both were learned from n known values, so each has 1/n of an error's variance. That is too
+    little for hold-outs to show, but it does not average out over the gaps.
+    """
+    surroundings = grid.surroundings
+    n_steps = len(surroundings.known)
+    steps, series = grid.locate(columns)
+    asked_for, places = np.unique(series, return_inverse=True)
+    estimates = surroundings.fillings[surroundings.guides[0]].means.reshape(n_steps, -1)
+    is_known = ~np.isnan(surroundings.known).reshape(n_steps, -1)
+    n_known = np.where(asked_for < 0, 0, is_known.sum(axis=0)[asked_for])[places]
+    nearest_steps = np.clip(np.nan_to_num(steps), 0, n_steps - 1).astype(np.int64)
+    departures = estimates[nearest_steps, series] - estimates.mean(axis=0)[series]
+    spreads = estimates.std(axis=0, dtype=float)[series]
+    design = np.column_stack([np.ones(len(series)), departures / np.where(spreads > 0, spreads, 1)])
+    # A series with no known values has no line of its own.
+    loadings = design * ((n_known > 0) / np.sqrt(n_known + np.sum(design**2, axis=1)))[:, None]
+    scores *= np.sqrt(1 - np.sum(loadings**2, axis=1, keepdims=True))
+    for draw in scores.T:
+        lines = rng.standard_normal((len(asked_for), 2))
+        draw += np.einsum("ij,ij->i", loadings, lines[places])
+
+
 def _as_scores(errors: np.ndarray) -> np.ndarray:
-    """The errors with a mean square of 1."""
-    for _ in range(3):
-        if not np.nansum(errors**2) > 0:
-            return np.full(len(errors), np.nan)
-        errors = np.clip(errors / np.sqrt(np.nanmean(errors**2)), -_WILD_SCORE, _WILD_SCORE)
-    return errors
+    """The normal scores of the errors' ranks. A NaN stays one."""
+    ranks = stats.rankdata(errors, nan_policy="omit")
+    return special.ndtri(ranks / (np.count_nonzero(~np.isnan(errors)) + 1))
 
 
 def _time_mode(model: Filler) -> int | None:

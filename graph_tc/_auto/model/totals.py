@@ -10,7 +10,9 @@ from .filler import Filler
 from .surroundings import Surroundings
 
 _EXACT_VARIANCE = 1e-6  # below which a combination of standardized columns counts as constant
-_LEAST_COEFFICIENT = 1e-3  # of a standardized column, for it to be part of a relation
+_DETERMINED_VARIANCE = 1e-5  # of a standardized column given the others, for it to be in a relation
+_ROUNDING_VARIANCE = 1e-15  # of the grid's single precision
+_LEAST_COEFFICIENT = 1e-4  # of a standardized column, for a gap in it to be solved for
 _SPARE_RECORDS = 10  # beyond the number of columns, to confirm a relation
 _MOST_VALUES = 1_000_000  # from which relations are read
 
@@ -106,19 +108,20 @@ def _find_relations(surroundings: Surroundings) -> _Relations | None:
     # Single precision leaves a constant column with a little noise.
     columns = np.flatnonzero(scales > 1e-6 * np.abs(centres))
     standardized = (values - centres)[:, columns] / scales[columns]
-    variances, directions = np.linalg.eigh(standardized.T @ standardized / n_records)
+    covariance = standardized.T @ standardized / n_records
+    variances, directions = np.linalg.eigh(covariance)
+    # A total that was rounded gives every column a small coefficient. But only its own parts follow
+    # from the other columns.
+    precisions = directions**2 @ (1 / np.maximum(variances, _ROUNDING_VARIANCE))
+    is_related = 1 / precisions < _DETERMINED_VARIANCE
+    variances, directions = np.linalg.eigh(covariance[np.ix_(is_related, is_related)])
     coefficients = directions[:, variances < _EXACT_VARIANCE].T
-    is_related = np.linalg.norm(coefficients, axis=0) > _LEAST_COEFFICIENT
-    if not is_related.any():
+    if len(coefficients) == 0:
         return None
     columns = columns[is_related]
-    related = values[:, columns]
-    are_whole = bool(
-        (np.abs(related - np.rint(related)) < np.minimum(scales[columns] / 1e4, 0.1)).all()
-    )
-    return _Relations(
-        columns, centres[columns], scales[columns], coefficients[:, is_related], are_whole
-    )
+    fractions = np.abs(values - np.rint(values))[:, columns]
+    are_whole = bool((fractions < np.minimum(scales[columns] / 1e4, 0.1)).all())
+    return _Relations(columns, centres[columns], scales[columns], coefficients, are_whole)
 
 
 def _values_of(surroundings: Surroundings, records: np.ndarray) -> np.ndarray:
