@@ -50,26 +50,35 @@ def find_codes(problem: Problem, kinds_mode: int | None, has_kind: np.ndarray) -
     The labels of `kinds_mode` that `has_kind` marks were declared to be something else. Its last
     item is for all the values.
     """
-    if not isinstance(problem.entries, LocalEntries) or has_kind[-1]:
+    mode = mode_of_columns(problem) if kinds_mode is None else kinds_mode
+    may_have_codes = mode is not None or problem.tally.n_fractional == 0
+    if not (isinstance(problem.entries, LocalEntries) and may_have_codes) or has_kind[-1]:
         return None
     rows, values, _ = problem.entries.to_codes()
-    of_all = _scale_of(values)
-    mode = mode_of_columns(problem) if kinds_mode is None else kinds_mode
-    by_label = [of_all] * (1 if mode is None else problem.shape[mode] + 1)
+    numbers_by_scale: dict[tuple[float, ...], int] = {}
+
+    def number_of(scale: tuple[float, ...], default: int) -> int:
+        return numbers_by_scale.setdefault(scale, len(numbers_by_scale)) if scale else default
+
+    of_all = number_of(_scale_of(values), default=-1)
+    numbers = np.full(1 if mode is None else problem.shape[mode] + 1, of_all)
     if mode is not None:
-        n_values = np.bincount(rows[mode])
-        n_fractions = np.bincount(rows[mode], values % 1 != 0)
-        by_row = np.split(values[np.argsort(rows[mode])], np.cumsum(n_values))
-        for row in np.flatnonzero((n_values >= _FEWEST_VALUES) & (n_fractions == 0)):
-            by_label[problem.active[mode][row]] = _scale_of(by_row[row]) or of_all
-    for label in np.flatnonzero(has_kind):
-        by_label[label] = ()
-    scales = [scale for scale in dict.fromkeys(by_label) if scale]
-    if not scales:
+        for row, own_values in _whole_columns(rows[mode], values):
+            numbers[problem.active[mode][row]] = number_of(_scale_of(own_values), default=of_all)
+    numbers[np.flatnonzero(has_kind)] = -1
+    if not numbers_by_scale:
         return None
-    numbers = {scale: number for number, scale in enumerate(scales)}
-    by_number = np.array([numbers.get(scale, -1) for scale in by_label])
-    return Codes(mode, [np.array(scale) for scale in scales], by_number)
+    return Codes(mode, [np.array(scale) for scale in numbers_by_scale], numbers)
+
+
+def _whole_columns(columns: np.ndarray, values: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """Each of the entries' `columns` that has enough values, all of them whole, and its values."""
+    n_values = np.bincount(columns)
+    is_whole = (n_values >= _FEWEST_VALUES) & (np.bincount(columns, values % 1) == 0)
+    is_chosen = is_whole[columns]
+    in_order = values[is_chosen][np.argsort(columns[is_chosen])]
+    by_column = np.split(in_order, np.cumsum(n_values[is_whole]))
+    return zip(np.flatnonzero(is_whole).tolist(), by_column, strict=False)
 
 
 def nearest_codes(scale: np.ndarray, values: np.ndarray) -> np.ndarray:
