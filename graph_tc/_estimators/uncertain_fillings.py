@@ -47,6 +47,8 @@ def bounds_around(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lower and the upper bounds of the `gaps`, which enclose their `means`."""
     lower, upper = completer.predict_interval(gaps, coverage=coverage).T
-    # The mean of a very skewed distribution can lie outside its central interval.
+    if ((lower <= means) & (means <= upper)).all():
+        return lower, upper
+    # The mean of a very skewed or a discrete distribution can lie outside its central interval.
     below, above = BlendPredictive(fitted_model(completer)).values_around(means, gaps.to_columns())
     return np.minimum(lower, below), np.maximum(upper, above)
