@@ -97,8 +97,10 @@ def _as_time(column: FrameColumn) -> Key | None:
         # A duration may be a measurement, so it has to pass the same tests as a number.
         time = dataclasses.replace(time, is_date=False, is_guess=not has_time_name(column.name))
     time = time or as_possible_time(Key.of_column(column))
-    # Measurements have no step.
-    return None if time is None or (time.is_guess and not time.regularity) else time
+    if time is None or not time.is_guess:
+        return time
+    # Unlike a measurement, a time has a step, or else is shared by several units.
+    return time if 2 * time.size <= len(time.codes) or time.regularity else None
 
 
 def _prefix(column: FrameColumn) -> str | None:

@@ -18,12 +18,14 @@ _MAX_SHARE_OF_LABELS = 2 / 3
 # If the units overlap in time so little that a smaller share of the grid would have rows, as storms
 # do, each unit's steps count from its own start.
 _MIN_DENSITY = 0.05
+# A unit that starts up to this share of a step early is taken to start on it.
+_JITTER = 0.1
 # The step is rounded to this many digits, so that jitter does not make an hour 3,600.2 seconds.
 _DIGITS_OF_STEP = 4
 
 
 def on_own_steps(time: Key, unit_codes: np.ndarray) -> Key:
-    """`time` with each row at the nearest step of its unit, or as it is if the units share it."""
+    """`time` with each row on a common step, or as it is if the units already share their times."""
     n_rows = len(unit_codes)
     n_units = int(unit_codes.max()) + 1
     column = time.axis.to_column()
@@ -47,10 +49,10 @@ def on_own_steps(time: Key, unit_codes: np.ndarray) -> Key:
 
     starts = offsets[units.searchsorted(units)]
     own_steps = _kept_apart(np.rint((offsets - starts) / step), is_next_time, units)
-    steps = own_steps + np.rint(starts / step)
+    steps = own_steps + np.floor(starts / step + _JITTER)
     kind = column.kind
     if n_rows < _MIN_DENSITY * n_units * len(np.unique(steps)):
-        steps = own_steps
+        steps = _with_short_breaks(own_steps, units)
         are_times = labels.dtype.kind in "mM"
         origin = origin - origin
         kind = DURATION if are_times else NUMBER
@@ -66,6 +68,14 @@ def on_own_steps(time: Key, unit_codes: np.ndarray) -> Key:
         return time
     as_written = time.as_written or time
     return dataclasses.replace(time, axis=stepped.axis, codes=stepped.codes, as_written=as_written)
+
+
+def _with_short_breaks(steps: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Shorten the longest breaks if the grid is still too empty, as when storms reuse a name."""
+    if len(steps) >= _MIN_DENSITY * (units[-1] + 1) * (steps.max() + 1):
+        return steps
+    totals = np.diff(steps, prepend=0).clip(0, 1 / _MIN_DENSITY).cumsum()
+    return totals - totals[units.searchsorted(units)]
 
 
 def _kept_apart(steps: np.ndarray, is_next_time: np.ndarray, units: np.ndarray) -> np.ndarray:

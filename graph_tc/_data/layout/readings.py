@@ -169,8 +169,9 @@ def _lone_series(time: Key, clashes: Clashes, scorer: Scorer, hints: Hints) -> I
 
     reading = _score((), time, clashes, scorer)
     if time.is_guess or not (time.is_date or time.regularity):
-        # The values are smooth along any measurement that they depend on.
+        # The values follow any measurement that they depend on, so it takes more to show a time.
         is_credible = reading.has_credible_time and reading.errors.is_smooth
+        is_credible |= _is_clock(time, clashes) and scorer.beats(reading.errors.ordered, 1.0)
     elif scorer.beats(reading.errors.ordered, 1.0) or _count_named([time], hints):
         is_credible = True
     else:

@@ -14,7 +14,7 @@ from ..containers.grid import FrameColumns
 from .candidates import group_alike, possible_key_columns, time_candidates, unit_candidates
 from .clashes import Clashes
 from .keys import Doubt, FoundKeys, Key, column_names, joint_codes
-from .names import has_time_name, is_row_counter
+from .names import has_time_name, is_numbered_time, is_row_counter
 from .options import ModeOptions
 from .own_steps import on_own_steps
 from .readings import Hints, Reading, best_readings, list_readings
@@ -193,7 +193,7 @@ def _doubt_of_rival_units(best: Reading, rivals: list[Reading]) -> Doubt | None:
 def _doubt_of_incomplete_time(numbers: list[FrameColumn], units: list[Key]) -> Doubt | None:
     """A warning, if the rows would be a panel but for some gaps in a column such as "year"."""
     for column in numbers:
-        if not has_time_name(column.name):
+        if not has_time_name(column.name) or is_numbered_time(str(column.name)):
             continue
         is_present = ~column.is_missing
         if is_present.all() or is_present.mean() < _MIN_SHARE_WITH_TIME:

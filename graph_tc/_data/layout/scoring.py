@@ -92,7 +92,7 @@ class Scorer:
             )
             return Errors(error, error, is_smooth=False)
 
-        unit_codes = joint_codes(units) if units else np.zeros(self.n_rows, np.int32)
+        unit_codes = self._series_codes(units)
         rows = self._sample(unit_codes, time)
         rows = rows[np.lexsort((time.codes[rows], unit_codes[rows]))]
         series = unit_codes[rows]
@@ -111,6 +111,24 @@ class Scorer:
             is_smooth=any(map(self.is_far_better, ordered, unordered, n_cases)),
             is_random=self.can_judge and not any(map(self.beats, ordered, unordered, n_cases)),
         )
+
+    def depends_on(self, codes: np.ndarray, units: Sequence[Key], time: Key | None) -> bool:
+        """Whether any column, or what the keys leave of it, may differ between these `codes`."""
+        unit_codes = units[0].codes if time is None else self._series_codes(units)
+        rows = self._sample(unit_codes, time)
+        if time is not None:
+            rows = rows[np.lexsort((time.codes[rows], unit_codes[rows]))]
+        residuals = self._ranks[rows]
+        for unit in units:
+            residuals = _less_group_means(residuals, unit.codes[rows])
+        if time is not None:
+            residuals = _less_neighbours(residuals, unit_codes[rows])
+
+        before = np.hstack([self._ranks[rows], residuals])
+        after = _less_group_means(before, codes[rows])
+        gains = 1 - np.nansum(after**2, axis=0) / (np.nansum(before**2, axis=0) + _LEAST_ERROR)
+        log_odds = gains * np.count_nonzero(~np.isnan(before), axis=0) / 4
+        return bool((log_odds > _LEAST_LOG_ODDS / 2).any())
 
     def error_with_levels(self, time: Key, groups: Key) -> float:
         """The error of one series along `time`, if each group has its own level and spread."""
@@ -147,6 +165,9 @@ class Scorer:
                     target[is_known] - others @ coefficients
                 )
         return _error(residuals)
+
+    def _series_codes(self, units: Sequence[Key]) -> np.ndarray:
+        return joint_codes(units) if units else np.zeros(self.n_rows, np.int32)
 
     def _sample(self, unit_codes: np.ndarray, time: Key | None) -> np.ndarray:
         """The rows of some whole units, within a stretch of time if those are still too many."""

@@ -10,6 +10,7 @@ from ..containers.grid import Grid
 from ..labels.cells import Axis
 from ..libraries import is_from
 from .clashes import has_many_repeats
+from .idle_columns import find_idle_columns
 from .keys import Doubt, Key
 from .names import is_row_counter
 from .options import ModeOptions
@@ -29,7 +30,7 @@ class ValueColumns(NamedTuple):
 
 
 def find_value_columns(grid: Grid, row_keys: list[Key], options: ModeOptions) -> ValueColumns:
-    """The numeric columns, except the `row_keys`, row counters, and unnamed empty columns."""
+    """The numeric columns, except the `row_keys`, and those that are idle, or unnamed and empty."""
     assert grid.frame is not None
     key_columns = {column for key in row_keys for column in key.columns}
     positions = []
@@ -48,6 +49,10 @@ def find_value_columns(grid: Grid, row_keys: list[Key], options: ModeOptions) ->
         positions = list(range(all_columns.size))
         blank_names = []
     kept_positions, keys = _find_keys_in_names(grid, np.array(positions), row_keys, options)
+    are_columns_named = options.names_any({all_columns.name, *grid.aliases[1]})
+    if row_keys and not keys and not are_columns_named and not options.column_names:
+        is_idle = find_idle_columns(grid.values[:, kept_positions], row_keys)
+        kept_positions = kept_positions[~is_idle]
     doubt = functools.partial(warn_of_blank_columns, blank_names) if blank_names else None
     return ValueColumns(kept_positions, _take(all_columns, kept_positions), keys, doubt)
 

@@ -224,3 +224,21 @@ def test_with_no_time_dates_are_not_used(fits):
         impute(frame, time=None, max_gap=2)
     with pytest.raises(ValueError, match="time names 'day', which is not an axis"):
         impute(frame, time="day")
+
+
+@pytest.mark.parametrize(
+    ("effect", "n_columns"),
+    [
+        (lambda counts: 0, 2),
+        (lambda counts: (counts - 50) ** 2 / 300, 3),
+        (lambda counts: counts / 1e3, 3),
+    ],
+    ids=["none", "curved", "small part of an exact total"],
+)
+def test_a_complete_column_of_noise_is_left_out_unless_it_has_an_effect(fits, effect, n_columns):
+    counts = np.random.default_rng(2).integers(100, size=480)
+    level = noise(480).cumsum()
+    other = np.random.default_rng(3).normal(0, 1e-3, 480)
+    values = {"part": with_gaps(level, seed=4), "value": with_gaps(level + other + effect(counts))}
+    impute(pd.DataFrame({"time": HOURS, "counts": counts} | values))
+    assert fits[0].problem.shape == (480, n_columns)
