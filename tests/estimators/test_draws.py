@@ -150,7 +150,7 @@ def test_draws_keep_the_container_the_known_values_the_bounds_and_long_gaps():
 
 
 def test_a_table_without_gaps_gives_copies():
-    table = np.arange(6.0).reshape(3, 2)
+    table = np.arange(1.0, 7).reshape(3, 2)
     first, second = impute(table, n_draws=2)
     assert_array_equal([first, second], [table, table])
     assert not np.shares_memory(first, second)
