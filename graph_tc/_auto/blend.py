@@ -11,7 +11,7 @@ from scipy import optimize
 
 from .._threads import Threads
 from .boosting import can_boost, cross_fit, n_rounds_for, split_groups
-from .estimates import ESTIMATES, Interpolation, SeriesProfile
+from .estimates import ESTIMATES, Interpolation, is_always_kept
 from .examples import Cells, Examples, independent_shares, wild_limit, without_wild
 from .gaps import GAP_KINDS, GapKind, likeness_of_kinds
 from .trees import Trees
@@ -73,7 +73,7 @@ class Blend(NamedTuple):
         return [
             name
             for name, weight in zip(self.estimates, most, strict=True)
-            if weight >= _LEAST_WEIGHT or name == self.exact or ESTIMATES[name].is_always_kept
+            if weight >= _LEAST_WEIGHT or name == self.exact or is_always_kept(name)
         ]
 
     def without_light_weights(self) -> "Blend":
@@ -134,7 +134,6 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
                 cells.gap_kinds[is_used],
                 columns[is_used],
                 n_columns,
-                _stand_ins_in_blackouts(names),
             )
             weights += fitted / (2 * _N_HALVINGS)
             predictions = np.sum(estimates * fitted[cells.gap_kinds, columns], axis=1)
@@ -205,41 +204,26 @@ def _weighted_errors(estimates: np.ndarray, examples: Examples) -> np.ndarray:
     return errors * np.minimum(wild_limit(least) / least, 1)[:, None]
 
 
-def _stand_ins_in_blackouts(names: list[str]) -> list[int]:
-    """For each estimate, the position of the one whose errors it would have in an empty record."""
-    blind = {name for name, estimate in ESTIMATES.items() if estimate.sees_only_record}
-    return [names.index(SeriesProfile.name if name in blind else name) for name in names]
-
-
 def _weights_by_kind_and_column(
     errors: np.ndarray,
     shares: np.ndarray,
     kinds: np.ndarray,
     columns: np.ndarray,
     n_columns: int,
-    stand_ins: list[int],
 ) -> np.ndarray:
     """Each kind of gap borrows from the kinds that are like it, and each column from its kind."""
     n_kinds = len(GAP_KINDS)
     n_estimates = errors.shape[1]
     counts = np.bincount(kinds, shares, n_kinds)
     products = np.zeros((n_kinds, n_estimates, n_estimates))
-    as_in_blackout = np.zeros_like(products)
-    is_blackout = np.array([kind.is_blackout for kind in GAP_KINDS])
     is_seen = counts > 0
     by_kind = [errors[kinds == kind] for kind in np.flatnonzero(is_seen)]
     products[is_seen] = _relative_products(by_kind)
-    as_in_blackout[is_seen] = _relative_products([rows[:, stand_ins] for rows in by_kind])
-    as_in_blackout[is_blackout] = products[is_blackout]
     influences = likeness_of_kinds() * np.minimum(counts, _PRIOR_EXAMPLES)
     np.fill_diagonal(influences, counts)
     influences /= influences.sum(axis=1, keepdims=True)
 
-    pooled = np.where(
-        is_blackout[:, None, None],
-        np.tensordot(influences, as_in_blackout, 1),
-        np.tensordot(influences, products, 1),
-    )
+    pooled = np.tensordot(influences, products, 1)
     weights = np.repeat(_least_error_weights(pooled)[:, None], n_columns, axis=1)
     if n_columns == 1:
         return weights

@@ -3,6 +3,12 @@
 import time
 from collections.abc import Callable
 
+# The shares of the allowed time after which no more of each sort of work is begun. A trial that is
+# under way is cut short there. The rest of the time is for the fit to all the entries.
+ENCODING_ENDS = 0.3
+TRIALS_END = 0.55
+BOOSTING_ENDS = 0.7
+
 
 class Budget:
     """The time between `began` and the `deadline`, which are readings of `time.perf_counter`.
@@ -40,15 +46,27 @@ class Budget:
         share_of_span = (self._part + share) / self._n_parts
         return self._began + share_of_span * (self._deadline - self._began)
 
-    def is_past(self, share: float, after_seconds: float = 0.0) -> bool:
-        """Whether this share of the current part has passed, or will have `after_seconds` more.
+    def is_past(self, share: float) -> bool:
+        """Whether this share of the current part has passed.
 
         An answer of True is taken to mean that work is left out, and counts for `was_cut_short`.
         """
-        is_late = time.perf_counter() + after_seconds >= self.time_at(share)
+        return self.note_if_past(self.time_at(share))
+
+    def note_if_past(self, deadline: float) -> bool:
+        """Whether a `deadline` has passed. If so, the work that had it counts as cut short."""
+        is_late = time.perf_counter() >= deadline
         if is_late:
             self._has_run_out = True
         return is_late
+
+    def deadline_for_refit(self) -> float:
+        """An estimate's last fit may take half of the time left, since others may follow."""
+        return (time.perf_counter() + self.time_at(1.0)) / 2
+
+    def can_refit(self, seconds: float) -> bool:
+        """Whether an estimate's last fit would have at least the `seconds` that its trial took."""
+        return not self.note_if_past(self.deadline_for_refit() - seconds)
 
     def afford(self, wanted: float, per_second: float) -> float:
         """The `wanted` amount of work, but at most `per_second` for each second in a part.

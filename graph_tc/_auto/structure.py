@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._data import Problem, chain, gaps_between
-from .cp_search import Setting
+from .encoding import Encoding
 from .estimates import Structure
 from .model import Mixtures, Surroundings
 from .table import Table, measure_persistence
@@ -17,12 +17,12 @@ _CELLS_FOR_MISMATCH = 2**19
 _LEAST_MISMATCH = 0.1  # in standard units
 
 
-def read_structure(problem: Problem, table: Table, setting: Setting) -> Structure:
+def read_structure(problem: Problem, table: Table, encoding: Encoding) -> Structure:
     return Structure(
         table.shape,
         table.chains_by_axis,
-        graphs=_graphs_on_slices(problem, table, setting),
-        similarities=_graphs_on_slices(problem, table, setting._replace(thins_graphs=False)),
+        graphs=_graphs_on_slices(problem, table, encoding),
+        similarities=_graphs_on_slices(problem, table, encoding._replace(thins_graphs=False)),
         cycles=table.cycles,
         indicators=np.hstack([_indicators(problem, table), _row_features(problem, table)]),
         persistence=measure_persistence(table) if table.timeline.is_chain else 0.0,
@@ -30,11 +30,11 @@ def read_structure(problem: Problem, table: Table, setting: Setting) -> Structur
 
 
 def _graphs_on_slices(
-    problem: Problem, table: Table, setting: Setting
+    problem: Problem, table: Table, encoding: Encoding
 ) -> list[sparse.csr_array | None]:
     """Each axis's graph, on the grid's slices. A chain of times needs none."""
     graphs = []
-    for mode, graph in zip(table.axes, _graphs_on_labels(problem, table, setting), strict=True):
+    for mode, graph in zip(table.axes, _graphs_on_labels(problem, table, encoding), strict=True):
         if mode == table.timeline.axis:
             graph = None if table.timeline.is_chain else graph
         elif graph is not None:
@@ -43,9 +43,9 @@ def _graphs_on_slices(
     return graphs
 
 
-def make_mixtures(problem: Problem, table: Table, setting: Setting) -> list[Mixtures]:
+def make_mixtures(problem: Problem, table: Table, encoding: Encoding) -> list[Mixtures]:
     """For each axis after time, how its mode's labels lie on the grid."""
-    graphs = _graphs_on_labels(problem, table, setting)
+    graphs = _graphs_on_labels(problem, table, encoding)
     mixtures = []
     for axis, graph in zip(table.axes[1:], graphs[1:], strict=True):
         mode = problem.modes[axis]
@@ -82,10 +82,10 @@ def measure_mismatches(surroundings: Surroundings, structure: Structure) -> np.n
 
 
 def _graphs_on_labels(
-    problem: Problem, table: Table, setting: Setting
+    problem: Problem, table: Table, encoding: Encoding
 ) -> list[sparse.csr_array | None]:
     """For each axis, the user's graph or else the chain that was found, on all its labels."""
-    given = setting.given_graphs(problem)
+    given = encoding.given_graphs(problem)
     graphs = []
     for axis in table.axes:
         mode = problem.modes[axis]

@@ -71,5 +71,5 @@ def task_for(known, has_time, cycles=(), graphs=None, indicators=None):
     return Task(grid, Threads(), structure=structure)
 
 
-def learn_and_fill(estimate, task, **options):
-    return estimate.fill(task, estimate.learn(task, options))
+def learn_and_fill(estimate, task):
+    return estimate.fill(task, estimate.learn(task))

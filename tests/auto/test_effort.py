@@ -1,7 +1,6 @@
 """The work that a fit leaves out: for lack of time, or because it could not pay."""
 
 import math
-import threading
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ from graph_tc import TensorCompleter, impute
 from graph_tc._auto.cp_search import CPFitter, Search
 from graph_tc._auto.holdout import make_holdouts
 from graph_tc._auto.options import read_options
-from graph_tc._auto.stacking import Stacker
 from tests.auto.common import autoregression, budget_of, fit, problem_and_table, with_gaps
 
 
@@ -24,7 +22,8 @@ def series(shape):
 def search_for(array, budget):
     problem, table = problem_and_table(array, period=None)
     options = read_options(TensorCompleter().get_params(), problem)
-    return Search(problem, table, [], CPFitter(problem, table, seed=0), options, budget)
+    holdouts = make_holdouts(problem, table, budget, np.random.default_rng(0))
+    return Search(problem, table, holdouts, options, budget, seed=0)
 
 
 @pytest.mark.parametrize(("seconds", "n_held"), [(2, 30_000), (math.inf, 0.15 * 360_000)])
@@ -38,7 +37,7 @@ def test_little_time_holds_out_fewer_cells(seconds, n_held):
 
 @pytest.mark.parametrize(("seconds", "rank"), [(2, 10), (math.inf, 20)])
 def test_little_time_begins_a_large_table_at_a_lower_rank(seconds, rank):
-    assert search_for(series((20_000, 20)), budget_of(seconds))._first_setting().rank == rank
+    assert search_for(series((20_000, 20)), budget_of(seconds)).setting.rank == rank
 
 
 @pytest.mark.parametrize(("seconds", "mode"), [(1, None), (math.inf, 0)])
@@ -71,28 +70,11 @@ def test_impute_shares_its_time_among_grids_and_returns_models_with_all_of_it(mo
     assert [model.max_time for model in models] == [1e6, 1e6]
 
 
-def test_ranks_that_a_second_thread_tried_in_vain_do_not_change_the_model(monkeypatch):
-    table = series((300, 30))
-    expected = fit(table)
-    has_tried_ranks = threading.Event()
-    choose_rank = Search.choose_rank
-    begin = Stacker.begin
-    tried = []
-
-    def choose_and_tell(search, first, is_called_off):
-        tried.append(choose_rank(search, first, is_called_off))
-        has_tried_ranks.set()
-        return tried[0]
-
-    def wait_and_begin(stacker):
-        assert has_tried_ranks.wait(timeout=120)
-        return begin(stacker)
-
-    monkeypatch.setattr(Search, "choose_rank", choose_and_tell)
-    monkeypatch.setattr(Stacker, "begin", wait_and_begin)
-    model = fit(table, n_jobs=2)
-    assert tried[0].setting.rank > model.choices_["rank"]
-    assert_array_equal(model.to_tensor(), expected.to_tensor())
+def test_no_higher_rank_is_tried_for_a_cp_model_that_is_far_behind_the_smoother(capsys):
+    fit(series((300, 30)), verbose=1)
+    trials = capsys.readouterr().out
+    assert "rank 10" in trials
+    assert "rank 20" not in trials
 
 
 def test_without_a_time_axis_higher_ranks_are_tried_though_the_first_is_far_behind():

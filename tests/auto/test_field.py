@@ -38,7 +38,7 @@ def test_the_filling_is_the_conditional_mean_under_the_fields_covariance(on_grap
     monkeypatch.setattr("graph_tc._auto.estimates.field.basis._CELLS_PER_TASK", 100)
     truth, task = true_field_and_task((60, 4))
     field = Field("profile", on_graphs)
-    learned = field.learn(task, {"nugget": 1e-5})
+    learned = field.learn(task)
 
     basis, padded_shape, _ = learned["spectrum"]
     power = learned["spectrum"].power(padded_shape)
@@ -56,7 +56,7 @@ def test_the_filling_is_the_conditional_mean_under_the_fields_covariance(on_grap
 def test_a_learned_spectrum_does_nearly_as_well_as_the_true_one():
     truth, task = true_field_and_task((300, 5))
     field = Field("profile", on_graphs=False)
-    filled = field.fill(task, field.learn(task, {"nugget": 1e-5})).means
+    filled = field.fill(task, field.learn(task)).means
     in_time = signal.lfilter(*IN_TIME, np.eye(300), axis=0)
     across = signal.lfilter(*ACROSS, np.eye(5), axis=0)
     best = kriged(np.kron(in_time @ in_time.T, across @ across.T), task.grid.known)
@@ -66,7 +66,7 @@ def test_a_learned_spectrum_does_nearly_as_well_as_the_true_one():
 def test_blocks_of_time_join_without_a_seam(monkeypatch):
     _, task = true_field_and_task((1200, 4))
     field = Field("profile", on_graphs=True)
-    learned = field.learn(task, {"nugget": 1e-5})
+    learned = field.learn(task)
     whole = field.fill(task, learned).means
     monkeypatch.setattr(estimate, "block_length", lambda shape: 300)
     assert_allclose(field.fill(task, learned).means, whole, atol=0.06)

@@ -14,7 +14,7 @@ def test_a_gap_gets_its_mean_and_variance_under_the_normal_law_that_was_learned(
     mixing = rng.normal(size=(5, 5))
     records = with_gaps(3 + rng.normal(size=(3000, 5)) @ mixing, rng.random((3000, 5)) < 0.3)
     task = task_for(records, has_time=False)
-    learned = Regression().learn(task, {})
+    learned = Regression().learn(task)
     covariance = learned["covariance"] * np.outer(learned["scales"], learned["scales"])
     assert_allclose(covariance, mixing.T @ mixing, atol=0.08 * covariance.max())
 

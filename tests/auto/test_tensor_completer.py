@@ -216,11 +216,10 @@ def test_bad_quantiles_are_named(quantiles):
         fitted().predict_quantiles(CELLS, quantiles)
 
 
-def test_a_final_cp_fit_that_is_cut_short_gives_way_to_the_one_that_was_validated(monkeypatch):
-    def final_of_one_sweep(fitter, setting, entries, weight, deadline):
-        monkeypatch.setattr("graph_tc._auto.budget.Budget.is_past", lambda *_, **__: True)
-        return fitter.trial(setting, entries, deadline=0.0)
-
-    monkeypatch.setattr("graph_tc._auto.cp_search.CPFitter.final", final_of_one_sweep)
-    model = fit(*to_entries(GIVEN), rank=2, local=False, period=None)
+@pytest.mark.parametrize("local", [False, True])
+def test_without_time_for_a_last_fit_the_models_that_were_validated_are_kept(local, monkeypatch):
+    monkeypatch.setattr("graph_tc._auto.budget.Budget.can_refit", lambda budget, seconds: False)
+    monkeypatch.setattr("graph_tc._auto.budget.Budget.deadline_for_refit", lambda budget: 0.0)
+    model = fit(*to_entries(GIVEN), rank=2, local=local, period=None)
     assert model.estimator_.n_iter_ > 10
+    assert rmse(TABLE[GAPS], model.predict(CELLS)) < 1.3 * model.validation_error_

@@ -1,8 +1,9 @@
-"""Choose the setting of the CP model on the hold-outs, and fit it."""
+"""Choose the encoding and the setting of the CP model on the hold-outs, and fit that model."""
 
+from .estimate import CPEstimate
 from .fitting import CPFit, CPFitter
-from .judge import Judge
-from .search import Search, Trial
+from .search import Search
 from .setting import Setting
+from .trial import CPTrial
 
-__all__ = ["CPFit", "CPFitter", "Judge", "Search", "Setting", "Trial"]
+__all__ = ["CPEstimate", "CPFit", "CPFitter", "CPTrial", "Search", "Setting"]

@@ -101,9 +101,9 @@ class CPFitter:
         n_draws = int(min(max(_MOST_KEPT / draw_size, 4), n_chains * n_sweeps // 2, most_draws))
         settings = SamplerSettings(
             rank=setting.rank,
-            loss=setting.loss,
+            loss=setting.encoding.loss,
             bias=setting.bias,
-            standardize=setting.standardize,
+            standardize=setting.encoding.standardize,
             n_chains=n_chains,
             max_iter=n_sweeps,
             n_draws=n_draws,
@@ -111,7 +111,7 @@ class CPFitter:
             graph_order=1 if self.is_rich else "auto",
             trusts_rank=True,
             starts_quickly=self.is_rich,
-            is_brief=self._is_matrix and setting.loss == "squared_error",
+            is_brief=self._is_matrix and setting.encoding.loss == "squared_error",
         )
         posterior = fit_posterior(problem, settings, np.random.default_rng(self._seed), deadline)
         model = dataclasses.replace(posterior.model, modes=_with_proven_chains(problem, posterior))

@@ -23,9 +23,10 @@ def problem_for(setting: Setting, given: Problem, table: Table | None, entries: 
     if table is not None and setting.is_folded:
         problem = _folded(problem, table.timeline)
     # A fit changes its entries' unit in place, so it gets a copy even if nothing is encoded.
-    if setting.kind.transform is None and isinstance(problem.entries, LocalEntries):
+    kind = setting.encoding.kind
+    if kind.transform is None and isinstance(problem.entries, LocalEntries):
         return dataclasses.replace(problem, entries=problem.entries.divided(1.0))
-    return dataclasses.replace(problem, entries=problem.entries.map(setting.kind.encode_batch))
+    return dataclasses.replace(problem, entries=problem.entries.map(kind.encode_batch))
 
 
 def can_learn_graph(problem: Problem, axis: int) -> bool:
@@ -39,7 +40,7 @@ def can_learn_graph(problem: Problem, axis: int) -> bool:
 def _with_graphs(setting: Setting, problem: Problem, table: Table | None) -> Problem:
     """A mode without a graph gets a chain if it may be one, and the sampler learns how strong."""
     sources = list(problem.sources)
-    adjacencies = setting.given_graphs(problem)
+    adjacencies = setting.encoding.given_graphs(problem)
     for axis, (mode, active) in enumerate(zip(problem.modes, problem.active, strict=True)):
         if sources[axis] is not None:
             continue

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 
-from .base import Estimate, Filling, Learned, Structure, Task
+from .base import CP, Estimate, Filling, Learned, Structure, Task
 from .chained_trees import ChainedTrees
 from .common_change import CommonChange
-from .cp import CPModel
 from .field import Field
 from .interpolation import Interpolation, SeriesProfile
 from .nearest_records import NearestRecords
@@ -31,9 +30,8 @@ ESTIMATES: dict[str, Estimate] = {
         NearestRecords(),
         GraphNeighbours(),
         KernelRidge(),
-        CPModel(),
-        Field(builds_on="CP", on_graphs=False),
-        Field(builds_on="CP", on_graphs=True),
+        Field(builds_on=CP, on_graphs=False),
+        Field(builds_on=CP, on_graphs=True),
     ]
 }
 
@@ -42,20 +40,24 @@ def with_bases(names: Iterable[str]) -> list[str]:
     """The estimates' `names`, each after the names of all those that it rests on."""
     ordered = []
     for name in names:
-        base = ESTIMATES[name].builds_on
+        base = None if name == CP else ESTIMATES[name].builds_on
         if base is not None:
             ordered += with_bases([base])
         ordered.append(name)
     return list(dict.fromkeys(ordered))
 
 
+def is_always_kept(name: str) -> bool:
+    return name == CP or ESTIMATES[name].is_always_kept
+
+
 def needs_cp(name: str) -> bool:
-    return CPModel.name in with_bases([name])
+    return CP in with_bases([name])
 
 
 __all__ = [
+    "CP",
     "ESTIMATES",
-    "CPModel",
     "Estimate",
     "Filling",
     "Interpolation",
@@ -66,6 +68,7 @@ __all__ = [
     "SmootherOnProfile",
     "Structure",
     "Task",
+    "is_always_kept",
     "needs_cp",
     "with_bases",
 ]

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -14,6 +13,8 @@ from ..table import GappyGrid
 # What an estimate has learned, by name: builtins, arrays, classes that `_persistence` knows,
 # and lists or dicts of them. Pickles hold it as it is.
 Learned = dict[str, Any]
+# The name of the CP model. Its estimate is in `cp_search`, and is made anew for each fit.
+CP = "CP"
 
 
 class Filling(NamedTuple):
@@ -53,7 +54,7 @@ class Task(NamedTuple):
     """The input of `learn` and `fill`: a grid to fill, and what may help with that.
 
     `base` and `learned_by_base` come from the estimate that is named in `builds_on`.
-    New rows, which come after the fit, have neither a `structure` nor a `cp_model`.
+    New rows, which come after the fit, have no `structure`.
     """
 
     grid: GappyGrid
@@ -61,9 +62,10 @@ class Task(NamedTuple):
     base: Filling | None = None
     learned_by_base: Learned = {}  # noqa: RUF012
     structure: Structure | None = None
-    cp_model: Callable[[], np.ndarray] | None = None  # gives the CP model's standard values
     seed: int = 0
     deadline: float = math.inf
+    holdout_number: int | None = None  # of the hold-out whose cells are hidden, if any are
+    weight: float = 1.0  # that the estimate has in the blend, with all those that build on it
     wanted_rows: np.ndarray | None = None  # If given, only these need a good filling.
 
     @property
@@ -72,20 +74,17 @@ class Task(NamedTuple):
 
 
 class Estimate(ABC):
-    """A way to fill a grid. It keeps no state: `learn` returns all that `fill` will need."""
+    """A way to fill a grid. `learn` returns all that `fill` will need."""
 
     name: str
     builds_on: str | None = None  # the estimate whose filling it is given as its task's base
-    # Settings that the held-out cells choose among. Estimates share those of the same name.
-    options: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    can_be_tuned: ClassVar[bool] = False  # whether it has a `tune` of its own
     # Whether it has so few parameters that learning them once, held-out cells included, hardly
     # biases its score. Its base must then learn once too.
     learns_once: ClassVar[bool] = False
     is_always_kept: ClassVar[bool] = False  # if it costs next to nothing, or others rely on it
     # Whether a gap can follow exactly from the known values. Its deviation there is next to 0.
     can_be_exact: ClassVar[bool] = False
-    # Whether it sees only a gap's own record, and so can do no better than a mean in an empty one.
-    sees_only_record: ClassVar[bool] = False
     # Whether it fills new rows together with the training rows before them, across any pause.
     uses_history: ClassVar[bool] = False
 
@@ -93,7 +92,11 @@ class Estimate(ABC):
         """Whether it could help with this grid, at a cost in proportion."""
         return True
 
-    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
+    def tune(self) -> bool:
+        """Search for better settings, after a first trial. Return whether any were found."""
+        return False
+
+    def learn(self, task: Task) -> Learned:
         return {}
 
     @abstractmethod

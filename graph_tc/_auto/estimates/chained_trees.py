@@ -2,8 +2,6 @@
 
 import math
 import time
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +13,8 @@ _FEWEST_RECORDS = 20
 _LEAST_LEAF = 2
 _MOST_TREES = 40  # in each column's forest
 _FEWEST_TREES = 6
-_MOST_TRAINING_RECORDS = 20_000
+_LARGEST_SAMPLE = 20_000  # of the records, on which a forest is grown
+_SMALLEST_SAMPLE = 1000
 # Values that the growing of all the forests may read. Series get less: they have smoothers.
 _WORK_FOR_RECORDS = 1.5e9
 _WORK_FOR_SERIES = 5e7
@@ -29,13 +28,14 @@ class ChainedTrees(Estimate):
 
     name = "trees"
     builds_on = "regression"
-    sees_only_record = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         n_records, _ = count_records(structure)
-        return n_records >= _FEWEST_RECORDS and _affordable_trees(structure) >= _FEWEST_TREES
+        n_columns = structure.shape[-1]
+        _, sample_size = _afford_forest(structure, share_of_work=1 / n_columns)
+        return n_records >= _FEWEST_RECORDS and sample_size >= min(n_records, _SMALLEST_SAMPLE)
 
-    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
+    def learn(self, task: Task) -> Learned:
         assert task.structure is not None
         rng = np.random.default_rng(task.seed)
         records, is_gap = with_base_in_gaps(task)
@@ -44,14 +44,17 @@ class ChainedTrees(Estimate):
         scales[scales == 0] = 1
         records = (records - centres) / scales
 
-        n_trees = min(_affordable_trees(task.structure), _MOST_TREES)
+        shares = _shares_of_work(is_gap)
         forests: dict[int, Trees] = {}
-        # Smaller forests first improve the filling that the lasting ones are grown on.
-        for forest_size in (n_trees // 3, n_trees):
-            for column in range(is_gap.shape[1]):
-                known_rows = np.flatnonzero(~is_gap[:, column])
-                if len(known_rows) and time.perf_counter() < task.deadline:
-                    forests[column] = _grow(records, column, known_rows, forest_size, rng)
+        # Forests of a third of the size first improve the filling that the last are grown on.
+        for divisor in (3, 1):
+            for column, share in enumerate(shares):
+                n_trees, sample_size = _afford_forest(task.structure, share)
+                rows = np.flatnonzero(~is_gap[:, column])
+                if len(rows) > sample_size:
+                    rows = rng.choice(rows, sample_size, replace=False)
+                if len(rows) and time.perf_counter() < task.deadline:
+                    forests[column] = _grow(records, column, rows, n_trees // divisor, rng)
                     _fill_column(records, column, is_gap, forests[column])
         return {"centres": centres, "scales": scales, "forests": forests}
 
@@ -69,19 +72,29 @@ class ChainedTrees(Estimate):
         return Filling(from_records(task, centres + scales * standardized))
 
 
-def _affordable_trees(structure: Structure) -> int:
+def _shares_of_work(is_gap: np.ndarray) -> np.ndarray:
+    """Half of the work follows the gaps. The rest is even, as new rows may have gaps anywhere."""
+    is_empty = is_gap.all(axis=1)
+    n_gaps = is_gap[~is_empty].sum(axis=0) + 1
+    return (n_gaps / n_gaps.sum() + 1 / len(n_gaps)) / 2
+
+
+def _afford_forest(structure: Structure, share_of_work: float) -> tuple[int, int]:
+    """The number of trees for one column, and of the records to grow them on.
+
+    Where the work would not pay for a few trees, the sample shrinks.
+    """
     n_records, n_features = count_records(structure)
-    n_records = min(n_records, _MOST_TRAINING_RECORDS)
-    work_per_tree = n_records * math.log2(n_records + 1) * n_features
-    work = _WORK_FOR_SERIES if structure.is_persistent else _WORK_FOR_RECORDS
-    return int(work / (work_per_tree * structure.shape[-1]))
+    n_records = min(n_records, _LARGEST_SAMPLE)
+    work = share_of_work * (_WORK_FOR_SERIES if structure.is_persistent else _WORK_FOR_RECORDS)
+    work_per_record = math.log2(n_records + 1) * n_features  # in each tree
+    n_trees = int(np.clip(work / (work_per_record * n_records), _FEWEST_TREES, _MOST_TREES))
+    return n_trees, min(round(work / (work_per_record * n_trees)), _LARGEST_SAMPLE)
 
 
 def _grow(
     records: np.ndarray, column: int, rows: np.ndarray, n_trees: int, rng: np.random.Generator
 ) -> Trees:
-    if len(rows) > _MOST_TRAINING_RECORDS:
-        rows = rng.choice(rows, _MOST_TRAINING_RECORDS, replace=False)
     names = [f"column {other}" for other in range(records.shape[1]) if other != column]
     others = np.delete(records[rows], column, axis=1)
     return grow_forest(names, others, records[rows, column], n_trees, _LEAST_LEAF, rng)

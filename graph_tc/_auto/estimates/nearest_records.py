@@ -1,8 +1,6 @@
 """Fill each record from the records that are most like it, for data that lie in clusters."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -25,13 +23,12 @@ class NearestRecords(Estimate):
 
     name = "trees + nearest records"
     builds_on = "trees"
-    sees_only_record = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         n_records, _ = count_records(structure)
         return not structure.is_persistent and n_records * _FEWEST_DONORS <= _MOST_PAIRS
 
-    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
+    def learn(self, task: Task) -> Learned:
         records, is_gap = with_base_in_gaps(task)
         stride = sampling_stride(task, math.ceil(len(records) ** 2 / _MOST_PAIRS))
         size = np.abs(records).max() or 1.0  # Dividing by it keeps squares in range.

@@ -1,7 +1,6 @@
 """Slices without any known value, from the slices that their graph links them to."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ class _FromOtherSlices(Estimate):
             for axis, graph in enumerate(self._graphs(structure))
         )
 
-    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
+    def learn(self, task: Task) -> Learned:
         """The graphs, as arrays, of the axes that new rows will have too."""
         assert task.structure is not None
         graphs = {}

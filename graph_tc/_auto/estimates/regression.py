@@ -1,8 +1,8 @@
 """Regress each column on the others, through one joint normal distribution fitted by EM."""
 
 import time
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,6 @@ class Regression(Estimate):
 
     name = "regression"
     can_be_exact = True
-    sees_only_record = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         n_records, n_columns = count_records(structure)
@@ -45,7 +44,7 @@ class Regression(Estimate):
         most_work = _MOST_WORK * max(is_known.size / _MOST_LEARNED_VALUES, 1)
         return n_columns > 1 and n_records > n_columns + 2 and work <= most_work
 
-    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
+    def learn(self, task: Task) -> Learned:
         records = to_records(task, task.grid.known)
         records = records[~np.isnan(records[:, : task.grid.known.shape[-1]]).all(axis=1)]
         records = records[:: sampling_stride(task, records.size // _MOST_LEARNED_VALUES + 1)]

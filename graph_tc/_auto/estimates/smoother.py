@@ -2,8 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +19,6 @@ from .base import Estimate, Filling, Learned, Structure, Task
 
 # The cells times the square of the number of states, which is about the multiplications in a pass.
 _MOST_WORK = 2e8
-_LONG_CYCLE = 24  # steps, beyond which a few harmonics may miss a cycle's detail
 _MOST_CELLS_WITH_REGRESSION = 500_000
 _POOLED_VALUES = 4000  # from which the parameters that all the series share are learned
 _COLUMN_VALUES = 16_000  # for the columns' own parameters, split evenly among the columns
@@ -46,7 +43,7 @@ class Smoother(Estimate):
         work = is_known.size * count_states(structure.cycles) ** 2
         return structure.has_time and work <= _MOST_WORK
 
-    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
+    def learn(self, task: Task) -> Learned:
         assert task.structure is not None
         grid = task.grid
         values, _ = _values_by_series(grid, grid.known)
@@ -80,7 +77,7 @@ class Smoother(Estimate):
 
 
 class SmootherOnProfile(Estimate):
-    """A smoother without cycles, of what the profile leaves. It is cheap, and suits long cycles."""
+    """A smoother without cycles, of what the profile leaves, for tables too large for the other."""
 
     name = "profile + smoother"
     uses_history = True
@@ -88,12 +85,10 @@ class SmootherOnProfile(Estimate):
     _smoother = Smoother()
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
-        has_long_cycle = max(structure.cycles, default=0) > _LONG_CYCLE
-        is_needed = has_long_cycle or not self._smoother.applies_to(structure, is_known)
-        return structure.has_time and is_needed
+        return structure.has_time and not self._smoother.applies_to(structure, is_known)
 
-    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
-        return self._smoother.learn(self._in_standard_units(task), options)
+    def learn(self, task: Task) -> Learned:
+        return self._smoother.learn(self._in_standard_units(task))
 
     def fill(self, task: Task, learned: Learned) -> Filling:
         return self._smoother.fill(self._in_standard_units(task), learned)
@@ -118,7 +113,7 @@ class SmootherWithRegression(Estimate):
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         return is_known[0].size > 1 and is_known.size <= _MOST_CELLS_WITH_REGRESSION
 
-    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
+    def learn(self, task: Task) -> Learned:
         assert task.base is not None
         assert task.base.deviations is not None
         grid = task.grid

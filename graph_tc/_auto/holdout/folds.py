@@ -50,22 +50,31 @@ class Holdout(NamedTuple):
 
 
 def make_holdouts(
-    problem: Problem, table: Table | None, budget: Budget, rng: np.random.Generator
+    problem: Problem,
+    table: Table | None,
+    budget: Budget,
+    rng: np.random.Generator,
+    like: Table | None = None,
 ) -> list[Holdout]:
-    """One for large data, several for small, and none for a handful of entries."""
+    """One for large data, several for small, and none for a handful of entries.
+
+    The cells are chosen for the table `like`, if that is given: one with other values on the same
+    grid. So the same seed holds out the same cells of both.
+    """
     if table is None or not table.is_dense:
         folds = make_folds(all_entries(problem, table, rng), rng)
         return [
             _from_entries(problem, table, kept, held, number)
             for number, (kept, held) in enumerate(itertools.islice(folds, _MOST_SPARSE_FOLDS))
         ]
-    grid = table.grid(lambda values, _: 0)
+    like = like or table
+    grid = like.grid(lambda values, _: 0)
     is_known = ~np.isnan(grid)
     if np.count_nonzero(is_known) <= 2:
         return []
     is_gap = ~is_known
-    is_gap[~_is_asked_for(problem, table, is_known)] = False
-    held = _hold_out_cells(problem, table, is_known, is_gap, budget, rng)
+    is_gap[~_is_asked_for(problem, like, is_known)] = False
+    held = _hold_out_cells(problem, like, is_known, is_gap, budget, rng)
     importances = _importances(grid, is_gap, held, table.timeline.is_chain)
     return [
         _from_cells(problem, table, cells, importance, rng)

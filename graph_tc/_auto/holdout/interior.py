@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
+
+from .regions import label_regions
 
 _CORRELATED = 0.1  # the correlation of the pattern with itself at which a gap's reach ends
 _MOST_CELLS = 400_000  # from which that correlation is estimated
@@ -94,7 +96,7 @@ def _reaches(is_gap: np.ndarray) -> list[int]:
     # The covariance is circular, so lags beyond half an axis mirror the others.
     covariances = fft.irfftn(np.abs(fft.rfftn(pattern - pattern.mean())) ** 2, pattern.shape)
     is_correlated = fft.fftshift(covariances > _CORRELATED * covariances.flat[0])
-    regions, _ = ndimage.label(is_correlated, ndimage.generate_binary_structure(is_gap.ndim, 2))
+    regions = label_regions(is_correlated)
     no_lag = np.array(pattern.shape) // 2
     lags = np.argwhere((regions == regions[tuple(no_lag)]) & is_correlated) - no_lag
     return (np.abs(lags).max(axis=0, initial=0) + 1).tolist()

@@ -1,5 +1,7 @@
 """Find out if a grid's known cells lie in many thin tracks, as those of probe vehicles do."""
 
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,9 +41,17 @@ def _count_lanes(is_known: np.ndarray) -> int:
 
 def _label_tracks(is_known: np.ndarray, chains: Sequence[bool]) -> np.ndarray | None:
     """Known cells that touch along the chains, diagonally too, are one track."""
-    touching = np.zeros((3,) * is_known.ndim, bool)
-    touching[tuple(slice(None) if is_chain else 1 for is_chain in chains)] = True
-    tracks, _ = ndimage.label(is_known, touching)
+    # The time to label triples with each axis, so adjacent axes that are no chains become one.
+    shape: list[int] = []
+    middle: list[slice | int] = []
+    for is_chain, axes in itertools.groupby(range(is_known.ndim), chains.__getitem__):
+        lengths = [is_known.shape[axis] for axis in axes]
+        shape += lengths if is_chain else [math.prod(lengths)]
+        middle += [slice(None)] * len(lengths) if is_chain else [1]
+    touching = np.zeros((3,) * len(shape), bool)
+    touching[tuple(middle)] = True
+    tracks, _ = ndimage.label(is_known.reshape(shape), touching)
+    tracks = tracks.reshape(is_known.shape)
     sizes = np.bincount(tracks[is_known])
     are_many = sizes.max() < _LARGEST_TRACK * sizes.sum()
     are_long = sizes @ sizes > _SHORTEST_TRACK * sizes.sum()

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..estimates import CPModel, Filling, SeriesProfile
+from ..estimates import CP, Filling, SeriesProfile
 from ..examples import Cells
 from ..gaps import REACH, GapPattern, nearest_known
 from ..table import GridUnits, Timeline
@@ -74,7 +74,7 @@ class Surroundings:
         return np.where(np.isnan(known), self._centres(cells), known)
 
     def _cp_values(self, cells: np.ndarray) -> np.ndarray:
-        return self.fillings[CPModel.name].means.ravel()[cells]
+        return self.fillings[CP].means.ravel()[cells]
 
     def _stride_and_positions(self, cells: np.ndarray, axis: int) -> tuple[int, np.ndarray]:
         """The number of cells from one slice along `axis` to the next, and each cell's slice."""

@@ -1,6 +1,6 @@
 """Fill rows that come after the fit. Begin with `filler.py`, and then `rehearsal.py`."""
 
-from .candidates import Candidates
+from .candidates import Candidates, straight_lines
 from .filler import FillByCP, NewRowFiller
 from .groundwork import Groundwork
 from .outlook import Outlook
@@ -16,4 +16,5 @@ __all__ = [
     "Outlook",
     "Rows",
     "fit_new_row_filler",
+    "straight_lines",
 ]

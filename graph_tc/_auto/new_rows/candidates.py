@@ -57,7 +57,7 @@ class Candidates(NamedTuple):
                 seed=groundwork.seed,
                 deadline=groundwork.deadline,
             )
-            learned[name] = estimate.learn(task, groundwork.options)
+            learned[name] = estimate.learn(task)
             if name in bases:
                 fillings[name] = estimate.fill(task, learned[name])
         return cls(units, learned)

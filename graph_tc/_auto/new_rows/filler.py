@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._data import Column
 from ..blend import Blend
-from ..estimates import CPModel, Filling, Regression, SeriesProfile
+from ..estimates import CP, Filling, Regression, SeriesProfile
 from ..examples import Cells
 from ..gaps import GAP_KINDS, kinds_in_new_rows
 from ..table import Timeline
@@ -90,10 +90,10 @@ class NewRowFiller(NamedTuple):
             rows = after(history, rows.values, 0)
 
         fillings |= self.candidates.fill(history, rows, [SeriesProfile.name, *names])
-        if CPModel.name in names:
+        if CP in names:
             estimated = by_cp(self.layout.to_samples(rows.values, codes), codes)
             on_grid = self.layout.to_grid(estimated, codes).reshape(rows.n_rows, -1)
-            fillings[CPModel.name] = Filling(np.nan_to_num(on_grid))
+            fillings[CP] = Filling(np.nan_to_num(on_grid))
 
         estimates = {}
         deviations = {}

@@ -1,7 +1,7 @@
 """What the fit of the training table found out, and new rows need not find again."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..estimates import Learned, Structure
 from ..table import Timeline
@@ -17,6 +17,5 @@ class Groundwork(NamedTuple):
     has_spikes: bool
     estimates: list[str]  # the names of those that are worth trying on new rows
     learned: dict[str, Learned]  # by those of them that learn only once
-    options: dict[str, Any]
     seed: int
     deadline: float = math.inf  # for the learning and the rehearsals that are still to come

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._data import Column
 from ..blend import Blend, fit_weights
-from ..estimates import CPModel, Regression, SeriesProfile
+from ..estimates import CP, Regression, SeriesProfile
 from ..examples import Cells, Examples
 from ..gaps import GAP_KINDS
 from ..table import remove_spikes
@@ -61,11 +61,11 @@ def fit_new_row_filler(
     past = _training_rows(groundwork, groundwork.layout.to_grid(samples, codes), dates)
     is_chain = groundwork.timeline.is_chain
     names = list(groundwork.estimates)
-    estimates = [name for name in names if name != CPModel.name]
+    estimates = [name for name in names if name != CP]
     candidates = Candidates.learn(past, groundwork, estimates)
     filler = _unrehearsed(groundwork, past, candidates)
 
-    names = [name for name in names if name in candidates.learned or name == CPModel.name]
+    names = [name for name in names if name in candidates.learned or name == CP]
     dated_names = [*names, STRAIGHT_LINE] if is_chain else names
     undated_names = [*dated_names, AVERAGE_FORECAST] if filler.outlook else dated_names
     dated: list[Examples] = []

@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,10 +28,6 @@ class Field(Estimate):
     An axis with no graph then gets one that links the slices which move together.
     """
 
-    # The nugget is a floor of white noise, as a share of the mean power. 1e-5 only keeps the solves
-    # stable. 1e-2 suits data whose known cells vary less from their neighbours than the gaps do.
-    options: ClassVar[Mapping[str, Sequence[Any]]] = {"nugget": (1e-5, 1e-2)}
-
     def __init__(self, builds_on: str, on_graphs: bool) -> None:
         self.name = f"{builds_on} + field on {'the graphs' if on_graphs else 'principal axes'}"
         self.builds_on = builds_on
@@ -49,7 +44,7 @@ class Field(Estimate):
         are_short_series = structure.has_time and n_known < _FEWEST_FOR_SPECTRUM
         return not (self._on_graphs or are_short_series)
 
-    def learn(self, task: Task, options: Mapping[str, Any]) -> Learned:
+    def learn(self, task: Task) -> Learned:
         structure = task.structure
         assert structure is not None
         rest = _fullest_stretch(_left_by_base(task))
@@ -71,7 +66,6 @@ class Field(Estimate):
             first_guess(rest, structure.has_time),
             Basis(vectors, tuple(chains)),
             principal,
-            options["nugget"],
             np.random.default_rng(task.seed),
             task.deadline,
             task.threads,

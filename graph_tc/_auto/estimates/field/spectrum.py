@@ -19,6 +19,7 @@ _ROUNDS = 10  # of stochastic EM
 _STEPS_IN_ROUND = 25  # of CG, which goes on from round to round
 _FINAL_STEPS = 120
 _TOL = 2e-3  # CG's residual, relative to that of a draw from the field
+_NUGGET = 1e-5  # a floor of white noise that keeps the solves stable, as a share of the mean power
 _PRIOR_COEFFICIENTS = 1.0  # a pseudo-count that shrinks a narrow band towards its neighbours
 # A margin of gaps after each chain keeps the Fourier transform from joining its two ends.
 _MARGIN_SHARE = 0.1
@@ -110,7 +111,6 @@ def learn_spectrum(
     guess: np.ndarray,
     basis: Basis,
     principal: list[int],
-    nugget: float,
     rng: np.random.Generator,
     deadline: float,
     threads: Threads,
@@ -127,7 +127,7 @@ def learn_spectrum(
         for axis in principal:
             vectors[axis] = principal_axes(grid.values[grid.inside], axis)
         rotated = Basis(vectors, basis.chains)
-        return Spectrum(rotated, shape, _smooth_periodogram(grid.values, rotated, nugget, threads))
+        return Spectrum(rotated, shape, _smooth_periodogram(grid.values, rotated, threads))
 
     # The same noise in every round, so that each solve can go on from the last.
     noise = rng.standard_normal(shape, np.float32)
@@ -140,12 +140,10 @@ def learn_spectrum(
     return spectrum
 
 
-def _smooth_periodogram(
-    grid: np.ndarray, basis: Basis, nugget: float, threads: Threads
-) -> np.ndarray:
-    """The logarithm of the mean power in each band, plus a floor of `nugget` times the mean."""
+def _smooth_periodogram(grid: np.ndarray, basis: Basis, threads: Threads) -> np.ndarray:
+    """The logarithm of the mean power in each band, plus a floor of white noise."""
     totals = np.abs(basis.forward(grid, threads)) ** 2
-    floor = nugget * totals.mean() + 1e-12
+    floor = _NUGGET * totals.mean() + 1e-12
     counts = np.ones(())
     for axis, bands in enumerate(basis.bands(grid.shape, grid.shape)):
         totals = multiply_along(bands.T, totals, axis)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data import Problem
-from ..._entries import slice_moments
-from ..budget import Budget
-from ..options import AUTO, Options
-from ..table import Table
+from .._data import Problem
+from .._entries import slice_moments
+from .budget import Budget
+from .options import AUTO, Options
+from .table import Table
 
 # Ratios between slices' spreads: one that is worth a trial, and one that leaves no doubt.
 UNLIKE_UNITS = 8.0

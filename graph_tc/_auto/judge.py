@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._data import Problem
-from ..holdout import Holdout
-from ..values import ValueKind
-from .units import SliceUnits
+from .._data import Problem
+from .bounds import Bounds
+from .holdout import Holdout
+from .slice_units import SliceUnits
+from .values import ValueKind
 
 _SIGNIFICANCE = 1.5  # standard errors, by which a gain must stand out from chance
 
@@ -17,8 +18,11 @@ class Judge:
     """Its methods take an array with a value for each scored entry of the `holdouts`, in turn."""
 
     def __init__(
-        self, problem: Problem, holdouts: Sequence[Holdout], slice_units: SliceUnits
+        self, problem: Problem, holdouts: Sequence[Holdout], slice_units: SliceUnits, bounds: Bounds
     ) -> None:
+        self.holdouts = holdouts
+        self._modes = problem.modes
+        self._bounds = bounds
         self.truth = np.concatenate([holdout.values for holdout in holdouts])
         self.importance = np.concatenate([holdout.importance for holdout in holdouts])
         self._size = np.abs(self.truth).max() or 1.0  # Dividing by it keeps squares in range.
@@ -27,6 +31,15 @@ class Judge:
         if mode is not None and slice_units.are_distinct:
             labels = np.concatenate([holdout.columns[mode].values for holdout in holdouts])
             self._slice_spreads = slice_units.spreads[problem.active[mode].searchsorted(labels)]
+
+    def within_bounds(self, means: np.ndarray) -> np.ndarray:
+        """The `means` as a user would get them: each within the bounds of its own column."""
+        stops = np.cumsum([len(holdout.values) for holdout in self.holdouts])
+        clipped = [
+            self._bounds.clip(own_means[:, None], self._modes, holdout.columns)[:, 0]
+            for holdout, own_means in zip(self.holdouts, np.split(means, stops[:-1]), strict=True)
+        ]
+        return np.concatenate(clipped)
 
     def errors(
         self, means: np.ndarray, kind: ValueKind, power: float, by_slice: bool
@@ -39,8 +52,8 @@ class Judge:
         """The mean to expect in the real gaps."""
         return float(np.average(errors, weights=self.importance))
 
-    def rmse(self, means: np.ndarray | float) -> float:
-        return float(self._size * math.sqrt(self.mean(((means - self.truth) / self._size) ** 2)))
+    def rmse(self, means: np.ndarray) -> float:
+        return root_mean_square(means - self.truth, self.importance)
 
     def is_clear_gain(self, new: np.ndarray, old: np.ndarray, least_gain: float) -> bool:
         """Whether the `new` errors are below the `old` by that share, and by more than chance."""
@@ -55,3 +68,8 @@ class Judge:
         weights = self.importance / self.importance.sum()
         standard_error = np.linalg.norm(weights * (gains - mean_gain))
         return bool(mean_gain > _SIGNIFICANCE * standard_error)
+
+
+def root_mean_square(errors: np.ndarray, weights: np.ndarray) -> float:
+    size = np.abs(errors).max() or 1.0  # Dividing by it keeps squares in range.
+    return float(size * math.sqrt(np.average((errors / size) ** 2, weights=weights)))
