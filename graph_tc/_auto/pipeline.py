@@ -4,6 +4,7 @@ A *channel* is a real number for each entry. As a rule y is its own only channel
 two: its cosine and its sine. `channel.py` has the steps that follow the holding out.
 """
 
+import copy
 import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -60,20 +61,21 @@ def fit_automatically(
     if constraints:  # They are applied on the grid, which `local=True` always keeps.
         options = options._replace(local=True)
 
-    # With one seed, every channel has the same cells held out, so that they can be decoded.
-    holdout_seed, seed = rng.integers(2**31, size=2).tolist()
+    # With the same random numbers, every channel has the same cells held out. So those cells'
+    # answers can be decoded.
+    generators = [rng] + [copy.deepcopy(rng) for _ in problems[1:]]
     all_holdouts: list[list[Holdout]] = []
     channels: list[FittedChannel] = []
     fillers = []
-    for number, (encoded, table) in enumerate(zip(problems, tables, strict=True)):
+    for number, (encoded, table, generator) in enumerate(zip(problems, tables, generators, strict=True)):
         budget.begin_part(number, kinds.n_channels)
         table = _on_same_grid(table, first_table)
-        holdout_rng = np.random.default_rng(holdout_seed)
-        holdouts = make_holdouts(encoded, table, budget, holdout_rng, like=first_table)
+        holdouts = make_holdouts(encoded, table, budget, generator, like=first_table)
         budget.report(f"holding out {sum(len(holdout.values) for holdout in holdouts):,} entries")
         budget.finish_step("hold out")
 
-        channel = fit_channel(encoded, table, holdouts, options, budget, seed + number)
+        seed = int(generator.integers(2**31))
+        channel = fit_channel(encoded, table, holdouts, options, budget, seed)
         errors = channel.plan.standardized_errors
         fillers.append(ready_for_draws(channel.model, encoded, kinds, holdouts, errors))
         budget.finish_step("refit")
