@@ -67,7 +67,9 @@ def fit_automatically(
     all_holdouts: list[list[Holdout]] = []
     channels: list[FittedChannel] = []
     fillers = []
-    for number, (encoded, table, generator) in enumerate(zip(problems, tables, generators, strict=True)):
+    for number, (encoded, table, generator) in enumerate(
+        zip(problems, tables, generators, strict=True)
+    ):
         budget.begin_part(number, kinds.n_channels)
         table = _on_same_grid(table, first_table)
         holdouts = make_holdouts(encoded, table, budget, generator, like=first_table)

@@ -1,4 +1,4 @@
-"""What a table's graphs, chains and categories are on its grid."""
+"""What a table's graphs, chains and features are on its grid."""
 
 import dataclasses
 
@@ -11,7 +11,6 @@ from .estimates import Structure
 from .model import Mixtures, Surroundings
 from .table import Table, measure_persistence
 
-_FEWEST_IN_CATEGORY = 3  # rows
 _MOST_INDICATORS = 60
 _CELLS_FOR_MISMATCH = 2**19
 _LEAST_MISMATCH = 0.1  # in standard units
@@ -24,7 +23,7 @@ def read_structure(problem: Problem, table: Table, encoding: Encoding) -> Struct
         graphs=_graphs_on_slices(problem, table, encoding),
         similarities=_graphs_on_slices(problem, table, encoding._replace(thins_graphs=False)),
         cycles=table.cycles,
-        indicators=np.hstack([_indicators(problem, table), _row_features(problem, table)]),
+        indicators=_row_features(problem, table),
         persistence=measure_persistence(table) if table.timeline.is_chain else 0.0,
     )
 
@@ -96,28 +95,6 @@ def _graphs_on_labels(
         else:
             graphs.append(None)
     return graphs
-
-
-def _indicators(problem: Problem, table: Table) -> np.ndarray:
-    """A column of 0s and 1s for each of the commonest categories of the rows."""
-    lattice = table.timeline.lattice
-    covariates = problem.covariates
-    if covariates is None or covariates.mode != table.timeline.axis:
-        return np.empty((lattice.length, 0))
-    categories = []
-    for codes in covariates.codes.T:
-        counts = np.bincount(codes[codes >= 0], minlength=1)
-        # The commonest is left out, since it follows from the others.
-        for code in np.argsort(-counts, kind="stable")[1 : _MOST_INDICATORS + 1]:
-            if counts[code] >= _FEWEST_IN_CATEGORY:
-                categories.append(codes == code)
-    categories.sort(key=np.count_nonzero, reverse=True)
-    # A regression needs many more rows than columns.
-    categories = categories[: min(_MOST_INDICATORS, lattice.length // 10)]
-    indicators = np.zeros((lattice.length, len(categories)))
-    for column, is_in_category in enumerate(categories):
-        indicators[lattice.places, column] = is_in_category
-    return indicators
 
 
 def _row_features(problem: Problem, table: Table) -> np.ndarray:

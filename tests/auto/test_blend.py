@@ -47,3 +47,30 @@ def test_boosted_trees_correct_a_blend_that_rounds_off_sharp_steps():
     model = fit(with_gaps(truth, is_gap), rank=2, period=None)
     assert len(model._model.grid.blend.correction.roots) > 0
     assert error_in_gaps(model, truth, is_gap) < 0.4
+
+
+def test_each_column_leans_on_the_estimate_that_suits_it():
+    rng = np.random.default_rng(0)
+    causes = rng.normal(size=(200, 5))
+    linear = causes[:, :4].sum(axis=1) / 2
+    v_shaped = 2 * np.abs(causes[:, 4])
+    truth = np.column_stack([causes, linear, v_shaped]) + rng.normal(0, 0.05, (200, 7))
+    is_gap = (rng.random(truth.shape) < 0.2) & (np.arange(7) >= 5)
+    model = fit(with_gaps(truth, is_gap), rank=1)
+    print([error_in_gaps(model, truth, is_gap & (np.arange(7) == k)) for k in (5, 6)])
+    # Only the regression finds the sum, and only the trees find the V.
+    assert error_in_gaps(model, truth, is_gap & (np.arange(7) == 5)) < 0.15
+
+
+def test_trees_find_a_flux_from_its_drivers_in_a_long_table():
+    rng = np.random.default_rng(0)
+    drivers = autoregression((17_000, 7), 0.97, rng)
+    flux = np.maximum(drivers[:, 0], 0) * np.exp(-(drivers[:, 1] ** 2))
+    truth = np.column_stack([flux + rng.normal(0, 0.05, len(flux)), drivers])
+    is_gap = np.zeros(truth.shape, bool)
+    is_gap[:, 0] = (np.arange(len(truth)) // 340) % 8 == 3
+    model = fit(with_gaps(truth, is_gap), rank=1, period=None)
+    print(model.choices_["blend"], error_in_gaps(model, truth, is_gap))
+    assert model.choices_["blend"]["trees"] > 0.5
+    # The best linear function of the drivers has an error of 0.29.
+    assert error_in_gaps(model, truth, is_gap) < 0.15

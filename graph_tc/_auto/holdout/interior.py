@@ -19,6 +19,7 @@ _MOST_CELLS = 400_000  # from which that correlation is estimated
 _FEWEST_BOXES = 64  # along time, unless they would be shorter than the next constant
 _SHORTEST_BOX = 64
 _MOST_SHIFTS = 40
+_MOST_LOST = 0.25  # the share of its free cells that a typical gap's series may lose to the copies
 _FEWEST_SHIFTS = 3  # that share the work, so that no one gap is copied too often
 
 
@@ -50,6 +51,7 @@ def copy_gaps(
     n_boxes = [math.ceil(size / side) for size, side in zip(is_gap.shape, box, strict=True)]
     stride = period if n_times >= 4 * period else 1
     n_free = int(np.count_nonzero(is_free))
+    n_copies = min(n_wanted, _room_for_copies(is_free, is_gap))
     is_free = is_free.copy()
     parts = []
     n_held = 0
@@ -58,7 +60,7 @@ def copy_gaps(
         covered = np.flatnonzero(is_free & np.roll(is_gap, shift, axis=0))
         places = np.unravel_index(covered, is_gap.shape)
         boxes = np.ravel_multi_index(tuple(map(np.floor_divide, places, box)), n_boxes)
-        room = min(n_wanted - n_held, n_wanted / _FEWEST_SHIFTS)
+        room = min(n_copies - n_held, n_copies / _FEWEST_SHIFTS)
         is_box_chosen = rng.random(math.prod(n_boxes)) * len(covered) < room
         is_chosen = is_box_chosen[boxes]
         cells = covered[is_chosen]
@@ -67,7 +69,7 @@ def copy_gaps(
         parts.append(HeldCells(cells, boxes[is_chosen], np.ones(len(cells), bool)))
         is_free.flat[cells] = False
         n_held += len(cells)
-        if n_held >= 0.9 * n_wanted:
+        if n_held >= 0.9 * n_copies:
             break
 
     n_lacking = min(math.ceil(n_wanted / 2 - n_held), n_free - n_held)
@@ -75,6 +77,21 @@ def copy_gaps(
         cells = rng.choice(np.flatnonzero(is_free), n_lacking, replace=False)
         parts.append(HeldCells(cells, math.prod(n_boxes) + cells, np.ones(len(cells), bool)))
     return HeldCells.join(parts)
+
+
+def _room_for_copies(is_free: np.ndarray, is_gap: np.ndarray) -> float:
+    """The most cells that copies of the gaps may hide.
+
+    Copies lie in the series that have the gaps. If those are few, a share of the whole table would
+    leave nothing of them to learn from.
+    """
+    n_gaps = is_gap.sum(axis=0).ravel().astype(float)
+    if not n_gaps.any():
+        return 0.0
+    # A series loses a share of its free cells that is in proportion to its number of gaps.
+    gaps_in_typical_series = np.average(n_gaps, weights=n_gaps)
+    lost_shares = _MOST_LOST * n_gaps / gaps_in_typical_series
+    return float(lost_shares @ is_free.sum(axis=0).ravel())
 
 
 def _box_shape(is_gap: np.ndarray, period: int) -> list[int]:
