@@ -1,7 +1,8 @@
 """Blend the estimates of a cell, as the held-out cells say is best.
 
-The blend is a weighted mean, with weights for each kind of gap and each column. Where there are
-many held-out cells, boosted trees then correct it.
+The blend is a weighted mean, with weights for each kind of gap and each column. An estimate loses
+weight at a cell where it strays from the others further than it did on the held-out cells. Where
+those cells are many, boosted trees then correct the mean.
 """
 
 from typing import NamedTuple
@@ -22,6 +23,8 @@ _EXAMPLES_FOR_COLUMN = 20  # with which a column's own weights count as much as 
 _MOST_COLUMNS = 64  # that get weights of their own
 _LEAST_WEIGHT = 0.05  # in some kind of gap, below which an estimate is not worth fitting again
 _LEAST_CORRECTION = 0.25  # Trees are dropped if their best multiplier on unseen cells is lower.
+_STRAYING = 2.0  # times its usual distance from the mean, at which an estimate's weight is halved
+_N_REWEIGHTINGS = 2
 _EXACT = 1e-3  # a deviation, in standard units, at which a gap follows from the known values
 
 
@@ -29,13 +32,15 @@ class Blend(NamedTuple):
     """For each kind of gap by its name, `weights` has a row for each column, or one for them all.
 
     A row has a weight for each of the `estimates`. Where the `exact` estimate, if there is one, is
-    sure of a cell, it alone counts.
+    sure of a cell, it alone counts. `usual_distances` says how far each estimate lay from the
+    weighted mean on the held-out cells. If it is None, no estimate counts as straying.
     """
 
     estimates: list[str]
     weights: dict[str, np.ndarray]
     correction: Trees
     exact: str | None = None
+    usual_distances: dict[str, float] | None = None
 
     @classmethod
     def of_one(cls, name: str) -> "Blend":
@@ -48,11 +53,17 @@ class Blend(NamedTuple):
 
     def predict(self, cells: Cells) -> np.ndarray:
         estimates = _as_matrix(cells, self.estimates)
-        centres = np.sum(estimates * self.weights_of(cells), axis=1)
+        centres = self._weighted_mean(estimates, self.weights_of(cells))
         centres += self.correction.predict(cells.features)
         if self.exact is None:
             return centres
         return np.where(self.is_exact(cells), cells.estimates[self.exact], centres)
+
+    def _weighted_mean(self, estimates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if self.usual_distances is None:
+            return np.sum(estimates * weights, axis=1)
+        usual_distances = np.array([self.usual_distances[name] for name in self.estimates])
+        return _mean_without_strays(estimates, weights, usual_distances)
 
     def is_exact(self, cells: Cells) -> np.ndarray:
         return _is_exact(cells, self.exact)
@@ -114,14 +125,15 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
     exact = _exact_estimate(examples, names)
     is_exact = _is_exact(cells, exact)
     estimates = _as_matrix(cells, names)
-    errors = _weighted_errors(estimates, examples)
+    errors = _tamed_errors(estimates, examples.truth)
     shares = independent_shares(examples.groups)
     n_columns = n_columns if n_columns <= _MOST_COLUMNS else 1
     columns = cells.columns % n_columns
 
     rng = np.random.default_rng(0)
     weights = np.zeros((len(GAP_KINDS), n_columns, len(names)))
-    centres = np.zeros(len(errors))
+    # For each example, the mean of the weights that were fitted to the other half.
+    unseen_weights = np.zeros(estimates.shape)
     for _ in range(_N_HALVINGS):
         halves = split_groups(examples.groups, 2, rng)
         for half in (0, 1):
@@ -136,8 +148,11 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
                 n_columns,
             )
             weights += fitted / (2 * _N_HALVINGS)
-            predictions = np.sum(estimates * fitted[cells.gap_kinds, columns], axis=1)
-            centres += (halves != half) * predictions / _N_HALVINGS
+            is_unseen = halves != half
+            unseen_weights[is_unseen] += fitted[cells.gap_kinds, columns][is_unseen] / _N_HALVINGS
+
+    usual_distances = _usual_distances(estimates, weights[cells.gap_kinds, columns], examples.truth)
+    centres = _mean_without_strays(estimates, unseen_weights, usual_distances)
     if exact is not None:
         centres[is_exact] = cells.estimates[exact][is_exact]
     # With only two known times, nothing between them can be held out. Straight lines are safe.
@@ -145,7 +160,8 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
     if Interpolation.name in names and not is_inside[cells.gap_kinds].any():
         weights[is_inside] = np.array(names) == Interpolation.name
     by_name = {kind.name: matrix for kind, matrix in zip(GAP_KINDS, weights, strict=True)}
-    return FittedBlend(Blend(names, by_name, Trees.none(), exact), centres)
+    distance_by_name = dict(zip(names, usual_distances.tolist(), strict=True))
+    return FittedBlend(Blend(names, by_name, Trees.none(), exact, distance_by_name), centres)
 
 
 def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) -> FittedBlend:
@@ -159,7 +175,7 @@ def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) ->
     trees, unseen = cross_fit(
         examples.cells.features,
         errors,
-        examples.weights,
+        np.ones(len(errors)),
         examples.groups,
         threads,
         max_iter=n_rounds,
@@ -167,8 +183,7 @@ def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) ->
         max_leaf_nodes=8 + n_rounds // 6,
         min_samples_leaf=40,
     )
-    weighted = examples.weights * unseen
-    share = min(float(weighted @ errors / (weighted @ unseen or 1)), 1.0)
+    share = min(float(unseen @ errors / (unseen @ unseen or 1)), 1.0)
     if share <= _LEAST_CORRECTION:
         return fitted
     centres = fitted.centres.copy()
@@ -197,8 +212,36 @@ def _exact_estimate(examples: Examples, names: list[str]) -> str | None:
     return None
 
 
-def _weighted_errors(estimates: np.ndarray, examples: Examples) -> np.ndarray:
-    errors = (estimates - examples.truth[:, None]) * np.sqrt(examples.weights)[:, None]
+def _usual_distances(estimates: np.ndarray, weights: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Each estimate's root mean square distance from the weighted mean, with the mean's own error.
+
+    Without that error, the heaviest estimate would seem to stray whenever another moved the mean.
+    """
+    means = np.sum(estimates * weights, axis=1)
+    squared_distances = np.mean((estimates - means[:, None]) ** 2, axis=0)
+    squared_error = np.mean((truth - means) ** 2)
+    return np.sqrt(squared_distances + squared_error) + _EXACT
+
+
+def _mean_without_strays(
+    estimates: np.ndarray, weights: np.ndarray, usual_distances: np.ndarray
+) -> np.ndarray:
+    """Each row's weighted mean, with less weight for an estimate that lies unusually far from it.
+
+    A small weight that costs nothing on ordinary cells can ruin an extraordinary one, as a
+    smoother's does in a cold spell that only the other thermometers saw.
+    """
+    means = np.sum(estimates * weights, axis=1)
+    for _ in range(_N_REWEIGHTINGS):
+        distances = (estimates - means[:, None]) / (_STRAYING * usual_distances)
+        lessened = weights / (1 + distances**2)
+        means = np.sum(estimates * lessened, axis=1) / lessened.sum(axis=1)
+    return means
+
+
+def _tamed_errors(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """The estimates' errors, less any wild row's excess."""
+    errors = estimates - truth[:, None]
     # Scaling a wild row down keeps the differences between its estimates.
     least = np.abs(errors).min(axis=1) + 1e-30
     return errors * np.minimum(wild_limit(least) / least, 1)[:, None]

@@ -49,13 +49,12 @@ class Cells(NamedTuple):
 class Examples(NamedTuple):
     """Held-out `cells`, with their `truth` in the estimates' units.
 
-    `weights` say how much an error in those units matters. `groups` and `importance` are a
-    `Holdout`'s. The encoded y is `offsets` plus `units` times a value.
+    `groups` and `importance` are a `Holdout`'s. The encoded y is `offsets` plus `units` times a
+    value.
     """
 
     cells: Cells
     truth: np.ndarray
-    weights: np.ndarray
     groups: np.ndarray
     importance: np.ndarray
     offsets: np.ndarray

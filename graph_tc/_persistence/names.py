@@ -66,7 +66,7 @@ RECORDS = {
     **{f"loss {name}": _with_all_fields(loss) for name, loss in LOSSES.items()},
     # TensorCompleter's model
     "Basis": _record(Basis, "vectors chains"),
-    "Blend": _record(Blend, "estimates weights correction exact"),
+    "Blend": _record(Blend, "estimates weights correction exact usual_distances"),
     "Bounds": _record(Bounds, "mode lows highs is_inferred is_reached"),
     "Calibration": _record(Calibration, "powers log_factors size_trees shape least_size"),
     "Codes": _with_all_fields(Codes),

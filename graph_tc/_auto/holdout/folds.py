@@ -15,7 +15,6 @@ from ..gaps import GAP_KINDS, GapPattern
 from ..table import Table, coprime_stride
 from .edges import copy_empty_series, copy_missing_ends, hold_out_future, missing_ends
 from .interior import HeldCells, copy_gaps
-from .tracks import find_tracks
 
 _SHARE = 0.15  # of the known cells, in one hold-out
 _MOST_HELD = 120_000
@@ -185,7 +184,6 @@ def _hold_out_cells(
         portion = np.count_nonzero(gaps) / n_gaps if n_gaps else 1.0
         return n_wanted * max(portion, _LEAST_PORTION)
 
-    tracks = find_tracks(is_known, table.chains_by_axis)
     may_be_asked_later = timeline.lattice.length > stop and problem.column_mode is None
     is_mostly_empty_series = 2 * np.count_nonzero(in_empty_series) > n_gaps
     n_enough = _ENOUGH_FOR_EMPTY_SERIES if is_mostly_empty_series else _ENOUGH_HELD
@@ -196,16 +194,13 @@ def _hold_out_cells(
         parts = []
         if turn == 0 and may_be_asked_later:
             parts.append(hold_out_future(by_series, max(period, _SHORTEST_FUTURE)))
-        if tracks is not None:
-            parts.append(_some_tracks(tracks, n_wanted / n_known, rng))
-        else:
-            if in_empty_series.any():
-                parts.append(copy_empty_series(is_known, n_like(in_empty_series) / n_known, rng))
-            if at_ends.any():
-                parts.append(copy_missing_ends(by_series, turn, int(2 * n_like(at_ends)), rng))
-            interior = copy_gaps(is_free, is_inside, n_like(is_inside), period, rng)
-            is_free.flat[interior.cells] = False
-            parts.append(interior)
+        if in_empty_series.any():
+            parts.append(copy_empty_series(is_known, n_like(in_empty_series) / n_known, rng))
+        if at_ends.any():
+            parts.append(copy_missing_ends(by_series, turn, int(2 * n_like(at_ends)), rng))
+        interior = copy_gaps(is_free, is_inside, n_like(is_inside), period, rng)
+        is_free.flat[interior.cells] = False
+        parts.append(interior)
         held = HeldCells.join(parts)
         if held.is_scored.any() and len(held.cells) < n_known:
             folds.append(held._replace(cells=held.cells + start * n_series))
@@ -213,13 +208,6 @@ def _hold_out_cells(
         if n_scored >= n_enough:
             break
     return folds
-
-
-def _some_tracks(tracks: np.ndarray, share: float, rng: np.random.Generator) -> HeldCells:
-    """Hide whole tracks, or a cell could be predicted from its own track, as no real gap can."""
-    is_chosen = rng.random(tracks.max() + 1) < share
-    cells = np.flatnonzero(is_chosen[tracks] & (tracks > 0))
-    return HeldCells(cells, tracks.flat[cells].astype(np.int64), np.ones(len(cells), bool))
 
 
 def _importances(
