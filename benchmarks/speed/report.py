@@ -64,6 +64,9 @@ def _waits(results: Results) -> Table:
         errors = f"RMSE {rounded(series['rmse'])}, interpolation {rounded(interpolated)}"
         seconds[f"impute on one series of {series['length']:,} ({errors})"] = series["seconds"]
         seconds["The same on its first tenth"] = series["seconds for a tenth"]
+    if drawn := results.get("draws"):
+        seconds[f"impute on {drawn['hours']:,} × 20"] = drawn["fit"]
+        seconds["What 100 draws add to that"] = drawn["draws"]
     rows = [[wait, rounded(value)] for wait, value in seconds.items()]
     return Table("What a user waits for", ["Call", "Seconds"], rows)
 

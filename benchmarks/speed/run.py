@@ -3,7 +3,7 @@
 from functools import partial
 
 from ..runner import Job, Runner
-from . import cluster, defaults, first_calls, limits, races, sweeps, tensors
+from . import cluster, defaults, draws, first_calls, limits, races, sweeps, tensors
 
 
 def jobs(quick: bool, splatt: str | None) -> dict[str, Job]:
@@ -35,6 +35,7 @@ def jobs(quick: bool, splatt: str | None) -> dict[str, Job]:
     return by_key | {
         "first call": first_calls.first_impute,
         "long series": partial(defaults.long_series, 10_000 if quick else 200_000),
+        "draws": partial(draws.against_fit, 500 if quick else 2000, repeats),
         "large fit": partial(defaults.large_fit, 10 * n_entries),
         "scaling": partial(limits.scaling, n_entries),
         "compilation": first_calls.compilation,

@@ -175,7 +175,6 @@ def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) ->
     trees, unseen = cross_fit(
         examples.cells.features,
         errors,
-        np.ones(len(errors)),
         examples.groups,
         threads,
         max_iter=n_rounds,

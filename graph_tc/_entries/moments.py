@@ -43,7 +43,9 @@ class Moments(NamedTuple):
         if len(deviations) < 2:
             return 1.0
         narrow = np.quantile(deviations, _NARROW_QUANTILE, method="lower")
-        scatter_of_means = self.mean[self.weight > 0].std()
+        means = self.mean[self.weight > 0]
+        size = np.abs(means).max() or 1.0  # Dividing by it keeps squares in range.
+        scatter_of_means = size * (means / size).std()
         wide = max(deviations.max(), scatter_of_means / _MEANS_DISCOUNT)
         return float(wide / narrow)
 

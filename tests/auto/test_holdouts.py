@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from graph_tc import impute
 from graph_tc._auto.holdout import make_holdouts
 from graph_tc._auto.holdout.edges import missing_ends
 from graph_tc._auto.table import make_grid
 from graph_tc._auto.values import Real
 from graph_tc.graphs import chain_graph
-from tests.auto.common import autoregression, budget_of, problem_and_table, with_gaps
+from tests.auto.common import autoregression, budget_of, problem_and_table, rmse, with_gaps
 
 
 def holdouts_for(is_gap, graphs=None):
@@ -83,6 +84,16 @@ def test_the_one_series_with_gaps_keeps_most_of_its_values():
     is_gap[:, 0] = np.arange(2000) // 40 % 8 == 3
     is_hidden = first_hidden(is_gap)
     assert 0.15 < is_hidden[:, 0].sum() / (~is_gap[:, 0]).sum() < 0.4
+
+
+def test_an_outage_on_business_days_is_copied_across_weekends():
+    pd = pytest.importorskip("pandas")
+    rng = np.random.default_rng(0)
+    walks = rng.normal(size=(1500, 4)).cumsum(axis=0)
+    is_gap = (rng.random((50, 4)) < 0.15).repeat(30, axis=0)
+    table = pd.DataFrame(with_gaps(walks, is_gap), pd.bdate_range("2020", periods=1500))
+    filled, model = impute(table, rank=1, random_state=0, return_model=True)
+    assert model.validation_error_ > 0.7 * rmse(walks[is_gap], filled.to_numpy()[is_gap])
 
 
 def test_ends_that_are_missing_by_chance_are_told_from_a_late_start():

@@ -223,3 +223,17 @@ def test_without_time_for_a_last_fit_the_models_that_were_validated_are_kept(loc
     model = fit(*to_entries(GIVEN), rank=2, local=local, period=None)
     assert model.estimator_.n_iter_ > 10
     assert rmse(TABLE[GAPS], model.predict(CELLS)) < 1.3 * model.validation_error_
+
+
+@pytest.mark.filterwarnings("ignore:.*average")
+def test_a_new_record_is_the_average_one_and_as_uncertain_as_the_records_differ():
+    rng = np.random.default_rng(0)
+    levels = rng.normal(size=31)
+    levels[15] = 4  # the record in the middle
+    cells, values = to_entries(levels[:, None] + rng.normal(0, 0.03, (31, 8)))
+    table = pd.DataFrame({"record": [f"r{row:02}" for row in cells[:, 0]], "column": cells[:, 1]})
+    model = fit(table, values, local=False, rank=1)
+    new = pd.DataFrame({"record": ["new"], "column": [2]})
+    (mean,), (deviation,) = model.predict(new, return_std=True)
+    assert mean == pytest.approx(levels.mean(), abs=0.4)
+    assert deviation > 0.4 * levels.std()

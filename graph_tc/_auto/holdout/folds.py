@@ -184,6 +184,11 @@ def _hold_out_cells(
         portion = np.count_nonzero(gaps) / n_gaps if n_gaps else 1.0
         return n_wanted * max(portion, _LEAST_PORTION)
 
+    # An outage goes on over steps that have no rows, or its copies would be cut up every weekend.
+    has_row = (is_known | is_gap).reshape(len(is_gap), -1).any(axis=1)
+    latest_rows = np.maximum.accumulate(has_row * np.arange(len(has_row)))
+    outages = is_inside[latest_rows]
+
     may_be_asked_later = timeline.lattice.length > stop and problem.column_mode is None
     is_mostly_empty_series = 2 * np.count_nonzero(in_empty_series) > n_gaps
     n_enough = _ENOUGH_FOR_EMPTY_SERIES if is_mostly_empty_series else _ENOUGH_HELD
@@ -198,7 +203,7 @@ def _hold_out_cells(
             parts.append(copy_empty_series(is_known, n_like(in_empty_series) / n_known, rng))
         if at_ends.any():
             parts.append(copy_missing_ends(by_series, turn, int(2 * n_like(at_ends)), rng))
-        interior = copy_gaps(is_free, is_inside, n_like(is_inside), period, rng)
+        interior = copy_gaps(is_free, outages, n_like(is_inside), period, rng)
         is_free.flat[interior.cells] = False
         parts.append(interior)
         held = HeldCells.join(parts)

@@ -27,12 +27,12 @@ class CPPart(NamedTuple):
 
     def means(self, columns: list[Column], threads: Threads) -> np.ndarray:
         """The mean of each cell, in half the time that `moments` takes."""
-        model, columns = self._for_cells(columns)
+        model, columns = self.for_cells(columns)
         return model.predict(columns, threads, spread=False)[0]
 
     def moments(self, columns: list[Column], threads: Threads) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation of a new observation of each cell."""
-        model, columns = self._for_cells(columns)
+        model, columns = self.for_cells(columns)
         means, spreads, noise_scales = model.predict(columns, threads, spread=True)
         deviations = LIKELIHOODS[model.loss.name].deviation(
             means, spreads, self.noise * noise_scales
@@ -124,13 +124,15 @@ class CPPart(NamedTuple):
             add_model(total, factors, model.loss)
         return total * (model.scale / model.n_draws)
 
-    def _for_cells(self, columns: list[Column]) -> tuple[Model, list[Column]]:
+    def for_cells(self, columns: list[Column]) -> tuple[Model, list[Column]]:
         """The model that predicts the cells in `columns`, and the columns that it takes."""
         model = self.interpolating_model()
         timeline = self.timeline
-        if timeline is not None:
-            columns = timeline.as_steps(columns, self.is_folded)
-        if timeline is not None and not self.is_folded:
+        # Rows that lie on no scale keep their labels, so that a new one counts as the average row.
+        if timeline is None or not (timeline.lattice.step or self.is_folded):
+            return model, columns
+        columns = timeline.as_steps(columns, self.is_folded)
+        if not self.is_folded:
             modes = list(model.modes)
             modes[timeline.axis] = timeline.mode_of_steps()
             model = dataclasses.replace(model, modes=modes)

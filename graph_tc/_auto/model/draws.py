@@ -137,7 +137,7 @@ def _add_doubt_of_factors(
     The cells of a slice with few entries err together, which scattered hold-outs do not show.
     """
     _, deviations = cp.moments(columns, threads)
-    model, model_columns = cp._for_cells(columns)
+    model, model_columns = cp.for_cells(columns)
     by_draw = np.column_stack(list(Predictive.of(model, cp.noise).drawn_means(model_columns, rng)))
     # A normal mixture of the stored draws has their covariance, and keeps the scores normal.
     mixtures = rng.standard_normal((model.n_draws, scores.shape[1]))

@@ -29,9 +29,6 @@ class SquareRoot(ValueKind):
     def decode(self, encoded: np.ndarray) -> np.ndarray:
         return np.maximum(encoded, 0) ** 2
 
-    def slope(self, encoded: np.ndarray) -> np.ndarray:
-        return np.maximum(encoded, 0)
-
 
 @dataclasses.dataclass(frozen=True)
 class Logarithm(ValueKind):
@@ -55,9 +52,6 @@ class Logarithm(ValueKind):
 
     def decode(self, encoded: np.ndarray) -> np.ndarray:
         return self.shift * np.expm1(np.clip(encoded, 0, _LARGEST_EXPONENT))
-
-    def slope(self, encoded: np.ndarray) -> np.ndarray:
-        return np.exp(np.clip(encoded, 0, _LARGEST_EXPONENT))
 
 
 def _skewness(values: np.ndarray) -> float:
