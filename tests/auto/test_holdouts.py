@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 
 from graph_tc import impute
 from graph_tc._auto.holdout import make_holdouts
