@@ -179,7 +179,7 @@ def test_a_repeated_time_shares_its_label_only_if_its_rows_agree(fits):
     times = pd.date_range("2024-01-01", periods=7)
     frame = pd.DataFrame(np.tile(VALUES, (2, 1)), times.insert(3, times[2]))
     impute(frame)
-    assert_array_equal(fits[0].modes[0].labels, times.insert(3, "2024-01-03 12:00"))
+    assert_array_equal(fits[0].modes[0].labels, times.insert(3, "2024-01-03 07:12"))
     frame.iloc[3] = [3, 30]
     impute(frame)
     assert_array_equal(fits[1].modes[0].labels, times)

@@ -17,6 +17,9 @@ from .scoring import Scorer
 # If rows share times and no column names their series, the k-th row of each time may belong to
 # series k. That requires at least this share of the (series, time) pairs to have a row.
 _MIN_DENSITY_OF_UNNAMED_SERIES = 0.8
+# The rows of a repeated time are spread over this share of the step after it. Over all of it, two
+# would lie half a step apart, and that would pass for the step of the whole series.
+_SHARE_OF_STEP = 0.6
 
 
 def tell_rows_apart(keys: list[Key], values: np.ndarray) -> FoundKeys:
@@ -70,7 +73,7 @@ def _count_contradictions(codes: np.ndarray, values: np.ndarray) -> int:
 
 
 def _spread_out(time: Key) -> Key:
-    """`time` with the rows of each label spread evenly, in their order, over the step after it."""
+    """`time` with the rows of each label spread evenly, in their order, just after it."""
     column = time.axis.to_column()
     labels = column.to_array()
     if column.ordered or column.kind.name == "period" or labels.dtype.kind not in "iufmM":
@@ -78,7 +81,7 @@ def _spread_out(time: Key) -> Key:
     if labels.dtype.kind in "mM":
         labels = labels.astype(np.promote_types(labels.dtype, f"{labels.dtype.kind}8[ms]"))
     gaps = difference(labels[1:], labels[:-1])
-    room = np.minimum(np.append(gaps, np.inf), usual_step(gaps))
+    room = _SHARE_OF_STEP * np.minimum(np.append(gaps, np.inf), usual_step(gaps))
     delays = _occurrences(time.codes).codes * (room / np.bincount(time.codes))[time.codes]
     if labels.dtype.kind in "mM":
         delays = np.ceil(delays).astype(np.int64)

@@ -242,3 +242,9 @@ def test_a_complete_column_of_noise_is_left_out_unless_it_has_an_effect(fits, ef
     values = {"part": with_gaps(level, seed=4), "value": with_gaps(level + other + effect(counts))}
     impute(pd.DataFrame({"time": HOURS, "counts": counts} | values))
     assert fits[0].problem.shape == (480, n_columns)
+
+
+def test_a_repeated_hour_does_not_change_the_step_of_the_series(fits):
+    series = pd.Series(with_outage(wave(481), 200, 203), HOURS.insert(50, HOURS[50]))
+    assert impute(series, max_gap=3).notna().all()
+    assert impute(series, max_gap=2).isna().sum() == 3
