@@ -25,6 +25,7 @@ _LEAST_WEIGHT = 0.05  # in some kind of gap, below which an estimate is not wort
 _LEAST_CORRECTION = 0.25  # Trees are dropped if their best multiplier on unseen cells is lower.
 _STRAYING = 2.0  # times its usual distance from the mean, at which an estimate's weight is halved
 _N_REWEIGHTINGS = 2
+_NEARLY_ALWAYS = 0.95
 _EXACT = 1e-3  # a deviation, in standard units, at which a gap follows from the known values
 
 
@@ -201,12 +202,18 @@ def _is_exact(cells: Cells, name: str | None) -> np.ndarray:
 
 
 def _exact_estimate(examples: Examples, names: list[str]) -> str | None:
-    """An estimate that is sure of some held-out cells, and nearly always right about them."""
+    """An estimate that is sure of some held-out cells, and nearly always right about them.
+
+    It must be so both above and below the usual value. Where ones are rare, always saying 0 is
+    nearly always right.
+    """
     for name in names:
         if name in ESTIMATES and ESTIMATES[name].can_be_exact:
             is_sure = _is_exact(examples.cells, name) & (examples.units > 0)
-            errors = np.abs(examples.cells.estimates[name] - examples.truth)[is_sure]
-            if len(errors) and np.mean(errors < 5 * _EXACT) > 0.95:
+            is_right = np.abs(examples.cells.estimates[name] - examples.truth) < 5 * _EXACT
+            is_high = examples.truth > examples.truth.mean()
+            sides = [side for side in (is_sure & is_high, is_sure & ~is_high) if side.any()]
+            if sides and all(is_right[side].mean() > _NEARLY_ALWAYS for side in sides):
                 return name
     return None
 
