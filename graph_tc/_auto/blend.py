@@ -126,7 +126,7 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
     exact = _exact_estimate(examples, names)
     is_exact = _is_exact(cells, exact)
     estimates = _as_matrix(cells, names)
-    errors = _tamed_errors(estimates, examples.truth)
+    errors = _weighted_errors(estimates, examples)
     shares = independent_shares(examples.groups)
     n_columns = n_columns if n_columns <= _MOST_COLUMNS else 1
     columns = cells.columns % n_columns
@@ -176,6 +176,7 @@ def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) ->
     trees, unseen = cross_fit(
         examples.cells.features,
         errors,
+        examples.weights,
         examples.groups,
         threads,
         max_iter=n_rounds,
@@ -183,7 +184,8 @@ def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) ->
         max_leaf_nodes=8 + n_rounds // 6,
         min_samples_leaf=40,
     )
-    share = min(float(unseen @ errors / (unseen @ unseen or 1)), 1.0)
+    weighted = examples.weights * unseen
+    share = min(float(weighted @ errors / (weighted @ unseen or 1)), 1.0)
     if share <= _LEAST_CORRECTION:
         return fitted
     centres = fitted.centres.copy()
@@ -245,9 +247,8 @@ def _mean_without_strays(
     return means
 
 
-def _tamed_errors(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """The estimates' errors, less any wild row's excess."""
-    errors = estimates - truth[:, None]
+def _weighted_errors(estimates: np.ndarray, examples: Examples) -> np.ndarray:
+    errors = (estimates - examples.truth[:, None]) * np.sqrt(examples.weights)[:, None]
     # Scaling a wild row down keeps the differences between its estimates.
     least = np.abs(errors).min(axis=1) + 1e-30
     return errors * np.minimum(wild_limit(least) / least, 1)[:, None]

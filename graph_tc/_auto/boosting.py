@@ -28,6 +28,7 @@ def n_rounds_for(n_cells: int) -> int:
 def cross_fit(
     features: Mapping[str, np.ndarray],
     target: np.ndarray,
+    weights: np.ndarray,
     groups: np.ndarray,
     threads: Threads,
     **options: Any,
@@ -41,7 +42,7 @@ def cross_fit(
 
     names = list(features)
     matrix = as_matrix(features, names)
-    # The folds share one set of bins, so that it is found only once.
+    # Given weights, scikit-learn takes far longer to find its bins than to grow the trees.
     edges = np.quantile(matrix, np.arange(1, _N_BINS) / _N_BINS, axis=0, method="lower").T
     bins = np.transpose(list(map(np.searchsorted, edges, matrix.T))).astype(float)
     folds = split_groups(groups, _N_FOLDS, np.random.default_rng(0))
@@ -54,7 +55,7 @@ def cross_fit(
             early_stopping=False, max_bins=_N_BINS, max_features=0.4, random_state=fold, **options
         )
         with threadpool_limits(1, "openmp"):
-            model.fit(bins[is_kept], target[is_kept])
+            model.fit(bins[is_kept], target[is_kept], weights[is_kept])
         offset, tables = tree_nodes(model)
         forest = [_to_nodes(table, edges) for table in tables]
         unseen[~is_kept] = Trees.join(names, offset, forest).predict_matrix(matrix[~is_kept])

@@ -150,6 +150,7 @@ def calibrate(
         size_trees, unseen = cross_fit(
             held.cells.features,
             magnitudes / sizes + 0.02,  # The gamma loss is undefined at 0.
+            np.ones(len(sizes)),
             held.groups,
             threads,
             loss="gamma",

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data import Problem
 from .budget import Budget
-from .cp_search import CPEstimate, CPFit, Search
+from .cp_search import CPEstimate, CPFit, PenalizedEstimate, Search
 from .estimates import CP, ESTIMATES, Interpolation, Regression, SeriesProfile
 from .holdout import Holdout
 from .judge import Judge
@@ -81,7 +81,8 @@ def _fit_blend(
     """The later steps, on a dense table."""
     encoding = search.setting.encoding
     structure = read_structure(problem, table, encoding)
-    estimates = [CPEstimate(search, table), *ESTIMATES.values()]
+    penalized = PenalizedEstimate(problem, table, holdouts, search.setting)
+    estimates = [CPEstimate(search, table), *ESTIMATES.values(), penalized]
     threads = problem.entries.threads
     scheduler = Scheduler(estimates, table, structure, holdouts, encoding, budget, threads, seed)
     tried = scheduler.run_trials() if holdouts else []

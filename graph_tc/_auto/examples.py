@@ -49,12 +49,13 @@ class Cells(NamedTuple):
 class Examples(NamedTuple):
     """Held-out `cells`, with their `truth` in the estimates' units.
 
-    `groups` and `importance` are a `Holdout`'s. The encoded y is `offsets` plus `units` times a
-    value.
+    `weights` say how much an error in those units matters. `groups` and `importance` are a
+    `Holdout`'s. The encoded y is `offsets` plus `units` times a value.
     """
 
     cells: Cells
     truth: np.ndarray
+    weights: np.ndarray
     groups: np.ndarray
     importance: np.ndarray
     offsets: np.ndarray

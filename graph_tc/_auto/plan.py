@@ -12,7 +12,7 @@ from .blend import Blend, FittedBlend, fit_correction, fit_weights
 from .budget import BOOSTING_ENDS, Budget
 from .calibrate import Calibration, Distribution, HeldOutErrors, calibrate
 from .cp_search import CPTrial, Setting
-from .estimates import CP, Interpolation, needs_cp
+from .estimates import CP, ESTIMATES, Interpolation, needs_cp
 from .examples import Examples
 from .judge import Judge
 from .scheduler import FilledGrid
@@ -107,7 +107,7 @@ class Planner:
         useful = of_all.useful_estimates(examples)
         first_weights = of_all.overall_weights(examples)
         main_estimates = _heaviest(useful, first_weights)
-        without_cp = [name for name in tried if not needs_cp(name)]
+        without_cp = [name for name in tried if name in ESTIMATES and not needs_cp(name)]
         for_new_rows = fit_weights(examples, without_cp, n_columns).blend.useful_estimates(examples)
         if cp_weight(first_weights) > _CP_FOR_NEW_ROWS:
             for_new_rows.append(CP)

@@ -179,14 +179,18 @@ class Scheduler:
         )
 
     def _mean_absolute_error(self, name: str) -> float:
-        """An estimate's error at the scored cells, in standard units. Infinite if it gave NaN."""
+        """An estimate's error at the scored cells, each over the scale of its series.
+
+        It is infinite if the estimate gave NaN.
+        """
         errors = []
         for holdout, fold in zip(self._holdouts, self.folds, strict=True):
             units = fold.grid.units
             steps, series = np.divmod(holdout.cells, fold.grid.n_series)
             encoded = units.kind.encode(holdout.values)
             truth = units.standardize(encoded, fold.grid.ticks[steps], series)
-            errors.append(fold.fillings[name].means.ravel()[holdout.cells] - truth)
+            standard_errors = fold.fillings[name].means.ravel()[holdout.cells] - truth
+            errors.append(standard_errors * units.relative_sizes(series))
         importance = np.concatenate([holdout.importance for holdout in self._holdouts])
         error = np.average(np.abs(np.concatenate(errors)), weights=importance)
         return float(np.nan_to_num(error, nan=np.inf))

@@ -25,21 +25,26 @@ def make_examples(
     parts = []
     offsets = []
     units = []
+    spreads = []
     for holdout, fold in zip(holdouts, folds, strict=True):
         parts.append(make_surroundings(table, fold, names, main_estimates).describe(holdout.cells))
         steps, series = np.divmod(holdout.cells, table.n_series)
         offsets.append(fold.grid.units.offsets(fold.grid.ticks[steps], series))
         units.append(fold.grid.units.sizes(series))
+        spreads.append(fold.grid.units.relative_sizes(series))
+    cells = Cells.join(parts)
     all_offsets = np.concatenate(offsets)
     all_units = np.concatenate(units)
 
     kind = folds[0].grid.units.kind
     encoded = np.concatenate([kind.encode(holdout.values) for holdout in holdouts])
+    slopes = kind.slope(all_offsets + all_units * cells.features["centre"])
     # A series with a unit of 0 gets a standard value of 0.
     divisors = np.where(all_units > 0, all_units, np.inf)
     return Examples(
-        Cells.join(parts),
+        cells,
         truth=(encoded - all_offsets) / divisors,
+        weights=_error_weights(np.concatenate(spreads), slopes),
         groups=np.concatenate([holdout.groups for holdout in holdouts]),
         importance=np.concatenate([holdout.importance for holdout in holdouts]),
         offsets=all_offsets,
@@ -61,3 +66,15 @@ def make_surroundings(
     return Surroundings(
         known, units, table.timeline, fillings, main_estimates, table.chains_by_axis, alike
     )
+
+
+def _error_weights(spreads: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Weights for squared errors in standard units.
+
+    `spreads` are the sizes of the cells' standard units, and `slopes` the derivatives of y by the
+    encoded y. Weights of ``(slope · spread)²`` would give the squared error in y. These are about
+    their square roots: a compromise between that and equal weights.
+    """
+    relative_slopes = slopes / (slopes.mean() or 1)
+    weights = (relative_slopes + 0.1) * spreads / (spreads.mean() or 1)
+    return np.minimum(weights, np.quantile(weights, 0.99)) + 1e-6

@@ -25,7 +25,9 @@ def test_the_arrays_predict_on_raw_features_what_the_models_do_on_their_bins(mon
             return super().fit(X, y, sample_weight)
 
     monkeypatch.setattr(ensemble, "HistGradientBoostingRegressor", Recorded)
-    trees, unseen = cross_fit(features, target, np.arange(900), Threads(), max_iter=30)
+    trees, unseen = cross_fit(
+        features, target, np.ones(900), np.arange(900), Threads(), max_iter=30
+    )
     expected = np.mean([model.predict(bins) for model in models], axis=0)
     assert_allclose(trees.predict(features), expected, atol=1e-12)
     assert rmse(target, expected) < rmse(target, unseen) < 0.5 * target.std()

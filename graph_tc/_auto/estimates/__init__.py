@@ -40,7 +40,7 @@ def with_bases(names: Iterable[str]) -> list[str]:
     """The estimates' `names`, each after the names of all those that it rests on."""
     ordered = []
     for name in names:
-        base = None if name == CP else ESTIMATES[name].builds_on
+        base = ESTIMATES[name].builds_on if name in ESTIMATES else None
         if base is not None:
             ordered += with_bases([base])
         ordered.append(name)
@@ -48,7 +48,7 @@ def with_bases(names: Iterable[str]) -> list[str]:
 
 
 def is_always_kept(name: str) -> bool:
-    return name == CP or ESTIMATES[name].is_always_kept
+    return ESTIMATES[name].is_always_kept if name in ESTIMATES else name == CP
 
 
 def needs_cp(name: str) -> bool:

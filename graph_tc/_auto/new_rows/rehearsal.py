@@ -251,7 +251,7 @@ def _score(
     steps, series = np.divmod(np.flatnonzero(is_scored), len(filler.scales))
     groups = series if filler.timeline.is_chain else steps
     ones = np.ones(len(truth))
-    return Examples(cells.where(is_scored), truth, groups, ones, np.zeros(len(truth)), ones)
+    return Examples(cells.where(is_scored), truth, ones, groups, ones, np.zeros(len(truth)), ones)
 
 
 def _fit_blend(parts: list[Examples], names: list[str], filler: NewRowFiller) -> Blend:

@@ -43,6 +43,10 @@ class GridUnits(NamedTuple):
         """The change in the encoded y for a change of 1 in the standard value."""
         return self.scales.ravel()[series] * self.profile.units.ravel()[series]
 
+    def relative_sizes(self, series: np.ndarray) -> np.ndarray:
+        """The `sizes` over the series' scales. They are 0 for a constant series."""
+        return self.profile.units.ravel()[series] * (self.scales.ravel()[series] > 0)
+
     def standardize(self, encoded: np.ndarray, ticks: np.ndarray, series: np.ndarray) -> np.ndarray:
         sizes = self.sizes(series)
         return (encoded - self.offsets(ticks, series)) / np.where(sizes > 0, sizes, np.inf)

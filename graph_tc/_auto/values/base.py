@@ -42,6 +42,10 @@ class ValueKind(ABC):
         """The inverse of `encode`."""
         return encoded
 
+    def slope(self, encoded: np.ndarray) -> np.ndarray:
+        """The derivative of `decode`, up to a constant factor."""
+        return np.ones_like(encoded)
+
     def encode_batch(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         """For `Entries.map`."""
         return self.encode(batch.values), batch.weights

@@ -29,6 +29,9 @@ class SquareRoot(ValueKind):
     def decode(self, encoded: np.ndarray) -> np.ndarray:
         return np.maximum(encoded, 0) ** 2
 
+    def slope(self, encoded: np.ndarray) -> np.ndarray:
+        return np.maximum(encoded, 0)
+
 
 @dataclasses.dataclass(frozen=True)
 class Logarithm(ValueKind):
@@ -52,6 +55,9 @@ class Logarithm(ValueKind):
 
     def decode(self, encoded: np.ndarray) -> np.ndarray:
         return self.shift * np.expm1(np.clip(encoded, 0, _LARGEST_EXPONENT))
+
+    def slope(self, encoded: np.ndarray) -> np.ndarray:
+        return np.exp(np.clip(encoded, 0, _LARGEST_EXPONENT))
 
 
 def _skewness(values: np.ndarray) -> float:

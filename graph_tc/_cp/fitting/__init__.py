@@ -7,13 +7,16 @@ from .objective import (
     read_orders,
     standardized_mode,
 )
+from .optimum import Optimum, fit_optimum
 from .posterior import PosteriorFit, SamplerSettings, fit_posterior
 
 __all__ = [
+    "Optimum",
     "PosteriorFit",
     "SamplerSettings",
     "build_objective",
     "check_values",
+    "fit_optimum",
     "fit_posterior",
     "read_nonnegative",
     "read_orders",
