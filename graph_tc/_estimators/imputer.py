@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,13 +11,20 @@ from sklearn.impute import MissingIndicator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._checks.inputs import Histogram, warn_of_missing_codes, warn_of_unnamed_dimensions
+from .._checks.inputs import (
+    Histogram,
+    warn_of_missing_codes,
+    warn_of_ordered_samples,
+    warn_of_unnamed_dimensions,
+)
 from .._cp.fitting import read_nonnegative
 from .._cp.model import fill_samples, reconstruct, sample_blocks
 from .._data import (
     Column,
     Samples,
     check_same_labels,
+    graph_for_each_mode,
+    is_time_axis,
     read_samples,
     store_labels,
 )
@@ -79,7 +87,9 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     With a :class:`TensorCompleter`, the training samples always get its own predictions. New ones
     are filled by a blend that `fit` learns by holding out rows. If the samples are times, they are
-    filled together, in their order, and go on from the last training rows.
+    filled together, in their order, and go on from the last training rows. Samples without
+    dates count as times if their order predicts their values, and `fit` then warns. Give the
+    completer ``time=None`` if they are independent records.
 
     Examples
     --------
@@ -186,6 +196,8 @@ class TensorImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         }
         is_tensor_completer = isinstance(completer, TensorCompleter)
         if isinstance(completer, TensorCompleter):
+            if _has_found_order(completer, samples):
+                warn_of_ordered_samples()
             _prepare_for_new_rows(completer, samples, rows[1:])
             fitted["_labels"] = [axis.labels().copy() for axis in samples.axes]
         if is_tensor_completer or knows_more_of_samples(completer, samples):
@@ -384,6 +396,15 @@ def _check_can_take_indicators(samples: Samples) -> None:
             f"add_indicator appends columns to a table, but X has shape {samples.source_shape}. "
             "Flatten each sample and give sample_shape."
         )
+
+
+def _has_found_order(completer: TensorCompleter, samples: Samples) -> bool:
+    """Whether the samples were taken for a series, though only their values say that they are."""
+    axis = samples.axes[0]
+    graph, *_ = graph_for_each_mode(completer.graphs, [axis.name for axis in samples.axes])
+    has_period = isinstance(completer.period, Mapping)
+    is_declared = completer.time != "auto" or graph is not None or has_period or is_time_axis(axis)
+    return completer.choices_["layout"]["time"] == axis.name and not is_declared
 
 
 def _prepare_for_new_rows(

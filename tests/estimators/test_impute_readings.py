@@ -1,12 +1,14 @@
 """Real fits: what a reading of a table does for its filling, and what the model says of it."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from graph_tc import TensorCompleter, impute, to_entries
+from graph_tc import TensorCompleter, TensorImputer, impute, to_entries
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -71,6 +73,15 @@ def test_time_names_a_mode_that_would_not_be_chosen():
         TensorCompleter(time=None, period={0: 5}).fit(X, y)
     with pytest.raises(ValueError, match="time needs labels with an order"):
         TensorCompleter(time=0).fit([["a", 0], ["b", 1]], [1, 2])
+
+
+@pytest.mark.parametrize(("time", "n_warnings"), [("auto", 1), (None, 0), (0, 0)])
+def test_an_imputer_says_once_that_the_order_of_undated_rows_counts(time, n_warnings):
+    given = hidden(sorted_classes())
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        imputer = TensorImputer(TensorCompleter(time=time, rank=1, random_state=0)).fit(given)
+        imputer.transform(given[:20] + 1)
+    assert sum("time=None" in str(warning.message) for warning in caught) == n_warnings
 
 
 def test_angles_are_filled_where_the_clocks_go_back():
