@@ -18,6 +18,7 @@ def describe_choices(
     """The attribute `choices_`."""
     names = [mode.name for mode in problem.modes]
     setting = plan.setting
+    encoding = setting.encoding
     period = None
     cycles = {}
     if table is not None and table.cycles:
@@ -29,9 +30,9 @@ def describe_choices(
     heaviest_first = sorted(plan.weights.items(), key=lambda pair: -pair[1])
     choices = {
         "rank": setting.rank,
-        "loss": setting.loss,
-        "transform": setting.kind.transform,
-        "standardize": None if setting.standardize is None else names[setting.standardize],
+        "loss": encoding.loss,
+        "transform": encoding.kind.transform,
+        "standardize": None if encoding.standardize is None else names[encoding.standardize],
         "bias": setting.bias,
         "period": period,
         "cycles": cycles,
@@ -88,7 +89,7 @@ def _graph(problem: Problem, table: Table | None, plan: Plan, cp: CPFit, axis: i
     if isinstance(source, str):
         return source
     if source is not None:
-        return "given, thinned" if plan.setting.thins_graphs else "given"
+        return "given, thinned" if plan.setting.encoding.thins_graphs else "given"
     if cp.part.model.modes[axis].layout == "chain" or (table is not None and table.chains[axis]):
         return "chain"
     is_learned = plan.setting.learns_graphs and cp.posterior.graph_strength[axis] > 0

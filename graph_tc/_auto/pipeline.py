@@ -97,6 +97,7 @@ def _on_same_grid(table: Table | None, first: Table | None) -> Table | None:
     """A channel's table, laid out as the `first` channel's is, but if possible with its cycles."""
     if table is None or first is None:
         return first
-    if (table.axes, table.chains) == (first.axes, first.chains):
+    has_same_places = np.array_equal(table.timeline.lattice.places, first.timeline.lattice.places)
+    if has_same_places and (table.axes, table.chains) == (first.axes, first.chains):
         return table
     return dataclasses.replace(first, values=table.values)

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -62,8 +62,6 @@ class Problem:
     features: dict[int, Features] = dataclasses.field(default_factory=dict)
     symmetric: tuple[int, int] | None = None
     feature_tables: dict[int, FeatureTable] = dataclasses.field(default_factory=dict)
-
-    covariates: ClassVar[Any] = None
 
     @functools.cached_property
     def graphs(self) -> list[Graph]:

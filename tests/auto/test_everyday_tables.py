@@ -130,7 +130,8 @@ def test_new_rows_are_filled_though_a_constant_sensor_has_moved():
     truth[230, -1] = 0.2
     is_gap = rng.random(truth.shape) < 0.1
     given = with_gaps(truth, is_gap)
-    filled = TensorImputer(TensorCompleter(random_state=0)).fit(given[:200]).transform(given[200:])
+    imputer = TensorImputer(TensorCompleter(time=0, random_state=0))
+    filled = imputer.fit(given[:200]).transform(given[200:])
     assert rmse(truth[200:][is_gap[200:]], filled[is_gap[200:]]) < 1
 
 

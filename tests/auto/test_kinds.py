@@ -83,7 +83,9 @@ def test_radians_keep_their_range_on_new_rows_and_in_a_pickle():
     truth, is_gap = wind()
     radians = np.radians(truth[["direction"]].to_numpy() - 180)
     given = with_gaps(radians, is_gap[:, :1])
-    imputer = TensorImputer(TensorCompleter(kinds="radians", random_state=0)).fit(given[:250])
+    imputer = TensorImputer(TensorCompleter(kinds="radians", time=0, random_state=0)).fit(
+        given[:250]
+    )
     filled = imputer.transform(given[250:])
     assert np.abs(filled).max() <= np.pi
     assert turn_between(np.degrees(filled), np.degrees(radians[250:])).max() < 60
@@ -126,7 +128,7 @@ def test_a_meter_that_is_reset_falls_only_there_and_new_rows_rise_too():
     truth[90:, 0] -= truth[90, 0]
     is_gap[88:92, 0] = False
     given = with_gaps(truth, is_gap)
-    imputer = TensorImputer(TensorCompleter(kinds="cumulative", random_state=0))
+    imputer = TensorImputer(TensorCompleter(kinds="cumulative", time=0, random_state=0))
     falls = np.diff(imputer.fit_transform(given[:160]), axis=0) < 0
     assert np.argwhere(falls).tolist() == [[89, 0]]
     assert np.diff(imputer.transform(given[160:]), axis=0).min() >= 0

@@ -185,7 +185,7 @@ def test_verbose_shows_the_choices_beside_the_simple_rivals(capsys):
 
 
 def test_in_a_pipeline_new_rows_are_filled_in_their_order_in_time():
-    imputer = TensorImputer(TensorCompleter(random_state=0))
+    imputer = TensorImputer(TensorCompleter(time=0, random_state=0))
     make_pipeline(imputer, Ridge()).fit(GIVEN[:480], TABLE[:480].mean(axis=1))
     order = np.random.default_rng(0).permutation(240)
     in_order, shuffled = imputer.transform(GIVEN[480:]), imputer.transform(GIVEN[480:][order])

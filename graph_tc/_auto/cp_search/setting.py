@@ -14,22 +14,6 @@ class Setting(NamedTuple):
     is_folded: bool = False  # whether time is two modes: the cycle, and the phase within it
     learns_graphs: bool = False  # for the modes that have none, from the entries
 
-    @property
-    def loss(self) -> str:
-        return self.encoding.loss
-
-    @property
-    def kind(self) -> Any:
-        return self.encoding.kind
-
-    @property
-    def standardize(self) -> int | None:
-        return self.encoding.standardize
-
-    @property
-    def thins_graphs(self) -> bool:
-        return self.encoding.thins_graphs
-
     def encoded(self, **changes: Any) -> "Setting":
         """The same setting with these fields of its encoding changed."""
         return self._replace(encoding=self.encoding._replace(**changes))

@@ -5,11 +5,12 @@ from ..._entries import LocalEntries
 from ..._warnings import is_being_cross_validated
 from .coded_entries import CodedEntries
 from .groups import warn_of_unconnected_groups
+from .row_labels import warn_of_row_labels
 from .symmetry import warn_of_symmetry
 
 
 def warn_of_patterns(problem: Problem, *, finds_chains: bool = False) -> None:
-    """Warn of two modes that seem symmetric, and of groups of entries that nothing connects.
+    """Warn of a mode that only labels the rows, of symmetric modes, and of unconnected groups.
 
     `finds_chains` says whether the completer follows the order of a mode that was given no graph.
     Entries on Dask's workers are not checked. Nor are a search's trials, since its final fit is.
@@ -18,6 +19,7 @@ def warn_of_patterns(problem: Problem, *, finds_chains: bool = False) -> None:
         return
     codes, values, _ = problem.entries.to_codes()
     entries = CodedEntries(codes, values)
+    warn_of_row_labels(problem, entries)
     if problem.symmetric is None:
         warn_of_symmetry(problem, entries)
     warn_of_unconnected_groups(problem, entries, finds_chains)
