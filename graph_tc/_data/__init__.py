@@ -11,7 +11,7 @@ from .additions import (
 )
 from .containers.container import read_container
 from .containers.filling import Filling
-from .containers.grid import Grid
+from .containers.grid import Grid, with_dated_rows
 from .containers.samples import Samples, check_same_labels, read_samples, store_labels
 from .containers.to_entries import to_entries
 from .features.matrix import Features
@@ -122,4 +122,5 @@ __all__ = [
     "to_entries",
     "values_of_mirror_images",
     "warn_of_values",
+    "with_dated_rows",
 ]

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._data import TEXT, Grid, display, read_container, show
+from .._data import TEXT, Grid, display, read_container, show, with_dated_rows
 from ._common import DATA_COLOUR, get_axes, has_order, hide_top_and_right, nan_where_masked, pyplot
 from ._ruler import Ruler
 from ._section import Section, label_text, reach_completer, value_name_of
@@ -316,7 +316,7 @@ def _read_table(data: Any, name: str) -> Grid:
             f"{name} must have one or two axes. Select one series from each argument first, as "
             "with sel or an index."
         )
-    return grids[0]
+    return with_dated_rows(grids[0])
 
 
 def _find_column(grid: Grid, column: Any) -> int:

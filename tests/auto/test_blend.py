@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from graph_tc.graphs import chain_graph
-from tests.auto.common import autoregression, error_in_gaps, fit, with_gaps
+from tests.auto.common import autoregression, error_in_gaps, fit, rmse, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -72,3 +72,24 @@ def test_trees_find_a_flux_from_its_drivers_in_a_long_table():
     assert model.choices_["blend"]["trees"] > 0.5
     # The best linear function of the drivers has an error of 0.3.
     assert error_in_gaps(model, truth, is_gap) < 0.2
+
+
+def test_many_quiet_sensors_do_not_outvote_the_few_loud_ones_that_decide_the_error():
+    rng = np.random.default_rng(0)
+    loud = 3 * rng.normal(size=(40, 1)) * rng.normal(1, 0.3, 8) + rng.normal(0, 0.3, (40, 8))
+    quiet = rng.normal(0, 0.03, (40, 60)).cumsum(axis=0)
+    truth = np.hstack([loud, quiet])
+    is_gap = rng.random(truth.shape) < 0.4
+    settings = {"time": 0, "period": None, "standardize": None, "loss": "squared_error"}
+    model = fit(with_gaps(truth, is_gap), rank=1, local=True, **settings)
+    # If every sensor's errors counted in its own unit, the error would be about 0.4.
+    assert error_in_gaps(model, truth, is_gap) < 0.22
+
+
+def test_the_penalized_model_has_weight_where_few_entries_lie_on_given_graphs():
+    rng = np.random.default_rng(0)
+    truth = np.outer(np.sin(np.arange(40) / 5), np.cos(np.arange(30) / 4))
+    given = with_gaps(rng.normal(truth, 0.05), rng.random(truth.shape) < 0.85)
+    model = fit(given, graphs=["chain", "chain"], period=None, local=True)
+    assert model.choices_["blend"]["penalized CP"] > 0.1
+    assert rmse(truth, model.to_tensor()) < 0.1

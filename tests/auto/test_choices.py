@@ -208,3 +208,11 @@ def test_a_graph_is_learned_where_sparse_rows_fall_into_groups():
     is_popular = rng.random(tastes.shape) < 0.2
     model = fit_cp(ratings, np.where(is_popular[groups], 0.14, 0.005), rng, rank=6)
     assert "similarity" in model.choices_["graphs"].values()
+
+
+def test_the_order_of_sparse_records_is_not_used_if_they_are_said_to_be_independent():
+    rng = np.random.default_rng(0)
+    truth = np.sin(np.arange(600)[:, None] / 60) * rng.normal(size=60)
+    given = with_gaps(truth, rng.random(truth.shape) > 0.012)
+    assert fit(given, rank=1).choices_["graphs"][0] == "chain"
+    assert fit(given, rank=1, time=None).choices_["graphs"][0] != "chain"

@@ -34,7 +34,10 @@ def table():
 @pytest.fixture(scope="package")
 def model(table):
     settings = {"lambda_reg": 1e-3, "lambda_graph": 1, "max_iter": 10, "tol": 0, "init": "random"}
-    return GraphRegCPCompleter(2, graphs={1: "chain"}, random_state=0, **settings).fit(*table)
+    completer = GraphRegCPCompleter(2, graphs={1: "chain"}, random_state=0, **settings)
+    # The test that first asks for this may be one in which warnings are errors.
+    with pytest.warns(UserWarning, match="different units"):
+        return completer.fit(*table)
 
 
 @pytest.fixture(scope="package")

@@ -47,7 +47,8 @@ def _with_graphs(setting: Setting, problem: Problem, table: Table | None) -> Pro
         if table is not None and table.is_dense:
             may_be_chain = table.chains[axis]
         else:
-            may_be_chain = has_order(mode) and len(active) >= _FEWEST_FOR_CHAIN
+            is_ordered = has_order(mode) and len(active) >= _FEWEST_FOR_CHAIN
+            may_be_chain = is_ordered and setting.follows_order
         is_time_or_space = table is not None and may_be_chain
         can_learn = can_learn_graph(problem, axis) and not is_time_or_space
         if setting.learns_graphs and can_learn:

@@ -165,7 +165,8 @@ class Search:
         rank = self._first_rank() if options.rank == AUTO else options.rank
         # A lone series has no low-rank structure until it is folded.
         must_fold = self._is_lone_series and self._may_fold
-        return Setting(encoding, rank, is_folded=must_fold or isinstance(options.period, Period))
+        is_folded = must_fold or isinstance(options.period, Period)
+        return Setting(encoding, rank, is_folded=is_folded, follows_order=options.time is not None)
 
     def _first_rank(self) -> int:
         """The lowest of `RANKS`, or for large data the second lowest, if there is time for it."""

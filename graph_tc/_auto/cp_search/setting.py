@@ -13,6 +13,7 @@ class Setting(NamedTuple):
     bias: bool = True
     is_folded: bool = False  # whether time is two modes: the cycle, and the phase within it
     learns_graphs: bool = False  # for the modes that have none, from the entries
+    follows_order: bool = True  # whether a mode with ordered labels and no graph may get a chain
 
     def encoded(self, **changes: Any) -> "Setting":
         """The same setting with these fields of its encoding changed."""

@@ -13,24 +13,27 @@ from .regression import Regression
 from .smoother import Smoother, SmootherOnProfile, SmootherWithRegression
 
 # Each comes after any that it builds on. Those that are most often useful come first, in case time
-# runs out. Pickles hold their names, so renaming one breaks saved models.
+# runs out. Pickles hold their names, so renaming one breaks saved models. The comments say how much
+# the error rose without each, on validation data: on average over 57 small tables, and at most.
 ESTIMATES: dict[str, Estimate] = {
     estimate.name: estimate
     for estimate in [
         SeriesProfile(),
         Interpolation(),
-        CommonChange(),
-        Regression(),
-        Smoother(),
+        CommonChange(),  # 0%; 6% on stock indices
+        Regression(),  # 2.4%; 75% on records
+        Smoother(),  # 10%; 63%
         SmootherOnProfile(),
-        Field(builds_on="profile", on_graphs=True),
+        Field(
+            builds_on="profile", on_graphs=True
+        ),  # With the next: 0.4%; 9%, and 5% on air quality
         Field(builds_on="profile", on_graphs=False),
-        SmootherWithRegression(),
-        ChainedTrees(),
-        NearestRecords(),
-        GraphNeighbours(),
-        KernelRidge(),
-        Field(builds_on=CP, on_graphs=False),
+        SmootherWithRegression(),  # 1.5%; 48%
+        ChainedTrees(),  # 1%; 35%
+        NearestRecords(),  # 0.1%; 6%
+        GraphNeighbours(),  # 3% on new drugs
+        KernelRidge(),  # 2% on new kinases
+        Field(builds_on=CP, on_graphs=False),  # With the next: 0.1%; 8% on a water network
         Field(builds_on=CP, on_graphs=True),
     ]
 }

@@ -11,7 +11,7 @@ from ..floats import as_floats
 from ..labels.cells import Axis
 from ..labels.tables import split_frame
 from ..libraries import is_from
-from .columns import FrameColumn
+from .columns import Content, FrameColumn
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -130,6 +130,24 @@ def infinity_error(
         f"{subject} is infinite in {len(cells)} of its known entries, first {place}. To have them "
         "count as missing, replace the infinity in those places by NaN."
     )
+
+
+def with_dated_rows(grid: Grid) -> Grid:
+    """A frame's grid with its first column of dates as the rows' labels, unless its index has some.
+
+    A column without gaps is preferred. This is for drawing: a fit lets the values choose the time.
+    """
+    if grid.frame is None or any(level.content is Content.DATES for level in grid.frame.levels):
+        return grid
+    dated = [column for column in grid.frame.others if column.content is Content.DATES]
+    candidates = [column for column in dated if not column.is_missing.all()]
+    if not candidates:
+        return grid
+    dates = min(candidates, key=lambda column: bool(column.is_missing.any()))
+    labels = dates.series.to_native() if isinstance(dates.series, nw.Series) else dates.series
+    row_axis, column_axis = grid.axes
+    name = dates.name if isinstance(dates.name, str) else "index"
+    return dataclasses.replace(grid, axes=[Axis(name, row_axis.size, labels), column_axis])
 
 
 def unused_name(name: Any, taken: Collection[Any]) -> str:
