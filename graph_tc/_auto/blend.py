@@ -13,7 +13,7 @@ from scipy import optimize
 from .._threads import Threads
 from .boosting import can_boost, cross_fit, n_rounds_for, split_groups
 from .estimates import ESTIMATES, Interpolation, is_always_kept
-from .examples import Cells, Examples, independent_shares, wild_limit, without_wild
+from .examples import Cells, Examples, effective_weights, wild_limit, without_wild
 from .gaps import GAP_KINDS, GapKind, likeness_of_kinds
 from .trees import Trees
 
@@ -127,7 +127,7 @@ def fit_weights(examples: Examples, names: list[str], n_columns: int) -> FittedB
     is_exact = _is_exact(cells, exact)
     estimates = _as_matrix(cells, names)
     errors = _weighted_errors(estimates, examples)
-    shares = independent_shares(examples.groups)
+    shares = effective_weights(examples.groups)
     n_columns = n_columns if n_columns <= _MOST_COLUMNS else 1
     columns = cells.columns % n_columns
 
@@ -185,12 +185,12 @@ def fit_correction(fitted: FittedBlend, examples: Examples, threads: Threads) ->
         min_samples_leaf=40,
     )
     weighted = examples.weights * unseen
-    share = min(float(weighted @ errors / (weighted @ unseen or 1)), 1.0)
-    if share <= _LEAST_CORRECTION:
+    multiplier = min(float(weighted @ errors / (weighted @ unseen or 1)), 1.0)
+    if multiplier <= _LEAST_CORRECTION:
         return fitted
     centres = fitted.centres.copy()
-    centres[is_inexact] += share * unseen
-    return FittedBlend(fitted.blend._replace(correction=trees.times(share)), centres)
+    centres[is_inexact] += multiplier * unseen
+    return FittedBlend(fitted.blend._replace(correction=trees.times(multiplier)), centres)
 
 
 def _as_matrix(cells: Cells, names: list[str]) -> np.ndarray:

@@ -34,9 +34,12 @@ class Bounds(NamedTuple):
 
     def within(self, low: float, high: float) -> "Bounds":
         """The bounds inside a loss's domain, which does not give way to new values."""
-        is_inferred = self.is_inferred & math.isinf(low) & math.isinf(high)
-        lows = np.maximum(self.lows, low)
-        return self._replace(lows=lows, highs=np.minimum(self.highs, high), is_inferred=is_inferred)
+        if math.isinf(low) and math.isinf(high):
+            return self
+        # The domain replaces the inferred limits, which could then no longer give way.
+        lows = np.where(self.is_inferred, low, np.maximum(self.lows, low))
+        highs = np.where(self.is_inferred, high, np.minimum(self.highs, high))
+        return self._replace(lows=lows, highs=highs, is_inferred=np.zeros_like(self.is_inferred))
 
     def without_limits(self, mode: int | None, is_free: np.ndarray) -> "Bounds":
         """Lift the limits of the labels of `mode` that `is_free` marks, or if need be of all."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 # The shares of the allowed time after which no more of each sort of work is begun. A trial that is
 # under way is cut short there. The rest of the time is for the fit to all the entries.
-ENCODING_ENDS = 0.3
+FORM_SEARCH_ENDS = 0.3
 TRIALS_END = 0.55
 BOOSTING_ENDS = 0.7
 
@@ -46,7 +46,7 @@ class Budget:
         share_of_span = (self._part + share) / self._n_parts
         return self._began + share_of_span * (self._deadline - self._began)
 
-    def is_past(self, share: float) -> bool:
+    def is_too_late(self, share: float) -> bool:
         """Whether this share of the current part has passed.
 
         An answer of True is taken to mean that work is left out, and counts for `was_cut_short`.

@@ -13,7 +13,7 @@ from scipy import special
 
 from .._threads import Threads
 from .boosting import can_boost, cross_fit, n_rounds_for
-from .examples import Cells, independent_shares, without_wild
+from .examples import Cells, effective_weights, without_wild
 from .gaps import GAP_KINDS
 from .trees import Trees
 
@@ -141,7 +141,7 @@ def calibrate(
 ) -> tuple[Calibration, np.ndarray]:
     """The calibration, and the size that it expects of each held-out error, as if unseen."""
     magnitudes = np.abs(without_wild(held.errors)) + 1e-9
-    shares = independent_shares(held.groups)
+    shares = effective_weights(held.groups)
     calibration = _fit_sizes(held.cells, magnitudes, shares, blend_weights)
     sizes = calibration.sizes(held.cells)
 

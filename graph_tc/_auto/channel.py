@@ -12,7 +12,7 @@ from .estimates import CP, ESTIMATES, Interpolation, Regression, SeriesProfile
 from .holdout import Holdout
 from .judge import Judge
 from .model import Filler, GridPart
-from .new_rows import Groundwork, Layout
+from .new_rows import GridAxes, Groundwork
 from .options import Options
 from .plan import Plan, Planner, plan_without_holdouts
 from .scheduler import Scheduler
@@ -99,7 +99,7 @@ def _fit_blend(
         learned_once = dict(scheduler.whole.learned)
         plain = [SeriesProfile.name, Interpolation.name, Regression.name]
         groundwork = Groundwork(
-            layout=Layout(table.axes[1:], [table.slices[mode] for mode in table.axes[1:]]),
+            layout=GridAxes(table.axes[1:], [table.slices[mode] for mode in table.axes[1:]]),
             timeline=table.timeline,
             structure=structure,
             has_spikes=encoding.has_spikes,

@@ -13,7 +13,7 @@ _N_NEIGHBOURS = 5  # edges that a node keeps in a thinned graph, as in `from_sim
 class Encoding(NamedTuple):
     """It is chosen first, by trials of the CP model, and then holds for all the estimates."""
 
-    kind: ValueKind
+    kind: ValueKind  # the transform of y, and its loss
     has_spikes: bool = False  # If so, the CP model has Huber's loss, and the grid leaves them out.
     standardize: int | None = None  # a mode whose slices have different units
     thins_graphs: bool = False  # whether the user's graphs are cut to their strongest edges

@@ -76,7 +76,7 @@ def without_wild(errors: np.ndarray) -> np.ndarray:
     return np.clip(errors, -limit, limit)
 
 
-def independent_shares(groups: np.ndarray) -> np.ndarray:
+def effective_weights(groups: np.ndarray) -> np.ndarray:
     """Each cell's weight, such that a group of n correlated cells counts as √n independent."""
     _, numbers, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     return sizes[numbers] ** -0.5

@@ -33,7 +33,7 @@ _DISTANCES = ("near", "middling", "far")
 GAP_KINDS = [GapKind(*traits) for traits in itertools.product(_PLACES, _COMPANIES, _DISTANCES)]
 
 
-class Neighbours(NamedTuple):
+class NearestKnown(NamedTuple):
     """For each cell, the steps to the nearest known ones on a fibre, and the cells where those lie.
 
     The first row is for those before, and the second for those after. With none in `REACH`, the
@@ -44,7 +44,7 @@ class Neighbours(NamedTuple):
     cells: np.ndarray
 
 
-def nearest_known(grid: np.ndarray, cells: np.ndarray, axis: int) -> Neighbours:
+def nearest_known(grid: np.ndarray, cells: np.ndarray, axis: int) -> NearestKnown:
     stride = int(np.prod(grid.shape[axis + 1 :]))
     steps = np.empty((2, len(cells)), np.int64)
     for direction, out in zip((-1, 1), steps, strict=True):
@@ -52,7 +52,7 @@ def nearest_known(grid: np.ndarray, cells: np.ndarray, axis: int) -> Neighbours:
             grid.ravel(), cells, stride, grid.shape[axis], REACH, direction, out
         )
     places = cells + stride * steps * [[-1], [1]]
-    return Neighbours(np.where(steps > 0, steps, REACH + 1), places)
+    return NearestKnown(np.where(steps > 0, steps, REACH + 1), places)
 
 
 class GapPattern:

@@ -8,7 +8,7 @@ import numpy as np
 from .._data import Problem
 from .bounds import Bounds
 from .holdout import Holdout
-from .slice_units import SliceUnits
+from .slice_units import SliceSpreads
 from .values import ValueKind
 
 _SIGNIFICANCE = 1.5  # standard errors, by which a gain must stand out from chance
@@ -18,7 +18,11 @@ class Judge:
     """Its methods take an array with a value for each scored entry of the `holdouts`, in turn."""
 
     def __init__(
-        self, problem: Problem, holdouts: Sequence[Holdout], slice_units: SliceUnits, bounds: Bounds
+        self,
+        problem: Problem,
+        holdouts: Sequence[Holdout],
+        slice_units: SliceSpreads,
+        bounds: Bounds,
     ) -> None:
         self.holdouts = holdouts
         self._modes = problem.modes

@@ -24,7 +24,10 @@ class Period(NamedTuple):
 
 
 class Options(NamedTuple):
-    """Each but the `bounds` may be `AUTO`. `standardize` and `time` are positions, or None."""
+    """Each but the `bounds` may be `AUTO`. `standardize` and `time` are positions, or None.
+
+    `local` says whether to blend the CP model with the estimates that work on a grid.
+    """
 
     rank: Any
     loss: str

@@ -21,7 +21,7 @@ from .table import Table
 
 # The blend must cut the CP model's error by this share, since it has to store the known values.
 _LEAST_GAIN = 0.01
-_BENEFIT_OF_DOUBT = 0.5  # the share by which a blend of series may have a higher squared error
+_BENEFIT_OF_DOUBT = 0.5  # the share by which a blend of series may have a higher error
 _NEARLY_ALL = 0.9  # of the blend's weight
 # The CP model has seen the rows on which the filling of new ones is rehearsed, which flatters it.
 # So it is a candidate there only if it has earned this weight on held-out cells.
@@ -118,7 +118,7 @@ class Planner:
             fitted = fit_correction(fitted, examples, self._threads)
         plan = self._calibrated(fitted, examples)._replace(main_estimates=main_estimates)
         self._report(plan)
-        if not (must_blend or self._beats_cp(plan, table)):
+        if not (must_blend or self._is_worth_keeping(plan, table)):
             plan = self.cp_alone()
         return plan._replace(for_new_rows=for_new_rows)
 
@@ -153,7 +153,7 @@ class Planner:
         errors = predicted.standardize(self._observed)
         return plan._replace(answers=answers, standardized_errors=errors)
 
-    def _beats_cp(self, plan: Plan, table: Table) -> bool:
+    def _is_worth_keeping(self, plan: Plan, table: Table) -> bool:
         """Whether a blend is to be preferred to the CP model alone."""
         # Hold-outs in time are too correlated to trust a small difference, so the blend gets the
         # benefit of the doubt. A tensor's does not if it is nearly all CP.
@@ -187,7 +187,7 @@ class Planner:
         return np.random.default_rng(0).normal(0, np.concatenate(deviations))
 
     def _may_boost(self) -> bool:
-        return not self._budget.is_past(BOOSTING_ENDS)
+        return not self._budget.is_too_late(BOOSTING_ENDS)
 
     def _report(self, plan: Plan) -> None:
         terms = [f"{weight:.2f} {name}" for name, weight in plan.weights.items() if weight > 0.005]

@@ -18,9 +18,9 @@ from .estimates import Estimate, Filling, Learned, Structure, Task
 from .holdout import Holdout
 from .table import GappyGrid, Table, make_grid
 
-# On series, an estimate with this many times the least error lacks the continuity from step to
+# On series, an estimate with over this many times the least error lacks the continuity from step to
 # step, which no tuning supplies. Without a time axis, a higher rank can catch up.
-_FAR_BEHIND = 1.05
+_WORTH_TUNING = 1.05
 
 
 @dataclasses.dataclass
@@ -67,7 +67,7 @@ class Scheduler:
         """Try each estimate that applies, while there is time. Return the names of those tried.
 
         Tuning is costly. So it is put off until its rivals have been tried, and is left out for an
-        estimate that is far behind them. Those that build on it wait until then.
+        estimate that is clearly behind them. Those that build on it wait until then.
         """
         is_known = ~np.isnan(self.whole.grid.known)
         waiting = [
@@ -82,7 +82,8 @@ class Scheduler:
             if ready:
                 self._threads.map(self._try_if_in_time, ready)
                 waiting = [estimate for estimate in waiting if estimate not in ready]
-                untuned += [estimate for estimate in ready if estimate.can_be_tuned]
+                tried = [estimate for estimate in ready if estimate.name in self._errors]
+                untuned += [estimate for estimate in tried if estimate.can_be_tuned]
             elif untuned:
                 self._tune_if_promising(untuned.pop(0))
             else:
@@ -117,11 +118,11 @@ class Scheduler:
         return {name: totals[name] for name in self._estimates if name in totals}
 
     def _try_if_in_time(self, estimate: Estimate) -> None:
-        if estimate.is_always_kept or not self._budget.is_past(TRIALS_END):
+        if estimate.is_always_kept or not self._budget.is_too_late(TRIALS_END):
             self._try(estimate)
 
     def _tune_if_promising(self, estimate: Estimate) -> None:
-        is_close = self._errors[estimate.name] <= _FAR_BEHIND * min(self._errors.values())
+        is_close = self._errors[estimate.name] <= _WORTH_TUNING * min(self._errors.values())
         if (is_close or not self._structure.has_time) and estimate.tune():
             self._try(estimate)
 
@@ -148,8 +149,13 @@ class Scheduler:
 
         self._seconds_to_learn[name] = max(self._threads.map(fit_fold, range(len(self.folds))))
         self._budget.note_if_past(deadline)
-        self._errors[name] = self._mean_absolute_error(name)
-        self._budget.report(f"{name}: mean absolute error {self._errors[name]:.4g}")
+        error = self._mean_absolute_error(name)
+        self._budget.report(f"{name}: mean absolute error {error:.4g}")
+        # An estimate that has diverged counts as untried, so that it cannot spoil the blend.
+        if np.isfinite(error) or estimate.is_always_kept:
+            self._errors[name] = error
+        else:
+            self.whole.learned.pop(name, None)
 
     def _refit_one(self, name: str, weight: float) -> None:
         """If there is no time to learn again, what the first fold learned is used."""

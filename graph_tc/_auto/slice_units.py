@@ -20,7 +20,7 @@ _ROUGH = 0.5  # von Neumann's ratio for their log spreads, which is 2 in a rando
 _LARGEST_STEP = 0.7  # between neighbours, as a share of the log spreads' range
 
 
-class SliceUnits(NamedTuple):
+class SliceSpreads(NamedTuple):
     """The `spreads` of the slices of a `mode`, and the `ratio` of a wide to a narrow one.
 
     If they `are_distinct`, the slices are different quantities, whose errors cannot be compared as
@@ -35,16 +35,16 @@ class SliceUnits(NamedTuple):
 
 def find_slice_units(
     problem: Problem, table: Table | None, options: Options, budget: Budget
-) -> SliceUnits:
+) -> SliceSpreads:
     """The mode is the user's `standardize`, if that is given."""
     if options.standardize is None:
-        return SliceUnits(None, 1.0, np.ones(1))
+        return SliceSpreads(None, 1.0, np.ones(1))
     entries = problem.entries
     if options.standardize != AUTO:
         moments = slice_moments(entries, options.standardize, trim=True)
-        return SliceUnits(options.standardize, moments.unlikeness(), moments.spreads(), True)
+        return SliceSpreads(options.standardize, moments.unlikeness(), moments.spreads(), True)
 
-    best = SliceUnits(None, 1.0, np.ones(1))
+    best = SliceSpreads(None, 1.0, np.ones(1))
     narrowest = np.inf
     for mode, row_weights in enumerate(entries.row_weights):
         is_time = table is not None and table.timeline.axis == mode and table.timeline.is_chain
@@ -62,11 +62,11 @@ def find_slice_units(
         if ratio <= UNLIKE_UNITS or _is_gradual(spreads[moments.deviation > 0]):
             continue
         if is_columns:
-            return SliceUnits(mode, ratio, spreads, are_distinct=True)
+            return SliceSpreads(mode, ratio, spreads, are_distinct=True)
         # A column in a large unit inflates every row's spread too, so take the narrowest slices.
         width = np.average(np.log(spreads), weights=moments.weight)
         if width < narrowest:
-            best = SliceUnits(mode, ratio, spreads, are_distinct=ratio > MIXED_UNITS)
+            best = SliceSpreads(mode, ratio, spreads, are_distinct=ratio > MIXED_UNITS)
             narrowest = width
     return best
 

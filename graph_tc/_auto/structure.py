@@ -23,7 +23,7 @@ def read_structure(problem: Problem, table: Table, encoding: Encoding) -> Struct
         graphs=_graphs_on_slices(problem, table, encoding),
         similarities=_graphs_on_slices(problem, table, encoding._replace(thins_graphs=False)),
         cycles=table.cycles,
-        indicators=_row_features(problem, table),
+        row_features=_row_features(problem, table),
         persistence=measure_persistence(table) if table.timeline.is_chain else 0.0,
     )
 

@@ -19,7 +19,7 @@ from .features.table import FeatureTable, read_feature_table
 from .graphs.graph import Graph
 from .graphs.sources import GraphSource, build_adjacencies, needs_entries
 from .labels.cells import Axis, GridCells
-from .labels.encode import Encoding, fit_modes, is_given_graph
+from .labels.encode import EncodedLabels, fit_modes, is_given_graph
 from .labels.encode_grid import fit_grid_modes
 from .labels.mode import Mode
 from .parameters import item_for_each_mode
@@ -188,7 +188,7 @@ def tables_by_mode(
 
 
 def add_features(
-    encoding: Encoding,
+    encoding: EncodedLabels,
     features: Any,
     symmetric: tuple[int, int] | None = None,
     axes: Sequence[Axis] | None = None,

@@ -9,7 +9,7 @@ import numpy as np
 from .._entries import LocalEntries, factorize, renumber
 from .._warnings import warn
 from .labels.column import Column
-from .labels.encode import Encoding, with_labels
+from .labels.encode import EncodedLabels, with_labels
 from .labels.kinds import conversion_advice, show
 from .labels.mode import Mode
 from .parameters import position_of
@@ -43,7 +43,7 @@ def share(items: list[Any], pair: tuple[int, int] | None) -> None:
             items[mode] = items[twin]
 
 
-def share_labels(encoding: Encoding, pair: tuple[int, int]) -> None:
+def share_labels(encoding: EncodedLabels, pair: tuple[int, int]) -> None:
     """Give the two modes one set of labels, and one graph unless each has its own, in place."""
     first, second = (encoding.modes[mode] for mode in pair)
     if not first.kind.compares_with(second.kind):

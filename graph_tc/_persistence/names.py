@@ -24,7 +24,7 @@ from .._auto.model import (
     Mixtures,
     Surroundings,
 )
-from .._auto.new_rows import Candidates, Layout, NewRowFiller, Outlook, Rows
+from .._auto.new_rows import Candidates, GridAxes, NewRowFiller, Outlook, Rows
 from .._auto.table import GridUnits, Profile, Timeline
 from .._auto.ties import Ties
 from .._auto.trees import Trees
@@ -93,7 +93,7 @@ RECORDS = {
     # Its filling of new rows
     "Candidates": _record(Candidates, "units learned"),
     "Format3NewRows": _record(Format3NewRows, "blend learned axes others units timeline"),
-    "Layout": _record(Layout, "modes slices"),
+    "Layout": _record(GridAxes, "modes slices"),
     "NewRowFiller": _record(
         NewRowFiller,
         "layout timeline history candidates outlook horizon scales lowest highest "

@@ -64,7 +64,7 @@ def task_for(known, has_time, cycles=(), graphs=None, indicators=None):
         graphs=graphs or [None] * known.ndim,
         similarities=graphs or [None] * known.ndim,
         cycles=cycles,
-        indicators=np.empty((len(known), 0)) if indicators is None else indicators,
+        row_features=np.empty((len(known), 0)) if indicators is None else indicators,
         persistence=float(has_time),
     )
     grid = GappyGrid(known.astype(np.float32), units, steps.astype(float), steps)

@@ -88,7 +88,7 @@ if __name__ == "__main__":
     save(options.examples(), lambda _, model: options.answers(model), folder / "options.json")
     # Few draws and few trees keep the files small.
     with (
-        mock.patch.multiple(fitting, _DRAWS_IF_RICH=3, _DRAWS_IF_SPARSE=3),
+        mock.patch.multiple(fitting, _DRAWS_IF_FULL=3, _DRAWS_IF_SPARSE=3),
         mock.patch.object(chained_trees, "_MOST_TREES", 3),
     ):
         save(automatic.examples(), automatic.answers, folder / "boosted.json")

@@ -46,13 +46,15 @@ class CPEstimate(Estimate):
 
 
 class PenalizedEstimate(Estimate):
-    """The paper's model, on the user's graphs. With few entries it can beat the posterior mean.
+    """`GraphRegCPCompleter`'s model. With few entries and good graphs, it can beat the Bayesian.
 
     Its λs are tuned once, on all the entries. They are too few to bias its held-out error much.
     """
 
     name = "penalized CP"
-    builds_on = CP  # It takes that model's setting, and is no rival in the search for its rank.
+    # It uses nothing of that filling. But waiting for it keeps this estimate from being the rival
+    # that calls off the search for the Bayesian model's rank.
+    builds_on = CP
 
     def __init__(
         self, problem: Problem, table: Table, holdouts: Sequence[Holdout], setting: Setting

@@ -15,7 +15,7 @@ from ..table import Table
 from .problems import problem_for
 from .setting import Setting
 
-_RICH = 80  # entries for each row of the factors, with which the sampler mixes from any start
+_FULL_ROW = 80  # entries for each row of the factors, with which the sampler mixes from any start
 # The final fit gets this many multiplications for each entry and mode, within limits.
 _WORK_PER_ENTRY = 1e6
 _LEAST_WORK = 1e11
@@ -27,7 +27,7 @@ _MOST_TRIAL_SWEEPS = 120
 _MOST_FINAL_SWEEPS = 900  # of all the Markov chains together
 _SWEEPS_FOR_MORE_CHAINS = (120, 300)  # from which there are two Markov chains, and three
 _MOST_KEPT = 3e7  # numbers in the draws
-_DRAWS_IF_RICH = 60
+_DRAWS_IF_FULL = 60
 _DRAWS_IF_SPARSE = 180
 
 
@@ -57,7 +57,8 @@ class CPFitter:
         self._is_matrix = len(problem.modes) == 2 and table is not None
         self._fewest_sweeps = _FEWEST_MATRIX_SWEEPS if self._is_matrix else _FEWEST_SWEEPS
         n_rows = sum(np.count_nonzero(weights) for weights in problem.entries.row_weights)
-        self.is_rich = self._is_matrix or bool(problem.entries.count >= _RICH * n_rows)
+        # Whether each row of the factors has many entries, as it has in any dense matrix.
+        self.has_full_rows = self._is_matrix or bool(problem.entries.count >= _FULL_ROW * n_rows)
 
     def work(self, setting: Setting, entries: Entries) -> float:
         """About the multiplications in a sweep. A row's solve costs as much as many entries."""
@@ -97,7 +98,7 @@ class CPFitter:
         began = time.perf_counter()
         problem = problem_for(setting, self._problem, self._table, entries)
         draw_size = sum(problem.entries.shape) * (setting.rank + len(problem.modes) + 1)
-        most_draws = _DRAWS_IF_RICH if self.is_rich else _DRAWS_IF_SPARSE
+        most_draws = _DRAWS_IF_FULL if self.has_full_rows else _DRAWS_IF_SPARSE
         n_draws = int(min(max(_MOST_KEPT / draw_size, 4), n_chains * n_sweeps // 2, most_draws))
         settings = SamplerSettings(
             rank=setting.rank,
@@ -108,9 +109,9 @@ class CPFitter:
             max_iter=n_sweeps,
             n_draws=n_draws,
             # Rows with many entries are fitted alike at either order, and the first is faster.
-            graph_order=1 if self.is_rich else "auto",
+            graph_order=1 if self.has_full_rows else "auto",
             trusts_rank=True,
-            starts_quickly=self.is_rich,
+            starts_quickly=self.has_full_rows,
             is_brief=self._is_matrix and setting.encoding.loss == "squared_error",
         )
         posterior = fit_posterior(problem, settings, np.random.default_rng(self._seed), deadline)

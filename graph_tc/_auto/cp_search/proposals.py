@@ -9,7 +9,7 @@ from ..._cp.objective import LOSSES
 from ..._data import Problem
 from ..._entries import LocalEntries
 from ..options import AUTO, Options
-from ..slice_units import MIXED_UNITS, SliceUnits
+from ..slice_units import MIXED_UNITS, SliceSpreads
 from ..table import Table
 from ..values import VALUE_KINDS, Evidence, Real, ValueKind
 from .problems import can_learn_graph
@@ -51,15 +51,15 @@ def possible_kinds(problem: Problem, options: Options, sample: np.ndarray) -> li
 class Proposer(NamedTuple):
     """Each public method proposes one sort of change to the `best` trial's setting.
 
-    `truth` has the held-out values. The entries `are_plenty` if each label has many.
+    `truth` has the held-out values. `has_full_rows` is the `CPFitter`'s.
     """
 
     problem: Problem
     table: Table | None
     options: Options
-    slice_units: SliceUnits
+    slice_units: SliceSpreads
     truth: np.ndarray
-    are_plenty: bool
+    has_full_rows: bool
 
     def thinned_graphs(self, best: CPTrial) -> Iterator[Proposal]:
         """If thinning removes more than half of some graph's edges."""
@@ -127,14 +127,14 @@ class Proposer(NamedTuple):
 
     def without_biases(self, best: CPTrial) -> Iterator[Proposal]:
         """With few entries for each label, biases may do harm."""
-        if not self.are_plenty and best.setting.encoding.standardize is None:
+        if not self.has_full_rows and best.setting.encoding.standardize is None:
             yield Proposal(best.setting._replace(bias=False))
 
     def learned_graphs(self, best: CPTrial) -> Iterator[Proposal]:
         """With few entries for each label, any graph may help."""
         problem = self.problem
         is_local = isinstance(problem.entries, LocalEntries)
-        if self.are_plenty or self.table is not None or not is_local:
+        if self.has_full_rows or self.table is not None or not is_local:
             return
         if any(can_learn_graph(problem, axis) for axis in range(len(problem.modes))):
             yield Proposal(best.setting._replace(learns_graphs=True))

@@ -10,7 +10,7 @@ from ..._cp.tuning import RANKS, RankTrial, climb_ranks
 from ..._data import Problem
 from ..._entries import LocalEntries
 from ..._threads import Threads
-from ..budget import ENCODING_ENDS, TRIALS_END, Budget
+from ..budget import FORM_SEARCH_ENDS, TRIALS_END, Budget
 from ..encoding import Encoding
 from ..holdout import Holdout, all_entries
 from ..judge import Judge
@@ -66,14 +66,14 @@ class Search:
 
     def choose_form(self) -> None:
         """Choose everything but the rank, by testing each proposal against the best so far."""
-        self._adopt(self._run(self.setting, ENCODING_ENDS))
+        self._adopt(self._run(self.setting, FORM_SEARCH_ENDS))
         proposer = Proposer(
             self._problem,
             self._table,
             self._options,
             self.slice_units,
             self._judge.truth,
-            self._fitter.is_rich,
+            self._fitter.has_full_rows,
         )
         for propose in (
             proposer.thinned_graphs,
@@ -85,9 +85,9 @@ class Search:
             proposer.learned_graphs,
         ):
             for proposal in propose(self._best):
-                if self._budget.is_past(ENCODING_ENDS):
+                if self._budget.is_too_late(FORM_SEARCH_ENDS):
                     return
-                trial = self._run(proposal.setting, ENCODING_ENDS)
+                trial = self._run(proposal.setting, FORM_SEARCH_ENDS)
                 if self._wins(trial, proposal):
                     self._adopt(trial)
 
@@ -107,10 +107,10 @@ class Search:
             return RankTrial(trial, self._judge.mean(self._errors(trial, first)), rank)
 
         def is_late() -> bool:
-            return self._budget.is_past(TRIALS_END)
+            return self._budget.is_too_late(TRIALS_END)
 
         best = climb_ranks(try_rank, self._affordable_ranks(), is_late)
-        if not self._fitter.is_rich:
+        if not self._fitter.has_full_rows:
             # Rank 0 is the biases alone.
             lower_ranks = (_LOW_RANK, 0) if setting.bias else (_LOW_RANK,)
             for rank in lower_ranks:
@@ -174,7 +174,7 @@ class Search:
             return 1
         low, high = (min(rank, self._full_rank()) for rank in RANKS[:2])
         entries = self._problem.entries
-        if entries.count <= _MANY_ENTRIES or not self._fitter.is_rich or low == high:
+        if entries.count <= _MANY_ENTRIES or not self._fitter.has_full_rows or low == high:
             return low
         work = self._fitter.work(Setting(Encoding(Real()), high), entries)
         is_affordable = self._budget.afford(work, _WORK_PER_SECOND) == work

@@ -36,7 +36,7 @@ class Structure(NamedTuple):
     similarities: list[sparse.csr_array | None]  # the same graphs, before any thinning
     cycles: tuple[float, ...]
     # The features of each row as numbers, such as a 0 or a 1 for each category of a text column.
-    indicators: np.ndarray
+    row_features: np.ndarray
     # The correlation between values that are next in time, or 0 if the rows are not times.
     persistence: float
 

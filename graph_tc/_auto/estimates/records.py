@@ -10,7 +10,7 @@ from .base import Structure, Task
 
 def count_records(structure: Structure) -> tuple[int, int]:
     """The number of records, and of their columns with those of the categories."""
-    return math.prod(structure.shape[:-1]), structure.shape[-1] + structure.indicators.shape[1]
+    return math.prod(structure.shape[:-1]), structure.shape[-1] + structure.row_features.shape[1]
 
 
 def sampling_stride(task: Task, least: int) -> int:
@@ -25,7 +25,7 @@ def to_records(task: Task, standard: np.ndarray) -> np.ndarray:
     if task.structure is None:
         return records
     n_records_per_row = len(records) // len(standard)
-    return np.hstack([records, task.structure.indicators.repeat(n_records_per_row, axis=0)])
+    return np.hstack([records, task.structure.row_features.repeat(n_records_per_row, axis=0)])
 
 
 def from_records(task: Task, records: np.ndarray) -> np.ndarray:

@@ -32,8 +32,9 @@ _SHORTEST_FUTURE = 24  # steps
 class Holdout(NamedTuple):
     """The `kept` entries to train on, whose times are numbered by steps, and the scored entries.
 
-    The scored ones have labels in `columns`, `values` and `weights`, and `groups` within which
-    errors are related. Weighted by their `importance`, they resemble the real gaps.
+    The scored ones are given as X and y are: `columns` has their labels in each mode. They also
+    have `values`, `weights`, and `groups` within which errors are related. Weighted by their
+    `importance`, they resemble the real gaps.
 
     In a dense table, they lie at `cells`. The `hidden` cells include those, and unscored ones too.
     """
@@ -189,7 +190,7 @@ def _hold_out_cells(
     latest_rows = np.maximum.accumulate(has_row * np.arange(len(has_row)))
     outages = is_inside[latest_rows]
 
-    may_be_asked_later = timeline.lattice.length > stop and problem.column_mode is None
+    may_be_forecast = timeline.lattice.length > stop and problem.column_mode is None
     is_mostly_empty_series = 2 * np.count_nonzero(in_empty_series) > n_gaps
     n_enough = _ENOUGH_FOR_EMPTY_SERIES if is_mostly_empty_series else _ENOUGH_HELD
     is_free = is_known.copy()
@@ -197,7 +198,7 @@ def _hold_out_cells(
     n_scored = 0
     for turn in range(_MOST_FOLDS):
         parts = []
-        if turn == 0 and may_be_asked_later:
+        if turn == 0 and may_be_forecast:
             parts.append(hold_out_future(by_series, max(period, _SHORTEST_FUTURE)))
         if in_empty_series.any():
             parts.append(copy_empty_series(is_known, n_like(in_empty_series) / n_known, rng))

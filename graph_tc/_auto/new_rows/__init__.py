@@ -5,13 +5,13 @@ from .filler import FillByCP, NewRowFiller
 from .groundwork import Groundwork
 from .outlook import Outlook
 from .rehearsal import fit_new_row_filler
-from .rows import Layout, Rows
+from .rows import GridAxes, Rows
 
 __all__ = [
     "Candidates",
     "FillByCP",
+    "GridAxes",
     "Groundwork",
-    "Layout",
     "NewRowFiller",
     "Outlook",
     "Rows",

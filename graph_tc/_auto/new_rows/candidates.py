@@ -34,7 +34,7 @@ class Candidates(NamedTuple):
             # New rows have no graph among themselves, and no categories or features.
             graphs=[None, *groundwork.structure.graphs[1:]],
             similarities=[None, *groundwork.structure.similarities[1:]],
-            indicators=np.empty((past.n_rows, 0)),
+            row_features=np.empty((past.n_rows, 0)),
         )
         learned = {}
         fillings: dict[str, Filling] = {}

@@ -13,7 +13,7 @@ from ..gaps import GAP_KINDS, kinds_in_new_rows
 from ..table import Timeline
 from .candidates import Candidates, straight_lines
 from .outlook import AVERAGE_FORECAST, Outlook, after, long_after
-from .rows import Layout, Rows
+from .rows import GridAxes, Rows
 
 _NOVEL = 0.5  # times the width of a series' training range: a value so far beyond it is far outside
 
@@ -28,7 +28,7 @@ class NewRowFiller(NamedTuple):
     without. A known value more than `horizon` steps away counts as none.
     """
 
-    layout: Layout
+    layout: GridAxes
     timeline: Timeline
     history: Rows
     candidates: Candidates

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from ..estimates import Learned, Structure
 from ..table import Timeline
-from .rows import Layout
+from .rows import GridAxes
 
 
 class Groundwork(NamedTuple):
     """It is small, and is not pickled: only a `TensorImputer` uses it, straight after the fit."""
 
-    layout: Layout
+    layout: GridAxes
     timeline: Timeline
     structure: Structure
     has_spikes: bool

@@ -67,7 +67,7 @@ class Rows(NamedTuple):
         return Rows(values, times, ticks), ordered_places[np.argsort(order)]
 
 
-class Layout(NamedTuple):
+class GridAxes(NamedTuple):
     """For each axis of the grid after time: its mode, and the labels that have a slice."""
 
     modes: list[int]

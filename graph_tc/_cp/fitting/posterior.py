@@ -12,7 +12,7 @@ from ..._entries import Factors
 from ...solvers._internal import Sweep
 from ..model import Assembler, Model, Units, column_groups
 from ..objective import Objective
-from ..sampling import Beginning, Budget, ChainInputs, Posterior, Rows, sample, warm_up
+from ..sampling import Beginning, ChainInputs, Posterior, Rows, RunLimits, sample, warm_up
 from ..tuning import begin_chains, make_folds
 from .objective import build_objective, read_orders
 
@@ -133,7 +133,7 @@ def fit_posterior(
             return False
         return observer(posterior.history[-1], lambda: summarize(posterior))
 
-    budget = Budget(settings.max_iter, settings.n_draws, deadline)
+    budget = RunLimits(settings.max_iter, settings.n_draws, deadline)
     posterior = sample(objective.entries, inputs, beginning, budget, rng, observe)
     if inspector is not None:
         for cold in assembler.cold:

@@ -10,17 +10,17 @@ from .ensemble import Beginning
 from .gibbs import ChainInputs
 from .likelihoods import LIKELIHOODS, Likelihood, Rows
 from .pilot import deviance_of_mean, run_pilot
-from .run import Budget, Posterior, sample
+from .run import Posterior, RunLimits, sample
 from .warm_up import warm_up
 
 __all__ = [
     "LIKELIHOODS",
     "Beginning",
-    "Budget",
     "ChainInputs",
     "Likelihood",
     "Posterior",
     "Rows",
+    "RunLimits",
     "deviance_of_mean",
     "error_quantiles",
     "no_counts",

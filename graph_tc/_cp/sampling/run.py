@@ -38,7 +38,7 @@ _NEGLIGIBLE_DRIFT = 1e-8  # on exact data, where both of those vanish
 _FEWEST_SETTLED_SWEEPS = 10  # after the burn-in: with fewer, drift cannot be told from noise
 
 
-class Budget(NamedTuple):
+class RunLimits(NamedTuple):
     """The run ends after `max_iter` sweeps, or at a `deadline` of `time.perf_counter`."""
 
     max_iter: int
@@ -102,7 +102,7 @@ def sample(
     entries: Entries,
     inputs: ChainInputs,
     beginning: Beginning,
-    budget: Budget,
+    budget: RunLimits,
     rng: np.random.Generator,
     observer: Callable[[Posterior], bool],
 ) -> Posterior:

@@ -23,7 +23,7 @@ _LABEL_THE_GRAPH = "give the graph its labels, with graph_tc.graphs.LabelledGrap
 _LEAVE_SHAPE_OUT = "put None in shape for this mode, and its labels become the index set."
 
 
-class Encoding(NamedTuple):
+class EncodedLabels(NamedTuple):
     """For each column: its mode, its rows' int32 codes there, and where its graph comes from."""
 
     modes: list[Mode]
@@ -38,7 +38,7 @@ def fit_modes(
     threads: Threads | None = None,
     *,
     header_mode: int | None = None,
-) -> Encoding:
+) -> EncodedLabels:
     """Make a mode of each column, under a completer's `graphs` and `shape`.
 
     The labels of the mode at `header_mode` are a table's column names. Names such as "P95" and
@@ -49,7 +49,7 @@ def fit_modes(
     mode_graphs = graph_for_each_mode(graphs, names)
     sorted_columns = (threads or Threads()).map(Column.sorted_labels, columns)
 
-    encoding = Encoding(modes=[], codes=[], sources=[])
+    encoding = EncodedLabels(modes=[], codes=[], sources=[])
     for column, (labels, codes), graph, size in zip(
         columns, sorted_columns, mode_graphs, sizes, strict=True
     ):

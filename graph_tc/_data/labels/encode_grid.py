@@ -11,7 +11,7 @@ from ..graphs.read_graph import read_graph
 from ..parameters import graph_for_each_mode, size_for_each_mode
 from .cells import Axis, GridCells
 from .column import Column
-from .encode import Encoding, fit_modes, is_given_graph
+from .encode import EncodedLabels, fit_modes, is_given_graph
 
 
 @dataclasses.dataclass
@@ -30,7 +30,7 @@ class _ModeRequest(NamedTuple):
     size: int | None
 
 
-def fit_grid_modes(cells: GridCells, graphs: Any, shape: Any) -> Encoding:
+def fit_grid_modes(cells: GridCells, graphs: Any, shape: Any) -> EncodedLabels:
     """Like `fit_modes`, for the cells of a grid.
 
     A mode includes its axis's labels even if they have no cells, unless a labelled graph defines
@@ -61,7 +61,7 @@ def fit_grid_modes(cells: GridCells, graphs: Any, shape: Any) -> Encoding:
         code_by_position = np.full(axis.size, -1, np.int32)
         code_by_position[requests[number].positions] = label_codes[number]
         cell_codes.append(renumber(cells.positions[number].astype(np.int32), code_by_position))
-    return Encoding(modes, cell_codes, sources)
+    return EncodedLabels(modes, cell_codes, sources)
 
 
 def _request_mode(axis: Axis, cell_positions: np.ndarray, graph: Any) -> _ModeRequest:
