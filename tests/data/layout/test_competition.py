@@ -180,8 +180,10 @@ def test_dates_in_digits_are_read_without_pandas(fits, monkeypatch, text_format)
     assert_array_equal(fits[0].modes[0].labels, HOURS)
 
 
-@pytest.mark.parametrize("kind", [pa.decimal32(9, 2), pa.decimal64(12, 2), pa.decimal256(45, 2)])
-def test_every_arrow_decimal_is_filled_beside_any_arrow_text(fits, kind):
+@pytest.mark.skipif(not hasattr(pa, "decimal32"), reason="needs PyArrow 19")
+@pytest.mark.parametrize(("bits", "n_digits"), [(32, 9), (64, 12), (256, 45)])
+def test_every_arrow_decimal_is_filled_beside_any_arrow_text(fits, bits, n_digits):
+    kind = getattr(pa, f"decimal{bits}")(n_digits, 2)
     shops = pa.array(["a", "b", "a"], pa.string_view())
     table = pa.table({"price": pa.array([1.0, None, 2.0]).cast(kind), "shop": shops})
     filled = impute(table)
