@@ -216,3 +216,10 @@ def test_the_order_of_sparse_records_is_not_used_if_they_are_said_to_be_independ
     given = with_gaps(truth, rng.random(truth.shape) > 0.012)
     assert fit(given, rank=1).choices_["graphs"][0] == "chain"
     assert fit(given, rank=1, time=None).choices_["graphs"][0] != "chain"
+
+
+def test_a_smooth_surface_with_few_known_cells_gets_graphs_of_the_second_order():
+    rng = np.random.default_rng(0)
+    truth = np.outer(np.sin(np.arange(80) / 9), np.cos(np.arange(60) / 7))
+    model = fit_cp(rng.normal(truth, 0.05), 0.1, rng, graphs=["chain", "chain"], period=None)
+    assert model.choices_["graph_order"] == {0: 2, 1: 2}
