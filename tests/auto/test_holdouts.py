@@ -80,6 +80,18 @@ def test_a_sensor_that_never_reported_gives_whole_series():
     assert (is_hidden | is_gap).all(axis=0).sum() >= 2
 
 
+@pytest.mark.parametrize("shape", [(600, 38, 3), (600, 114)], ids=["lanes", "interleaved"])
+def test_a_probes_track_is_held_out_whole(shape):
+    tracks = np.zeros((600, 38, 3), int)
+    steps = np.arange(12)[:, None]
+    for number in range(1, 130):
+        tracks[4 * number + steps, 3 * steps + np.arange(5), number % 3] = number
+    tracks = tracks.reshape(shape)
+    is_hidden = first_hidden(tracks == 0, graphs={0: "chain", 1: "chain"})
+    _, cells_per_track = np.unique(tracks[is_hidden], return_counts=True)
+    assert set(cells_per_track) == {60}
+
+
 def test_the_one_series_with_gaps_keeps_most_of_its_values():
     is_gap = np.zeros((2000, 10), bool)
     is_gap[:, 0] = np.arange(2000) // 40 % 8 == 3

@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 from graph_tc._auto.holdout.regions import label_regions
+from graph_tc._auto.holdout.tracks import find_tracks
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 0.4, 1])
@@ -22,3 +23,10 @@ def test_more_axes_than_any_table_of_neighbours_could_hold():
     assert label_regions(mask)[mask].tolist() == [1, 2]
     mask[0, 1, 1] = True
     assert label_regions(mask)[mask].tolist() == [1, 1, 1]
+
+
+def test_tracks_are_found_beside_many_axes_that_are_no_chains():
+    is_known = np.eye(30, dtype=bool)[:, :, None].repeat(8, axis=2)
+    is_known = is_known.reshape((30, 30) + (2,) * 3 + (1,) * 25)
+    tracks = find_tracks(is_known, [True, True] + [False] * 28)
+    assert_array_equal(tracks[is_known].reshape(30, 8), np.tile(np.arange(1, 9), (30, 1)))

@@ -15,6 +15,7 @@ from ..gaps import GAP_KINDS, GapPattern
 from ..table import Table, coprime_stride
 from .edges import copy_empty_series, copy_missing_ends, hold_out_future, missing_ends
 from .interior import HeldCells, copy_gaps
+from .tracks import find_tracks
 
 _SHARE = 0.15  # of the known cells, in one hold-out
 _MOST_HELD = 120_000
@@ -190,6 +191,7 @@ def _hold_out_cells(
     latest_rows = np.maximum.accumulate(has_row * np.arange(len(has_row)))
     outages = is_inside[latest_rows]
 
+    tracks = find_tracks(is_known, table.chains_by_axis)
     may_be_forecast = timeline.lattice.length > stop and problem.column_mode is None
     is_mostly_empty_series = 2 * np.count_nonzero(in_empty_series) > n_gaps
     n_enough = _ENOUGH_FOR_EMPTY_SERIES if is_mostly_empty_series else _ENOUGH_HELD
@@ -200,13 +202,16 @@ def _hold_out_cells(
         parts = []
         if turn == 0 and may_be_forecast:
             parts.append(hold_out_future(by_series, max(period, _SHORTEST_FUTURE)))
-        if in_empty_series.any():
-            parts.append(copy_empty_series(is_known, n_like(in_empty_series) / n_known, rng))
-        if at_ends.any():
-            parts.append(copy_missing_ends(by_series, turn, int(2 * n_like(at_ends)), rng))
-        interior = copy_gaps(is_free, outages, n_like(is_inside), period, rng)
-        is_free.flat[interior.cells] = False
-        parts.append(interior)
+        if tracks is not None:
+            parts.append(_some_tracks(tracks, n_wanted / n_known, rng))
+        else:
+            if in_empty_series.any():
+                parts.append(copy_empty_series(is_known, n_like(in_empty_series) / n_known, rng))
+            if at_ends.any():
+                parts.append(copy_missing_ends(by_series, turn, int(2 * n_like(at_ends)), rng))
+            interior = copy_gaps(is_free, outages, n_like(is_inside), period, rng)
+            is_free.flat[interior.cells] = False
+            parts.append(interior)
         held = HeldCells.join(parts)
         if held.is_scored.any() and len(held.cells) < n_known:
             folds.append(held._replace(cells=held.cells + start * n_series))
@@ -214,6 +219,16 @@ def _hold_out_cells(
         if n_scored >= n_enough:
             break
     return folds
+
+
+def _some_tracks(tracks: np.ndarray, share: float, rng: np.random.Generator) -> HeldCells:
+    """Hide whole tracks, or a cell could be predicted from its own track, as no real gap can.
+
+    On a motorway's probe vehicles, 90% intervals otherwise held 67% of the true speeds.
+    """
+    is_chosen = rng.random(tracks.max() + 1) < share
+    cells = np.flatnonzero(is_chosen[tracks] & (tracks > 0))
+    return HeldCells(cells, tracks.flat[cells].astype(np.int64), np.ones(len(cells), bool))
 
 
 def _importances(
