@@ -24,7 +24,6 @@ def test_a_long_cycle_with_sharp_detail_is_filled_nearly_as_well_as_if_it_were_k
     truth = pattern + autoregression((1500, 1), 0.9, rng) + rng.normal(0, 0.5, (1500, 1))
     is_gap = rng.random(truth.shape) < 0.1
     model = fit(with_gaps(truth, is_gap), period={0: 60})
-    # With the pattern known, the best linear smoother has an error of 0.65.
     assert error_in_gaps(model, truth, is_gap) < 0.75
 
 
@@ -70,7 +69,6 @@ def test_trees_find_a_flux_from_its_drivers_in_a_long_table():
     is_gap[:, 0] = (np.arange(len(truth)) // 340) % 8 == 3
     model = fit(with_gaps(truth, is_gap), rank=1, period=None)
     assert model.choices_["blend"]["trees"] > 0.5
-    # The best linear function of the drivers has an error of 0.3.
     assert error_in_gaps(model, truth, is_gap) < 0.2
 
 
