@@ -1,8 +1,10 @@
 """Read dates, years and times of day that are written as text.
 
-Dates go to `datetime.fromisoformat`, and what that cannot read goes to pandas if it is installed.
+Dates go to `datetime.fromisoformat` and `datetime.strptime`, and what those cannot read goes to
+pandas if it is installed.
 """
 
+import contextlib
 import datetime
 import importlib.util
 import itertools
@@ -27,12 +29,18 @@ _SAMPLE_SIZE = 20
 _REWRITINGS = [
     (re.compile(pattern, re.IGNORECASE), replacement)
     for pattern, replacement in (
+        (r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", ""),
+        # 2024-03-31 09.05, whose minutes would pass for a fraction of a second
+        (r"(?<=\d\d)(,? |t)(\d\d?)\.(\d\d)\.(\d\d)(?!\d)", r"\1\2:\3:\4"),
+        (r"(?<=\d\d)(,? |t)(\d\d?)\.(\d\d)(?![\d.])", r"\1\2:\3"),
         (r"^(\d{4})[-/m]?(\d\d)$", r"\1-\2-01"),  # 202403 or 2024M03
         (r"^(\d{8})(\d\d|\d{4}|\d{6})$", r"\1T\2"),  # 202403311200
         (r"^(\d{4})[- ]?w(\d)$", r"\1-W0\2"),  # 2024W3
         (r"^(\d{4})[- ]?w(\d\d)$", r"\1-W\2"),  # 2024 W13
-        (r"^([a-z]{3,9})-([4-9]\d)$", r"\1 19\2"),  # Mar-98, as spreadsheets write a month
-        (r"^([a-z]{3,9})-([0-3]\d)$", r"\1 20\2"),
+        (r"^(\d{4})(\d\d)(\d\d)(?=,? \d\d?[:.])", r"\1-\2-\3"),  # 20240331 9:30
+        # Mar-98 or 31 Mar 98, as spreadsheets write them
+        (r"^([a-z]{3,9}-|\d\d?[- ][a-z]{3,9}\.?[- ])([4-9]\d)(?![-\d])", r"\g<1>19\2"),
+        (r"^([a-z]{3,9}-|\d\d?[- ][a-z]{3,9}\.?[- ])([0-3]\d)(?![-\d])", r"\g<1>20\2"),
         (r"^(q[1-4])[-_/ ]?(\d{4})$", r"\2\1"),  # Q1 2024
         # Abbreviations such as "CST" are ambiguous, so they are dropped and the local time is kept.
         (r"(:\d\d(?: ?[ap]m)?) [a-z]{2,3}t\b", r"\1"),
@@ -44,6 +52,15 @@ _END_OF_DAY = re.compile(r"(?<=[ T])24:00(:00)?$")
 _THREE_NUMBERS = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d),?(.*)")
 _NUMBER = re.compile(r"[-+]?[\d,]*\.?\d*")
 _CLOCK = re.compile(r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap]m)?", re.IGNORECASE)
+_CLOCK_AFTER_DATE = re.compile(
+    rf"(?:t|\s)(?P<clock>{_CLOCK.pattern})\s*(?P<zone>z|utc|[-+]\d\d(?::?\d\d)?)?(?=\s|$)",
+    re.IGNORECASE,
+)
+# For `strptime`, once the separators are spaces and a month's name has become its number after "m".
+_DAY_FORMATS = (
+    *("%Y %m %d", "%d m%m %Y", "m%m %d %Y"),
+    *("%Y m%m", "m%m %Y", "%Ym%m", "%Y %m", "%m %Y"),
+)
 # A year, or a season such as 2019/20. Words may stand around it, as in "X2019" or "2019 [YR2019]".
 _YEAR_FORMAT = re.compile(
     r"(?P<prefix>\D*)(?P<year>\d{4})(?:[-/](?P<end>\d{2}|\d{4}))?(?P<suffix>.*)"
@@ -136,7 +153,7 @@ def _parse_all(texts: Sequence[str]) -> ParsedDates:
     plain_texts, are_ambiguous = _with_year_first([_rewritten(text.strip()) for text in texts])
     ends_a_day = [_END_OF_DAY.search(text) is not None for text in plain_texts]
     plain_texts = [_END_OF_DAY.sub("00:00", text) for text in plain_texts]
-    dates = [_from_iso(text) or _from_pandas(text) for text in plain_texts]
+    dates = [_from_iso(text) or _from_other_form(text) for text in plain_texts]
     for position, date in enumerate(dates):
         if date is not None and date.year not in YEARS:  # It is more likely a code.
             dates[position] = None
@@ -192,10 +209,40 @@ def _from_iso(text: str) -> datetime.datetime | None:
         return None
 
 
-def _from_pandas(text: str) -> datetime.datetime | None:
+def _from_other_form(text: str) -> datetime.datetime | None:
     # pandas would make a date of "1999.5", and would give today's to a time of day.
-    may_be_date = re.search(r"\d\d", text) and not (_NUMBER.fullmatch(text) or _CLOCK.match(text))
-    if not may_be_date or importlib.util.find_spec("pandas") is None:
+    is_number_or_clock = _NUMBER.fullmatch(text) or _CLOCK.fullmatch(text)
+    if is_number_or_clock or not re.search(r"\d\d", text):
+        return None
+    return _from_day_and_clock(text) or _from_pandas(text)
+
+
+def _from_day_and_clock(text: str) -> datetime.datetime | None:
+    """Read such as "Mon, 4 March 2024 1:45 PM", so that the common forms need no pandas."""
+    match = _CLOCK_AFTER_DATE.search(text)
+    day = _read_day(_CLOCK_AFTER_DATE.sub(" ", text))
+    if day is None or match is None:
+        return day
+    moment = day + (parse_clock(match["clock"]) or datetime.timedelta())
+    if match["zone"] is None:
+        return moment
+    return _from_iso(moment.isoformat() + match["zone"].upper().replace("UTC", "Z"))
+
+
+def _read_day(text: str) -> datetime.datetime | None:
+    words = []
+    for word in re.findall(r"[^-/.,\s]+", text):
+        # `strptime` would look for the names of the locale, and not the English ones.
+        month = parse_month(word)
+        words.append(word if month is None else f"m{month}")
+    for day_format in _DAY_FORMATS:
+        with contextlib.suppress(ValueError):
+            return datetime.datetime.strptime(" ".join(words), day_format)
+    return None
+
+
+def _from_pandas(text: str) -> datetime.datetime | None:
+    if _CLOCK.match(text) or importlib.util.find_spec("pandas") is None:
         return None
     import pandas as pd
 

@@ -1,6 +1,7 @@
 """Times are recognized however they are written, and faults in them are named."""
 
 import datetime
+import sys
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from graph_tc import impute
+from graph_tc._data.layout.text_dates import parse_dates
 from tests.data.layout.tables import each_library, has_gaps, names, walks, wave, with_gaps
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -214,3 +216,23 @@ def test_a_day_of_the_year_is_not_added_to_the_month(fits):
     parts = {"year": days.year, "month": days.month, "doy": days.day_of_year}
     impute(pd.DataFrame(parts | {"level": with_gaps(wave(80))}))
     assert_array_equal(np.diff(fits[0].modes[0].labels), 1)
+
+
+@pytest.mark.parametrize(
+    "text_format",
+    [
+        "%Y/%m/%d %H:%M",
+        "%Y-%m-%d %H.%M",
+        "%a %d.%m.%Y %H.%M.%S",
+        "%d-%b-%y %I:%M %p",
+        "%A, %d %B %Y, %H:%M CET",
+        "%B %d, %Y %H:%M",
+        "%a %b %d %H:%M:%S %Y",
+    ],
+)
+def test_common_forms_of_dates_need_no_pandas(monkeypatch, text_format):
+    first = datetime.datetime(1950, 3, 4, 9, 5)
+    dates = [first + step * datetime.timedelta(days=1033, minutes=311) for step in range(26)]
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    parsed = parse_dates([date.strftime(text_format) for date in dates])
+    assert parsed.dates == dates
