@@ -20,7 +20,7 @@ from .._data import (
 )
 from .._sklearn import validate_parameters
 from .base import fitted_model
-from .tensor_completer import TensorCompleter
+from .tensor_completer import TensorCompleter, set_mode_of_columns
 from .uncertain_fillings import DrawRequest, bounds_around, request_draws
 
 # How each result is rounded in a column of integers. The bounds move outwards.
@@ -159,6 +159,8 @@ def _fit(layout: Layout, is_known: np.ndarray, seconds: float | None) -> TensorC
     options = layout.completer_options()
     completer = TensorCompleter(**options)
     cells = layout.cells(is_known)
+    if cells.column_mode is not None:
+        set_mode_of_columns(completer, layout.modes[cells.column_mode].name)
     values = layout.values[is_known].astype(np.float64, copy=False)
     if seconds is None:
         completer.fit(cells, values)

@@ -1,5 +1,6 @@
 """The estimator that makes every choice itself."""
 
+import dataclasses
 from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, ClassVar
@@ -118,6 +119,10 @@ class TensorCompleter(ProbabilisticCompleter):
     _finds_chains = True
     _model: Filler | KindedFiller
 
+    # The name of the mode that held a frame's columns. A list of entries cannot show it, so the
+    # model that `impute` returns keeps it for its clones.
+    _mode_of_columns: Any = None
+
     def __init__(
         self,
         *,
@@ -155,9 +160,18 @@ class TensorCompleter(ProbabilisticCompleter):
         self.random_state = random_state
         self.verbose = verbose
 
+    def __sklearn_clone__(self) -> "TensorCompleter":
+        twin: TensorCompleter = super().__sklearn_clone__()
+        if self._mode_of_columns is not None:
+            twin._mode_of_columns = self._mode_of_columns
+        return twin
+
     def _fit(
         self, problem: Problem, common: dict[str, Any], progress: Progress, began: float
     ) -> tuple[dict[str, Any], str | None]:
+        if problem.column_mode is None and self._mode_of_columns in problem.names:
+            column_mode = problem.names.index(self._mode_of_columns)
+            problem = dataclasses.replace(problem, column_mode=column_mode)
         budget = Budget(began, self._deadline(began), self.verbose, progress.step)
         parameters = self.get_params(deep=False)
         rng = self._generator()
@@ -178,6 +192,11 @@ class TensorCompleter(ProbabilisticCompleter):
                 "less accurate than it could be. Raise max_time."
             )
         return common | fitted, convergence_message
+
+
+def set_mode_of_columns(completer: TensorCompleter, name: Any) -> None:
+    """Make a completer and its clones take the mode of this `name` for a frame's columns."""
+    completer._mode_of_columns = name
 
 
 def _as_estimator(

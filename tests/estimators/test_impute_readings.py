@@ -44,6 +44,20 @@ def test_a_clone_of_the_model_has_the_tables_text_as_features():
     assert rmse(twin.predict(cells), truth, given) < 1.3
 
 
+def test_a_clone_of_the_model_fills_a_panel_as_impute_did():
+    rng = np.random.default_rng(0)
+    keys = pd.MultiIndex.from_product([list("abcdefgh"), range(2000, 2015)], names=["unit", "year"])
+    walks = rng.normal(size=(8, 15, 2)).cumsum(axis=1).reshape(-1, 2) * [1, 1000]
+    frame = pd.DataFrame(hidden(walks), keys, ["small", "large"]).reset_index()
+    filled, model = impute(frame, return_model=True, random_state=0)
+
+    entries = frame.melt(["unit", "year"], var_name="columns")
+    is_gap = entries.pop("value").isna()
+    values = filled.melt(["unit", "year"])["value"]
+    twin = clone(model).fit(entries[~is_gap], values[~is_gap])
+    np.testing.assert_allclose(twin.predict(entries[is_gap]), values[is_gap], rtol=1e-6)
+
+
 def test_crossed_ids_are_filled_as_a_matrix():
     rng = np.random.default_rng(0)
     tastes = rng.normal(size=(40, 2)) @ rng.normal(size=(2, 30))
