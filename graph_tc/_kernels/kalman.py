@@ -49,6 +49,32 @@ def _multiply(symmetric: Array, vector: Array, out: Array) -> None:
 
 
 @helper
+def _downdate_and_multiply(
+    symmetric: Array, weight: float, direction: Array, vector: Array, out: Array
+) -> None:
+    """Subtract ``weight · direction directionᵀ`` from `symmetric`, then do as `_multiply` does."""
+    size, width = symmetric.shape
+    for column in range(0, width, LANES):
+        weighted = multiply(splat(-weight), load(direction, column))
+        # The rows go to two sums in turn, so that neither waits for its last term.
+        this_sum = other_sum = splat(0.0)
+        for row in range(size):
+            offset = row * width + column
+            elements = add_scaled(load(symmetric, offset), at(direction, row), weighted)
+            store(symmetric, offset, elements)
+            this_sum, other_sum = other_sum, add_scaled(this_sum, at(vector, row), elements)
+        store(out, column, add(this_sum, other_sum))
+
+
+@helper
+def _advance(vector: Array, step: float, slope_decay: float, decay: float) -> None:
+    """Replace `vector` by ``T @ vector``, where T is a step's transition."""
+    put(vector, LEVEL, at(vector, LEVEL) + step * at(vector, SLOPE))
+    put(vector, SLOPE, at(vector, SLOPE) * slope_decay)
+    put(vector, AUTOREGRESSION, at(vector, AUTOREGRESSION) * decay)
+
+
+@helper
 def _dot(first: Array, second: Array) -> float:
     """The inner product of two padded vectors."""
     products = splat(0.0)
@@ -64,6 +90,12 @@ def _add_to_row(matrix: Array, row: int, multiple: float, vector: Array) -> None
     for column in range(0, width, LANES):
         offset = row * width + column
         store(matrix, offset, add_scaled(load(matrix, offset), multiple, load(vector, column)))
+
+
+@helper
+def _add_to_diagonal(matrix: Array, row: int, amount: float) -> None:
+    offset = row * matrix.shape[1] + row
+    put(matrix, offset, at(matrix, offset) + amount)
 
 
 @helper
@@ -114,12 +146,16 @@ def run_filter(
     of the forecast variances, and that of the squared errors over those variances. Unless
     `forecasts` is empty, its row for each time gets the covariance of the state with the
     observation, then the forecast, and then the forecast's variance.
+
+    The state's covariance is ``covariance − pending_weight · pending pendingᵀ``. That last term is
+    what the latest value has taught. It is subtracted in the pass that next reads the matrix.
     """
     noise, slope_persistence, ar_coefficient = dynamics
     size, width = covariance.shape
     state = vectors[0]
     loadings = vectors[1]
     cross_covariance = vectors[2]
+    pending = vectors[3]
     is_recording = len(forecasts) > 0
     step = 1.0
     slope_decay = slope_persistence
@@ -129,17 +165,22 @@ def run_filter(
             put(covariance, offset, 0.0)
         for row in range(size):
             put(state, row, 0.0)
+            put(pending, row, 0.0)
             put(covariance, row * width + row, at(initial, row))
         log_variances = 0.0
         squared_errors = 0.0
         has_seen_value = False
+        pending_weight = 0.0
 
         for time in range(values.shape[1]):
             value = values[series, time]
             is_known = not math.isnan(value)
             if is_known or is_recording:
                 _loadings(design, regressors, series, time, loadings)
-                _multiply(covariance, loadings, cross_covariance)
+                _downdate_and_multiply(
+                    covariance, pending_weight, pending, loadings, cross_covariance
+                )
+                pending_weight = 0.0
                 forecast = _dot(loadings, state)
                 variance = max(_dot(loadings, cross_covariance), 0.0) + noise
                 if is_recording:
@@ -150,38 +191,34 @@ def run_filter(
                     put(record, size + 1, variance)
                 if is_known:
                     error = value - forecast
-                    for row in range(size):
-                        gain = at(cross_covariance, row) / variance
-                        put(state, row, at(state, row) + gain * error)
-                        _add_to_row(covariance, row, -gain, cross_covariance)
+                    pending_weight = 1 / variance
+                    for column in range(0, width, LANES):
+                        cross = load(cross_covariance, column)
+                        moved = add_scaled(load(state, column), error * pending_weight, cross)
+                        store(state, column, moved)
+                        store(pending, column, cross)
                     # The initial level is diffuse, so the likelihood omits the first value.
                     if has_seen_value:
                         log_variances += math.log(variance)
-                        squared_errors += error * error / variance
+                        squared_errors += error * error * pending_weight
                     has_seen_value = True
 
             if at(steps, time) != step:  # Recompute the costly powers only for a new step size.
                 step = at(steps, time)
                 slope_decay = slope_persistence**step
                 decay = ar_coefficient**step
-            put(state, LEVEL, at(state, LEVEL) + step * at(state, SLOPE))
-            put(state, SLOPE, at(state, SLOPE) * slope_decay)
-            put(state, AUTOREGRESSION, at(state, AUTOREGRESSION) * decay)
+            _advance(state, step, slope_decay, decay)
+            _advance(pending, step, slope_decay, decay)
             # Numba specializes on literal integers: `np.int64` lets the smoother share one compiled
             # `_transform`.
             _transform(covariance, np.int64(SLOPE), np.int64(LEVEL), step, slope_decay, decay)
             for row in range(size):
-                process_variance = step * at(drift, row)
-                # These two are stationary: each regains the variance that its decay has taken.
-                if row == SLOPE:
-                    process_variance += at(initial, row) * (1 - slope_decay * slope_decay)
-                if row == AUTOREGRESSION:
-                    process_variance += at(initial, row) * (1 - decay * decay)
-                put(
-                    covariance,
-                    row * width + row,
-                    at(covariance, row * width + row) + process_variance,
-                )
+                _add_to_diagonal(covariance, row, step * at(drift, row))
+            # These two are stationary: each regains the variance that its decay has taken.
+            slope_regain = at(initial, SLOPE) * (1 - slope_decay * slope_decay)
+            regain = at(initial, AUTOREGRESSION) * (1 - decay * decay)
+            _add_to_diagonal(covariance, np.int64(SLOPE), slope_regain)
+            _add_to_diagonal(covariance, np.int64(AUTOREGRESSION), regain)
 
         put(sums, 2 * series, log_variances)
         put(sums, 2 * series + 1, squared_errors)

@@ -147,7 +147,9 @@ class Band:
 
         # rows[s, i, k] is row i of M's block (s, s + k). A last block of zeros lies past the band.
         rows = np.zeros((n_nodes, n_free, n_blocks_across + 1, n_free))
-        rows[:, :, :-1] = np.tensordot(powers, matrices, axes=(0, 0)).swapaxes(1, 2)
+        n_powers = len(matrices)
+        prior_blocks = powers.reshape(n_powers, -1).T @ matrices.reshape(n_powers, -1)
+        rows[:, :, :-1] = prior_blocks.reshape(n_nodes, -1, n_free, n_free).swapaxes(1, 2)
         rows[:, :, 0] += blocks
 
         # M is symmetric, so a row from its diagonal on is also a column from its diagonal down.

@@ -7,6 +7,8 @@ prior scatter s is log-uniform, and so are the feature ridge ρ and the graph's 
 penalized objective calls λ_L.
 """
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -73,13 +75,13 @@ def draw_prior(
     n_rows, n_columns = columns.shape
     degrees_of_freedom = n_rows + n_columns
     mean_weight = n_rows + 1  # The prior of μ counts as one more row, of zeros.
-    identity = np.eye(n_columns)
     total = columns.sum(axis=0)
     scatter = columns.T @ columns - total[:, None] * (total / mean_weight)
     if scaled_coefficients is not None:
         scatter += scaled_coefficients.T @ scaled_coefficients
         degrees_of_freedom += len(scaled_coefficients)
-    scatter += (prior_scatter + _ROUNDING * scatter.trace()) * identity
+    diagonal = _diagonal_view(scatter)
+    diagonal += prior_scatter + _ROUNDING * sum(diagonal.tolist())
 
     strength = 0.0
     order = 1
@@ -94,12 +96,8 @@ def draw_prior(
         if order == 2:
             scatter += strength**2 * curvature
 
-    # Bartlett's decomposition of a Wishart matrix whose inverse scale is the scatter.
-    bartlett = np.tril(rng.standard_normal((n_columns, n_columns)), -1)
-    bartlett += identity * np.sqrt(rng.chisquare(degrees_of_freedom - np.arange(n_columns)))
-    root, _ = linalg.lapack.dtrtrs(np.linalg.cholesky(scatter).T, bartlett)
-
-    noise = np.sqrt(mean_weight) * rng.standard_normal(n_columns)
+    root = _draw_root_of_wishart(scatter, degrees_of_freedom, rng)
+    noise = math.sqrt(mean_weight) * rng.standard_normal(n_columns)
     precision_times_mean = root @ (total @ root + noise) / mean_weight
     return ColumnPrior(strength, root, precision_times_mean, order)
 
@@ -161,6 +159,34 @@ def draw_feature_ridge(
     return draw_precision(sum_of_squares, coefficients.size, *bounds, rng)
 
 
+def _draw_root_of_wishart(
+    inverse_scale: np.ndarray, degrees_of_freedom: int, rng: np.random.Generator
+) -> np.ndarray:
+    """A matrix whose product with its transpose is a Wishart draw, by Bartlett's decomposition.
+
+    A small fit makes thousands of these, so it avoids the checks of `np.tril` and `np.linalg`.
+    """
+    size = len(inverse_scale)
+    triangle = rng.standard_normal((size, size)) * _ones_below_diagonal(size)
+    chi_squares = [rng.chisquare(degrees_of_freedom - row) for row in range(size)]
+    _diagonal_view(triangle)[:] = np.sqrt(chi_squares)
+    upper_root, failed_at = linalg.lapack.dpotrf(inverse_scale)
+    if failed_at:
+        raise np.linalg.LinAlgError("The scatter of a factor's rows is not positive definite.")
+    root, _ = linalg.lapack.dtrtrs(upper_root, triangle)
+    return root
+
+
+@functools.cache
+def _ones_below_diagonal(size: int) -> np.ndarray:
+    return np.tri(size, k=-1)
+
+
+def _diagonal_view(matrix: np.ndarray) -> np.ndarray:
+    """The diagonal of a contiguous square matrix. Writing to it changes the matrix."""
+    return matrix.ravel("K")[:: len(matrix) + 1]
+
+
 def _draw_strength_and_order(
     grid: StrengthGrid,
     scatter: np.ndarray,
@@ -186,7 +212,7 @@ def _draw_strength_and_order(
         log_densities.append((log_volumes - degrees_of_freedom * log_scatters) / 2)
     log_density = np.concatenate(log_densities)
     # The Gumbel-max trick draws a grid point with probability proportional to its density.
-    chosen = np.argmax(log_density + rng.gumbel(size=len(log_density)))
+    chosen = int((log_density + rng.gumbel(size=len(log_density))).argmax())
     chosen_order, chosen_strength = divmod(chosen, len(grid.strengths))
     return float(grid.strengths[chosen_strength]), grid.orders[chosen_order]
 
