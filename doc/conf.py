@@ -44,9 +44,11 @@ def write_results(app):
     from benchmarks import store
     from benchmarks.paper.figures import save_figures
     from benchmarks.publish import PARTS, make_tables
+    from benchmarks.speed.curves import save_figure
 
     folder = HERE / "generated"
     save_figures(store.read_published("paper"), folder)
+    save_figure(store.read_published("speed"), folder)
     for part in PARTS:
         results = store.read_published(part)
         texts = {"machine": f"Measured with {results[store.MACHINE]}.\n"}

@@ -29,11 +29,11 @@ SPLATT_CASES = "NYC taxi", "base"
 SPLATT_ALGORITHMS = {"ALS": ("als", 100), "CCD++": ("ccd", 100), "SGD": ("sgd", 5e-3)}
 TUNING_CASES = "FIA 5%", "synthetic 0.5%"
 
-_RANK = 10
+RANK = 10
 # A race against SPLATT ends within 2% of the default fit's error.
 _TARGET_MARGIN = 1.02
 # A contender in that race is stopped after this many times the seconds of the default fit.
-_PATIENCE = 5
+PATIENCE = 5
 _MOST_SWEEPS = 1000
 
 
@@ -66,17 +66,17 @@ def _best_of_dense_rival(rival: str, case: Case, iterations: int) -> tuple[float
 
     def score_vector(vector: np.ndarray) -> None:
         # pyttb's optimizer holds the factors end to end, each column by column.
-        parts = np.split(vector, _RANK * np.cumsum(case.shape)[:-1])
-        score_factors([part.reshape(_RANK, -1).T for part in parts])
+        parts = np.split(vector, RANK * np.cumsum(case.shape)[:-1])
+        score_factors([part.reshape(RANK, -1).T for part in parts])
 
     def score_model(model: Any, training_error: float) -> None:
         _, factors = model
         score_factors(factors)
 
     if rival == "TensorLy":
-        tensorly_parafac(case, _RANK, iterations, return_errors=False, callback=score_model)
+        tensorly_parafac(case, RANK, iterations, return_errors=False, callback=score_model)
     else:
-        pyttb_gcp(case, _RANK, iterations, callback=score_vector)
+        pyttb_gcp(case, RANK, iterations, callback=score_vector)
     return min(errors_and_seconds)
 
 
@@ -106,7 +106,7 @@ def against_splatt(name: str, n_entries: int, n_seeds: int, binary: str) -> dict
     given, and each of SPLATT's algorithms. A time is None if most seeds never get there.
     """
     case = tensors.load(name, n_entries)
-    model = GraphRegCPCompleter(_RANK, shape=case.shape, n_jobs=2, random_state=0)
+    model = GraphRegCPCompleter(RANK, shape=case.shape, n_jobs=2, random_state=0)
     model.fit(case.X, case.y)
     target_rmse = _TARGET_MARGIN * case.errors(model.predict(case.X_test))["rmse"]
     given_lambda = clone(model).set_params(lambda_reg=model.lambda_reg_, init="random")
@@ -121,7 +121,7 @@ def against_splatt(name: str, n_entries: int, n_seeds: int, binary: str) -> dict
         for seed in range(n_seeds):
             default_seconds = wall_seconds(model.set_params(random_state=seed).fit, case.X, case.y)
             times["default"].append(default_seconds)
-            limit = _PATIENCE * default_seconds
+            limit = PATIENCE * default_seconds
             for contender, timer in timers.items():
                 # Once most seeds have failed, the others cannot change the median.
                 has_failed = times[contender].count(math.inf) > n_seeds / 2
@@ -145,15 +145,18 @@ def _given_lambda_seconds(model: Any, case: Case, rmse: float, seed: int, limit:
     return _seconds_to_reach(model, case, "rmse", rmse, repeats=1) or math.inf
 
 
+def penalties_to_try(default_penalty: float) -> list[float]:
+    """Each of SPLATT's algorithms gets the best of these."""
+    return [default_penalty, default_penalty / 10, default_penalty / 100]
+
+
 def _splatt_seconds(splatt: Splatt, algorithm: str, rmse: float, seed: int, limit: float) -> float:
     """SPLATT's time to a test RMSE, under the best of three penalties. Infinite if over `limit`."""
     flag, default_penalty = SPLATT_ALGORITHMS[algorithm]
     fastest = math.inf
-    for penalty in default_penalty, default_penalty / 10, default_penalty / 100:
+    for penalty in penalties_to_try(default_penalty):
         time_limit = min(limit, fastest)
-        epochs = splatt.run(
-            threads=2, alg=flag, rank=_RANK, reg=penalty, seed=seed, time=time_limit
-        )
+        epochs = splatt.run(threads=2, alg=flag, rank=RANK, reg=penalty, seed=seed, time=time_limit)
         times_at_target = [epoch.seconds for epoch in epochs if epoch.rmse <= rmse]
         fastest = min([fastest, *times_at_target])
     return fastest

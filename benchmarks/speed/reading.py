@@ -1,9 +1,5 @@
-"""The share of a call of `impute` that goes to choosing how to read the table.
+"""The share of a call of `impute` that goes to choosing how to read the table."""
 
-Run it alone with ``python -m benchmarks.speed.reading [ROWS ...]``.
-"""
-
-import sys
 import warnings
 
 import numpy as np
@@ -16,7 +12,7 @@ from graph_tc._data import read_container, read_layouts
 from .clock import wall_seconds
 
 SIZES = 300, 10_000, 1_000_000
-CANDIDATE_KEYS = 2, 20
+N_CANDIDATE_KEYS = 20
 
 
 def make_panel(n_rows: int, n_candidates: int) -> pd.DataFrame:
@@ -37,22 +33,12 @@ def make_panel(n_rows: int, n_candidates: int) -> pd.DataFrame:
     return table.sample(frac=1, random_state=0).reset_index(drop=True)
 
 
-def measure(n_rows: int, n_candidates: int) -> dict[str, float]:
+def measure(n_rows: int) -> dict[str, float]:
     """The seconds of the choice alone, and of the whole call."""
-    table = make_panel(n_rows, n_candidates)
+    table = make_panel(n_rows, N_CANDIDATE_KEYS)
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
         impute(make_panel(300, 2), random_state=0)  # loads the kernels
         grids, _ = read_container(table)
         choice = wall_seconds(read_layouts, grids, {}, None, None)
         call = wall_seconds(lambda: impute(table, random_state=0))
     return {"choice": choice, "call": call}
-
-
-if __name__ == "__main__":
-    for size in map(int, sys.argv[1:] or SIZES):
-        for n_keys in CANDIDATE_KEYS:
-            seconds = measure(size, n_keys)
-            print(
-                f"{size:>9,} rows, {n_keys:2} candidate keys: {seconds['choice']:.3f} s of "
-                f"{seconds['call']:.1f} s, or {seconds['choice'] / seconds['call']:.1%}"
-            )

@@ -4,7 +4,7 @@ import itertools
 
 from ..store import Results
 from ..tables import Table, rounded, times_larger
-from . import defaults, races
+from . import defaults, races, reading
 from .sweeps import RANKS, SOLVERS, THREADS, setting_key
 from .tensors import SHAPES
 
@@ -17,6 +17,7 @@ def tables(results: Results) -> dict[str, Table]:
         "defaults": _default_fits(results),
         "impute": _against_iterative_imputer(results),
         "waits": _waits(results),
+        "reading": _reading(results),
         "sweeps": _sweeps(results),
         "splatt": _splatt_races(results),
         "races": _dense_races(results),
@@ -69,6 +70,18 @@ def _waits(results: Results) -> Table:
         seconds["What 100 draws add to that"] = drawn["draws"]
     rows = [[wait, rounded(value)] for wait, value in seconds.items()]
     return Table("What a user waits for", ["Call", "Seconds"], rows)
+
+
+def _reading(results: Results) -> Table:
+    rows = []
+    for n_rows in reading.SIZES:
+        if seconds := results.get(f"reading/{n_rows}"):
+            share = f"{seconds['choice'] / seconds['call']:.1%}"
+            rows.append(
+                [f"{n_rows:,}", rounded(seconds["call"]), rounded(seconds["choice"]), share]
+            )
+    title = f"impute on a long table with {reading.N_CANDIDATE_KEYS} columns that could be keys"
+    return Table(title, ["Rows", "Seconds", "To choose the reading", "Share"], rows)
 
 
 def _sweeps(results: Results) -> Table:

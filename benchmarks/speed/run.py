@@ -3,7 +3,7 @@
 from functools import partial
 
 from ..runner import Job, Runner
-from . import cluster, defaults, draws, first_calls, limits, races, sweeps, tensors
+from . import cluster, curves, defaults, draws, first_calls, limits, races, reading, sweeps, tensors
 
 
 def jobs(quick: bool, splatt: str | None) -> dict[str, Job]:
@@ -30,8 +30,11 @@ def jobs(quick: bool, splatt: str | None) -> dict[str, Job]:
         for name in races.SPLATT_CASES:
             race = partial(races.against_splatt, name, n_entries, n_seeds, splatt)
             by_key[f"race/{name}/SPLATT"] = race
+        by_key[curves.KEY] = partial(curves.measure, min(n_seeds, 3), splatt)
     for name in races.TUNING_CASES:
         by_key[f"tuning/{name}"] = partial(races.tuner_against_search, name, n_settings)
+    for n_rows in reading.SIZES[: 1 if quick else None]:
+        by_key[f"reading/{n_rows}"] = partial(reading.measure, n_rows)
     return by_key | {
         "first call": first_calls.first_impute,
         "long series": partial(defaults.long_series, 10_000 if quick else 200_000),
