@@ -10,7 +10,7 @@ from .additions import (
     side_information_from,
 )
 from .containers.container import read_container
-from .containers.filling import Filling
+from .containers.filling import GapValues
 from .containers.grid import Grid, with_dated_rows
 from .containers.samples import Samples, check_same_labels, read_samples, store_labels
 from .containers.to_entries import to_entries
@@ -53,7 +53,7 @@ __all__ = [
     "ExtendedMode",
     "FeatureTable",
     "Features",
-    "Filling",
+    "GapValues",
     "Graph",
     "GraphSource",
     "Grid",

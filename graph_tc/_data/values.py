@@ -53,6 +53,17 @@ class Tally(NamedTuple):
         counts = cls._make(int(field) for field in finite_fields)
         return counts._replace(total_weight=total_weight)
 
+    def with_values(self, values: np.ndarray) -> "Tally":
+        """The tally that the kept rows would have if these were their values."""
+        counts = _count_values(values)
+        return self._replace(
+            n_negative=counts["negative"],
+            n_above_one=counts["above one"],
+            n_fractional=counts["fractional"],
+            n_zeros=counts["zero"],
+            n_ones=counts["one"],
+        )
+
     def check(self) -> None:
         """Raise if any value or weight is bad, or if no row has any weight."""
         if self.n_bad_values:

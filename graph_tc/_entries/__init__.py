@@ -5,7 +5,7 @@ A *cell* is a position in the tensor, and an *entry* is a cell with its value y 
 such an index. A *fibre* along a mode is all the cells that differ only in that mode.
 """
 
-from .base import Batch, Consumer, Entries, Holdout
+from .base import Batch, Consumer, Entries, HashRange
 from .factorize import factorize, factorize_objects, renumber
 from .factors import Factors, stack_offsets
 from .local import LocalEntries
@@ -17,7 +17,7 @@ __all__ = [
     "Consumer",
     "Entries",
     "Factors",
-    "Holdout",
+    "HashRange",
     "LocalEntries",
     "Moments",
     "Sample",

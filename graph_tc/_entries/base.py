@@ -37,7 +37,7 @@ class Batch(NamedTuple):
         return self.weights @ self.values
 
 
-class Holdout(NamedTuple):
+class HashRange(NamedTuple):
     """The cells whose hash, a number in [0, 1), lies in ``[low, high)``.
 
     A cell's hash mixes the `keys` of its rows in the stack, so it depends neither on the order of
@@ -131,12 +131,12 @@ class Entries(ABC):
         """The same cells, with the values and the positive weights that `function` returns."""
 
     @abstractmethod
-    def select(self, holdout: Holdout, held: bool) -> "Entries":
+    def select(self, hash_range: HashRange, held: bool) -> "Entries":
         """The entries that are held out, or else the rest."""
 
-    def split(self, holdout: Holdout) -> tuple["Entries", "Entries"]:
+    def split(self, hash_range: HashRange) -> tuple["Entries", "Entries"]:
         """The entries that are kept, and those held out."""
-        return self.select(holdout, held=False), self.select(holdout, held=True)
+        return self.select(hash_range, held=False), self.select(hash_range, held=True)
 
     @abstractmethod
     def to_codes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels import LANES, aligned, blocks_shape, single, sorting, sums
 from .._threads import Threads
-from .base import Batch, Consumer, Entries, Holdout
+from .base import Batch, Consumer, Entries, HashRange
 from .factors import Factors, stack_offsets
 from .ordering import Ordering, places_in_first, sort_entries
 
@@ -195,19 +195,19 @@ class LocalEntries(Entries):
         """Entries whose `orderings` differ from these only in their values and weights."""
         return LocalEntries(orderings, self.threads, self._cache, self.is_single, self.symmetric)
 
-    def select(self, holdout: Holdout, held: bool) -> "LocalEntries":
+    def select(self, hash_range: HashRange, held: bool) -> "LocalEntries":
         offsets = stack_offsets(self.shape)
         if self.symmetric is not None:
             # A hash adds up its rows' keys, so with equal keys both orders have the same one.
-            keys = holdout.keys.copy()
+            keys = hash_range.keys.copy()
             first, second = (keys[offsets[mode] : offsets[mode + 1]] for mode in self.symmetric)
             first += second
             second[:] = first
-            holdout = holdout._replace(keys=keys)
+            hash_range = hash_range._replace(keys=keys)
 
         def select_in(mode: int) -> Ordering:
             ordering = self._orderings[mode]
-            return ordering.select(ordering.is_held_out(holdout, offsets[mode]) == held)
+            return ordering.select(ordering.is_held_out(hash_range, offsets[mode]) == held)
 
         orderings = self.threads.map(select_in, range(len(self.shape)))
         return LocalEntries(orderings, self.threads, symmetric=self.symmetric)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels import sorting
 from .._threads import Threads
-from .base import Holdout
+from .base import HashRange
 from .factors import stack_offsets
 
 _LEAST_ENTRIES_PER_THREAD = 100_000  # Sorting fewer is not worth a thread.
@@ -65,12 +65,18 @@ class Ordering(NamedTuple):
             roots=self.roots[places] if len(self.roots) else self.roots,
         )
 
-    def is_held_out(self, holdout: Holdout, offset: int) -> np.ndarray:
-        """Whether `holdout` has each entry. This mode's rows begin at `offset` in the stack."""
+    def is_held_out(self, hash_range: HashRange, offset: int) -> np.ndarray:
+        """Whether `hash_range` has each entry. This mode's rows begin at `offset` in the stack."""
         is_held = np.empty(len(self.values), bool)
-        row_keys = holdout.keys[offset:]
+        row_keys = hash_range.keys[offset:]
         sorting.hash_between(
-            self.starts, self.others, row_keys, holdout.keys, holdout.low, holdout.high, is_held
+            self.starts,
+            self.others,
+            row_keys,
+            hash_range.keys,
+            hash_range.low,
+            hash_range.high,
+            is_held,
         )
         return is_held
 

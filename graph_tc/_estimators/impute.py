@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks.inputs import Histogram, warn_of_missing_codes, warn_of_zeros_for_gaps
 from .._data import (
-    Filling,
+    GapValues,
     GridCells,
     Layout,
     check_max_gap,
@@ -131,7 +131,7 @@ def impute(
         fillings = []
         for layout, grid_estimates in zip(layouts, estimates, strict=True):
             values = layout.spread(grid_estimates.by_result[name][draw], grid_estimates.is_filled)
-            fillings.append(Filling(values, _ROUNDINGS[name]))
+            fillings.append(GapValues(values, _ROUNDINGS[name]))
         return rebuild(fillings)
 
     if draws is None:

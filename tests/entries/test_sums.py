@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from graph_tc._entries import Holdout, LocalEntries, ordering
+from graph_tc._entries import HashRange, LocalEntries, ordering
 from graph_tc._kernels import evaluate
 from graph_tc._kernels.layout import pad_rows
 from graph_tc._threads import Threads, start_threads
@@ -113,7 +113,7 @@ def test_a_split_parts_the_cells_in_every_ordering(order):
     case = make_case(order)
     entries, (_, factors) = case.entries(), random_point(case.shape, 2)
     keys = np.random.default_rng(0).integers(2**64, size=sum(case.shape), dtype=np.uint64)
-    kept, held = entries.split(Holdout(keys, 0.2, 0.5))
+    kept, held = entries.split(HashRange(keys, 0.2, 0.5))
     assert kept.count + held.count == entries.count
     assert 0.15 < held.count / entries.count < 0.45
     for mode in range(order):

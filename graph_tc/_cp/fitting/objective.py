@@ -8,7 +8,7 @@ import numpy as np
 from ..._data import Graph, Problem, Tally, item_for_each_mode, position_of, share
 from ..model import Units, to_unit_size
 from ..objective import LOSSES, Biases, Loss, Objective
-from ..priors import Regression
+from ..priors import FeatureRegression
 from ..tuning import first_term_lambdas
 
 _ORDERS = {1: (1,), 2: (2,), "auto": (1, 2)}
@@ -100,10 +100,10 @@ def read_nonnegative(nonnegative: Any, names: list[str | int]) -> list[bool]:
     return [position in positions for position in range(len(names))]
 
 
-def _regression(problem: Problem, mode: int) -> Regression | None:
+def _regression(problem: Problem, mode: int) -> FeatureRegression | None:
     """The regression of the solver's rows on their features."""
     features = problem.features_of(mode)
-    return None if features is None else Regression(features.take(problem.active[mode]))
+    return None if features is None else FeatureRegression(features.take(problem.active[mode]))
 
 
 def standardized_mode(problem: Problem, standardize: Any) -> int | None:

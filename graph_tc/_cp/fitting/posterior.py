@@ -12,7 +12,7 @@ from ..._entries import Factors
 from ...solvers._internal import Sweep
 from ..model import Assembler, Model, Units, column_groups
 from ..objective import Objective
-from ..sampling import Beginning, ChainInputs, Posterior, Rows, RunLimits, sample, warm_up
+from ..sampling import Beginning, ChainInputs, Posterior, RowSummary, RunLimits, sample, warm_up
 from ..tuning import begin_chains, make_folds
 from .objective import build_objective, read_orders
 
@@ -113,7 +113,7 @@ def fit_posterior(
         bias=settings.bias,
         standardize=settings.standardize,
     )
-    rows = Rows(problem.row_weight, are_whole_numbers=not problem.tally.n_fractional)
+    rows = RowSummary(problem.row_weight, are_whole_numbers=not problem.tally.n_fractional)
     orders = read_orders(settings.graph_order, problem.names, problem.graphs, problem.symmetric)
     inputs = ChainInputs.of(objective, rows, settings.is_brief, orders)
 

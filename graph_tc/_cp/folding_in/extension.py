@@ -15,7 +15,7 @@ from ..model import Model, SliceUnits, column_groups, to_unit_size, twin_columns
 from ..priors import gram_of_others
 from .layout import RowLayout
 from .prior import OpenRowsPrior
-from .solving import CodedEntries, OpenMode, move_to_most_probable
+from .solving import CellsInFitUnits, OpenMode, move_to_most_probable
 
 # The relative change at which the rounds end. A posterior's draws vary so much that theirs can be
 # loose.
@@ -96,10 +96,10 @@ def fold_in(
 
 def _merged_cells(
     model: Model, modes: Sequence[ExtendedMode], entries: NewEntries | None, threads: Threads
-) -> CodedEntries:
+) -> CellsInFitUnits:
     """The distinct cells of the `entries`, by their labels' codes."""
     if entries is None:
-        return CodedEntries([np.empty(0, np.int32) for _ in modes], np.empty(0), np.empty(0))
+        return CellsInFitUnits([np.empty(0, np.int32) for _ in modes], np.empty(0), np.empty(0))
     pairs = zip(modes, entries.columns, strict=True)
     codes = [extended.mode.locate(column).codes for extended, column in pairs]
     shape = [extended.mode.size for extended in modes]
@@ -107,7 +107,7 @@ def _merged_cells(
     if model.symmetric is not None:
         merged = in_both_orders(merged, model.symmetric)
     codes, values, weights = merged.to_codes()
-    return CodedEntries(codes, values, np.ones(len(values)) if weights is None else weights)
+    return CellsInFitUnits(codes, values, np.ones(len(values)) if weights is None else weights)
 
 
 def _check_usable(modes: Sequence[ExtendedMode], layouts: Sequence[RowLayout]) -> None:
@@ -125,7 +125,7 @@ def _check_usable(modes: Sequence[ExtendedMode], layouts: Sequence[RowLayout]) -
             )
 
 
-def _in_open_rows(cells: CodedEntries, layouts: Sequence[RowLayout]) -> CodedEntries:
+def _in_open_rows(cells: CellsInFitUnits, layouts: Sequence[RowLayout]) -> CellsInFitUnits:
     """The cells that lie in an open row, by their rows. Any others are warned of."""
     pairs = zip(layouts, cells.rows, strict=True)
     rows = [layout.active.searchsorted(codes) for layout, codes in pairs]
@@ -138,7 +138,7 @@ def _in_open_rows(cells: CodedEntries, layouts: Sequence[RowLayout]) -> CodedEnt
             "from them, fit again, with warm_start=True where there is one."
         )
     used_rows = [mode_rows[is_used] for mode_rows in rows]
-    return CodedEntries(used_rows, cells.values[is_used], cells.weights[is_used])
+    return CellsInFitUnits(used_rows, cells.values[is_used], cells.weights[is_used])
 
 
 def _solve_draws(
@@ -146,7 +146,7 @@ def _solve_draws(
     modes: Sequence[ExtendedMode],
     layouts: Sequence[RowLayout],
     draws: list[np.ndarray],
-    cells: CodedEntries,
+    cells: CellsInFitUnits,
     summary: FitSummary,
     rng: np.random.Generator,
     threads: Threads,
@@ -231,7 +231,7 @@ def _wander(
 
 
 def _slice_units(
-    model: Model, layouts: Sequence[RowLayout], cells: CodedEntries, threads: Threads
+    model: Model, layouts: Sequence[RowLayout], cells: CellsInFitUnits, threads: Threads
 ) -> SliceUnits | None:
     """The units of a standardized mode's rows. A new slice has those of its own entries."""
     if model.standardized is None:
@@ -255,13 +255,13 @@ def _slice_units(
     return units
 
 
-def _standardized(cells: CodedEntries, slices: SliceUnits) -> CodedEntries:
+def _standardized(cells: CellsInFitUnits, slices: SliceUnits) -> CellsInFitUnits:
     """The cells in standard units, less those of constant slices, which say nothing of a row."""
     rows = cells.rows[slices.mode]
     varies = slices.scales[rows] > 0
     rows = rows[varies]
     values = (cells.values[varies] - slices.centres[rows]) / slices.scales[rows]
-    return CodedEntries([each[varies] for each in cells.rows], values, cells.weights[varies])
+    return CellsInFitUnits([each[varies] for each in cells.rows], values, cells.weights[varies])
 
 
 def _in_standard_units(

@@ -13,7 +13,7 @@ from ..priors import (
     BorrowingLearner,
     ColumnGroup,
     Conditional,
-    Regression,
+    FeatureRegression,
     RowPrior,
     offset_of_described,
 )
@@ -66,7 +66,7 @@ class OpenRowsPrior:
         if extended.features is not None:
             features = extended.features.take(layout.active)
             self._features = features.centred_on(np.flatnonzero(layout.is_warm))
-            regression = Regression(self._features)
+            regression = FeatureRegression(self._features)
         self._learner = BorrowingLearner(self._graph, regression, layout.is_warm, threads)
         self._borrowing, self._ridges = self._learner.learn(factor, gram, groups)
 

@@ -15,7 +15,7 @@ _SOLVER_TOLERANCE = 1e-6
 _MOST_SOLVER_STEPS = 2000
 
 
-class CodedEntries(NamedTuple):
+class CellsInFitUnits(NamedTuple):
     """Distinct cells, by their rows in each mode, with values in the units of the fit."""
 
     rows: list[np.ndarray]
@@ -33,7 +33,7 @@ class OpenMode:
     def __init__(
         self,
         mode: int,
-        entries: CodedEntries,
+        entries: CellsInFitUnits,
         are_open: Sequence[np.ndarray],
         threads: Threads,
         twin: tuple[int, np.ndarray] | None,

@@ -12,7 +12,7 @@ from ..priors import (
     BorrowingLearner,
     ColumnGroup,
     Conditional,
-    Regression,
+    FeatureRegression,
     gram_of_others,
     offset_of_described,
 )
@@ -38,7 +38,7 @@ class ColdRows:
     mode with features, all of them. `solver_rows` says where the solver's rows lie among them.
     """
 
-    def __init__(self, problem: Problem, mode: int, regression: Regression | None) -> None:
+    def __init__(self, problem: Problem, mode: int, regression: FeatureRegression | None) -> None:
         self._problem = problem
         self._mode = mode
         self._features = problem.features_of(mode)

@@ -11,7 +11,7 @@ _NEGLIGIBLE_SHARE = 1e-6
 _NEGLIGIBLE_FLOOR = 1e-100
 # The last draw starts close to the mean of the draws, so a fixed number of sweeps will do.
 _COMPRESSION_SWEEPS = 30
-_SETTLED = 1e-10  # a sweep's squared change, as a share of the model's square, that ends them early
+_SETTLED = 1e-8  # a sweep's squared change, as a share of the model's square, that ends them early
 
 
 def components_in_use(factors: list[np.ndarray]) -> np.ndarray:

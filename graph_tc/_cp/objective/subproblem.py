@@ -37,17 +37,29 @@ class SeparateRows:
         self._mode = mode
 
     def solve(
-        self, entries: Entries, factors: Factors, prior: RowPrior, shift: Shift | None = None
+        self,
+        entries: Entries,
+        factors: Factors,
+        prior: RowPrior,
+        shift: Shift | None = None,
+        noise: np.ndarray | None = None,
     ) -> None:
-        """As `Subproblem.solve`. `shift` adds to the right-hand side."""
+        """As `Subproblem.solve`. `shift` adds to the right-hand side.
+
+        Standard normal `noise` turns each row into a draw, whose covariance is the inverse of its
+        block. It has the shape of the factor, is overwritten, and needs a prior without bounds.
+        """
         factor = factors[self._mode]
-        solve_rows = _solve_unbounded_rows if prior.lower is None else _solve_bounded_rows
 
         def consume(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:
             if shift is not None:
                 shift(rows, blocks, rhs)
             prior.add_pull(rows, rhs)
-            solve_rows(blocks, rhs, factor[rows], prior)
+            if prior.lower is not None:
+                _solve_bounded_rows(blocks, rhs, factor[rows], prior)
+            else:
+                noise_of_rows = None if noise is None else noise[rows]
+                _solve_unbounded_rows(blocks, rhs, factor[rows], prior, noise_of_rows)
 
         entries.normal_equations(self._mode, factors, consume)
 
@@ -186,12 +198,18 @@ def _allocate_blocks(n_rows: int, rank: int) -> np.ndarray:
 
 
 def _solve_unbounded_rows(
-    blocks: np.ndarray, rhs: np.ndarray, rows: np.ndarray, prior: RowPrior
+    blocks: np.ndarray, rhs: np.ndarray, rows: np.ndarray, prior: RowPrior, noise: np.ndarray | None
 ) -> None:
-    """Move independent `rows` of a factor to their minimum. It overwrites `blocks` and `rhs`."""
+    """Move independent `rows` of a factor to their minimum, or with `noise` to a draw.
+
+    It overwrites `blocks` and `rhs`.
+    """
     scratch = np.empty((2 * len(prior.shared), LANES))
     # The one array is first the right-hand side, then the residual, and then the step.
     prior.factorize(None, blocks, rhs, rows)
+    if noise is not None:
+        cholesky.correlate(blocks, noise, scratch)
+        rhs += noise
     cholesky.solve(blocks, rhs, rhs, scratch)
     rows += rhs
 

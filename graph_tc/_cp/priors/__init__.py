@@ -12,7 +12,7 @@ from .borrowing import Borrowing, BorrowingLearner, ColumnGroup, gram_of_others
 from .cg import ConjugateGradient
 from .conditional import Conditional, harmonic_weights
 from .quadratic import RowPrior, Shift
-from .regression import Regression, offset_of_described
+from .regression import FeatureRegression, offset_of_described
 from .spectrum import log_determinants
 
 __all__ = [
@@ -22,7 +22,7 @@ __all__ = [
     "ColumnGroup",
     "Conditional",
     "ConjugateGradient",
-    "Regression",
+    "FeatureRegression",
     "RowPrior",
     "Shift",
     "gram_of_others",

@@ -14,7 +14,7 @@ import numpy as np
 from ..._data import Graph
 from ..._threads import Threads
 from .conditional import Conditional
-from .regression import Regression
+from .regression import FeatureRegression
 
 # The candidates for β times the mean degree. Infinity gives the neighbours' mean, and 0 the average
 # row.
@@ -66,7 +66,11 @@ class BorrowingLearner:
     """
 
     def __init__(
-        self, graph: Graph, regression: Regression | None, is_warm: np.ndarray, threads: Threads
+        self,
+        graph: Graph,
+        regression: FeatureRegression | None,
+        is_warm: np.ndarray,
+        threads: Threads,
     ) -> None:
         self._graph = graph
         self._regression = regression

@@ -17,7 +17,7 @@ _TOLERANCE = 1e-4  # the relative error that conjugate gradients may leave in th
 _MOST_ITERATIONS = 200
 
 
-class Regression:
+class FeatureRegression:
     """Regressions on `features`, which is written F here, and has centred columns."""
 
     def __init__(self, features: Features) -> None:

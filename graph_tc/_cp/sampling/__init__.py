@@ -8,7 +8,7 @@ initial factors. A graph's *strength* β is the weight of its Laplacian in the p
 from .calibration import error_quantiles, no_counts, normal_half_width
 from .ensemble import Beginning
 from .gibbs import ChainInputs
-from .likelihoods import LIKELIHOODS, Likelihood, Rows
+from .likelihoods import LIKELIHOODS, Likelihood, RowSummary
 from .pilot import deviance_of_mean, run_pilot
 from .run import Posterior, RunLimits, sample
 from .warm_up import warm_up
@@ -19,7 +19,7 @@ __all__ = [
     "ChainInputs",
     "Likelihood",
     "Posterior",
-    "Rows",
+    "RowSummary",
     "RunLimits",
     "deviance_of_mean",
     "error_quantiles",

@@ -6,16 +6,16 @@ squares solves, ``M u = rhs``, and its covariance is the noise variance times M�
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._entries import Entries, Factors
-from ..._kernels import padded
+from ..._kernels import pad_rows, padded
 from ..objective import Objective, SeparateRows, StoredBlocks, all_equations
-from ..priors import Band, Borrowing, Regression, RowPrior, Shift
-from .likelihoods import Likelihood, Rows, VarianceBounds
+from ..priors import Band, Borrowing, FeatureRegression, RowPrior
+from .likelihoods import Likelihood, RowSummary, VarianceBounds
 from .priors import (
     LEAST_PRIOR_SCATTER,
     StrengthGrid,
@@ -46,14 +46,14 @@ class ChainInputs(NamedTuple):
     """
 
     grids: list[StrengthGrid]
-    rows: Rows
+    rows: RowSummary
     is_brief: bool = False
 
     @classmethod
     def of(
         cls,
         objective: Objective,
-        rows: Rows,
+        rows: RowSummary,
         is_brief: bool = False,
         orders: Sequence[tuple[int, ...]] | None = None,
     ) -> "ChainInputs":
@@ -77,7 +77,7 @@ class ModeSampler:
         column_groups: list[slice],
         n_columns: int,
         prefers_lapack: bool = False,
-        regression: Regression | None = None,
+        regression: FeatureRegression | None = None,
     ) -> None:
         self._mode = mode
         self._grid = grid
@@ -183,16 +183,21 @@ class ModeSampler:
         else:
             uses_band = Band.suits_second_order(graph, factors.rank)
         uses_path = graph.is_path and bending_root is None
-        if not (uses_band or uses_path):
-            add_noise = prior.draw(rng, deviation, coupling_root, bending_root)
-            return self._step_by_solver(entries, factors, prior, add_noise)
-
         factor = factors[self._mode]
-        blocks, rhs = all_equations(entries, factors, self._mode)
-        noise = rng.normal(0, deviation, (len(rhs), factors.rank))
-        if uses_band:
-            return self._band.step(blocks, rhs, factor, prior, noise)
-        return solve_with_noise(blocks, rhs, factor, prior, noise, entries.threads)
+        if graph.has_edges and not (uses_band or uses_path):
+            add_noise = prior.draw(rng, deviation, coupling_root, bending_root)
+            solver = self._conjugate_gradients(entries)
+            return _step_made_by(lambda: solver.solve(entries, factors, prior, add_noise), factor)
+
+        noise = rng.normal(0, deviation, (len(factor), factors.rank))
+        if uses_band or uses_path:
+            blocks, rhs = all_equations(entries, factors, self._mode)
+            if uses_band:
+                return self._band.step(blocks, rhs, factor, prior, noise)
+            return solve_with_noise(blocks, rhs, factor, prior, noise, entries.threads)
+        rows = SeparateRows(self._mode)
+        noise = pad_rows(noise)
+        return _step_made_by(lambda: rows.solve(entries, factors, prior, noise=noise), factor)
 
     def _row_prior(
         self,
@@ -222,26 +227,12 @@ class ModeSampler:
     def _band(self) -> Band:
         return Band(self._grid.graph, self._free, uses_lapack=self._is_tiny)
 
-    def _step_by_solver(
-        self, entries: Entries, factors: Factors, prior: RowPrior, add_noise: Shift
-    ) -> np.ndarray:
-        """`_step` for any graph, by solving for a right-hand side that has noise added.
+    def _conjugate_gradients(self, entries: Entries) -> StoredBlocks:
+        """A solver for any graph. It draws by solving for a right-hand side with noise added.
 
         That noise has the covariance ``deviation² M``, so the solution's has ``deviation² M⁻¹``.
         """
-        # The solver moves the factor itself, but the caller has yet to scale the step.
-        factor = factors[self._mode]
-        before = factor.copy()
-        self._solver(entries).solve(entries, factors, prior, add_noise)
-        step = factor - before
-        factor[:] = before
-        return step
-
-    def _solver(self, entries: Entries) -> SeparateRows | StoredBlocks:
-        """A direct solver without a graph, and conjugate gradients with one."""
         graph = self._grid.graph
-        if not graph.has_edges:
-            return SeparateRows(self._mode)
         # Conjugate gradients stop on the residual, which understates an error that is smooth on
         # the graph by up to the root of the condition number.
         condition_number = np.max((1 + self.strengths * graph.mean_degree) ** self.orders)
@@ -250,6 +241,15 @@ class ModeSampler:
         return StoredBlocks(
             self._mode, graph, n_columns, entries.threads, tolerance, _MOST_CG_ITERATIONS
         )
+
+
+def _step_made_by(solve: Callable[[], None], factor: np.ndarray) -> np.ndarray:
+    """How far `solve` moves `factor`. The move is undone, since the caller has yet to scale it."""
+    before = factor.copy()
+    solve()
+    step = factor - before
+    factor[:] = before
+    return step
 
 
 class MarkovChain:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._data import Graph
-from ..priors import Regression, log_determinants
+from ..priors import FeatureRegression, log_determinants
 from .distributions import draw_precision
 
 # The values of β times the mean degree: from no effect, to rows that are all but equal.
@@ -114,7 +114,7 @@ def draw_prior_scatter(precision_root: np.ndarray, rng: np.random.Generator) -> 
 
 def draw_coefficients(
     columns: np.ndarray,
-    regression: Regression,
+    regression: FeatureRegression,
     graph: Graph,
     prior: ColumnPrior,
     ridge: float,

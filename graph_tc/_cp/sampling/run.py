@@ -19,7 +19,7 @@ from ..objective import Loss
 from .calibration import count_errors, no_counts
 from .ensemble import Beginning, Draw, Ensemble, Thinning
 from .gibbs import ChainInputs
-from .likelihoods import Rows
+from .likelihoods import RowSummary
 from .tempering import Tempering
 
 # Fractions of the run. Draws between the first two calibrate the intervals, and then the held-out
@@ -147,7 +147,7 @@ def sample(
     return posterior
 
 
-def _calibrate(held: Entries, calibration: Thinning, rows: Rows) -> np.ndarray:
+def _calibrate(held: Entries, calibration: Thinning, rows: RowSummary) -> np.ndarray:
     """The histogram of the held-out entries' errors, under normal noise."""
     row_variance = float(np.mean([draw.dispersion for draw in calibration.draws]))
     return count_errors(held, calibration.models(), row_variance * rows.mean_weight)

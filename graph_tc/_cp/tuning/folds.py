@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._entries import Entries, Holdout, stack_offsets
+from ..._entries import Entries, HashRange, stack_offsets
 from ...solvers._internal import rows_in_use
 
 _SHARE = 0.1  # of the cells or fibres, held out in one fold
@@ -60,7 +60,7 @@ def make_folds_for_all_gaps(
     mixed_folds: list[tuple[Entries, ...]] = []
     for without_fibres, held_fibres in folds:
         cell_keys = random_keys(sum(entries.shape), rng)
-        kept, held_cells = without_fibres.split(Holdout(cell_keys, 0.0, cell_share))
+        kept, held_cells = without_fibres.split(HashRange(cell_keys, 0.0, cell_share))
         if not (kept.count and held_cells.count):
             return folds
         mixed_folds.append((kept, held_fibres, held_cells))
@@ -90,13 +90,13 @@ def _folds_of(
     n_wanted = math.ceil(_ENOUGH_HELD / (share * n_units))
     n_affordable = max(_MOST_IN_FOLDS // entries.count, 1)
     n_folds = min(n_wanted, n_affordable, _MOST_FOLDS)
-    holdouts = (Holdout(keys, fold * share, (fold + 1) * share) for fold in range(n_folds))
+    holdouts = (HashRange(keys, fold * share, (fold + 1) * share) for fold in range(n_folds))
     folds = (entries.split(holdout) for holdout in holdouts)
     return ((kept, held) for kept, held in folds if kept.count and held.count)
 
 
 def random_keys(n_rows: int, rng: np.random.Generator) -> np.ndarray:
-    """Keys for a `Holdout`. With one for every row of every mode, it picks single cells."""
+    """Keys for a `HashRange`. With one for every row of every mode, it picks single cells."""
     return rng.integers(2**64, size=n_rows, dtype=np.uint64)
 
 

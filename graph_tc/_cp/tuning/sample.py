@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._data import Graph
-from ..._entries import Entries, Factors, Holdout, LocalEntries, stack_offsets
+from ..._entries import Entries, Factors, HashRange, LocalEntries, stack_offsets
 from ...solvers._internal import rows_in_use
 from ..objective import Objective, Penalties, Penalty, SeparateRows, SquaredError
 from .components import unit_penalty
@@ -169,10 +169,10 @@ def _select_entries(entries: Entries, shares: _Shares, rng: np.random.Generator)
             # With keys for one mode alone, all the entries of a row stay or go together.
             keys = np.zeros(offsets[-1], np.uint64)
             keys[offsets[mode] : offsets[mode + 1]] = random_keys(entries.shape[mode], rng)
-            entries = entries.select(Holdout(keys, 0.0, shares.rows[mode]), held=True)
+            entries = entries.select(HashRange(keys, 0.0, shares.rows[mode]), held=True)
     if shares.entries < 1:
         keys = random_keys(offsets[-1], rng)
-        entries = entries.select(Holdout(keys, 0.0, shares.entries), held=True)
+        entries = entries.select(HashRange(keys, 0.0, shares.entries), held=True)
     return entries
 
 

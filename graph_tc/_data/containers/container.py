@@ -10,7 +10,7 @@ import numpy as np
 from ..floats import as_array
 from ..libraries import is_from, is_lazy, is_sparse
 from .arrow_types import with_common_types, with_types_of
-from .filling import Filling, fill_array, to_seconds
+from .filling import GapValues, fill_array, to_seconds
 from .frames import read_narwhals_frame, read_pandas_frame
 from .grid import Grid, read_grid, vector_as_table, with_axis_numbers
 from .xarray_data import read_data_array, read_dataset
@@ -24,7 +24,7 @@ class Container(NamedTuple):
     """
 
     grids: list[Grid]
-    rebuild: Callable[[list[Filling]], Any]
+    rebuild: Callable[[list[GapValues]], Any]
 
 
 def read_container(data: Any) -> Container:
@@ -72,7 +72,7 @@ def _read_pandas_series(series: Any) -> Container:
     is_nested = isinstance(series.name, tuple)
     grid, fill = read_pandas_frame(series.to_frame(0) if is_nested else series.to_frame())
 
-    def rebuild(fillings: list[Filling]) -> Any:
+    def rebuild(fillings: list[GapValues]) -> Any:
         filled = fill(fillings[0]).iloc[:, 0]
         filled.name = series.name
         filled.attrs = dict(series.attrs)

@@ -9,7 +9,7 @@ import numpy as np
 _SECOND = np.timedelta64(1, "s")
 
 
-class Filling(NamedTuple):
+class GapValues(NamedTuple):
     """`values` has an estimate in each gap that is to be filled, and NaN everywhere else.
 
     `rounding` is applied where a dtype needs whole numbers: `np.rint` for point estimates, and
@@ -19,7 +19,7 @@ class Filling(NamedTuple):
     values: np.ndarray
     rounding: np.ufunc
 
-    def at(self, key: Any) -> "Filling":
+    def at(self, key: Any) -> "GapValues":
         """The part of the filling that NumPy's index `key` selects."""
         return self._replace(values=self.values[key])
 
@@ -59,7 +59,7 @@ def to_seconds(durations: np.ndarray) -> np.ndarray:
     return durations / _SECOND
 
 
-def fill_array(array: np.ndarray, filling: Filling) -> np.ndarray:
+def fill_array(array: np.ndarray, filling: GapValues) -> np.ndarray:
     """A filled copy of an array. In a masked one, only the gaps that are left stay masked."""
     is_filled = filling.is_filled.reshape(array.shape)
     if isinstance(array, np.ma.MaskedArray):
@@ -71,7 +71,7 @@ def fill_array(array: np.ndarray, filling: Filling) -> np.ndarray:
     return filled
 
 
-def fill_pandas_series(series: Any, filling: Filling) -> Any:
+def fill_pandas_series(series: Any, filling: GapValues) -> Any:
     """A filled copy of the array inside a pandas series, of any dtype that `impute` fills."""
     import pandas as pd
 
@@ -95,7 +95,7 @@ def fill_pandas_series(series: Any, filling: Filling) -> Any:
     return array
 
 
-def fill_narwhals_series(series: Any, filling: Filling) -> Any:
+def fill_narwhals_series(series: Any, filling: GapValues) -> Any:
     """A filled copy of a narwhals series, of any dtype that `impute` fills."""
     dtype = series.dtype
     estimates: Any

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._checks.inputs import no_numbers_error
 from .columns import Content, FrameColumn
-from .filling import Filling, fill_array, fill_narwhals_series, fill_pandas_series, to_seconds
+from .filling import GapValues, fill_array, fill_narwhals_series, fill_pandas_series, to_seconds
 from .grid import FrameColumns, Grid, read_grid
 
 # Takes a filling of a frame's grid, and returns a filled copy of the frame.
-FillFrame = Callable[[Filling], Any]
+FillFrame = Callable[[GapValues], Any]
 
 
 def read_pandas_frame(frame: Any) -> tuple[Grid, FillFrame]:
@@ -26,7 +26,7 @@ def read_pandas_frame(frame: Any) -> tuple[Grid, FillFrame]:
     if any(column.content is Content.DURATIONS for column in columns.numbers):
         numbers = _with_seconds(numbers, columns.numbers)
 
-    def fill(filling: Filling) -> Any:
+    def fill(filling: GapValues) -> Any:
         return _fill_pandas_frame(frame, columns.numbers, positions, filling)
 
     return _frame_grid(numbers, columns), fill
@@ -39,7 +39,7 @@ def read_narwhals_frame(frame: Any) -> tuple[Grid, FillFrame]:
     numbers = {column.name: _as_numpy_type(column.series) for column in columns.numbers}
     numbers_frame = nw.from_dict(numbers, backend=frame.implementation)
 
-    def fill(filling: Filling) -> Any:
+    def fill(filling: GapValues) -> Any:
         series_by_name = {column.name: column.series for column in all_columns}
         for position in np.flatnonzero(filling.is_filled.any(axis=0)):
             column = columns.numbers[position]
@@ -121,7 +121,7 @@ def _frame_grid(numbers: Any, columns: FrameColumns) -> Grid:
 
 
 def _fill_pandas_frame(
-    frame: Any, columns: list[FrameColumn], frame_positions: list[int], filling: Filling
+    frame: Any, columns: list[FrameColumn], frame_positions: list[int], filling: GapValues
 ) -> Any:
     """A filled copy of `frame`, in which the grid's `columns` are at `frame_positions`."""
     import pandas as pd

@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks.inputs import no_numbers_error
 from ..labels.cells import Axis
 from .columns import Content, FrameColumn
-from .filling import Filling, fill_array, fill_pandas_series, to_seconds
+from .filling import GapValues, fill_array, fill_pandas_series, to_seconds
 from .frames import index_levels, pandas_seconds
 from .grid import (
     FrameColumns,
@@ -22,7 +22,7 @@ from .grid import (
 )
 
 
-def read_data_array(data: Any) -> tuple[Grid, Callable[[Filling], Any]]:
+def read_data_array(data: Any) -> tuple[Grid, Callable[[GapValues], Any]]:
     """The grid of a DataArray, and the function that fills a copy of it."""
     loaded = data.compute()  # once, if it is on disk or lazy
     axes, backend = read_axes(loaded, loaded.shape)
@@ -32,13 +32,13 @@ def read_data_array(data: Any) -> tuple[Grid, Callable[[Filling], Any]]:
         table = _as_table([column], loaded)
         grid = dataclasses.replace(vector_as_table(grid, data.name), frame=table)
 
-    def fill(filling: Filling) -> Any:
+    def fill(filling: GapValues) -> Any:
         return data.copy(data=_fill_variable(loaded, filling))
 
     return grid, fill
 
 
-def read_dataset(data: Any) -> tuple[list[Grid], Callable[[list[Filling]], Any]]:
+def read_dataset(data: Any) -> tuple[list[Grid], Callable[[list[GapValues]], Any]]:
     """A grid for the variables of each set of dimensions, and the function that fills a copy."""
     dataset = data.compute()
     # Building a DataArray scans all the Dataset's variables, so the cheaper Variables are used.
@@ -63,7 +63,7 @@ def read_dataset(data: Any) -> tuple[list[Grid], Callable[[list[Filling]], Any]]
         raise no_numbers_error("variable", [column.as_text() for column in text_variables])
     grids[0] = dataclasses.replace(grids[0], text_variables=text_variables)
 
-    def fill(fillings: list[Filling]) -> Any:
+    def fill(fillings: list[GapValues]) -> Any:
         arrays = {name: variable.data.copy() for name, variable in variables.items()}
         for grid, filling in zip(grids, fillings, strict=True):
             assert grid.column_names is not None
@@ -72,7 +72,7 @@ def read_dataset(data: Any) -> tuple[list[Grid], Callable[[list[Filling]], Any]]
                 variable = variables[name]
                 order = [grid_dims.index(dim) for dim in variable.dims]
                 estimates = filling.values[..., position].transpose(order)
-                arrays[name] = _fill_variable(variable, Filling(estimates, filling.rounding))
+                arrays[name] = _fill_variable(variable, GapValues(estimates, filling.rounding))
         return dataset.copy(data=arrays)
 
     return grids, fill
@@ -139,10 +139,10 @@ def _variable_values(variable: Any, subject: str) -> np.ndarray:
     return read_grid(flat_values, subject).values.reshape(variable.shape)
 
 
-def _fill_variable(variable: Any, filling: Filling) -> Any:
+def _fill_variable(variable: Any, filling: GapValues) -> Any:
     """A filled copy of the array inside an xarray variable."""
     if _has_numpy_numbers(variable):
         return fill_array(variable.to_numpy(), filling)
-    flat_filling = Filling(filling.values.ravel(), filling.rounding)
+    flat_filling = GapValues(filling.values.ravel(), filling.rounding)
     filled = fill_pandas_series(_as_frame_column(variable).series, flat_filling)
     return filled.reshape(variable.shape) if variable.ndim > 1 else filled

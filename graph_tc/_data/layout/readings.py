@@ -129,12 +129,8 @@ def list_readings(
         found: list[Reading] = []
         for time, clashes in clashes_by_time.items():
             found += _panels(units_by_time[time], n_others, clashes, scorer)
-        for place, clashes in enumerate(clashes_by_unit if n_others < _MAX_UNIT_COLUMNS else []):
-            for others in itertools.combinations(by_size[place + 1 :], n_others):
-                if _identify(others, clashes):
-                    in_order = tuple(sorted([clashes.key, *others], key=units.index))
-                    errors = scorer.errors([clashes.key, *others], None)
-                    found.append(Reading(in_order, None, errors, clashes.share_repeated(others)))
+        if n_others < _MAX_UNIT_COLUMNS:
+            found += _crossings(clashes_by_unit, n_others, units, scorer)
         readings += found
         # With any further column, keys that identify the rows would identify them again.
         if any(reading.share_repeated <= _MAX_SHARE_REPEATED for reading in found):
@@ -145,6 +141,23 @@ def list_readings(
             for unit in [] if time.is_guess else units_by_time[time]:
                 readings += _series_at_own_times(unit, time, clashes, scorer, hints)
     return readings
+
+
+def _crossings(
+    clashes_by_unit: list[Clashes], n_others: int, units: list[Key], scorer: Scorer
+) -> Iterator[Reading]:
+    """The readings with no time, in which a key and `n_others` after it identify the rows.
+
+    A reading lists its keys in the order of `units`.
+    """
+    keys = [clashes.key for clashes in clashes_by_unit]
+    for place, clashes in enumerate(clashes_by_unit):
+        for others in itertools.combinations(keys[place + 1 :], n_others):
+            if _identify(others, clashes):
+                crossed = [clashes.key, *others]
+                in_order = tuple(sorted(crossed, key=units.index))
+                errors = scorer.errors(crossed, None)
+                yield Reading(in_order, None, errors, clashes.share_repeated(others))
 
 
 def _panels(units: list[Key], n_units: int, clashes: Clashes, scorer: Scorer) -> Iterator[Reading]:

@@ -48,7 +48,7 @@ _PERIODS_PER_DAY = (48, 96, 144, 288)
 _LEAP_YEAR = 2000
 
 
-class _Part(NamedTuple):
+class _TimePart(NamedTuple):
     """A column that holds a part of a time, such as the month, and its value in each row."""
 
     column: FrameColumn
@@ -83,7 +83,7 @@ def with_times_of_day(dates: list[Key], columns: Sequence[FrameColumn]) -> list[
     return [finer for date in shared_dates for finer in _add_clocks(date, all_clocks)]
 
 
-def _add_clocks(date: Key, all_clocks: list[list[_Part]]) -> Iterator[Key]:
+def _add_clocks(date: Key, all_clocks: list[list[_TimePart]]) -> Iterator[Key]:
     """Yield the key of `date` plus each of the clocks that tells more of its rows apart."""
     dates = date.axis.take(date.codes)
     days = dates.to_array()
@@ -100,23 +100,24 @@ def _add_clocks(date: Key, all_clocks: list[list[_Part]]) -> Iterator[Key]:
             yield dataclasses.replace(key, is_date=True, doubt=date.doubt)
 
 
-def _find_clocks(columns: Sequence[FrameColumn]) -> Iterator[list[_Part]]:
+def _find_clocks(columns: Sequence[FrameColumn]) -> Iterator[list[_TimePart]]:
     """Yield lists of durations that may add up to the time of day."""
     for column in columns:
         times = _times_of_day(column)
         if times is None:
             times = _numbers_as_times_of_day(column)
         if times is not None:
-            yield [_Part(column, times)]
-    found: list[_Part] = []
+            yield [_TimePart(column, times)]
+    # Columns of hours and minutes are sought by name, and then by their values if that adds one.
+    n_clocks_by_name = 0
     for by_values in (False, True):
         clocks = [
-            _Part(part.column, part.values * np.timedelta64(_MINUTES_PER_UNIT[unit], "m"))
+            _TimePart(part.column, part.values * np.timedelta64(_MINUTES_PER_UNIT[unit], "m"))
             for unit, part in _find_parts(columns, by_values=by_values).items()
             if unit in ("hour", "minute")
         ]
-        if len(clocks) > len(found):
-            found = clocks
+        if len(clocks) > n_clocks_by_name:
+            n_clocks_by_name = len(clocks)
             yield clocks
 
 
@@ -164,7 +165,7 @@ def _unit_spanned(column: FrameColumn) -> str | None:
     return None
 
 
-def _find_parts(columns: Sequence[FrameColumn], *, by_values: bool) -> dict[str, _Part]:
+def _find_parts(columns: Sequence[FrameColumn], *, by_values: bool) -> dict[str, _TimePart]:
     """The parts of a date among `columns`, by unit and from the longest to the shortest."""
     units = [(column, _unit_named(column)) for column in columns]
     if by_values:
@@ -176,7 +177,7 @@ def _find_parts(columns: Sequence[FrameColumn], *, by_values: bool) -> dict[str,
         labels, codes = column.coded
         numbers = _part_numbers(labels, unit)
         if numbers is not None:
-            parts[unit] = _Part(column, numbers[codes])
+            parts[unit] = _TimePart(column, numbers[codes])
     if "day" in parts and parts["day"].values.max() > _LONGEST_MONTH:
         # These are days of the year, which already hold the month and the week.
         parts.pop("month", None)
@@ -210,7 +211,7 @@ def _number_in_text(text: str, unit: str) -> int | None:
     return parse_month(text) if unit == "month" else None
 
 
-def _join(parts: dict[str, _Part]) -> list[Column]:
+def _join(parts: dict[str, _TimePart]) -> list[Column]:
     """The times that the `parts` may stand for. Without a year, there are several."""
     longest, second, *_ = parts
     if longest == "year":
@@ -232,7 +233,7 @@ def _join(parts: dict[str, _Part]) -> list[Column]:
     return seasons
 
 
-def _as_dates(parts: dict[str, _Part]) -> Column:
+def _as_dates(parts: dict[str, _TimePart]) -> Column:
     """The dates that a year, a month or a quarter, and any shorter parts give."""
     if "month" in parts:
         months_into_year = parts["month"].values - 1
@@ -248,7 +249,7 @@ def _as_dates(parts: dict[str, _Part]) -> Column:
     return Column("dates", DATE, dates.astype("datetime64[s]"))
 
 
-def _as_count(parts: dict[str, _Part]) -> Column:
+def _as_count(parts: dict[str, _TimePart]) -> Column:
     """Combine the parts into one mixed-radix integer, such as 24 × day + hour.
 
     Each part's radix is the number of steps in its observed range.

@@ -10,7 +10,7 @@ import numpy as np
 from ..._kernels import pad_rows, padded
 from ..._memory import require_memory
 from ..._threads import Threads
-from .. import Batch, Consumer, Entries, Factors, Holdout, LocalEntries, stack_offsets
+from .. import Batch, Consumer, Entries, Factors, HashRange, LocalEntries, stack_offsets
 from .partial import Partial, add_up, as_index, equations_width, merge_partials, unpack_equations
 from .runner import Handle, Runner, positions_by_owner
 from .shard import Matrix, Shard, Summary, on_shard
@@ -121,12 +121,12 @@ class DaskEntries(Entries):
         state.pop("row_weights", None)
         return mapped
 
-    def select(self, holdout: Holdout, held: bool) -> "DaskEntries":
-        keys_of_mode = self._split_by_mode(holdout.keys)
+    def select(self, hash_range: HashRange, held: bool) -> "DaskEntries":
+        keys_of_mode = self._split_by_mode(hash_range.keys)
         arguments = []
         for summary in self._summaries:
             keys = [keys_of_mode[mode][rows] for mode, rows in enumerate(summary.rows)]
-            arguments.append((holdout._replace(keys=np.concatenate(keys)), held))
+            arguments.append((hash_range._replace(keys=np.concatenate(keys)), held))
         shards = self._on_shards(Shard.select, each=arguments)
         return DaskEntries(self._runner, shards, self.shape, self._sharded_mode)
 

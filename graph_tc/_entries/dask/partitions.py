@@ -88,7 +88,7 @@ class TaskGraph(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Rows:
+class PartitionRows:
     """One partition's rows of non-zero weight.
 
     `tally` is a `Tally` as an array: counts, such as of invalid values, taken before any row is
@@ -107,14 +107,14 @@ class Rows:
 
 
 def read_partitions(runner: Runner, X: Any, y: Any, sample_weight: Any) -> list[Handle]:
-    """A handle of `Rows` for each partition of X that is not empty.
+    """A handle of `PartitionRows` for each partition of X that is not empty.
 
     Bad values and weights are only counted in the tallies, so that an error can give their total.
     """
     require_target(y)
     empty_X = header(X)
     collections = {"X": X, "y": y}
-    read: Callable[..., Rows] = _read_rows
+    read: Callable[..., PartitionRows] = _read_rows
     if is_lazy(sample_weight):
         collections["sample_weight"] = sample_weight
     else:
@@ -129,10 +129,10 @@ def read_partitions(runner: Runner, X: Any, y: Any, sample_weight: Any) -> list[
     return _map_matching_rows(runner, read, computed)
 
 
-def _read_rows(X: Any, y: Any, sample_weight: Any = None) -> Rows:
+def _read_rows(X: Any, y: Any, sample_weight: Any = None) -> PartitionRows:
     """Read one partition by the rules for data in memory."""
     columns, values, weights, tally = read_rows(X, y, sample_weight)
-    return Rows(columns, values, weights, np.array(tally))
+    return PartitionRows(columns, values, weights, np.array(tally))
 
 
 class _Computed(NamedTuple):

@@ -12,7 +12,7 @@ from ..._checks.fits import cold_shares, warn_of_cold_score
 from ..._cp.model import Model
 from ..._data import Column, Tally, read_columns
 from ..._threads import Threads
-from .partitions import Rows, TaskGraph, is_dask_array, read_partitions
+from .partitions import PartitionRows, TaskGraph, is_dask_array, read_partitions
 from .runner import start_runner
 
 # Given the columns of X and threads, computes an array with a row for each cell.
@@ -95,7 +95,7 @@ def score_lazily(model: Model, X: Any, y: Any, sample_weight: Any, threads: Thre
     return float(1 - squared_error / scatter)
 
 
-def _score_partition(rows: Rows, model: Model) -> tuple[np.ndarray, _ScoreSums | None]:
+def _score_partition(rows: PartitionRows, model: Model) -> tuple[np.ndarray, _ScoreSums | None]:
     """The partition's tally, and its sums unless it is empty or has bad values or weights."""
     y = rows.values
     tally = Tally.from_array(rows.tally)

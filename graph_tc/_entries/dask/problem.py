@@ -28,7 +28,7 @@ from ..._data import (
 )
 from ..._threads import Threads
 from .entries import DaskEntries
-from .partitions import Rows, read_partitions
+from .partitions import PartitionRows, read_partitions
 from .runner import Handle, Runner, positions_by_owner, start_runner
 from .shard import Piece, build_shard, changed_input_error
 
@@ -113,12 +113,12 @@ class _Census(NamedTuple):
 
 
 def _take_census(runner: Runner, partitions: Sequence[Handle]) -> _Census:
-    """The census of all the `partitions`, which are handles of `Rows`."""
+    """The census of all the `partitions`, which are handles of `PartitionRows`."""
     handles = runner.map(_census_of_rows, [(partition,) for partition in partitions])
     return _merge_censuses(*runner.reduce(_merge_censuses, handles))
 
 
-def _census_of_rows(rows: Rows) -> _Census:
+def _census_of_rows(rows: PartitionRows) -> _Census:
     """The census of one partition."""
     labels = [column.distinct() for column in rows.columns]
     counts = [_count_labels(column) for column in rows.columns]
@@ -178,7 +178,7 @@ def _balanced_cuts(row_counts: np.ndarray, n_ranges: int) -> np.ndarray:
 
 
 def _encode_and_cut(
-    rows: Rows, modes: list[Mode], sharded_mode: int, cuts: np.ndarray
+    rows: PartitionRows, modes: list[Mode], sharded_mode: int, cuts: np.ndarray
 ) -> list[Piece]:
     """One partition's entries as codes, in a piece for each shard."""
     codes = []

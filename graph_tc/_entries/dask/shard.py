@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._kernels import aligned, pad_rows, padded
 from ..._threads import Threads
-from .. import Batch, Factors, Holdout, LocalEntries, factorize, stack_offsets
+from .. import Batch, Factors, HashRange, LocalEntries, factorize, stack_offsets
 from .partial import Partial, equations_width, pack_equations
 
 # Some entries: codes, values and weights, as `LocalEntries.from_codes` takes them.
@@ -122,9 +122,9 @@ class Shard:
             batch._replace(key=(*batch.key, self.stamp.checksum_of_cells))
         )
 
-    def select(self, holdout: Holdout, held: bool) -> "Shard":
-        """`holdout` has the keys of only this shard's rows."""
-        return dataclasses.replace(self, entries=self.entries.select(holdout, held))
+    def select(self, hash_range: HashRange, held: bool) -> "Shard":
+        """`hash_range` has the keys of only this shard's rows."""
+        return dataclasses.replace(self, entries=self.entries.select(hash_range, held))
 
     def divide(self, scale: float) -> "Shard":
         """A shard whose values are divided by `scale`."""

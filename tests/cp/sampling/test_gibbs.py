@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, special, stats
 
-from graph_tc._cp.priors import Regression
+from graph_tc._cp.priors import FeatureRegression
 from graph_tc._cp.priors.spectrum import log_determinants
 from graph_tc._cp.sampling.gibbs import ModeSampler
 from graph_tc._cp.sampling.priors import (
@@ -216,7 +216,7 @@ def test_the_features_coefficients_are_drawn_from_their_matrix_normal_conditiona
     adjacency = adjacency_of(kind)
     values = rng.normal(size=(60, 3))
     values -= values.mean(axis=0)
-    regression = Regression(Features(values, np.zeros(3), np.ones(60, bool)))
+    regression = FeatureRegression(Features(values, np.zeros(3), np.ones(60, bool)))
     columns = rng.normal(size=(60, 2))
     root = np.array([[2.0, 0.7], [0, 0.5]])
     prior = ColumnPrior(1.5, root, np.zeros(2), order)

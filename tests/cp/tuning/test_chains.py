@@ -10,7 +10,7 @@ from sklearn.metrics import log_loss
 from graph_tc import BayesianCPCompleter
 from graph_tc._cp.objective import SquaredError
 from graph_tc._cp.objective.losses.poisson import Poisson
-from graph_tc._cp.sampling import ChainInputs, Rows
+from graph_tc._cp.sampling import ChainInputs, RowSummary
 from graph_tc._cp.tuning import Validator, begin_chains, chains, make_folds
 from graph_tc._entries import Factors
 from tests.cp.tuning.common import noisy_cells, normal_factors, objective_of
@@ -24,7 +24,7 @@ def begin(tensor, noise, **options):
     """The beginning of two chains of rank 5, with biases, on a third of the cells."""
     rng = np.random.default_rng(0)
     objective = objective_of(*noisy_cells(tensor, 1 / 3, noise), tensor.shape, bias=True)
-    inputs = ChainInputs.of(objective, Rows(1.0, are_whole_numbers=False))
+    inputs = ChainInputs.of(objective, RowSummary(1.0, are_whole_numbers=False))
     return begin_chains(objective, inputs, 5, 2, rng, math.inf, **options)
 
 
@@ -68,7 +68,7 @@ def test_only_under_a_link_are_the_chains_shared_between_models_that_err_in_oppo
     rng = np.random.default_rng(0)
     folds = list(make_folds(objective.entries, rng))
     validator = Validator(objective, folds, math.inf)
-    inputs = ChainInputs.of(objective, Rows(1.0, are_whole_numbers=False))
+    inputs = ChainInputs.of(objective, RowSummary(1.0, are_whole_numbers=False))
     pilots = chains._Pilots(validator, folds, inputs, 2, rng)
 
     def draws_of_constant(value):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from graph_tc._data.problem import read_problem
-from graph_tc._entries import Factors, Holdout
+from graph_tc._entries import Factors, HashRange
 from graph_tc._entries.dask import read_dask_problem
 from graph_tc._entries.dask.entries import DaskEntries
 from graph_tc._entries.dask.shard import Shard, build_shard, on_shard
@@ -74,13 +74,13 @@ def test_every_sum_matches_the_local_one(request, backend, shape, count, rank, w
         assert isinstance(found, DaskEntries)
         assert len(found._shards) > 1
         (kept, held), (local_kept, local_held) = (
-            entries.split(Holdout(keys[0], 0.1, 0.4)) for entries in (found, expected)
+            entries.split(HashRange(keys[0], 0.1, 0.4)) for entries in (found, expected)
         )
         # The splits must keep the old unit.
         assert_allclose(found.normalize(), expected.normalize())
         assert_same_sums(found, expected, rank)
         assert_same_sums(held, local_held, rank)
-        fibres = Holdout(keys[1], 0.0, 0.5)
+        fibres = HashRange(keys[1], 0.0, 0.5)
         for part, local_part in zip(kept.split(fibres), local_kept.split(fibres), strict=True):
             assert_same_sums(part, local_part, rank)
 

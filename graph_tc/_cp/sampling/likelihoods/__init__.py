@@ -1,6 +1,6 @@
 """The likelihood that matches each loss, written as a mixture of normal distributions."""
 
-from .base import Likelihood, Rows, VarianceBounds
+from .base import Likelihood, RowSummary, VarianceBounds
 from .bernoulli import Bernoulli
 from .counts import NegativeBinomial
 from .normal import Normal, Student
@@ -10,4 +10,4 @@ LIKELIHOODS: dict[str, type[Likelihood]] = {
     for likelihood in (Normal, Student, NegativeBinomial, Bernoulli)
 }
 
-__all__ = ["LIKELIHOODS", "Likelihood", "Rows", "VarianceBounds"]
+__all__ = ["LIKELIHOODS", "Likelihood", "RowSummary", "VarianceBounds"]

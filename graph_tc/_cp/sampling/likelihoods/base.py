@@ -10,7 +10,7 @@ from ...._entries import Batch, Entries, Factors
 from ...objective import Loss
 
 
-class Rows(NamedTuple):
+class RowSummary(NamedTuple):
     """A summary of the input's observations (rows of X), before repeats of a cell were merged.
 
     Intervals are for one new observation of weight `mean_weight`, and not for a cell's mean.
@@ -43,7 +43,7 @@ class Likelihood(ABC):
 
     loss_name: ClassVar[str]
 
-    def __init__(self, loss: Loss, rows: Rows) -> None:
+    def __init__(self, loss: Loss, rows: RowSummary) -> None:
         self.loss = loss
         self.rows = rows
         self.dispersion = 0.0
