@@ -12,7 +12,7 @@ from scipy import optimize
 
 from .._threads import Threads
 from .boosting import can_boost, cross_fit, n_rounds_for, split_groups
-from .estimates import ESTIMATES, Interpolation, is_always_kept
+from .estimates import ESTIMATES, Interpolation
 from .examples import Cells, Examples, effective_weights, wild_limit, without_wild
 from .gaps import GAP_KINDS, GapKind, likeness_of_kinds
 from .trees import Trees
@@ -78,14 +78,15 @@ class Blend(NamedTuple):
         return dict(zip(self.estimates, means.tolist(), strict=True))
 
     def useful_estimates(self, examples: Examples) -> list[str]:
-        """Those that are always kept, and those with some weight in a held-out kind of gap."""
+        """Those that are essential, and those with some weight in a held-out kind of gap."""
         weights = self.weights_of(examples.cells)
         kinds = examples.cells.gap_kinds
         most = np.max([weights[kinds == kind].mean(axis=0) for kind in np.unique(kinds)], axis=0)
+        essential = [name for name, estimate in ESTIMATES.items() if estimate.is_essential]
         return [
             name
             for name, weight in zip(self.estimates, most, strict=True)
-            if weight >= _LEAST_WEIGHT or name == self.exact or is_always_kept(name)
+            if weight >= _LEAST_WEIGHT or name == self.exact or name in essential
         ]
 
     def without_light_weights(self) -> "Blend":

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 # The shares of the allowed time after which no more of each sort of work is begun. A trial that is
 # under way is cut short there. The rest of the time is for the fit to all the entries.
-FORM_SEARCH_ENDS = 0.3
+ENCODING_ENDS = 0.3
 TRIALS_END = 0.55
 BOOSTING_ENDS = 0.7
 

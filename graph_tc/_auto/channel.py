@@ -9,13 +9,14 @@ from .._data import Problem
 from .budget import Budget
 from .cp_search import CPEstimate, CPFit, PenalizedEstimate, Search
 from .estimates import CP, ESTIMATES, Interpolation, Regression, SeriesProfile
-from .holdout import Holdout
+from .holdout import N_FIRST_FOLDS, Holdout
 from .judge import Judge
 from .model import Filler, GridPart
 from .new_rows import GridAxes, Groundwork
 from .options import Options
 from .plan import Plan, Planner, plan_without_holdouts
 from .scheduler import Scheduler
+from .shortlist import Shortlist, make_shortlist
 from .stacking import make_surroundings
 from .structure import make_mixtures, measure_mismatches, read_structure
 from .table import Table
@@ -44,7 +45,7 @@ def fit_channel(
     """Without hold-outs, nothing is tried, and defaults are used."""
     search = Search(problem, table, holdouts, options, budget, seed)
     if holdouts:
-        search.choose_form()
+        search.choose_encoding()
     budget.finish_step("choose the CP model")
     if table is None or not table.is_dense or options.local is False:
         return _fit_cp_alone(problem, holdouts, search, options, budget)
@@ -56,7 +57,7 @@ def _fit_cp_alone(
 ) -> FittedChannel:
     """The later steps, where there is no grid for the other estimates to work on."""
     if holdouts:
-        search.choose_rank()
+        search.tune()
     budget.finish_step("fit the estimates")
 
     plan = plan_without_holdouts(search.setting, can_interpolate=False)
@@ -85,13 +86,14 @@ def _fit_blend(
     estimates = [CPEstimate(search, table), *ESTIMATES.values(), penalized]
     threads = problem.entries.threads
     scheduler = Scheduler(estimates, table, structure, holdouts, encoding, budget, threads, seed)
-    tried = scheduler.run_trials() if holdouts else []
+    if holdouts:
+        shortlist = _try_estimates(scheduler, table, holdouts)
     budget.finish_step("fit the estimates")
 
     plan = plan_without_holdouts(search.setting, can_interpolate=structure.has_time)
     if holdouts:
         planner = _planner(problem, holdouts, search, options, budget)
-        plan = planner.blend_if_better(table, scheduler.folds, tried, options.local is True)
+        plan = planner.blend_if_better(table, scheduler.folds, shortlist, options.local is True)
     budget.finish_step("blend and calibrate")
 
     groundwork = None
@@ -109,13 +111,12 @@ def _fit_blend(
         )
 
     budget.report(f"fitting all the entries: {plan.setting.describe()}")
-    # The cells' features use the CP model's filling, even if it has no weight in the blend.
-    weights = {CP: 0.0} | plan.weights
-    whole = scheduler.refit(weights)
+    # The CP model is fitted even if it has no weight, since it is the `estimator_`.
+    whole = scheduler.refit({CP: 0.0} | plan.weights)
     cp = whole.learned[CP]["fit"]
     grid = None
     if plan.blend is not None:
-        surroundings = make_surroundings(table, whole, list(weights), plan.main_estimates)
+        surroundings = make_surroundings(table, whole, list(plan.weights), plan.main_estimates)
         grid = GridPart(
             axes=table.axes,
             others=make_mixtures(problem, table, encoding),
@@ -125,15 +126,29 @@ def _fit_blend(
             end_guide=plan.blend.best_beyond_ends(),
         )
     model = _make_filler(problem, options, plan, cp, grid, groundwork)
-    rivals = {name: scheduler.held_out_values(name) for name in tried if name == Interpolation.name}
+    rivals = {}
+    if holdouts and structure.has_time:
+        rivals[Interpolation.name] = scheduler.held_out_values(Interpolation.name)
     return FittedChannel(model, cp, plan, rivals)
+
+
+def _try_estimates(scheduler: Scheduler, table: Table, holdouts: Sequence[Holdout]) -> Shortlist:
+    """Try every estimate on the first folds, and those that help there on the others too."""
+    tried = scheduler.run_trials()
+    first = slice(N_FIRST_FOLDS)
+    shortlist = make_shortlist(table, holdouts[first], scheduler.folds[first], tried)
+    on_every_fold = scheduler.fit_later_folds(shortlist.for_blend)
+    # The cells' features gain by the CP model's filling, even where it has no weight.
+    kept = [name for name in on_every_fold if name in shortlist.for_blend or name == CP]
+    heaviest = [name for name in shortlist.heaviest if name in kept]  # unless one has diverged
+    return shortlist._replace(for_blend=kept, heaviest=heaviest or kept)
 
 
 def _planner(
     problem: Problem, holdouts: Sequence[Holdout], search: Search, options: Options, budget: Budget
 ) -> Planner:
     judge = Judge(problem, holdouts, search.slice_units, options.bounds)
-    return Planner(problem, judge, search.trial_for(judge), budget)
+    return Planner(problem, judge, search, budget)
 
 
 def _make_filler(

@@ -92,5 +92,4 @@ def _graph(problem: Problem, table: Table | None, plan: Plan, cp: CPFit, axis: i
         return "given, thinned" if plan.setting.encoding.thins_graphs else "given"
     if cp.part.model.modes[axis].layout == "chain" or (table is not None and table.chains[axis]):
         return "chain"
-    is_learned = plan.setting.learns_graphs and cp.posterior.graph_strength[axis] > 0
-    return "similarity" if is_learned else None
+    return None

@@ -80,9 +80,7 @@ def encode_channel(problem: Problem, kinds: ColumnKinds, channel: int) -> Proble
     encoded = LocalEntries.from_codes(
         codes, values, weights, entries.shape, entries.threads, entries.symmetric
     )
-    # A channel is a real number of either sign, even if the values were whole or positive.
-    tally = problem.tally._replace(n_negative=1, n_fractional=1, n_zeros=0, n_ones=0)
-    return dataclasses.replace(problem, entries=encoded, tally=tally)
+    return dataclasses.replace(problem, entries=encoded, tally=problem.tally.with_values(values))
 
 
 def find_constraints(

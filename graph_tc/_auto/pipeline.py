@@ -28,8 +28,8 @@ from .options import read_options
 from .table import Table, read_table
 from .validation import held_out_rmses
 
-# The names of the steps, in the order in which callbacks receive them. The CP model's rank is
-# chosen in the third.
+# The names of the steps, in the order in which callbacks receive them. The second chooses the
+# encoding of y, and the third the rest of the CP model's setting.
 STEPS = ("hold out", "choose the CP model", "fit the estimates", "blend and calibrate", "refit")
 
 

@@ -1,6 +1,5 @@
 """What the hold-outs decide: the blend of the estimates, and the calibration of its errors."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,11 +10,12 @@ from .._data import Problem
 from .blend import Blend, FittedBlend, fit_correction, fit_weights
 from .budget import BOOSTING_ENDS, Budget
 from .calibrate import Calibration, Distribution, HeldOutErrors, calibrate
-from .cp_search import CPTrial, Setting
-from .estimates import CP, ESTIMATES, Interpolation, needs_cp
+from .cp_search import Search, Setting
+from .estimates import CP, Interpolation, cp_weight
 from .examples import Examples
 from .judge import Judge
 from .scheduler import FilledGrid
+from .shortlist import Shortlist
 from .stacking import make_examples
 from .table import Table
 
@@ -23,9 +23,6 @@ from .table import Table
 _LEAST_GAIN = 0.01
 _BENEFIT_OF_DOUBT = 0.5  # the share by which a blend of series may have a higher error
 _NEARLY_ALL = 0.9  # of the blend's weight
-# The CP model has seen the rows on which the filling of new ones is rehearsed, which flatters it.
-# So it is a candidate there only if it has earned this weight on held-out cells.
-_CP_FOR_NEW_ROWS = 0.5
 
 
 class Plan(NamedTuple):
@@ -70,21 +67,22 @@ def plan_without_holdouts(setting: Setting, can_interpolate: bool) -> Plan:
 
 
 class Planner:
-    """Learns from the entries that the `judge` scores. `cp` is the CP model's trial on them."""
+    """Learns from the entries that the `judge` scores. `search` has chosen the CP model."""
 
-    def __init__(self, problem: Problem, judge: Judge, cp: CPTrial, budget: Budget) -> None:
+    def __init__(self, problem: Problem, judge: Judge, search: Search, budget: Budget) -> None:
         self._problem = problem
         self._judge = judge
-        self._cp = cp
+        self._search = search
         self._budget = budget
         self._threads = problem.entries.threads
-        self._encoding = cp.setting.encoding
+        self._encoding = search.setting.encoding
+        self._first_cp = search.fit_to_holdout(0).part
         self._groups = np.concatenate([holdout.groups for holdout in judge.holdouts])
         # Intervals are for one new observation, and not for the mean of a cell's repeated ones.
         self._observed = self._encoding.kind.encode(judge.truth) + self._noise_lost_in_means()
 
     def cp_alone(self) -> Plan:
-        cp = self._cp
+        cp = self._search.trial_for(self._judge)
         cells = cp.parts[0].describe(cp.centres, cp.deviations)
         errors = (self._observed - cp.centres) / cp.deviations
         held = HeldOutErrors(cells, errors, cp.centres, self._groups)
@@ -95,30 +93,17 @@ class Planner:
         return self._scored(Plan(cp.setting, calibration, {CP: 1.0}), predicted)
 
     def blend_if_better(
-        self, table: Table, folds: Sequence[FilledGrid], tried: list[str], must_blend: bool
+        self, table: Table, folds: Sequence[FilledGrid], shortlist: Shortlist, must_blend: bool
     ) -> Plan:
-        """The blend of the estimates that were `tried`, unless the CP model alone is as good."""
-        holdouts = self._judge.holdouts
-        n_columns = table.shape[-1]
-
-        # A first blend of them all shows which estimates are worth fitting again.
-        examples = make_examples(table, holdouts, folds, tried, main_estimates=[CP])
-        of_all = fit_weights(examples, tried, n_columns).blend
-        useful = of_all.useful_estimates(examples)
-        first_weights = of_all.overall_weights(examples)
-        main_estimates = _heaviest(useful, first_weights)
-        without_cp = [name for name in tried if name in ESTIMATES and not needs_cp(name)]
-        for_new_rows = fit_weights(examples, without_cp, n_columns).blend.useful_estimates(examples)
-        if cp_weight(first_weights) > _CP_FOR_NEW_ROWS:
-            for_new_rows.append(CP)
-
-        examples = make_examples(table, holdouts, folds, useful, main_estimates)
-        fitted = fit_weights(examples, useful, n_columns)
+        """The blend of the estimates on the `shortlist`, unless the CP model alone is as good."""
+        names, main_estimates, for_new_rows = shortlist
+        examples = make_examples(table, self._judge.holdouts, folds, names, main_estimates)
+        fitted = fit_weights(examples, names, n_columns=table.shape[-1])
         if self._may_boost():
             fitted = fit_correction(fitted, examples, self._threads)
         plan = self._calibrated(fitted, examples)._replace(main_estimates=main_estimates)
         self._report(plan)
-        if not (must_blend or self._is_worth_keeping(plan, table)):
+        if CP in names and not (must_blend or self._is_worth_keeping(plan, table)):
             plan = self.cp_alone()
         return plan._replace(for_new_rows=for_new_rows)
 
@@ -141,11 +126,11 @@ class Planner:
             calibration, sizes[is_uncertain] = calibrate(
                 held, weights, self._may_boost(), self._threads
             )
-        noise = self._cp.parts[0].noise
+        noise = self._first_cp.noise
         predicted = Distribution(
             centres, examples.units * sizes, calibration.shape, noise, is_blend=True
         )
-        return self._scored(Plan(self._cp.setting, calibration, weights, blend), predicted)
+        return self._scored(Plan(self._search.setting, calibration, weights, blend), predicted)
 
     def _scored(self, plan: Plan, predicted: Distribution) -> Plan:
         """The plan with its answers, given the distribution that it predicts for the encoded y."""
@@ -168,7 +153,8 @@ class Planner:
             errors = self._judge.errors(means, kind, power, by_slice=standardize is not None)
             return self._judge.mean(errors)
 
-        return error_of(plan.answers) <= allowed_ratio * error_of(self._cp.means)
+        cp = self._search.trial_for(self._judge)
+        return error_of(plan.answers) <= allowed_ratio * error_of(cp.means)
 
     def _noise_lost_in_means(self) -> np.ndarray:
         """Random noise for each scored entry, to restore what averaging its repeated rows removed.
@@ -180,9 +166,10 @@ class Planner:
         if not has_repeats or LOSSES[self._encoding.loss].has_link:
             return np.zeros(len(self._groups))
         deviations = []
-        for holdout, part in zip(self._judge.holdouts, self._cp.parts, strict=True):
+        cp = self._first_cp
+        for holdout in self._judge.holdouts:
             share_lost = np.maximum(1 - problem.row_weight / holdout.weights, 0)
-            noise = part.noise * part.model.noise_scales(holdout.columns)
+            noise = cp.noise * cp.model.noise_scales(holdout.columns)
             deviations.append(noise * np.sqrt(share_lost))
         return np.random.default_rng(0).normal(0, np.concatenate(deviations))
 
@@ -193,14 +180,3 @@ class Planner:
         terms = [f"{weight:.2f} {name}" for name, weight in plan.weights.items() if weight > 0.005]
         rmse = self._judge.rmse(plan.answers)
         self._budget.report(f"blend of {', '.join(terms)}: RMSE {rmse:.4g}")
-
-
-def cp_weight(weights: dict[str, float]) -> float:
-    """That of the CP model, and of the estimates that build on it."""
-    return math.fsum(weight for name, weight in weights.items() if needs_cp(name))
-
-
-def _heaviest(names: list[str], weights: dict[str, float]) -> list[str]:
-    """Those of the `names` with at least half the greatest weight, the heaviest first."""
-    ordered = sorted(names, key=lambda name: -weights[name])
-    return [name for name in ordered if weights[name] >= weights[ordered[0]] / 2]

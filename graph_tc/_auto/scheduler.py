@@ -1,7 +1,9 @@
 """Fit the estimates of a dense table: with each hold-out hidden, and then to all the known values.
 
-A *trial* of an estimate is its fit on every hold-out. Estimates that do not build on one another
-are fitted side by side, and otherwise in the order in which they are listed, the cheapest first.
+A *fold* is the table with one hold-out hidden, and a *trial* of an estimate is its fit on the first
+folds. A small table has further folds, which are only for the estimates that did well. Estimates
+that do not build on one another are fitted side by side, and otherwise in the order in which they
+are listed, the cheapest first.
 """
 
 import dataclasses
@@ -12,10 +14,10 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from .._threads import Threads
-from .budget import TRIALS_END, Budget
+from .budget import BOOSTING_ENDS, TRIALS_END, Budget
 from .encoding import Encoding
 from .estimates import Estimate, Filling, Learned, Structure, Task
-from .holdout import Holdout
+from .holdout import N_FIRST_FOLDS, Holdout
 from .table import GappyGrid, Table, make_grid
 
 # On series, an estimate with over this many times the least error lacks the continuity from step to
@@ -89,6 +91,23 @@ class Scheduler:
             else:
                 return [name for name in self._estimates if name in self._errors]
 
+    def fit_later_folds(self, names: list[str]) -> list[str]:
+        """Fit these estimates, and those they build on, to the folds after the first.
+
+        Return the names of all the estimates that every fold then has.
+        """
+        with_bases = list(self._with_bases(dict.fromkeys(names, 1.0)))
+        deadline = self._budget.time_at(BOOSTING_ENDS)
+
+        def fit_all(number: int) -> None:
+            for name in with_bases:
+                self._fit_fold(self._estimates[name], number, deadline)
+
+        later_folds = range(N_FIRST_FOLDS, len(self.folds))
+        self._threads.map(fit_all, later_folds)
+        self._budget.note_if_past(deadline)
+        return [name for name in self._estimates if self._has_filled_every_fold(name)]
+
     def refit(self, weights: Mapping[str, float]) -> FilledGrid:
         """Fit the estimates that have `weights`, and those they build on, to the whole grid."""
         weights = self._with_bases(weights)
@@ -118,7 +137,7 @@ class Scheduler:
         return {name: totals[name] for name in self._estimates if name in totals}
 
     def _try_if_in_time(self, estimate: Estimate) -> None:
-        if estimate.is_always_kept or not self._budget.is_too_late(TRIALS_END):
+        if estimate.is_essential or not self._budget.is_too_late(TRIALS_END):
             self._try(estimate)
 
     def _tune_if_promising(self, estimate: Estimate) -> None:
@@ -127,7 +146,7 @@ class Scheduler:
             self._try(estimate)
 
     def _try(self, estimate: Estimate) -> None:
-        """Add an estimate to each fold, and to the whole grid if it learns only once."""
+        """Add an estimate to the first folds, and to the whole grid if it learns only once."""
         name = estimate.name
         deadline = self._budget.time_at(TRIALS_END)
         if estimate.learns_once:
@@ -136,34 +155,51 @@ class Scheduler:
             self.whole.fillings[name] = estimate.fill(task, self.whole.learned[name])
 
         def fit_fold(number: int) -> float:
-            fold = self.folds[number]
-            scored_rows = self._holdouts[number].cells // fold.grid.n_series
-            task = self._task(fold, estimate, deadline)
-            task = task._replace(holdout_number=number, wanted_rows=scored_rows)
-            began = time.perf_counter()
-            learned = self.whole.learned[name] if estimate.learns_once else estimate.learn(task)
-            seconds = time.perf_counter() - began
-            fold.learned[name] = learned
-            fold.fillings[name] = estimate.fill(task, learned)
-            return seconds
+            return self._fit_fold(estimate, number, deadline)
 
-        self._seconds_to_learn[name] = max(self._threads.map(fit_fold, range(len(self.folds))))
+        first_folds = range(len(self.folds))[:N_FIRST_FOLDS]
+        self._seconds_to_learn[name] = max(self._threads.map(fit_fold, first_folds))
         self._budget.note_if_past(deadline)
         error = self._mean_absolute_error(name)
         self._budget.report(f"{name}: mean absolute error {error:.4g}")
         # An estimate that has diverged counts as untried, so that it cannot spoil the blend.
-        if np.isfinite(error) or estimate.is_always_kept:
+        if np.isfinite(error) or estimate.is_essential:
             self._errors[name] = error
         else:
             self.whole.learned.pop(name, None)
+
+    def _fit_fold(self, estimate: Estimate, number: int, deadline: float) -> float:
+        """Add an estimate to one fold, and return the seconds that it took to learn."""
+        name = estimate.name
+        fold = self.folds[number]
+        scored_rows = self._holdouts[number].cells // fold.grid.n_series
+        task = self._task(fold, estimate, deadline)
+        task = task._replace(holdout_number=number, wanted_rows=scored_rows)
+        began = time.perf_counter()
+        learned = self.whole.learned[name] if estimate.learns_once else estimate.learn(task)
+        seconds = time.perf_counter() - began
+        fold.learned[name] = learned
+        fold.fillings[name] = estimate.fill(task, learned)
+        return seconds
+
+    def _has_filled_every_fold(self, name: str) -> bool:
+        """Whether an estimate was fitted to all the folds, and diverged on none."""
+        for holdout, fold in zip(self._holdouts, self.folds, strict=True):
+            if name not in fold.fillings:
+                return False
+            if not np.isfinite(fold.fillings[name].means.ravel()[holdout.cells]).all():
+                return False
+        return True
 
     def _refit_one(self, name: str, weight: float) -> None:
         """If there is no time to learn again, what the first fold learned is used."""
         estimate = self._estimates[name]
         task = self._task(self.whole, estimate, self._budget.time_at(1.0))._replace(weight=weight)
         was_tried = name in self._seconds_to_learn
+        if was_tried:
+            task = task._replace(learned_in_trial=self.folds[0].learned[name])
         if was_tried and not self._budget.can_refit(self._seconds_to_learn[name]):
-            learned = self.folds[0].learned[name]
+            learned = task.learned_in_trial
         else:
             deadline = self._budget.deadline_for_refit()
             learned = estimate.learn(task._replace(deadline=deadline))
@@ -185,18 +221,19 @@ class Scheduler:
         )
 
     def _mean_absolute_error(self, name: str) -> float:
-        """An estimate's error at the scored cells, each over the scale of its series.
+        """An estimate's error at the first folds' scored cells, each over its series' scale.
 
         It is infinite if the estimate gave NaN.
         """
+        holdouts = self._holdouts[:N_FIRST_FOLDS]
         errors = []
-        for holdout, fold in zip(self._holdouts, self.folds, strict=True):
+        for holdout, fold in zip(holdouts, self.folds, strict=False):
             units = fold.grid.units
             steps, series = np.divmod(holdout.cells, fold.grid.n_series)
             encoded = units.kind.encode(holdout.values)
             truth = units.standardize(encoded, fold.grid.ticks[steps], series)
             standard_errors = fold.fillings[name].means.ravel()[holdout.cells] - truth
             errors.append(standard_errors * units.relative_sizes(series))
-        importance = np.concatenate([holdout.importance for holdout in self._holdouts])
+        importance = np.concatenate([holdout.importance for holdout in holdouts])
         error = np.average(np.abs(np.concatenate(errors)), weights=importance)
         return float(np.nan_to_num(error, nan=np.inf))

@@ -27,7 +27,9 @@ def held_out_rmses(
     if not first_holdouts:
         return {"model": math.nan}
     importance = np.concatenate([holdout.importance for holdout in first_holdouts])
-    truths = [np.concatenate([holdout.values for holdout in own]) for own in holdouts]
+    truths = []
+    for holdouts_of_channel in holdouts:
+        truths.append(np.concatenate([holdout.values for holdout in holdouts_of_channel]))
     answers = [channel.plan.answers for channel in channels]
     if constraints:
         assert table is not None

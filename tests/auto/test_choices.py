@@ -199,17 +199,6 @@ def test_biases_are_dropped_where_they_only_add_noise():
     assert not fit_cp(tensor, 0.03, rng, rank=1, loss="squared_error").choices_["bias"]
 
 
-def test_a_graph_is_learned_where_sparse_rows_fall_into_groups():
-    rng = np.random.default_rng(0)
-    tastes = rng.choice([-1.0, 1.0], (6, 300))
-    groups = rng.integers(6, size=600)
-    ratings = tastes[groups] + rng.normal(0, 1, (600, 300))
-    # The ratings are noisy, but each group also has its own columns that it tends to rate.
-    is_popular = rng.random(tastes.shape) < 0.2
-    model = fit_cp(ratings, np.where(is_popular[groups], 0.14, 0.005), rng, rank=6)
-    assert "similarity" in model.choices_["graphs"].values()
-
-
 def test_the_order_of_sparse_records_is_not_used_if_they_are_said_to_be_independent():
     rng = np.random.default_rng(0)
     truth = np.sin(np.arange(600)[:, None] / 60) * rng.normal(size=60)

@@ -26,7 +26,7 @@ class CPEstimate(Estimate):
     """It learns from the entries, with their weights and graphs, and not from the grid."""
 
     name = CP
-    is_always_kept = True
+    is_essential = True
     can_be_tuned = True
 
     def __init__(self, search: Search, table: Table) -> None:
@@ -34,7 +34,7 @@ class CPEstimate(Estimate):
         self._table = table
 
     def tune(self) -> bool:
-        return self._search.choose_rank()
+        return self._search.tune()
 
     def learn(self, task: Task) -> Learned:
         if task.holdout_number is None:

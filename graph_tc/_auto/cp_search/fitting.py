@@ -16,6 +16,7 @@ from .problems import problem_for
 from .setting import Setting
 
 _SPARSE_MATRIX = 0.25  # a share of known cells, below which the graphs' order is worth choosing
+_MOSTLY_KNOWN = 0.5  # a share of known cells, from which a tensor needs only short runs
 _FULL_ROW = 80  # entries for each row of the factors, with which the sampler mixes from any start
 # The final fit gets this many multiplications for each entry and mode, within limits.
 _WORK_PER_ENTRY = 1e6
@@ -26,6 +27,7 @@ _FEWEST_SWEEPS = 40
 _FEWEST_MATRIX_SWEEPS = 16  # The sampler mixes fast on a dense matrix.
 _MOST_TRIAL_SWEEPS = 120
 _MOST_FINAL_SWEEPS = 900  # of all the Markov chains together
+_WEIGHT_FOR_FULL_EFFORT = 0.9
 _SWEEPS_FOR_MORE_CHAINS = (120, 300)  # from which there are two Markov chains, and three
 _MOST_KEPT = 3e7  # numbers in the draws
 _DRAWS_IF_FULL = 60
@@ -57,13 +59,16 @@ class CPFitter:
         self._seed = seed
         self._is_matrix = len(problem.modes) == 2 and table is not None
         self._fewest_sweeps = _FEWEST_MATRIX_SWEEPS if self._is_matrix else _FEWEST_SWEEPS
+        share_known = problem.entries.count / math.prod(problem.entries.shape)
+        # The sampler then forgets its start within a few sweeps. Where most of a tensor is gaps,
+        # short trials would cost up to 15% in error.
+        self._mixes_fast = self._is_matrix or (table is not None and share_known >= _MOSTLY_KNOWN)
         n_rows = sum(np.count_nonzero(weights) for weights in problem.entries.row_weights)
         # Whether each row of the factors has many entries, as it has in any dense matrix.
         self.has_full_rows = self._is_matrix or bool(problem.entries.count >= _FULL_ROW * n_rows)
         # Rows with many entries are fitted alike at either order, and the first is faster. On a
         # smooth surface with a tenth known, choosing the order cut the error by 15%.
-        is_mostly_gaps = problem.entries.count < _SPARSE_MATRIX * math.prod(problem.entries.shape)
-        is_sparse_matrix = self._is_matrix and is_mostly_gaps
+        is_sparse_matrix = self._is_matrix and share_known < _SPARSE_MATRIX
         self._graph_order = 1 if self.has_full_rows and not is_sparse_matrix else "auto"
 
     def work(self, setting: Setting, entries: Entries) -> float:
@@ -80,13 +85,18 @@ class CPFitter:
     def trial(self, setting: Setting, entries: Entries, deadline: float) -> CPFit:
         """One short Markov chain."""
         affordable = _TRIAL_SHARE * self._affordable_sweeps(setting, entries)
-        n_sweeps = np.clip(affordable, self._fewest_sweeps, _MOST_TRIAL_SWEEPS)
+        most = self._fewest_sweeps if self._mixes_fast else _MOST_TRIAL_SWEEPS
+        n_sweeps = np.clip(affordable, self._fewest_sweeps, most)
         return self._fit(setting, entries, 1, int(n_sweeps), deadline)
 
     def final(self, setting: Setting, entries: Entries, weight: float, deadline: float) -> CPFit:
-        """The sweeps grow with the CP model's `weight` in the blend, up to a weight of a half."""
+        """The sweeps grow with the square of the CP model's `weight` in the blend.
+
+        So does the part of the blend's squared error that is due to the noise of the sampler.
+        """
         affordable = min(self._affordable_sweeps(setting, entries), _MOST_FINAL_SWEEPS)
-        n_sweeps = max(int(affordable * min(2 * weight, 1)), self._fewest_sweeps)
+        effort = min(weight / _WEIGHT_FOR_FULL_EFFORT, 1) ** 2
+        n_sweeps = max(int(effort * affordable), self._fewest_sweeps)
         n_chains = 1 + sum(n_sweeps >= threshold for threshold in _SWEEPS_FOR_MORE_CHAINS)
         return self._fit(setting, entries, n_chains, n_sweeps // n_chains, deadline)
 
@@ -117,7 +127,7 @@ class CPFitter:
             graph_order=self._graph_order,
             trusts_rank=True,
             starts_quickly=self.has_full_rows,
-            is_brief=self._is_matrix and setting.encoding.loss == "squared_error",
+            is_brief=self._mixes_fast and setting.encoding.loss == "squared_error",
         )
         posterior = fit_posterior(problem, settings, np.random.default_rng(self._seed), deadline)
         model = dataclasses.replace(posterior.model, modes=_with_proven_chains(problem, posterior))

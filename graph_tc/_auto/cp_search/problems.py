@@ -10,8 +10,6 @@ from ..table import Table, Timeline
 from .setting import Setting
 
 _FEWEST_FOR_CHAIN = 4  # labels
-_FEWEST_FOR_LEARNED_GRAPH = 51  # labels
-_FEWEST_TO_COMPARE = 3  # entries for each label, without which two labels have none in common
 
 
 def problem_for(setting: Setting, given: Problem, table: Table | None, entries: Entries) -> Problem:
@@ -29,33 +27,20 @@ def problem_for(setting: Setting, given: Problem, table: Table | None, entries: 
     return dataclasses.replace(problem, entries=problem.entries.map(kind.encode_batch))
 
 
-def can_learn_graph(problem: Problem, axis: int) -> bool:
-    """Whether a mode lacks a graph, and has the labels and the entries to learn one from."""
-    n_labels = len(problem.active[axis])
-    is_large_enough = n_labels >= _FEWEST_FOR_LEARNED_GRAPH
-    has_enough_entries = problem.entries.count >= _FEWEST_TO_COMPARE * n_labels
-    return problem.sources[axis] is None and is_large_enough and has_enough_entries
-
-
 def _with_graphs(setting: Setting, problem: Problem, table: Table | None) -> Problem:
     """A mode without a graph gets a chain if it may be one, and the sampler learns how strong."""
-    sources = list(problem.sources)
     adjacencies = setting.encoding.given_graphs(problem)
     for axis, (mode, active) in enumerate(zip(problem.modes, problem.active, strict=True)):
-        if sources[axis] is not None:
+        if problem.sources[axis] is not None:
             continue
         if table is not None and table.is_dense:
             may_be_chain = table.chains[axis]
         else:
             is_ordered = has_order(mode) and len(active) >= _FEWEST_FOR_CHAIN
             may_be_chain = is_ordered and setting.follows_order
-        is_time_or_space = table is not None and may_be_chain
-        can_learn = can_learn_graph(problem, axis) and not is_time_or_space
-        if setting.learns_graphs and can_learn:
-            sources[axis] = "similarity"
-        elif may_be_chain and not _gets_chain_of_steps(problem, table, axis):
+        if may_be_chain and not _gets_chain_of_steps(problem, table, axis):
             adjacencies[axis] = chain(gaps_between(mode.positions[active]))
-    return dataclasses.replace(problem, sources=sources, adjacencies=adjacencies)
+    return dataclasses.replace(problem, adjacencies=adjacencies)
 
 
 def _gets_chain_of_steps(problem: Problem, table: Table | None, axis: int) -> bool:

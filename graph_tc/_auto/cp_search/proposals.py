@@ -1,18 +1,16 @@
 """The changes to a setting that are worth a trial, given how the best setting so far has done."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._cp.objective import LOSSES
 from ..._data import Problem
-from ..._entries import LocalEntries
 from ..options import AUTO, Options
 from ..slice_units import MIXED_UNITS, SliceSpreads
 from ..table import Table
 from ..values import VALUE_KINDS, Evidence, Real, ValueKind
-from .problems import can_learn_graph
 from .setting import Setting
 from .trial import CPTrial
 
@@ -31,6 +29,10 @@ class Proposal(NamedTuple):
     setting: Setting
     power: float | None = None
     tolerance: float | None = None
+
+
+# Any of the public methods of a `Proposer`.
+Propose = Callable[[CPTrial], Iterator[Proposal]]
 
 
 def possible_kinds(problem: Problem, options: Options, sample: np.ndarray) -> list[ValueKind]:
@@ -129,15 +131,6 @@ class Proposer(NamedTuple):
         """With few entries for each label, biases may do harm."""
         if not self.has_full_rows and best.setting.encoding.standardize is None:
             yield Proposal(best.setting._replace(bias=False))
-
-    def learned_graphs(self, best: CPTrial) -> Iterator[Proposal]:
-        """With few entries for each label, any graph may help."""
-        problem = self.problem
-        is_local = isinstance(problem.entries, LocalEntries)
-        if self.has_full_rows or self.table is not None or not is_local:
-            return
-        if any(can_learn_graph(problem, axis) for axis in range(len(problem.modes))):
-            yield Proposal(best.setting._replace(learns_graphs=True))
 
     def _errors_grow(self, trial: CPTrial) -> bool:
         """Whether the top third of the predictions have twice the errors of the bottom third."""

@@ -10,22 +10,21 @@ from ..._cp.tuning import RANKS, RankTrial, climb_ranks
 from ..._data import Problem
 from ..._entries import LocalEntries
 from ..._threads import Threads
-from ..budget import FORM_SEARCH_ENDS, TRIALS_END, Budget
+from ..budget import ENCODING_ENDS, TRIALS_END, Budget
 from ..encoding import Encoding
-from ..holdout import Holdout, all_entries
+from ..holdout import N_FIRST_FOLDS, Holdout, all_entries
 from ..judge import Judge
 from ..options import AUTO, Options, Period
 from ..slice_units import MIXED_UNITS, find_slice_units
 from ..table import Table
 from ..values import Real
 from .fitting import CPFit, CPFitter
-from .proposals import Proposal, Proposer, possible_kinds
+from .proposals import Proposal, Propose, Proposer, possible_kinds
 from .setting import Setting
 from .trial import CPTrial
 
 _LEAST_GAIN = 0.01  # the share by which a change must cut the error
 _PRICE_OF_ROBUSTNESS = 0.05  # the share by which Huber's loss may raise the squared error
-_MOST_TABLE_HOLDOUTS = 2  # on which the CP model of a dense table is chosen
 _LOW_RANK = 3  # tried if the rows have few entries
 _MANY_ENTRIES = 50_000  # With more, and many in each row, the search begins at the second rank.
 _MOST_WORK = 4e9  # multiplications in a sweep, beyond which the rank is not raised
@@ -35,7 +34,7 @@ _WORK_PER_SECOND = 1e9
 
 
 class Search:
-    """`setting` is the best so far. `choose_form` improves it first, and then `choose_rank`."""
+    """`setting` is the best so far. `choose_encoding` improves it first, and then `tune`."""
 
     def __init__(
         self,
@@ -61,65 +60,28 @@ class Search:
         self.setting = self._first_setting()
         if holdouts:
             is_dense = table is not None and table.is_dense
-            for_search = holdouts[:_MOST_TABLE_HOLDOUTS] if is_dense else holdouts
+            for_search = holdouts[:N_FIRST_FOLDS] if is_dense else holdouts
             self._judge = Judge(problem, for_search, self.slice_units, options.bounds)
+            truth = self._judge.truth
+            has_full_rows = self._fitter.has_full_rows
+            self._proposer = Proposer(
+                problem, table, options, self.slice_units, truth, has_full_rows
+            )
 
-    def choose_form(self) -> None:
-        """Choose everything but the rank, by testing each proposal against the best so far."""
-        self._adopt(self._run(self.setting, FORM_SEARCH_ENDS))
-        proposer = Proposer(
-            self._problem,
-            self._table,
-            self._options,
-            self.slice_units,
-            self._judge.truth,
-            self._fitter.has_full_rows,
-        )
-        for propose in (
-            proposer.thinned_graphs,
-            proposer.other_kinds,
-            proposer.standardized,
-            proposer.robust,
-            proposer.folded,
-            proposer.without_biases,
-            proposer.learned_graphs,
-        ):
-            for proposal in propose(self._best):
-                if self._budget.is_too_late(FORM_SEARCH_ENDS):
-                    return
-                trial = self._run(proposal.setting, FORM_SEARCH_ENDS)
-                if self._wins(trial, proposal):
-                    self._adopt(trial)
+    def choose_encoding(self) -> None:
+        """Choose what all the estimates share, by short runs of the CP model."""
+        self._adopt(self._run(self.setting, ENCODING_ENDS))
+        proposer = self._proposer
+        changes = proposer.thinned_graphs, proposer.other_kinds, proposer.standardized
+        self._try_changes([*changes, proposer.robust], ENCODING_ENDS)
 
-    def choose_rank(self) -> bool:
-        """Raise the rank while that lowers the error. If entries are few, try lower ranks too.
-
-        Return whether the rank has changed.
-        """
-        if self._options.rank != AUTO:
-            return False
-        first = self._best
-        setting = first.setting
-
-        def try_rank(rank: int) -> RankTrial[CPTrial]:
-            is_first = rank == setting.rank
-            trial = first if is_first else self._run(setting._replace(rank=rank), TRIALS_END)
-            return RankTrial(trial, self._judge.mean(self._errors(trial, first)), rank)
-
-        def is_late() -> bool:
-            return self._budget.is_too_late(TRIALS_END)
-
-        best = climb_ranks(try_rank, self._affordable_ranks(), is_late)
-        if not self._fitter.has_full_rows:
-            # Rank 0 is the biases alone.
-            lower_ranks = (_LOW_RANK, 0) if setting.bias else (_LOW_RANK,)
-            for rank in lower_ranks:
-                if rank < setting.rank and not is_late():
-                    best = min(best, try_rank(rank), key=lambda trial: trial.error)
-        if best.candidate is first:
-            return False
-        self._adopt(best.candidate)
-        return True
+    def tune(self) -> bool:
+        """Choose what concerns the CP model alone. Return whether the setting has changed."""
+        before = self.setting
+        self._try_changes([self._proposer.folded, self._proposer.without_biases], TRIALS_END)
+        if self._options.rank == AUTO:
+            self._choose_rank()
+        return self.setting is not before
 
     def fit_to_holdout(self, number: int) -> CPFit:
         """The model of the entries that a hold-out keeps, under the present setting."""
@@ -148,6 +110,39 @@ class Search:
         threads = self._problem.entries.threads
         fits = threads.map(self.fit_to_holdout, range(len(self._holdouts)))
         return CPTrial.of(self.setting, fits, judge, threads)
+
+    def _try_changes(self, changes: Sequence[Propose], time_share: float) -> None:
+        """Test each proposal against the best so far, until that share of the allowed time."""
+        for propose in changes:
+            for proposal in propose(self._best):
+                if self._budget.is_too_late(time_share):
+                    return
+                trial = self._run(proposal.setting, time_share)
+                if self._wins(trial, proposal):
+                    self._adopt(trial)
+
+    def _choose_rank(self) -> None:
+        """Raise the rank while that lowers the error. If entries are few, try lower ranks too."""
+        first = self._best
+        setting = first.setting
+
+        def try_rank(rank: int) -> RankTrial[CPTrial]:
+            is_first = rank == setting.rank
+            trial = first if is_first else self._run(setting._replace(rank=rank), TRIALS_END)
+            return RankTrial(trial, self._judge.mean(self._errors(trial, first)), rank)
+
+        def is_late() -> bool:
+            return self._budget.is_too_late(TRIALS_END)
+
+        best = climb_ranks(try_rank, self._affordable_ranks(), is_late)
+        if not self._fitter.has_full_rows:
+            # Rank 0 is the biases alone.
+            lower_ranks = (_LOW_RANK, 0) if setting.bias else (_LOW_RANK,)
+            for rank in lower_ranks:
+                if rank < setting.rank and not is_late():
+                    best = min(best, try_rank(rank), key=lambda trial: trial.error)
+        if best.candidate is not first:
+            self._adopt(best.candidate)
 
     def _adopt(self, trial: CPTrial) -> None:
         self._best = trial

@@ -12,7 +12,6 @@ class Setting(NamedTuple):
     rank: int
     bias: bool = True
     is_folded: bool = False  # whether time is two modes: the cycle, and the phase within it
-    learns_graphs: bool = False  # for the modes that have none, from the entries
     follows_order: bool = True  # whether a mode with ordered labels and no graph may get a chain
 
     def encoded(self, **changes: Any) -> "Setting":
@@ -26,7 +25,6 @@ class Setting(NamedTuple):
             f"mode {encoding.standardize} standardized": encoding.standardize is not None,
             "no biases": not self.bias,
             "folded": self.is_folded,
-            "learned graphs": self.learns_graphs,
             "thinned graphs": encoding.thins_graphs,
         }
         present = [trait for trait, is_present in traits.items() if is_present]

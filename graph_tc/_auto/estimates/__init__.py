@@ -1,5 +1,6 @@
 """The estimates of a dense table's gaps, which the blend weighs against one another."""
 
+import math
 from collections.abc import Iterable
 
 from .base import CP, Estimate, Filling, Learned, Structure, Task
@@ -50,12 +51,13 @@ def with_bases(names: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(ordered))
 
 
-def is_always_kept(name: str) -> bool:
-    return ESTIMATES[name].is_always_kept if name in ESTIMATES else name == CP
-
-
 def needs_cp(name: str) -> bool:
     return CP in with_bases([name])
+
+
+def cp_weight(weights: dict[str, float]) -> float:
+    """That of the CP model, and of the estimates that build on it."""
+    return math.fsum(weight for name, weight in weights.items() if needs_cp(name))
 
 
 __all__ = [
@@ -71,7 +73,7 @@ __all__ = [
     "SmootherOnProfile",
     "Structure",
     "Task",
-    "is_always_kept",
+    "cp_weight",
     "needs_cp",
     "with_bases",
 ]

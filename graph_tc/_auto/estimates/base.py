@@ -65,6 +65,7 @@ class Task(NamedTuple):
     seed: int = 0
     deadline: float = math.inf
     holdout_number: int | None = None  # of the hold-out whose cells are hidden, if any are
+    learned_in_trial: Learned = {}  # on the first fold, if this is the refit  # noqa: RUF012
     weight: float = 1.0  # that the estimate has in the blend, with all those that build on it
     wanted_rows: np.ndarray | None = None  # If given, only these need a good filling.
 
@@ -82,7 +83,7 @@ class Estimate(ABC):
     # Whether it has so few parameters that learning them once, held-out cells included, hardly
     # biases its score. Its base must then learn once too.
     learns_once: ClassVar[bool] = False
-    is_always_kept: ClassVar[bool] = False  # if it costs next to nothing, or others rely on it
+    is_essential: ClassVar[bool] = False  # whether it is tried even if time has run out
     # Whether a gap can follow exactly from the known values. Its deviation there is next to 0.
     can_be_exact: ClassVar[bool] = False
     # Whether it fills new rows together with the training rows before them, across any pause.

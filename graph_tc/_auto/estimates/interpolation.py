@@ -11,7 +11,7 @@ class SeriesProfile(Estimate):
     """The mean of the series at that phase of its cycles, which is 0 in standard units."""
 
     name = "profile"
-    is_always_kept = True
+    is_essential = True
 
     def fill(self, task: Task, learned: Learned) -> Filling:
         return Filling(np.zeros(task.grid.known.shape, np.float32))
@@ -25,7 +25,7 @@ class Interpolation(Estimate):
 
     name = "interpolation"
     uses_history = True
-    is_always_kept = True
+    is_essential = True
 
     def applies_to(self, structure: Structure, is_known: np.ndarray) -> bool:
         return structure.has_time

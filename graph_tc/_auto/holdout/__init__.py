@@ -1,5 +1,5 @@
 """Hold out known entries that look like the real gaps."""
 
-from .folds import Holdout, all_entries, make_holdouts
+from .folds import N_FIRST_FOLDS, Holdout, all_entries, make_holdouts
 
-__all__ = ["Holdout", "all_entries", "make_holdouts"]
+__all__ = ["N_FIRST_FOLDS", "Holdout", "all_entries", "make_holdouts"]

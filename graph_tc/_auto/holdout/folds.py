@@ -23,6 +23,7 @@ _LEAST_PORTION = 0.25  # of that share, for a shape of gap that is rare but does
 _ENOUGH_HELD = 1500  # cells in all the hold-outs
 _ENOUGH_FOR_EMPTY_SERIES = 15_000  # The cells of one series repeat one another, so more are needed.
 _MOST_FOLDS = 6
+N_FIRST_FOLDS = 2  # of a dense table, on which settings and estimates are chosen
 _MOST_SPARSE_FOLDS = 4
 _MOST_FOR_CP = 1_500_000  # entries of a dense table. The other estimates see them all.
 _HELD_PER_SECOND = 15_000  # of `max_time`: blending so many takes about a tenth of it

@@ -74,6 +74,9 @@ class Surroundings:
         return np.where(np.isnan(known), self._centres(cells), known)
 
     def _cp_values(self, cells: np.ndarray) -> np.ndarray:
+        """The CP model's filling. Where it was dropped, the centres stand in for it."""
+        if CP not in self.fillings:
+            return self._centres(cells)
         return self.fillings[CP].means.ravel()[cells]
 
     def _stride_and_positions(self, cells: np.ndarray, axis: int) -> tuple[int, np.ndarray]:

@@ -45,12 +45,8 @@ def seems_a_chain(
     if problem.sources[axis] is not None and not _follows_order(problem.graphs[axis]):
         return False
     is_lone_series = size == math.prod(sizes)
-    if size < _FEWEST_TO_TEST:
-        # Only a chain can fill the many empty years between a few censuses.
-        is_mostly_empty = 2 * size < np.ptp(warm[axis]) and problem.sources[axis] is None
-        return is_lone_series or is_mostly_empty or size == max(sizes) >= 4
-    if is_lone_series and size < _FEWEST_TO_DOUBT:
-        return True
+    if size < (_FEWEST_TO_DOUBT if is_lone_series else _FEWEST_TO_TEST):
+        return _is_chain_on_trust(problem, axis, warm)
     fibres = _sample_of_fibres(axis, codes, values, warm)
     if size < SHORTEST_TIME_AXIS and 2 * size < math.prod(sizes) // size:
         # Otherwise neighbouring columns that are in like units would pass for a chain.
@@ -58,6 +54,15 @@ def seems_a_chain(
     correlation, n_pairs = _correlation_of_neighbours(fibres)
     by_chance = min(3 / math.sqrt(max(n_pairs, 1)), 0.4)
     return correlation > max(_LEAST_CORRELATION, by_chance)
+
+
+def _is_chain_on_trust(problem: Problem, axis: int, warm: list[np.ndarray]) -> bool:
+    """For a mode that is too short to test: whether its order is all that there is to go by."""
+    size = len(warm[axis])
+    is_longest = size == max(map(len, warm))
+    # Only a chain can fill the many empty years between a few censuses.
+    is_mostly_empty = 2 * size < np.ptp(warm[axis]) and problem.sources[axis] is None
+    return is_longest or is_mostly_empty
 
 
 def _follows_order(graph: Graph) -> bool:

@@ -69,6 +69,7 @@ class Field(Estimate):
             np.random.default_rng(task.seed),
             task.deadline,
             task.threads,
+            start=task.learned_in_trial.get("spectrum"),
         )
         return {"spectrum": spectrum}
 

@@ -15,7 +15,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 from ...._threads import Threads
 from .basis import Basis, multiply_along, principal_axes
 
-_ROUNDS = 10  # of stochastic EM
+_ROUNDS = 6  # of stochastic EM. Ten were no more accurate on seven large tables.
+_ROUNDS_FROM_START = 3  # if it begins at a spectrum that was learned from most of the values
 _STEPS_IN_ROUND = 25  # of CG, which goes on from round to round
 _FINAL_STEPS = 120
 _TOL = 2e-3  # CG's residual, relative to that of a draw from the field
@@ -114,10 +115,12 @@ def learn_spectrum(
     rng: np.random.Generator,
     deadline: float,
     threads: Threads,
+    start: Spectrum | None = None,
 ) -> Spectrum:
     """Draw the gaps, smooth the periodogram of the whole, and repeat.
 
-    The axes in `principal` take their principal axes as vectors, anew in each round.
+    The axes in `principal` take their principal axes as vectors, anew in each round. A `start`
+    is a spectrum that was learned on a grid of the same shape.
     """
     grid = _PaddedGrid(values, guess, basis.chains)
     shape = grid.values.shape
@@ -131,8 +134,8 @@ def learn_spectrum(
 
     # The same noise in every round, so that each solve can go on from the last.
     noise = rng.standard_normal(shape, np.float32)
-    spectrum = estimate_spectrum()
-    for _ in range(_ROUNDS):
+    spectrum = start or estimate_spectrum()
+    for _ in range(_ROUNDS_FROM_START if start else _ROUNDS):
         if time.perf_counter() >= deadline:
             break
         grid.solve(spectrum.basis, spectrum.power(shape), _STEPS_IN_ROUND, threads, noise)
