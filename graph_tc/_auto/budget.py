@@ -7,7 +7,7 @@ from collections.abc import Callable
 # under way is cut short there. The rest of the time is for the fit to all the entries.
 ENCODING_ENDS = 0.3
 TRIALS_END = 0.55
-BOOSTING_ENDS = 0.7
+BLENDING_ENDS = 0.7  # with its boosted trees. The fits to the later folds are cut short here.
 
 
 class Budget:
@@ -16,7 +16,8 @@ class Budget:
     The span is divided into equal *parts*, one for each run through the steps of the fit. There is
     only one, unless y has several channels. Each step may last until some share of its part.
 
-    `on_step` is told of each finished step, and may end the fit early by returning True.
+    `on_step` is told of each finished step, and may end the fit early by returning True. With
+    several parts, it is told only of the last one's steps.
     """
 
     def __init__(
@@ -34,7 +35,7 @@ class Budget:
     @property
     def was_cut_short(self) -> bool:
         """Whether any work was left out for lack of time, and not at a callback's request."""
-        return self._has_run_out and not self._was_stopped
+        return self._has_run_out
 
     def begin_part(self, part: int, n_parts: int) -> None:
         """Go on to part number `part` of `n_parts`. `on_step` is called only in the last part."""
@@ -57,15 +58,18 @@ class Budget:
         """Whether a `deadline` has passed. If so, the work that had it counts as cut short."""
         is_late = time.perf_counter() >= deadline
         if is_late:
-            self._has_run_out = True
+            self._note_lack_of_time()
         return is_late
 
     def deadline_for_refit(self) -> float:
-        """An estimate's last fit may take half of the time left, since others may follow."""
+        """An estimate's last fit may take half of the time left, since other work follows it."""
         return (time.perf_counter() + self.time_at(1.0)) / 2
 
     def can_refit(self, seconds: float) -> bool:
-        """Whether an estimate's last fit would have at least the `seconds` that its trial took."""
+        """Whether an estimate's last fit would have at least the `seconds` that its trial took.
+
+        An answer of False counts for `was_cut_short`.
+        """
         return not self.note_if_past(self.deadline_for_refit() - seconds)
 
     def afford(self, wanted: float, per_second: float) -> float:
@@ -73,11 +77,12 @@ class Budget:
 
         It sizes the work that cannot be broken off, by the part's whole length and not by the time
         that is left. A part counts as at least a second, so small amounts are always granted.
+        Granting less than is wanted counts for `was_cut_short`.
         """
         seconds = max((self._deadline - self._began) / self._n_parts, 1.0)
         if wanted <= per_second * seconds:
             return wanted
-        self._has_run_out = True
+        self._note_lack_of_time()
         return per_second * seconds
 
     def report(self, message: str) -> None:
@@ -91,3 +96,7 @@ class Budget:
         if is_last_part and self._on_step(name):
             self._was_stopped = True
             self._deadline = self._began  # Every share of the time is now past.
+
+    def _note_lack_of_time(self) -> None:
+        if not self._was_stopped:
+            self._has_run_out = True

@@ -55,7 +55,7 @@ def fit_channel(
 def _fit_cp_alone(
     problem: Problem, holdouts: Sequence[Holdout], search: Search, options: Options, budget: Budget
 ) -> FittedChannel:
-    """The later steps, where there is no grid for the other estimates to work on."""
+    """The later steps, on sparse data or under ``local=False``."""
     if holdouts:
         search.tune()
     budget.finish_step("fit the estimates")
@@ -98,6 +98,7 @@ def _fit_blend(
 
     groundwork = None
     if table.timeline.axis == 0 and (holdouts or structure.has_time):
+        # Until the refit, only the estimates that learn once have seen the whole grid.
         learned_once = dict(scheduler.whole.learned)
         plain = [SeriesProfile.name, Interpolation.name, Regression.name]
         groundwork = Groundwork(
@@ -138,10 +139,10 @@ def _try_estimates(scheduler: Scheduler, table: Table, holdouts: Sequence[Holdou
     first = slice(N_FIRST_FOLDS)
     shortlist = make_shortlist(table, holdouts[first], scheduler.folds[first], tried)
     on_every_fold = scheduler.fit_later_folds(shortlist.for_blend)
-    # The cells' features gain by the CP model's filling, even where it has no weight.
+    # If every fold has the CP model's filling, it stays even without weight, as a feature.
     kept = [name for name in on_every_fold if name in shortlist.for_blend or name == CP]
-    heaviest = [name for name in shortlist.heaviest if name in kept]  # unless one has diverged
-    return shortlist._replace(for_blend=kept, heaviest=heaviest or kept)
+    main = [name for name in shortlist.main_estimates if name in kept]  # unless one has diverged
+    return shortlist._replace(for_blend=kept, main_estimates=main or kept)
 
 
 def _planner(

@@ -16,7 +16,9 @@ def mean_products(grid: np.ndarray, axis: int) -> np.ndarray:
 
 def correlations(grid: np.ndarray, axis: int) -> np.ndarray:
     """Between the slices along `axis` of a centred grid with gaps, over the cells they share."""
-    grid = grid[: max(_MOST_CELLS // grid[0].size, _FEWEST_ROWS)]
+    most_rows = max(_MOST_CELLS // grid[0].size, _FEWEST_ROWS)
+    if len(grid) > most_rows:  # From all along the grid, since a series may start late.
+        grid = grid[np.random.default_rng(0).choice(len(grid), most_rows, replace=False)]
     overlaps = _cosines((~np.isnan(grid)).astype(np.float32), axis)
     n_cells_in_slice = grid.size / grid.shape[axis]
     return _cosines(np.nan_to_num(grid), axis) / (overlaps + _PRIOR_CELLS / n_cells_in_slice)

@@ -55,11 +55,12 @@ def fit_automatically(
     budget.begin_part(0, kinds.n_channels)
     problems = [encode_channel(problem, kinds, number) for number in range(kinds.n_channels)]
     tables = [read_table(encoded, options, budget) for encoded in problems]
-    first_table = tables[0]
+    # The channels must all be on one grid, or none of them.
+    first_table = None if any(table is None for table in tables) else tables[0]
     constraints = find_constraints(problems[0], first_table, kinds, options.local is not False)
     if first_table is not None:
         warn_of_meters_that_fall(problem, first_table, constraints)
-    if constraints:  # They are applied on the grid, which `local=True` always keeps.
+    if constraints:  # They need the grid of known values, which only a blend keeps.
         options = options._replace(local=True)
 
     # With the same random numbers, every channel has the same cells held out. So those cells'
@@ -95,9 +96,9 @@ def fit_automatically(
 
 
 def _on_same_grid(table: Table | None, first: Table | None) -> Table | None:
-    """A channel's table, laid out as the `first` channel's is, but if possible with its cycles."""
+    """A channel's table if it has the `first` one's layout, and else its values in that layout."""
     if table is None or first is None:
-        return first
+        return None
     has_same_places = np.array_equal(table.timeline.lattice.places, first.timeline.lattice.places)
     if has_same_places and (table.axes, table.chains) == (first.axes, first.chains):
         return table

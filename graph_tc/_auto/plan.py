@@ -8,7 +8,7 @@ import numpy as np
 from .._cp.objective import LOSSES
 from .._data import Problem
 from .blend import Blend, FittedBlend, fit_correction, fit_weights
-from .budget import BOOSTING_ENDS, Budget
+from .budget import BLENDING_ENDS, Budget
 from .calibrate import Calibration, Distribution, HeldOutErrors, calibrate
 from .cp_search import Search, Setting
 from .estimates import CP, Interpolation, cp_weight
@@ -95,7 +95,10 @@ class Planner:
     def blend_if_better(
         self, table: Table, folds: Sequence[FilledGrid], shortlist: Shortlist, must_blend: bool
     ) -> Plan:
-        """The blend of the estimates on the `shortlist`, unless the CP model alone is as good."""
+        """The blend of the estimates on the `shortlist`, or else the CP model alone.
+
+        The latter must be on the list too, and as good, and it never wins if we `must_blend`.
+        """
         names, main_estimates, for_new_rows = shortlist
         examples = make_examples(table, self._judge.holdouts, folds, names, main_estimates)
         fitted = fit_weights(examples, names, n_columns=table.shape[-1])
@@ -140,8 +143,8 @@ class Planner:
 
     def _is_worth_keeping(self, plan: Plan, table: Table) -> bool:
         """Whether a blend is to be preferred to the CP model alone."""
-        # Hold-outs in time are too correlated to trust a small difference, so the blend gets the
-        # benefit of the doubt. A tensor's does not if it is nearly all CP.
+        # Hold-outs in time are too correlated to trust, so a blend of series is kept unless it is
+        # far worse. With three or more modes, that holds only if it is not nearly all CP.
         is_matrix = len(table.shape) == 2
         is_nearly_cp = cp_weight(plan.weights) >= _NEARLY_ALL
         is_favoured = table.timeline.is_chain and (is_matrix or not is_nearly_cp)
@@ -174,7 +177,7 @@ class Planner:
         return np.random.default_rng(0).normal(0, np.concatenate(deviations))
 
     def _may_boost(self) -> bool:
-        return not self._budget.is_too_late(BOOSTING_ENDS)
+        return not self._budget.is_too_late(BLENDING_ENDS)
 
     def _report(self, plan: Plan) -> None:
         terms = [f"{weight:.2f} {name}" for name, weight in plan.weights.items() if weight > 0.005]

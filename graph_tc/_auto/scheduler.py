@@ -14,14 +14,15 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from .._threads import Threads
-from .budget import BOOSTING_ENDS, TRIALS_END, Budget
+from .budget import BLENDING_ENDS, TRIALS_END, Budget
 from .encoding import Encoding
 from .estimates import Estimate, Filling, Learned, Structure, Task
 from .holdout import N_FIRST_FOLDS, Holdout
 from .table import GappyGrid, Table, make_grid
 
-# On series, an estimate with over this many times the least error lacks the continuity from step to
-# step, which no tuning supplies. Without a time axis, a higher rank can catch up.
+# With a time axis, an estimate is tuned only if its error is at most this many times the least.
+# Further behind, it lacks the continuity from step to step, which no tuning supplies. Without a
+# time axis it is always tuned, since a higher rank can catch up.
 _WORTH_TUNING = 1.05
 
 
@@ -92,12 +93,12 @@ class Scheduler:
                 return [name for name in self._estimates if name in self._errors]
 
     def fit_later_folds(self, names: list[str]) -> list[str]:
-        """Fit these estimates, and those they build on, to the folds after the first.
+        """Fit these estimates, and those they build on, to the folds that trials leave out.
 
         Return the names of all the estimates that every fold then has.
         """
         with_bases = list(self._with_bases(dict.fromkeys(names, 1.0)))
-        deadline = self._budget.time_at(BOOSTING_ENDS)
+        deadline = self._budget.time_at(BLENDING_ENDS)
 
         def fit_all(number: int) -> None:
             for name in with_bases:
@@ -223,7 +224,7 @@ class Scheduler:
     def _mean_absolute_error(self, name: str) -> float:
         """An estimate's error at the first folds' scored cells, each over its series' scale.
 
-        It is infinite if the estimate gave NaN.
+        It is infinite if the estimate gave NaN or infinity.
         """
         holdouts = self._holdouts[:N_FIRST_FOLDS]
         errors = []
@@ -232,8 +233,8 @@ class Scheduler:
             steps, series = np.divmod(holdout.cells, fold.grid.n_series)
             encoded = units.kind.encode(holdout.values)
             truth = units.standardize(encoded, fold.grid.ticks[steps], series)
-            standard_errors = fold.fillings[name].means.ravel()[holdout.cells] - truth
-            errors.append(standard_errors * units.relative_sizes(series))
+            in_standard_units = fold.fillings[name].means.ravel()[holdout.cells] - truth
+            errors.append(in_standard_units * units.relative_sizes(series))
         importance = np.concatenate([holdout.importance for holdout in holdouts])
         error = np.average(np.abs(np.concatenate(errors)), weights=importance)
-        return float(np.nan_to_num(error, nan=np.inf))
+        return float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))

@@ -22,7 +22,7 @@ class Shortlist(NamedTuple):
     ----------
     for_blend : list of str
         Those that go on to the other folds, and into the blend.
-    heaviest : list of str
+    main_estimates : list of str
         Those with the most weight, the heaviest first. The blend's features are measured from
         their mean.
     for_new_rows : list of str
@@ -30,7 +30,7 @@ class Shortlist(NamedTuple):
     """
 
     for_blend: list[str]
-    heaviest: list[str]
+    main_estimates: list[str]
     for_new_rows: list[str]
 
 

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from graph_tc import TensorCompleter, impute
 from graph_tc._auto.cp_search import CPFitter, Search
+from graph_tc._auto.estimates import ESTIMATES, Estimate, Filling
 from graph_tc._auto.holdout import make_holdouts
 from graph_tc._auto.options import read_options
 from tests.auto.common import autoregression, budget_of, fit, problem_and_table, with_gaps
@@ -101,3 +102,39 @@ def test_a_dense_matrix_needs_no_damped_start(monkeypatch):
     is_gap = rng.random(truth.shape) < 0.2
     model = fit(with_gaps(rng.normal(truth, 0.01), is_gap), local=False, loss="squared_error")
     assert np.abs(model.to_tensor() - truth)[is_gap].mean() < 0.05
+
+
+def test_an_estimate_that_does_not_help_on_the_first_folds_is_spared_the_others(monkeypatch):
+    folds_fitted = {"useless": set(), "smoother": set()}
+
+    class Useless(Estimate):
+        name = "useless"
+
+        def fill(self, task, learned):
+            folds_fitted["useless"].add(task.holdout_number)
+            noise = np.random.default_rng(task.seed).normal(0, 9, task.grid.known.shape)
+            return Filling(noise.astype(np.float32))
+
+    def fill_by_smoother(task, learned, fill=ESTIMATES["smoother"].fill):
+        folds_fitted["smoother"].add(task.holdout_number)
+        return fill(task, learned)
+
+    monkeypatch.setitem(ESTIMATES, "useless", Useless())
+    monkeypatch.setattr(ESTIMATES["smoother"], "fill", fill_by_smoother)
+    fit(series((200, 3)))
+    assert folds_fitted["useless"] == {0, 1}
+    assert folds_fitted["smoother"] > {0, 1, 2, 3}
+
+
+@pytest.mark.parametrize(("share_known", "is_short"), [(0.8, True), (0.3, False)])
+def test_only_a_tensor_that_is_mostly_known_gets_short_trials(share_known, is_short):
+    rng = np.random.default_rng(0)
+    tensor = rng.normal(size=(10, 8, 6))
+    search = search_for(with_gaps(tensor, rng.random(tensor.shape) > share_known), budget_of(1e9))
+    assert (search.fit_to_holdout(0).n_sweeps < 50) == is_short
+
+
+def test_the_cp_models_last_fit_is_the_longer_the_more_weight_it_has():
+    search = search_for(series((200, 3)), budget_of(math.inf))
+    sweeps = [search.fit_to_all(weight, math.inf).n_sweeps for weight in (0.1, 0.6, 1)]
+    assert sweeps[0] < sweeps[1] < sweeps[2]

@@ -9,6 +9,7 @@ from scipy import signal
 
 from graph_tc._auto.estimates import Filling
 from graph_tc._auto.estimates.field import Field, estimate, spectrum
+from graph_tc._auto.likeness import correlations
 from graph_tc.graphs import chain_graph
 from tests.auto.common import rmse, task_for, with_gaps
 
@@ -70,3 +71,11 @@ def test_blocks_of_time_join_without_a_seam(monkeypatch):
     whole = field.fill(task, learned).means
     monkeypatch.setattr(estimate, "block_length", lambda shape: 300)
     assert_allclose(field.fill(task, learned).means, whole, atol=0.06)
+
+
+def test_a_series_that_starts_late_in_a_long_table_is_correlated_with_its_twin():
+    rng = np.random.default_rng(0)
+    table = rng.standard_normal((100_000, 30), np.float32)
+    table[:, 1] = table[:, 0]
+    table[:60_000, 1] = np.nan
+    assert correlations(table, axis=1)[0, 1] == pytest.approx(1, abs=0.05)

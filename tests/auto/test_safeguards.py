@@ -32,9 +32,10 @@ def test_bounds_outside_the_domain_of_the_loss_are_refused():
         fit(counts, loss="poisson", bounds=(-5, -1))
 
 
-def test_an_estimate_that_diverges_is_left_out_of_the_blend(monkeypatch):
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_an_estimate_that_diverges_is_left_out_of_the_blend(monkeypatch, value):
     def diverged(estimate, task, learned):
-        return Filling(np.full(task.grid.known.shape, np.nan, np.float32))
+        return Filling(np.full(task.grid.known.shape, value, np.float32))
 
     monkeypatch.setattr(Smoother, "fill", diverged)
     rng = np.random.default_rng(0)

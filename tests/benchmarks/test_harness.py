@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from benchmarks import cases, publish, readme, store
 from benchmarks.paper import curves, protocol
 from benchmarks.runner import Runner
+from benchmarks.speed.curves import median_curve
+from benchmarks.speed.splatt import Epoch
 from benchmarks.tables import Table, mean_and_spread
 
 each_part = pytest.mark.parametrize("part", publish.PARTS)
@@ -142,3 +144,12 @@ def test_a_traced_run_ends_at_the_error_that_the_table_reports():
     assert (np.diff(seconds) > 0).all()
     test_size = np.sqrt(np.mean(cases.load(name, 0, 10_000).y_test ** 2))
     assert_allclose(test_rmse[-1] / test_size, result["test"][0], rtol=0.1)
+
+
+def test_a_curve_has_the_median_of_the_least_errors_so_far_once_most_runs_have_one():
+    runs = [
+        [Epoch(rmse=9, seconds=1), Epoch(rmse=4, seconds=3)],
+        [Epoch(rmse=5, seconds=2), Epoch(rmse=8, seconds=3)],
+        [Epoch(rmse=7, seconds=3)],
+    ]
+    assert median_curve(runs, np.array([1, 2, 3])) == [[2, 9], [3, 5]]

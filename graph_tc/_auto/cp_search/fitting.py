@@ -57,7 +57,7 @@ class CPFitter:
         self._table = table
         self._timeline = None if table is None else table.timeline
         self._seed = seed
-        self._is_matrix = len(problem.modes) == 2 and table is not None
+        self._is_matrix = len(problem.modes) == 2 and table is not None and table.is_dense
         self._fewest_sweeps = _FEWEST_MATRIX_SWEEPS if self._is_matrix else _FEWEST_SWEEPS
         share_known = problem.entries.count / math.prod(problem.entries.shape)
         # The sampler then forgets its start within a few sweeps. Where most of a tensor is gaps,
@@ -73,14 +73,14 @@ class CPFitter:
 
     def work(self, setting: Setting, entries: Entries) -> float:
         """About the multiplications in a sweep. A row's solve costs as much as many entries."""
-        order = len(entries.shape)
+        n_modes = len(entries.shape)
         n_rows = sum(entries.shape)
         if self._timeline is not None and setting.is_folded:
-            order += 1
+            n_modes += 1
             n_rows += sum(mode.size for mode in self._timeline.folded_modes())
             n_rows -= self._timeline.lattice.length
-        width = setting.rank + order + 1  # with the columns of the biases and the intercept
-        return (entries.count * order + (150 + 2 * width) * n_rows) * (300 + width**2)
+        width = setting.rank + n_modes + 1  # with the columns of the biases and the intercept
+        return (entries.count * n_modes + (150 + 2 * width) * n_rows) * (300 + width**2)
 
     def trial(self, setting: Setting, entries: Entries, deadline: float) -> CPFit:
         """One short Markov chain."""
@@ -138,7 +138,10 @@ class CPFitter:
 
 
 def _with_proven_chains(problem: Problem, posterior: PosteriorFit) -> list[Mode]:
-    """Mark a guessed chain as one if it was fitted as strong. Only then is it interpolated."""
+    """The modes, with the layout "chain" wherever a chain that we added was fitted as strong.
+
+    Only such a mode is interpolated between its labels.
+    """
     modes = list(posterior.model.modes)
     for axis, (source, graph) in enumerate(zip(problem.sources, problem.graphs, strict=True)):
         is_our_chain = source is None and graph.has_edges

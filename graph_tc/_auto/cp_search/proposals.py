@@ -35,8 +35,11 @@ class Proposal(NamedTuple):
 Propose = Callable[[CPTrial], Iterator[Proposal]]
 
 
-def possible_kinds(problem: Problem, options: Options, sample: np.ndarray) -> list[ValueKind]:
-    """The kinds that y may be of, to judge by a `sample` of it, and that the options allow."""
+def possible_value_kinds(problem: Problem, options: Options, sample: np.ndarray) -> list[ValueKind]:
+    """The kinds that y may be of, to judge by a `sample` of it, and that the options allow.
+
+    The first is the default.
+    """
     loss = options.loss
     if loss != AUTO and LOSSES[loss].has_link:
         return [kind() for kind in VALUE_KINDS if kind.loss == loss][:1]
@@ -65,7 +68,7 @@ class Proposer(NamedTuple):
 
     def thinned_graphs(self, best: CPTrial) -> Iterator[Proposal]:
         """If thinning removes more than half of some graph's edges."""
-        thinned = best.setting.encoded(thins_graphs=True)
+        thinned = best.setting.with_encoding(thins_graphs=True)
         thinned_graphs = thinned.encoding.given_graphs(self.problem)
         pairs = zip(thinned_graphs, self.problem.adjacencies, strict=True)
         if any(new is not None and old is not None and 2 * new.nnz < old.nnz for new, old in pairs):
@@ -85,15 +88,15 @@ class Proposer(NamedTuple):
         has_mixed_units = is_standardized and self.slice_units.ratio > MIXED_UNITS
         may_transform = not (has_mixed_units or are_records)
         is_dense = table is not None and table.is_dense
-        for kind in possible_kinds(self.problem, self.options, self.truth)[1:]:
+        for kind in possible_value_kinds(self.problem, self.options, self.truth)[1:]:
             if LOSSES[kind.loss].has_link:
-                yield Proposal(setting.encoded(kind=kind, standardize=None))
+                yield Proposal(setting.with_encoding(kind=kind, standardize=None))
             elif kind.transform is None or may_transform:
                 # If the errors grow with y, take a square root even at a slightly higher error:
                 # the other estimates and the intervals work best with equal noise.
                 is_welcome = kind.transform == "sqrt" and is_dense and self._errors_grow(best)
                 tolerance = _PRICE_OF_EVEN_NOISE if is_welcome else None
-                yield Proposal(setting.encoded(kind=kind), kind.error_power, tolerance)
+                yield Proposal(setting.with_encoding(kind=kind), kind.error_power, tolerance)
 
     def standardized(self, best: CPTrial) -> Iterator[Proposal]:
         """If some mode's slices seem to be in different units."""
@@ -102,7 +105,7 @@ class Proposer(NamedTuple):
         is_undecided = self.options.standardize == AUTO and encoding.standardize is None
         if is_undecided and mode is not None and not LOSSES[encoding.loss].has_link:
             # Between squared and absolute errors, so that a few large ones do not decide.
-            yield Proposal(best.setting.encoded(standardize=mode), power=1.5)
+            yield Proposal(best.setting.with_encoding(standardize=mode), power=1.5)
 
     def robust(self, best: CPTrial) -> Iterator[Proposal]:
         """Huber's loss, if the errors suggest spikes."""
@@ -117,9 +120,9 @@ class Proposer(NamedTuple):
         are_spiky = squares.mean() > _SPIKY * capped_squares.mean()
         # Spikes that were not held out show as noise far larger than most errors.
         if are_spiky or np.median(np.abs(scores)) < _OVERSTATED_NOISE:
-            yield Proposal(setting.encoded(has_spikes=True), power=1)
+            yield Proposal(setting.with_encoding(has_spikes=True), power=1)
             if kind.transform is not None:  # Spikes alone can make y look skewed.
-                yield Proposal(setting.encoded(has_spikes=True, kind=Real()), power=1)
+                yield Proposal(setting.with_encoding(has_spikes=True, kind=Real()), power=1)
 
     def folded(self, best: CPTrial) -> Iterator[Proposal]:
         """Time as two modes, if it has a cycle."""

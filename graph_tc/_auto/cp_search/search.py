@@ -10,7 +10,7 @@ from ..._cp.tuning import RANKS, RankTrial, climb_ranks
 from ..._data import Problem
 from ..._entries import LocalEntries
 from ..._threads import Threads
-from ..budget import ENCODING_ENDS, TRIALS_END, Budget
+from ..budget import BLENDING_ENDS, ENCODING_ENDS, TRIALS_END, Budget
 from ..encoding import Encoding
 from ..holdout import N_FIRST_FOLDS, Holdout, all_entries
 from ..judge import Judge
@@ -19,7 +19,7 @@ from ..slice_units import MIXED_UNITS, find_slice_units
 from ..table import Table
 from ..values import Real
 from .fitting import CPFit, CPFitter
-from .proposals import Proposal, Propose, Proposer, possible_kinds
+from .proposals import Proposal, Propose, Proposer, possible_value_kinds
 from .setting import Setting
 from .trial import CPTrial
 
@@ -29,7 +29,7 @@ _LOW_RANK = 3  # tried if the rows have few entries
 _MANY_ENTRIES = 50_000  # With more, and many in each row, the search begins at the second rank.
 _MOST_WORK = 4e9  # multiplications in a sweep, beyond which the rank is not raised
 # The search begins at the second rank only if a sweep has at most this many multiplications for
-# each second of `max_time`. It then takes at most about a fiftieth of that time.
+# each second of `max_time`. A sweep then takes at most a fiftieth of that time.
 _WORK_PER_SECOND = 1e9
 
 
@@ -87,7 +87,7 @@ class Search:
         """The model of the entries that a hold-out keeps, under the present setting."""
         if number not in self._fits:
             entries = self._holdouts[number].kept
-            deadline = self._budget.time_at(TRIALS_END)
+            deadline = self._budget.time_at(BLENDING_ENDS)
             self._fits[number] = self._fitter.trial(self.setting, entries, deadline)
         return self._fits[number]
 
@@ -151,7 +151,7 @@ class Search:
 
     def _first_setting(self) -> Setting:
         options = self._options
-        kind = possible_kinds(self._problem, options, np.empty(0))[0]
+        kind = possible_value_kinds(self._problem, options, np.empty(0))[0]
         standardize = options.standardize
         if standardize == AUTO:
             is_mixed = self.slice_units.ratio > MIXED_UNITS and not LOSSES[kind.loss].has_link
@@ -167,7 +167,7 @@ class Search:
         """The lowest of `RANKS`, or for large data the second lowest, if there is time for it."""
         if not self._holdouts:  # Entries that are too few to hold any out bear no more.
             return 1
-        low, high = (min(rank, self._full_rank()) for rank in RANKS[:2])
+        low, high = (min(rank, self._highest_rank()) for rank in RANKS[:2])
         entries = self._problem.entries
         if entries.count <= _MANY_ENTRIES or not self._fitter.has_full_rows or low == high:
             return low
@@ -217,7 +217,7 @@ class Search:
                 return False
         return self._judge.is_clear_gain(new, old, _LEAST_GAIN)
 
-    def _full_rank(self) -> int:
+    def _highest_rank(self) -> int:
         """No tensor needs more components than it has fibres along its longest mode."""
         row_weights = self._problem.entries.row_weights
         sizes = sorted(int(np.count_nonzero(weights)) for weights in row_weights)
@@ -229,7 +229,7 @@ class Search:
         """The present rank, and the higher ones of `RANKS` whose sweeps are cheap enough."""
         setting = self.setting
         entries = self._holdouts[0].kept
-        ladder = {min(rank, self._full_rank()) for rank in RANKS}
+        ladder = {min(rank, self._highest_rank()) for rank in RANKS}
         return [setting.rank] + [
             rank
             for rank in sorted(ladder)

@@ -14,7 +14,7 @@ class Setting(NamedTuple):
     is_folded: bool = False  # whether time is two modes: the cycle, and the phase within it
     follows_order: bool = True  # whether a mode with ordered labels and no graph may get a chain
 
-    def encoded(self, **changes: Any) -> "Setting":
+    def with_encoding(self, **changes: Any) -> "Setting":
         """The same setting with these fields of its encoding changed."""
         return self._replace(encoding=self.encoding._replace(**changes))
 

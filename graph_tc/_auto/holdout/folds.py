@@ -22,9 +22,8 @@ _MOST_HELD = 120_000
 _LEAST_PORTION = 0.25  # of that share, for a shape of gap that is rare but does occur
 _ENOUGH_HELD = 1500  # cells in all the hold-outs
 _ENOUGH_FOR_EMPTY_SERIES = 15_000  # The cells of one series repeat one another, so more are needed.
-_MOST_FOLDS = 6
+_MOST_FOLDS = 4  # Six were no more accurate on 59 small tables.
 N_FIRST_FOLDS = 2  # of a dense table, on which settings and estimates are chosen
-_MOST_SPARSE_FOLDS = 4
 _MOST_FOR_CP = 1_500_000  # entries of a dense table. The other estimates see them all.
 _HELD_PER_SECOND = 15_000  # of `max_time`: blending so many takes about a tenth of it
 _MOST_CLASSIFIED = 50_000  # real gaps, from which the share of each kind is found
@@ -67,7 +66,7 @@ def make_holdouts(
         folds = make_folds(all_entries(problem, table, rng), rng)
         return [
             _from_entries(problem, table, kept, held, number)
-            for number, (kept, held) in enumerate(itertools.islice(folds, _MOST_SPARSE_FOLDS))
+            for number, (kept, held) in enumerate(itertools.islice(folds, _MOST_FOLDS))
         ]
     like = like or table
     grid = like.grid(lambda values, _: 0)
@@ -108,7 +107,7 @@ def _from_entries(
         columns.append(_column_of(mode, labels))
     weights = np.ones(len(values)) if weights is None else weights
     # Each entry is a group, and no two folds share a group's number.
-    groups = _MOST_SPARSE_FOLDS * np.arange(len(values)) + number
+    groups = _MOST_FOLDS * np.arange(len(values)) + number
     return Holdout(kept, columns, values, weights, groups, importance=weights / weights.mean())
 
 
