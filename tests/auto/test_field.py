@@ -79,3 +79,11 @@ def test_a_series_that_starts_late_in_a_long_table_is_correlated_with_its_twin()
     table[:, 1] = table[:, 0]
     table[:60_000, 1] = np.nan
     assert correlations(table, axis=1)[0, 1] == pytest.approx(1, abs=0.05)
+
+
+def test_many_short_chains_do_not_multiply_the_grid():
+    known = np.random.default_rng(0).normal(size=(20, 2, 2, 3, 2))
+    task = task_for(known, has_time=True)._replace(base=Filling(np.zeros(known.shape, np.float32)))
+    task = task._replace(structure=task.structure._replace(chains=[True] * known.ndim))
+    learned = Field("profile", on_graphs=True).learn(task)
+    assert math.prod(learned["spectrum"].learned_shape) < 2 * known.size

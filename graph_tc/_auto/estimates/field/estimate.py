@@ -19,6 +19,8 @@ _FEWEST_STEPS = 64  # of a block
 _OVERLAP = 0.05  # the share of its length that a block reaches into each neighbour
 _FEWEST_FOR_SPECTRUM = 2000  # values of a few series, below which it adds nothing to the smoother
 _FEWEST_FOR_GRAPH = 12  # slices, below which their correlations are learned in full
+# A Fourier basis needs a margin of cells. On several shorter axes that would multiply the grid.
+_SHORTEST_CHAIN = 8
 
 
 class Field(Estimate):
@@ -54,7 +56,7 @@ class Field(Estimate):
         for axis in range(1, rest.ndim):
             is_long = rest.shape[axis] > MOST_SLICES
             graph = structure.graphs[axis]
-            if structure.chains[axis] and (self._on_graphs or is_long):
+            if _is_long_chain(structure, axis) and (self._on_graphs or is_long):
                 chains.insert(0, axis)
             elif self._on_graphs and _has_graph_basis(structure, axis):
                 graph = likeness_graph(correlations(rest, axis)) if graph is None else graph
@@ -120,9 +122,13 @@ def _left_by_base(task: Task) -> np.ndarray:
     return task.grid.known - task.base.means
 
 
+def _is_long_chain(structure: Structure, axis: int) -> bool:
+    return structure.chains[axis] and structure.shape[axis] >= _SHORTEST_CHAIN
+
+
 def _has_graph_basis(structure: Structure, axis: int) -> bool:
     size = structure.shape[axis]
-    has_graph = structure.chains[axis] or structure.graphs[axis] is not None
+    has_graph = _is_long_chain(structure, axis) or structure.graphs[axis] is not None
     return 1 < size <= MOST_SLICES and (has_graph or size >= _FEWEST_FOR_GRAPH)
 
 
