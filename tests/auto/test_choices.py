@@ -104,6 +104,16 @@ def test_time_is_folded_where_whole_rows_are_missing():
     assert model.choices_["period"] == {0: 24}
 
 
+def test_time_is_folded_even_if_the_unfolded_model_trails_the_other_estimates():
+    rng = np.random.default_rng(0)
+    days = np.einsum("d,hs->dhs", rng.uniform(1, 3, 12), rng.uniform(1, 3, (24, 3)))
+    truth = days.reshape(-1, 3) + 3 * np.sin(np.arange(288)[:, None] * np.pi / 12)
+    is_gap = np.tile(rng.random((288, 1)) < 0.3, 3)
+    model = fit(with_gaps(truth, is_gap), rank=3)
+    assert model.choices_["period"] == {0: 24}
+    assert error_in_gaps(model, truth, is_gap) < 0.1
+
+
 def test_a_dense_matrix_of_similarities_is_thinned():
     rng = np.random.default_rng(0)
     places = rng.random(60)

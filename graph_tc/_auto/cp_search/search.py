@@ -69,16 +69,20 @@ class Search:
             )
 
     def choose_encoding(self) -> None:
-        """Choose what all the estimates share, by short runs of the CP model."""
+        """Choose what all the estimates share, by short runs of the CP model, and its folding.
+
+        Folding cannot wait for `tune`, which is only called for a model that is near the best: it
+        may be what brings the model there. That cost 7% on hourly loads with gaps of 36 hours.
+        """
         self._adopt(self._run(self.setting, ENCODING_ENDS))
         proposer = self._proposer
         changes = proposer.thinned_graphs, proposer.other_kinds, proposer.standardized
-        self._try_changes([*changes, proposer.robust], ENCODING_ENDS)
+        self._try_changes([*changes, proposer.robust, proposer.folded], ENCODING_ENDS)
 
     def tune(self) -> bool:
-        """Choose what concerns the CP model alone. Return whether the setting has changed."""
+        """Choose the CP model's biases and rank. Return whether the setting has changed."""
         before = self.setting
-        self._try_changes([self._proposer.folded, self._proposer.without_biases], TRIALS_END)
+        self._try_changes([self._proposer.without_biases], TRIALS_END)
         if self._options.rank == AUTO:
             self._choose_rank()
         return self.setting is not before
