@@ -8,6 +8,7 @@ import numpy as np
 from ..._data import Graph
 from ..._kernels import LANES, cholesky, nonnegative, pad_rows, padded
 from .cg import Product
+from .normal import standard_normals
 
 # Called as ``shift(rows, blocks, rhs)`` with the entries' normal equations for a run of rows,
 # before they are solved. It adds to `rhs` in place.
@@ -155,14 +156,15 @@ class RowPrior(NamedTuple):
         rank = len(self.shared)
         graph = self.graph
         n_rows = len(graph.degrees)
-        row_noise = pad_rows(rng.normal(0, deviation, (n_rows, rank)))
+        row_noise = pad_rows(standard_normals(rng, (n_rows, rank)))
+        row_noise *= deviation
         graph_noise = np.zeros_like(row_noise)
         if graph.has_edges:
             # The incidence matrix times its transpose is 𝓛, so this part has ``𝓛 ⊗ coupling``.
-            edge_noise = rng.standard_normal((graph.incidence.shape[1], rank))
+            edge_noise = standard_normals(rng, (graph.n_edges, rank))
             graph_noise[:, :rank] = graph.incidence @ edge_noise @ (deviation * coupling_root.T)
         if bending_root is not None:
-            node_noise = rng.standard_normal((n_rows, rank))
+            node_noise = standard_normals(rng, (n_rows, rank))
             graph_noise[:, :rank] += graph.laplacian @ node_noise @ (deviation * bending_root.T)
 
         def shift(rows: slice, blocks: np.ndarray, rhs: np.ndarray) -> None:

@@ -1,5 +1,7 @@
 """Each conditional draw, against the dense normal or normal–Wishart distribution."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -132,6 +134,7 @@ def test_a_second_order_draw_keeps_the_exact_conditional_distribution(kind, rank
     assert_draws_are_exact(problem, tolerance=0.01 if kind == "hub" else 1e-5)
 
 
+@mock.patch("graph_tc._cp.priors.quadratic.standard_normals", ChosenNoise.standard_normal)
 def assert_draws_are_exact(problem, tolerance):
     # A draw is linear in its start and its noise, so both maps can be compared with dense ones.
     whiten = np.linalg.cholesky(problem.precision).T
