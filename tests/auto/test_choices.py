@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from graph_tc import TensorCompleter
+from graph_tc.datasets import make_graph_tensor
 from graph_tc.graphs import chain_graph
 from tests.auto.common import autoregression, error_in_gaps, fit, problem_and_table, rmse, with_gaps
 
@@ -112,6 +113,16 @@ def test_time_is_folded_even_if_the_unfolded_model_trails_the_other_estimates():
     model = fit(with_gaps(truth, is_gap), rank=3)
     assert model.choices_["period"] == {0: 24}
     assert error_in_gaps(model, truth, is_gap) < 0.1
+
+
+def test_sparse_data_lose_the_chains_along_labels_whose_order_means_nothing():
+    rng = np.random.default_rng(0)
+    data = make_graph_tensor(random_state=16)
+    truth = data.tensor
+    known = with_gaps(truth, rng.random(truth.shape) > 0.003)
+    model = fit(known, graphs=data.graphs, rank=10)
+    assert model.choices_["graphs"] == {0: "given", 1: None, 2: None}
+    assert rmse(truth, model.to_tensor()) < 0.8 * truth.std()
 
 
 def test_a_dense_matrix_of_similarities_is_thinned():

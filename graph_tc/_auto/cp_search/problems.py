@@ -27,9 +27,9 @@ def problem_for(setting: Setting, given: Problem, table: Table | None, entries: 
     return dataclasses.replace(problem, entries=problem.entries.map(kind.encode_batch))
 
 
-def _with_graphs(setting: Setting, problem: Problem, table: Table | None) -> Problem:
-    """A mode without a graph gets a chain if it may be one, and the sampler learns how strong."""
-    adjacencies = setting.encoding.given_graphs(problem)
+def guessed_chains(problem: Problem, table: Table | None, setting: Setting) -> list[int]:
+    """The modes that were given no graph, and may be chains."""
+    axes = []
     for axis, (mode, active) in enumerate(zip(problem.modes, problem.active, strict=True)):
         if problem.sources[axis] is not None:
             continue
@@ -39,7 +39,16 @@ def _with_graphs(setting: Setting, problem: Problem, table: Table | None) -> Pro
             is_ordered = has_order(mode) and len(active) >= _FEWEST_FOR_CHAIN
             may_be_chain = is_ordered and setting.follows_order
         if may_be_chain and not _gets_chain_of_steps(problem, table, axis):
-            adjacencies[axis] = chain(gaps_between(mode.positions[active]))
+            axes.append(axis)
+    return axes
+
+
+def _with_graphs(setting: Setting, problem: Problem, table: Table | None) -> Problem:
+    """The given graphs and the guessed chains, whose strength the sampler learns."""
+    adjacencies = setting.encoding.given_graphs(problem)
+    for axis in guessed_chains(problem, table, setting):
+        positions = problem.modes[axis].positions[problem.active[axis]]
+        adjacencies[axis] = chain(gaps_between(positions))
     return dataclasses.replace(problem, adjacencies=adjacencies)
 
 

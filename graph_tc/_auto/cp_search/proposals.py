@@ -11,6 +11,7 @@ from ..options import AUTO, Options
 from ..slice_units import MIXED_UNITS, SliceSpreads
 from ..table import Table
 from ..values import VALUE_KINDS, Evidence, Real, ValueKind
+from .problems import guessed_chains
 from .setting import Setting
 from .trial import CPTrial
 
@@ -73,6 +74,18 @@ class Proposer(NamedTuple):
         pairs = zip(thinned_graphs, self.problem.adjacencies, strict=True)
         if any(new is not None and old is not None and 2 * new.nnz < old.nnz for new, old in pairs):
             yield Proposal(thinned, tolerance=0.0)
+
+    def without_guessed_chains(self, best: CPTrial) -> Iterator[Proposal]:
+        """With few entries for each label, a false chain can keep the sampler from any good start.
+
+        On the paper's synthetic tensors with 0.3% known, such chains left the model no better than
+        the mean. A dense table's chains have already been checked on its values.
+        """
+        is_dense = self.table is not None and self.table.is_dense
+        if is_dense or self.has_full_rows or self.options.time != AUTO:
+            return
+        if guessed_chains(self.problem, self.table, best.setting):
+            yield Proposal(best.setting._replace(follows_order=False))
 
     def other_kinds(self, best: CPTrial) -> Iterator[Proposal]:
         """A root, a logarithm or the Poisson loss."""

@@ -76,8 +76,15 @@ class Search:
         """
         self._adopt(self._run(self.setting, ENCODING_ENDS))
         proposer = self._proposer
-        changes = proposer.thinned_graphs, proposer.other_kinds, proposer.standardized
-        self._try_changes([*changes, proposer.robust, proposer.folded], ENCODING_ENDS)
+        changes = [
+            proposer.thinned_graphs,
+            proposer.without_guessed_chains,
+            proposer.other_kinds,
+            proposer.standardized,
+            proposer.robust,
+            proposer.folded,
+        ]
+        self._try_changes(changes, ENCODING_ENDS)
 
     def tune(self) -> bool:
         """Choose the CP model's biases and rank. Return whether the setting has changed."""

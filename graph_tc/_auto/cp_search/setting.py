@@ -23,6 +23,7 @@ class Setting(NamedTuple):
         traits = {
             f"{encoding.kind.transform} of y": encoding.kind.transform is not None,
             f"mode {encoding.standardize} standardized": encoding.standardize is not None,
+            "no guessed chains": not self.follows_order,
             "no biases": not self.bias,
             "folded": self.is_folded,
             "thinned graphs": encoding.thins_graphs,
