@@ -161,7 +161,7 @@ class RowPrior(NamedTuple):
         graph_noise = np.zeros_like(row_noise)
         if graph.has_edges:
             # The incidence matrix times its transpose is 𝓛, so this part has ``𝓛 ⊗ coupling``.
-            edge_noise = standard_normals(rng, (graph.n_edges, rank))
+            edge_noise = standard_normals(rng, (graph.incidence.shape[1], rank))
             graph_noise[:, :rank] = graph.incidence @ edge_noise @ (deviation * coupling_root.T)
         if bending_root is not None:
             node_noise = standard_normals(rng, (n_rows, rank))
