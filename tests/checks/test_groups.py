@@ -132,3 +132,12 @@ def test_impute_reports_groups_that_interpolation_cannot_bridge(table):
 def test_a_search_warns_only_of_its_final_fit():
     search = make_search(quick(), n_iter=3, random_state=0)
     assert len(messages_with(TEXT, search.fit, *to_entries(TWO_STUDIES))) == 1
+
+
+@pytest.mark.parametrize("shape", [(2000, 40), (40, 2000), (1000, 30, 8)])
+def test_well_connected_entries_are_cleared_by_a_sample(shape, monkeypatch):
+    # A look at all the entries would double the time and the memory of a large fit.
+    monkeypatch.delattr("graph_tc._checks.fits.groups._count_entries_by_group")
+    rng = np.random.default_rng(0)
+    tensor = np.where(rng.random(shape) < 0.5, rng.normal(size=shape), np.nan)
+    assert not advice(tensor)

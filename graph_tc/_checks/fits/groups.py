@@ -6,7 +6,6 @@ undetermined, even if the groups share all their labels in the other modes.
 """
 
 import itertools
-import math
 
 import numpy as np
 from scipy import sparse
@@ -20,8 +19,9 @@ from .coded_entries import CodedEntries
 _MIN_ENTRIES = 20
 # A warning needs this share of the entries to lie outside the largest group, strays aside.
 _MIN_SHARE_APART = 0.05
-# A first look takes this many entries, times the geometric mean of the two modes' sizes. That is
-# enough to connect nearly all the labels of the shorter mode, if the entries are spread evenly.
+# A first look takes this many entries for each label of the longer mode. That is enough to connect
+# nearly all the labels, if the entries are spread evenly. The sample is spread along the first
+# mode, so with fewer entries than that mode has labels, hardly any two would share one.
 _ENTRIES_PER_LABEL = 4
 # Groups take turns along a mode if, on average, each has at least this many runs of labels.
 _MIN_RUNS = 3
@@ -48,8 +48,8 @@ def warn_of_unconnected_groups(problem: Problem, entries: CodedEntries, finds_ch
 
 def _is_connected_by_sample(problem: Problem, entries: CodedEntries, pair: tuple[int, int]) -> bool:
     """Whether a few entries are enough to show that one group holds nearly all the weight."""
-    n_cells = math.prod(problem.entries.shape[mode] for mode in pair)
-    sample = entries.sample(_ENTRIES_PER_LABEL * math.isqrt(n_cells))
+    n_labels = max(problem.entries.shape[mode] for mode in pair)
+    sample = entries.sample(_ENTRIES_PER_LABEL * n_labels)
     for mode, group_of_label in _group_labels(problem, sample, pair).items():
         weights = np.bincount(group_of_label, problem.entries.row_weights[mode])
         if weights.max() > (1 - _MIN_SHARE_APART) * weights.sum():
