@@ -78,7 +78,7 @@ class Proposer(NamedTuple):
     def without_guessed_chains(self, best: CPTrial) -> Iterator[Proposal]:
         """With few entries for each label, a false chain can keep the sampler from any good start.
 
-        On the paper's synthetic tensors with 0.3% known, such chains left the model no better than
+        On the paper's synthetic tensors with 0.3% known, such chains leave the model no better than
         the mean. A dense table's chains have already been checked on its values.
         """
         is_dense = self.table is not None and self.table.is_dense

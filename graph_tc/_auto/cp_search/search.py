@@ -69,10 +69,10 @@ class Search:
             )
 
     def choose_encoding(self) -> None:
-        """Choose what all the estimates share, by short runs of the CP model, and its folding.
+        """Choose what all the estimates share, and the CP model's chains and folding, by its runs.
 
         Folding cannot wait for `tune`, which is only called for a model that is near the best: it
-        may be what brings the model there. That cost 7% on hourly loads with gaps of 36 hours.
+        may be what brings the model there. Waiting costs 7% on hourly loads with gaps of 36 hours.
         """
         self._adopt(self._run(self.setting, ENCODING_ENDS))
         proposer = self._proposer
