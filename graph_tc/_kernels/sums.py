@@ -37,7 +37,19 @@ from .vector import (
 Array = np.ndarray
 TILE = 64  # entries whose z are gathered at a time: few enough to stay in the first-level cache
 _PANEL_ROWS = 4  # rows of a block that `_add_panel` sums at once, each in a register
-_PREFETCH_DISTANCE = 16  # how many entries ahead to prefetch
+# How many entries ahead to prefetch: the factors' rows that they name, and the entries themselves.
+_ROW_DISTANCE = 16
+_ENTRY_DISTANCE = 256
+
+
+@helper
+def _prefetch_entry(others: Array, values: Array, roots: Array, entry: int) -> None:
+    """Ask for an entry well after this one. Left to itself, the processor fetches it too late."""
+    later = entry + _ENTRY_DISTANCE
+    prefetch(others, later * others.shape[1])
+    prefetch(values, later)
+    if len(roots):
+        prefetch(roots, later)
 
 
 @helper
@@ -191,6 +203,7 @@ def normal_equations(
                 for column in range(0, width, n_lanes):
                     sum_y_z = load(gram, rhs_offset + column)
                     for step in range(n_entries):
+                        _prefetch_entry(others, values, roots, first + step)
                         z = _khatri_rao(stack, others, roots, first + step, column)
                         store(tile, column * TILE + step * n_lanes, z)
                         sum_y_z = add_scaled(sum_y_z, at(values, first + step), z)
@@ -228,7 +241,7 @@ def squared_error(
     error = 0.0
     for row in range(len(starts) - 1):
         for entry in range(at(starts, row), at(starts, row + 1)):
-            upcoming_row = at(others, min((entry + _PREFETCH_DISTANCE) * n_others, last_offset))
+            upcoming_row = at(others, min((entry + _ROW_DISTANCE) * n_others, last_offset))
             terms = splat_like(stack, 0.0)
             for column in range(0, width, lanes(stack)):
                 prefetch(stack, upcoming_row * width + column)

@@ -196,7 +196,7 @@ def _column_addresses(context: Any, builder: Any, signature: Any, arguments: Any
 
 @intrinsic
 def prefetch(typer: Any, array: Any, offset: Any) -> Any:
-    """Ask for the cache line at `offset`, without waiting for it."""
+    """Ask for the cache line at `offset`, without waiting for it. It may lie past the array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments, ir.IntType(8))
