@@ -18,7 +18,7 @@ import numpy as np
 
 from .cholesky import substitute
 from .compilation import helper, kernel
-from .vector import LANES, add, add_scaled, at, load, multiply, splat, store, total
+from .vector import LANES, add, add_scaled, at, load, multiply, prefetch, splat, store, subtract, total
 
 Array = np.ndarray
 # The arrays `indptr`, `indices` and `weights` of W, and then `coupling`.
@@ -32,18 +32,43 @@ PRECONDITIONED = 1
 DIRECTION = 2
 PRODUCT = 3
 
+_PREFETCH_DISTANCE = 24  # how many edges ahead to prefetch the neighbours' rows
+
 
 @helper
-def _sum_neighbours(rows: Array, row: int, graph: GraphTerm, out: Array) -> None:
-    """Fill the start of `out` with one row of ``W @ rows``."""
-    indptr, indices, weights, _ = graph
-    width = rows.shape[1]
-    for column in range(0, width, LANES):
-        weighted_sum = splat(0.0)
+def _graph_product(rows: Array, row: int, graph: GraphTerm, scratch: Array) -> None:
+    """Fill the start of `scratch` with one row of ``W @ rows @ coupling``.
+
+    Both products take two vectors at a time, so that their sums overlap. If the number of vectors
+    is odd, the last one is computed twice.
+    """
+    indptr, indices, weights, coupling = graph
+    rank, width = coupling.shape
+    last_edge = len(indices) - 1
+
+    # The row of ``W @ rows`` goes into `scratch` from `width` on.
+    for left in range(0, width, 2 * LANES):
+        right = min(left + LANES, width - LANES)
+        left_sum = right_sum = splat(0.0)
         for edge in range(at(indptr, row), at(indptr, row + 1)):
-            neighbour = load(rows, at(indices, edge) * width + column)
-            weighted_sum = add_scaled(weighted_sum, at(weights, edge), neighbour)
-        store(out, column, weighted_sum)
+            upcoming = at(indices, min(edge + _PREFETCH_DISTANCE, last_edge)) * width
+            prefetch(rows, upcoming + left)
+            prefetch(rows, upcoming + right)
+            neighbour = at(indices, edge) * width
+            left_sum = add_scaled(left_sum, at(weights, edge), load(rows, neighbour + left))
+            right_sum = add_scaled(right_sum, at(weights, edge), load(rows, neighbour + right))
+        store(scratch, width + left, left_sum)
+        store(scratch, width + right, right_sum)
+
+    for left in range(0, width, 2 * LANES):
+        right = min(left + LANES, width - LANES)
+        left_sum = right_sum = splat(0.0)
+        for k in range(rank):
+            element = at(scratch, width + k)
+            left_sum = add_scaled(left_sum, element, load(coupling, k * width + left))
+            right_sum = add_scaled(right_sum, element, load(coupling, k * width + right))
+        store(scratch, left, left_sum)
+        store(scratch, right, right_sum)
 
 
 @helper
@@ -51,15 +76,12 @@ def _add_graph_product(
     first: int, last: int, point: Array, residual: Array, graph: GraphTerm, scratch: Array
 ) -> None:
     """Add ``W x coupling`` to `residual`, which turns ``b − D x`` into ``b − M x``."""
-    _, _, _, coupling = graph
-    rank, width = coupling.shape
+    width = point.shape[1]
     for row in range(first, last):
-        _sum_neighbours(point, row, graph, scratch)
+        _graph_product(point, row, graph, scratch)
         for column in range(0, width, LANES):
-            r = load(residual, row * width + column)
-            for k in range(rank):
-                r = add_scaled(r, at(scratch, k), load(coupling, k * width + column))
-            store(residual, row * width + column, r)
+            offset = row * width + column
+            store(residual, offset, add(load(residual, offset), load(scratch, column)))
 
 
 @helper
@@ -79,17 +101,15 @@ def _update_direction(
     preconditioned = vectors[PRECONDITIONED]
     direction = vectors[DIRECTION]
     product = vectors[PRODUCT]
-    _, _, _, coupling = graph
-    rank, width = coupling.shape
+    width = direction.shape[1]
     curvature = splat(0.0)
     for row in range(first, last):
-        _sum_neighbours(preconditioned, row, graph, scratch)
+        _graph_product(preconditioned, row, graph, scratch)
         for column in range(0, width, LANES):
             offset = row * width + column
             p = add_scaled(load(preconditioned, offset), beta, load(direction, offset))
             m_p = add_scaled(load(source, offset), beta, load(product, offset))
-            for k in range(rank):
-                m_p = add_scaled(m_p, -at(scratch, k), load(coupling, k * width + column))
+            m_p = subtract(m_p, load(scratch, column))
             store(direction, offset, p)
             store(product, offset, m_p)
             curvature = add(curvature, multiply(p, m_p))
