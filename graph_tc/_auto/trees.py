@@ -58,9 +58,11 @@ class Trees(NamedTuple):
         """`matrix` has a column for each of the features, in their order."""
         totals = np.full(len(matrix), self.offset)
         nodes = self.roots, self.columns, self.values, self.children
+        scratch = np.empty((2, _CHUNK), np.int32)
         for first in range(0, len(matrix), _CHUNK):
             rows = slice(first, first + _CHUNK)
-            trees.add_trees(np.ascontiguousarray(matrix[rows], np.float32), *nodes, totals[rows])
+            features = np.ascontiguousarray(matrix[rows], np.float32)
+            trees.add_trees(features, *nodes, scratch, totals[rows])
         return totals
 
     def times(self, factor: float) -> "Trees":

@@ -127,15 +127,24 @@ class LocalEntries(Entries):
             sort_entries(codes, values, weights, shape, threads), threads, symmetric=symmetric
         )
 
-    def to_codes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:
-        """The merged entries, as `from_codes` takes them."""
+    def to_codes(
+        self, places: np.ndarray | None = None
+    ) -> tuple[list[np.ndarray], np.ndarray, np.ndarray | None]:
+        """The merged entries, as `from_codes` takes them: all, or those at some `places`."""
         ordering = self._orderings[0]
+        starts, others, values, roots = ordering
+        if places is None:
+            rows = ordering.rows()
+        else:
+            rows = (starts.searchsorted(places, side="right") - 1).astype(np.int32)
+            others = others.take(places, axis=0)
+            values = values[places]
+            roots = roots[places] if len(roots) else roots
         other_offsets = stack_offsets(self.shape)[1:-1].astype(np.int32)
-        other_codes = map(np.subtract, ordering.others.T, other_offsets)
-        codes = [ordering.rows(), *other_codes]
-        if len(ordering.roots):
-            return codes, ordering.values / ordering.roots, ordering.roots**2
-        return codes, ordering.values, None
+        codes = [rows, *map(np.subtract, others.T, other_offsets)]
+        if len(roots):
+            return codes, values / roots, roots**2
+        return codes, values, None
 
     @functools.cached_property
     def row_weights(self) -> list[np.ndarray]:  # type: ignore[override]

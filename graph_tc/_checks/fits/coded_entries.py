@@ -1,26 +1,46 @@
 """The entries as plain arrays, which can be sampled and searched without a pass over them all."""
 
-from typing import NamedTuple
+import functools
 
 import numpy as np
 
+from ..._entries import LocalEntries
 
-class CodedEntries(NamedTuple):
+
+class CodedEntries:
     """Each mode's `codes` and the `values`, sorted by the first mode, then the second, and so on.
 
-    A code is a row of the mode's factor, so it numbers only the problem's active labels.
+    A code is a row of the mode's factor, so it numbers only the problem's active labels. The arrays
+    are of all the `entries`, or of those at some `places`. They are made only if they are read,
+    since a sample settles most checks, and a copy of a large tensor would raise the peak of memory.
     """
 
-    codes: list[np.ndarray]
-    values: np.ndarray
+    def __init__(self, entries: LocalEntries, places: np.ndarray | None = None) -> None:
+        self._entries = entries
+        self._places = places
+        self._count = entries.count if places is None else len(places)
+
+    @functools.cached_property
+    def _codes_and_values(self) -> tuple[list[np.ndarray], np.ndarray]:
+        codes, values, _ = self._entries.to_codes(self._places)
+        return codes, values
+
+    @property
+    def codes(self) -> list[np.ndarray]:
+        return self._codes_and_values[0]
+
+    @property
+    def values(self) -> np.ndarray:
+        return self._codes_and_values[1]
 
     def take(self, places: np.ndarray) -> "CodedEntries":
-        """The entries at these `places`, which must be in increasing order."""
-        return CodedEntries([mode_codes[places] for mode_codes in self.codes], self.values[places])
+        """Those of these entries that are at the `places`."""
+        places_among_all = places if self._places is None else self._places[places]
+        return CodedEntries(self._entries, places_among_all)
 
     def sample(self, size: int) -> "CodedEntries":
         """At most `size` distinct entries from all over the tensor, the same on every call."""
-        count = len(self.values)
+        count = self._count
         if count <= size:
             return self
         # One is drawn from each of `size` runs, since a fixed stride could alias with a grid.
@@ -31,16 +51,15 @@ class CodedEntries(NamedTuple):
 
     def values_at(self, cells: list[np.ndarray]) -> np.ndarray:
         """The values of `cells`, which are given as codes for each mode. NaN where unknown."""
-        last = len(self.values) - 1
+        last = self._count - 1
         # A binary search for all the cells at once. Each ends on the last entry not after it.
         places = np.zeros(len(cells[0]), int)
         for power in reversed(range(last.bit_length())):
             candidates = np.minimum(places + 2**power, last)
             is_not_after = np.True_
-            for mode_codes, wanted in zip(self.codes[::-1], cells[::-1], strict=True):
-                found = mode_codes[candidates]
+            for found, wanted in zip(self.take(candidates).codes[::-1], cells[::-1], strict=True):
                 is_not_after = (found < wanted) | ((found == wanted) & is_not_after)
             places = np.where(is_not_after, candidates, places)
-        found_cells = [mode_codes[places] for mode_codes in self.codes]
-        is_known = np.equal(found_cells, cells).all(axis=0)
-        return np.where(is_known, self.values[places], np.nan)
+        nearest = self.take(places)
+        is_known = np.equal(nearest.codes, cells).all(axis=0)
+        return np.where(is_known, nearest.values, np.nan)

@@ -17,8 +17,7 @@ def warn_of_patterns(problem: Problem, *, finds_chains: bool = False) -> None:
     """
     if not isinstance(problem.entries, LocalEntries) or is_being_cross_validated():
         return
-    codes, values, _ = problem.entries.to_codes()
-    entries = CodedEntries(codes, values)
+    entries = CodedEntries(problem.entries)
     warn_of_row_labels(problem, entries)
     if problem.symmetric is None:
         warn_of_symmetry(problem, entries)

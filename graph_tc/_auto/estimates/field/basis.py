@@ -16,6 +16,7 @@ _BANDS_PER_OCTAVE = 1.5
 _FEW_VECTORS = 48  # up to which each of an axis's vectors has a band to itself
 
 _CELLS_PER_TASK = 2**16  # that one thread takes at a time, to change their basis
+_FIBRES_WORTH_A_PRODUCT = 64  # with fewer, BLAS spends longer packing a matrix than multiplying
 _N_NEIGHBOURS = 4  # in a graph that is learned from the data
 
 
@@ -86,10 +87,15 @@ def multiply_along(matrix: np.ndarray, grid: np.ndarray, axis: int) -> np.ndarra
     """`matrix` times every fibre of `grid` along `axis`."""
     before = grid.shape[:axis]
     after = grid.shape[axis + 1 :]
-    if math.prod(after) == 1:
-        product = grid.reshape(-1, grid.shape[axis]) @ matrix.T
+    # Each of the `slabs` has its fibres as columns.
+    slabs = grid.reshape(math.prod(before), grid.shape[axis], -1)
+    _, length, n_fibres = slabs.shape
+    if n_fibres < min(length, _FIBRES_WORTH_A_PRODUCT) or n_fibres == 1:
+        # A product for each slab would read the whole matrix for a few fibres. One does them all.
+        fibres = slabs.mT.reshape(-1, length)
+        product = (fibres @ matrix.T).reshape(len(slabs), n_fibres, -1).mT
     else:
-        product = matrix @ grid.reshape(math.prod(before), grid.shape[axis], -1)
+        product = matrix @ slabs
     return product.reshape(*before, len(matrix), *after)
 
 
