@@ -25,6 +25,7 @@ _ROUGH_TOLERANCE = 1e-4  # enough to compare two priors
 _MAX_ITERATIONS = 20_000
 # An iteration's time grows with the square of the number of columns that it solves for.
 _COLUMNS_PER_SOLVE = 16
+_FEW_NODES = 32  # for which an exact solve is cheap, however wide their band is
 
 
 class Conditional:
@@ -82,7 +83,7 @@ class Conditional:
         self, rhs: np.ndarray, shrinkages: np.ndarray, order: int, is_rough: bool = False
     ) -> np.ndarray:
         """Solve ``A x = rhs`` by column. A is ``(shrinkage · I + 𝓛)^order`` on the `nodes`."""
-        if self._graph.strip.is_narrow:
+        if self._graph.strip.is_narrow or len(self.nodes) <= _FEW_NODES:
             try:
                 return self._solve_in_bands(rhs, shrinkages, order)
             except linalg.LinAlgError:
