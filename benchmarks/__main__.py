@@ -27,6 +27,8 @@ def main() -> None:
         if not runner.measured:
             parser.error(f"no job matches {options.only!r}")
         results = runner.results
+        if options.publish and not options.only:
+            publish(options.part, results, is_whole_run=True)
 
     for table in make_tables(options.part, results).values():
         if table.rows:

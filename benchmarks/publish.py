@@ -11,14 +11,18 @@ PARTS = "accuracy", "speed", "paper"
 ROOT = Path(__file__).parents[1]
 
 
-def publish(part: str, measured: Results) -> None:
-    """Add `measured` to the published results of one part. Several processes may do so at once."""
+def publish(part: str, measured: Results, is_whole_run: bool = False) -> None:
+    """Add `measured` to the published results of one part. Several processes may do so at once.
+
+    The results of a whole run take the place of all the earlier ones.
+    """
     import locket  # comes with Dask
 
     lock = ROOT / "build" / "publish.lock"
     lock.parent.mkdir(exist_ok=True)
     with locket.lock_file(str(lock)):
-        results = store.merge(store.read_published(part), measured)
+        earlier = {} if is_whole_run else store.read_published(part)
+        results = store.merge(earlier, measured)
         _replace_file(store.published_path(part), store.to_text(results))
         for path, text in generated_files(part).items():
             _replace_file(path, text)

@@ -5,6 +5,7 @@ import datetime
 import os
 import platform
 import re
+import subprocess
 from collections.abc import Callable, Mapping
 from importlib import metadata
 from pathlib import Path
@@ -97,12 +98,31 @@ def _to_plain(value: Any) -> Any:
 
 
 def describe_machine() -> str:
-    """The hardware, the software and today's date."""
+    """The code, the hardware, the software and today's date."""
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("NumPy", "Numba"))
     return (
+        f"{describe_code(Path(__file__).parents[1])}, "
         f"{os.cpu_count()} cores of {_describe_processor()}, {platform.system()}, "
         f"Python {platform.python_version()}, {versions}{store.BEFORE_DATE}{datetime.date.today()}"
     )
+
+
+def describe_code(root: Path) -> str:
+    """The last commit that changed the package or the benchmarks, in the repository at `root`.
+
+    Commits of results and of docs do not count, so the parts can be published one by one.
+    """
+
+    def git(*arguments: str) -> str:
+        command = ["git", *arguments, "--", "graph_tc", "benchmarks", ":!benchmarks/results"]
+        return subprocess.check_output(command, cwd=root, text=True, stderr=subprocess.DEVNULL)
+
+    try:
+        commit = git("log", "-1", "--format=%h").strip()
+        has_changes = bool(git("status", "--porcelain"))
+    except (OSError, subprocess.CalledProcessError):
+        return "an unknown commit"
+    return f"commit {commit} with changes" if has_changes else f"commit {commit}"
 
 
 def _describe_processor() -> str:

@@ -8,7 +8,7 @@ from typing import Any
 Results = dict[str, Any]
 
 PUBLISHED = Path(__file__).parent / "results"
-# The key of the one result that is not a job's: the hardware, the software and the date.
+# The key of the one result that is not a job's: the code, the machine and the date.
 MACHINE = "machine"
 # That result reads "<machine>, on <date>; and in part with <other machine>, on <date>".
 _BEFORE_OTHER_MACHINE = "; and in part with "

@@ -18,7 +18,19 @@ import numpy as np
 
 from .cholesky import substitute
 from .compilation import helper, kernel
-from .vector import LANES, add, add_scaled, at, load, multiply, prefetch, splat, store, subtract, total
+from .vector import (
+    LANES,
+    add,
+    add_scaled,
+    at,
+    load,
+    multiply,
+    prefetch,
+    splat,
+    store,
+    subtract,
+    total,
+)
 
 Array = np.ndarray
 # The arrays `indptr`, `indices` and `weights` of W, and then `coupling`.

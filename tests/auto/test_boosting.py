@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from sklearn import ensemble
 
 from graph_tc._auto.boosting import cross_fit
-from graph_tc._auto.trees import grow_forest
+from graph_tc._auto.trees import Nodes, Trees, grow_forest
 from graph_tc._threads import Threads
 from tests.auto.common import rmse
 
@@ -35,6 +35,19 @@ def test_the_arrays_predict_on_raw_features_what_the_models_do_on_their_bins(mon
     # Features are found by name, so their order, and any new ones, make no difference.
     reordered = {"new": np.zeros(900)} | dict(reversed(features.items()))
     assert_allclose(trees.predict(reordered), expected, atol=1e-12)
+
+
+def test_lone_leaves_and_lopsided_trees_predict_for_more_rows_than_one_chunk():
+    leaf = Nodes(np.int32([-1]), np.array([100.0]), np.int32([[0, 0]]))
+    # Is a above 0? If not, the prediction is 1. If so, it is 3 where b is above 0.5, and else 2.
+    columns = np.int32([0, -1, 1, -1, -1])
+    children = np.int32([[1, 2], [0, 0], [3, 4], [0, 0], [0, 0]])
+    lopsided = Nodes(columns, np.array([0, 1, 0.5, 2, 3]), children)
+    a, b = np.random.default_rng(0).normal(size=(2, 5001))
+
+    predicted = Trees.join(["a", "b"], 10, [leaf, lopsided]).predict({"a": a, "b": b})
+
+    assert_allclose(predicted, 110 + np.where(a > 0, 2 + (b > 0.5), 1))
 
 
 def test_a_forest_is_as_accurate_as_scikit_learns_extra_trees():

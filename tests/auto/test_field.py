@@ -9,6 +9,7 @@ from scipy import signal
 
 from graph_tc._auto.estimates import Filling
 from graph_tc._auto.estimates.field import Field, estimate, spectrum
+from graph_tc._auto.estimates.field.basis import multiply_along
 from graph_tc._auto.likeness import correlations
 from graph_tc.graphs import chain_graph
 from tests.auto.common import rmse, task_for, with_gaps
@@ -16,6 +17,16 @@ from tests.auto.common import rmse, task_for, with_gaps
 # The gain and the memory of the true field's autoregressions, in time and across the series.
 IN_TIME = [0.4], [1, -0.9]
 ACROSS = [0.6], [1, -0.8]
+
+
+@pytest.mark.parametrize("shape", [(5,), (1, 1), (3, 9, 1), (4, 9, 3), (2, 70, 70), (3, 4, 2, 5)])
+def test_a_product_along_any_axis_is_numpys_tensor_product(shape):
+    rng = np.random.default_rng(0)
+    grid = rng.normal(size=shape)
+    for axis, length in enumerate(shape):
+        matrix = rng.normal(size=(length + 2, length))
+        expected = np.moveaxis(np.tensordot(matrix, grid, (1, axis)), 0, axis)
+        assert_allclose(multiply_along(matrix, grid, axis), expected, atol=1e-12)
 
 
 def true_field_and_task(shape):

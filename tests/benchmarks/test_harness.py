@@ -1,5 +1,6 @@
 import re
 import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks import cases, publish, readme, store
 from benchmarks.paper import curves, protocol
-from benchmarks.runner import Runner
+from benchmarks.runner import Runner, describe_code
 from benchmarks.speed.curves import median_curve
 from benchmarks.speed.splatt import Epoch
 from benchmarks.tables import Table, mean_and_spread
@@ -81,6 +82,37 @@ def test_runs_side_by_side_publish_all_their_results_even_if_cut_short(project_c
     for page in "README.rst", "doc/tables/accuracy.rst":
         text = (project_copy / page).read_text(encoding="utf-8")
         assert all(str(error) in text for error in errors.values())
+
+
+def test_a_whole_run_leaves_nothing_of_earlier_runs(project_copy):
+    whole_run = store.read_published("paper") | {store.MACHINE: "an abacus, on 1900-01-01"}
+    publish.publish("paper", {"a job that has since been removed": 1})
+
+    publish.publish("paper", whole_run, is_whole_run=True)
+
+    assert store.read_published("paper") == whole_run
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_a_run_names_the_last_commit_of_code_and_any_changes_since(tmp_path):
+    def git(*arguments):
+        author = "-c", "user.name=test", "-c", "user.email=test@example.org"
+        return subprocess.check_output(["git", *author, *arguments], cwd=tmp_path, text=True)
+
+    def commit(name):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text("first")
+        git("add", name)
+        git("commit", "--no-gpg-sign", "--message", name)
+        return git("rev-parse", "--short", "HEAD").strip()
+
+    git("init")
+    code = commit("graph_tc/module.py")
+    commit("benchmarks/results/speed.jsonl")
+    assert describe_code(tmp_path) == f"commit {code}"
+
+    (tmp_path / "graph_tc" / "module.py").write_text("second")
+    assert describe_code(tmp_path) == f"commit {code} with changes"
 
 
 def test_tables_align_and_round():

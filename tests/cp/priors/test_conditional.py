@@ -41,19 +41,20 @@ def test_gaps_in_an_uneven_chain_are_solved_exactly_without_iterations(monkeypat
     assert_allclose(dense @ solution[:, 1] + 0.5 * solution[:, 1], pulls[:, 1])
 
 
+@pytest.mark.parametrize("size", [40, 120], ids=["few unknown", "many unknown"])
 @pytest.mark.parametrize("kind", ["cycle", "near pairs"])
-def test_each_column_has_the_dense_conditional_mean_of_its_own_strength_and_order(kind):
+def test_each_column_has_the_dense_conditional_mean_of_its_own_strength_and_order(kind, size):
     rng = np.random.default_rng(0)
-    graph = cycle_graph(50) if kind == "cycle" else epsilon_graph(rng.random((50, 2)), 0.4)
-    is_known = rng.random(50) < 0.5
-    departures = rng.normal(size=(50, 5))
+    graph = cycle_graph(size) if kind == "cycle" else epsilon_graph(rng.random((size, 2)), 0.4)
+    is_known = rng.random(size) < 0.5
+    departures = rng.normal(size=(size, 5))
     strengths = np.array([0.3, 40, 0.3, 40, 0])
     orders = np.array([1, 1, 2, 2, 2])
 
     means = Conditional(Graph(graph), is_known, Threads()).mean(departures, strengths, orders)
 
     for column, (strength, order) in enumerate(zip(strengths, orders, strict=True)):
-        smoothing = np.eye(50) + strength * laplacian(graph).toarray()
+        smoothing = np.eye(size) + strength * laplacian(graph).toarray()
         rows = np.linalg.matrix_power(smoothing, order)[~is_known]
         pulls = -rows[:, is_known] @ departures[is_known, column]
         assert_allclose(means[:, column], np.linalg.solve(rows[:, ~is_known], pulls), atol=1e-7)
