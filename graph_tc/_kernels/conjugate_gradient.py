@@ -51,8 +51,8 @@ _PREFETCH_DISTANCE = 24  # how many edges ahead to prefetch the neighbours' rows
 def _graph_product(rows: Array, row: int, graph: GraphTerm, scratch: Array) -> None:
     """Fill the start of `scratch` with one row of ``W @ rows @ coupling``.
 
-    Both products take two vectors at a time, so that their sums overlap. If the number of vectors
-    is odd, the last one is computed twice.
+    Both products take two vectors at a time, at the columns `left` and `right`, so that one sum
+    can go on while the other waits for its last term. An odd last vector is computed twice.
     """
     indptr, indices, weights, coupling = graph
     rank, width = coupling.shape

@@ -45,7 +45,7 @@ _ENTRY_DISTANCE = 256
 @helper
 def _prefetch_entry(others: Array, values: Array, roots: Array, entry: int) -> None:
     """Ask for an entry well after this one. Left to itself, the processor fetches it too late."""
-    later = entry + _ENTRY_DISTANCE
+    later = entry + _ENTRY_DISTANCE  # It may lie past the end, where a prefetch does nothing.
     prefetch(others, later * others.shape[1])
     prefetch(values, later)
     if len(roots):

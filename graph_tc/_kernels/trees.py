@@ -20,9 +20,9 @@ def add_trees(
 ) -> None:
     """Add each tree's leaf to `out`, for each row of `features`.
 
-    A node compares the feature at its column with its value, and has two `children`. A leaf has
-    the column -1, and its value is its prediction. `roots` holds each tree's first node. `scratch`
-    has two rows of integers, each as long as `out`.
+    A node compares the feature at its column with its value, and has two `children`: the second
+    is for features above the value. A leaf has the column -1, and its value is its prediction.
+    `roots` holds each tree's first node. `scratch` has two rows of integers, as long as `out`.
 
     All the rows go down a tree together, a level at a time. A lone row would wait at each node for
     the last comparison, but the processor can overlap those of different rows.
@@ -46,7 +46,8 @@ def add_trees(
                 is_above = at(features, row * width + at(columns, node)) > at(values, node)
                 child = at(children, 2 * node + is_above)
                 put(node_of_row, row, child)
-                # A row at a leaf is overwritten by the next. That needs no unpredictable branch.
+                # Every row is listed, but the next takes the place of one that has reached a leaf.
+                # That needs no unpredictable branch.
                 put(descending, n_kept, row)
                 n_kept += at(columns, child) >= 0
             n_descending = n_kept
