@@ -145,7 +145,7 @@ class _DampedFit:
         rng: np.random.Generator,
         deadline: float,
     ) -> None:
-        # The damping is far larger than the rounding of single precision.
+        # Until the fit is exact, the damping is far larger than the rounding of single precision.
         self._given_objective = objective.in_precision(single=True).replace(orders=1)
         self._objective = _as_least_squares(self._given_objective, base)
         self._deadline = deadline
@@ -174,6 +174,12 @@ class _DampedFit:
         # The damping takes the place of λ, which only has to be positive for the graphs to count.
         penalties = Penalties.of(self._objective).with_reg(1).with_graph(lambda_graph)
         objective = penalties.applied_to(self._objective)
+
+        # If the fit is exact with components to spare, the weakest are nothing, and so is the ridge
+        # on the rest. Rounding would then drive those into huge ones that cancel each other.
+        if not objective.is_noisy(objective.deviance(self.factors)):
+            objective = objective.in_precision(single=False)
+
         iterate = begin_iterate(AltMinCG(cg_max_iter=_CG_STEPS), objective, self.factors)
         self.factors = iterate.factors
         penalty = _DampingPenalty(objective, self.factors, n_wanted, noise_variance)
