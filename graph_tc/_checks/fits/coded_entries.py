@@ -56,9 +56,13 @@ class CodedEntries:
         places = np.zeros(len(cells[0]), int)
         for power in reversed(range(last.bit_length())):
             candidates = np.minimum(places + 2**power, last)
+            candidate_cells = self.take(candidates).codes
+            # A mode decides the order unless it is tied, and then the later modes do.
             is_not_after = np.True_
-            for found, wanted in zip(self.take(candidates).codes[::-1], cells[::-1], strict=True):
-                is_not_after = (found < wanted) | ((found == wanted) & is_not_after)
+            for mode in reversed(range(len(cells))):
+                is_before = candidate_cells[mode] < cells[mode]
+                is_tied = candidate_cells[mode] == cells[mode]
+                is_not_after = is_before | (is_tied & is_not_after)
             places = np.where(is_not_after, candidates, places)
         nearest = self.take(places)
         is_known = np.equal(nearest.codes, cells).all(axis=0)

@@ -41,6 +41,19 @@ def test_gaps_in_an_uneven_chain_are_solved_exactly_without_iterations(monkeypat
     assert_allclose(dense @ solution[:, 1] + 0.5 * solution[:, 1], pulls[:, 1])
 
 
+def test_a_few_unknown_nodes_of_a_wide_graph_are_solved_exactly_even_if_roughly_would_do():
+    rng = np.random.default_rng(0)
+    graph = epsilon_graph(rng.random((40, 2)), 0.4)
+    is_known = np.arange(40) < 15
+    system = Conditional(Graph(graph), is_known, Threads())
+    pulls = rng.normal(size=(25, 1))
+
+    solution = system.solve(pulls, np.zeros(1), order=1, is_rough=True)
+
+    dense = laplacian(graph).toarray()[15:, 15:]
+    assert_allclose(dense @ solution, pulls, atol=1e-10)
+
+
 @pytest.mark.parametrize("size", [40, 120], ids=["few unknown", "many unknown"])
 @pytest.mark.parametrize("kind", ["cycle", "near pairs"])
 def test_each_column_has_the_dense_conditional_mean_of_its_own_strength_and_order(kind, size):
